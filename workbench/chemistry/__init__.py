@@ -1,0 +1,1 @@
+"""Solutes, units and concentration scales, water, and the Debye–Hückel slopes."""

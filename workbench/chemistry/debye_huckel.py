@@ -1,0 +1,54 @@
+"""Debye–Hückel slopes, and the functions of ionic strength that all Pitzer models share."""
+
+from math import factorial
+
+import numpy as np
+from scipy import constants
+
+from workbench.chemistry.constants import Array, R
+from workbench.chemistry.jet import Jet
+from workbench.chemistry.permittivity import PERMITTIVITIES
+from workbench.chemistry.water import Liquid, liquid
+
+B = 1.2  # Pitzer's b, (kg/mol)^½
+_BJERRUM = constants.e**2 / (4 * np.pi * constants.epsilon_0 * constants.k)
+_A_PHI_FACTOR = np.sqrt(2 * np.pi * constants.N_A) * _BJERRUM**1.5 / 3
+_G_SERIES = np.polynomial.Polynomial([2 * (-1) ** k * (k + 1) / factorial(k + 2) for k in range(12)])
+_G_SERIES_BELOW = 0.1  # the closed form cancels near 0
+
+
+def slopes(water: Liquid, permittivity: str = "fernandez") -> tuple[Array, Array]:
+    """A_φ, and A_V = −4RT ∂A_φ/∂p."""
+    epsilon, depsilon_dp = PERMITTIVITIES[permittivity](water)
+    epsilon_T = epsilon * water.T
+    A_phi = _A_PHI_FACTOR * np.sqrt(water.rho / epsilon_T) / epsilon_T
+    return A_phi, 2 * R * water.T * A_phi * (3 * depsilon_dp / epsilon - water.kappa)
+
+
+def osmotic_slope(water: Liquid, permittivity: str = "fernandez") -> Jet:
+    """A_φ with x = T and y = p. A_H = 4RT² ∂A_φ/∂T and A_J = ∂A_H/∂T follow from it."""
+    A_phi, A_V = slopes(water, permittivity)
+    h = np.minimum(0.25, (648 - water.T) / 200)
+    a, b, c, d = (slopes(liquid(water.T + k * h, water.p), permittivity)[0] for k in (-2, -1, 1, 2))
+    first = (a - 8 * b + 8 * c - d) / (12 * h)
+    second = (16 * (b + c) - a - d - 30 * A_phi) / (12 * h**2)
+    return Jet(A_phi, first, second, -A_V / (4 * R * water.T))
+
+
+def g(x: Array) -> Array:
+    """Pitzer's g(x) = 2[1 − (1 + x)e⁻ˣ]/x²."""
+    safe = np.maximum(x, _G_SERIES_BELOW)
+    value = 2 * (1 - (1 + safe) * np.exp(-safe)) / (safe * safe)
+    small = x < _G_SERIES_BELOW
+    if small.any():
+        value[small] = _G_SERIES(x[small])
+    return value
+
+
+def g_jet(x: Jet) -> Jet:
+    value, safe = g(x.value), np.maximum(x.value, _G_SERIES_BELOW)
+    slope = 2 * (np.exp(-safe) - value) / safe
+    curvature = -(2 * np.exp(-safe) + 3 * slope) / safe
+    small = x.value < _G_SERIES_BELOW
+    slope[small], curvature[small] = (_G_SERIES.deriv(order)(x.value[small]) for order in (1, 2))
+    return x.chain(value, slope, curvature)

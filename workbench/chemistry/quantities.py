@@ -1,0 +1,55 @@
+"""The canonical columns: what each is called, and its unit."""
+
+from typing import NamedTuple
+
+from workbench.chemistry.scales import salt_of_column
+
+
+class Quantity(NamedTuple):
+    stem: str  # the column's name without its unit
+    symbol: str
+    unit: str = ""
+
+    @property
+    def label(self) -> str:
+        return per_unit(self.symbol, self.unit)
+
+
+QUANTITIES = {
+    "T_K": Quantity("T", "T", "K"),
+    "p_MPa": Quantity("p", "p", "MPa"),
+    "m_mol_kg": Quantity("m", "m", "mol/kg"),
+    "X": Quantity("X", "X"),
+    "rho_kg_m3": Quantity("rho", "ρ", "kg/m³"),
+    "Vphi_cm3_mol": Quantity("Vphi", "φV", "cm³/mol"),
+    "pc_MPa": Quantity("pc", "critical p", "MPa"),
+    "Tc_K": Quantity("Tc", "critical T", "K"),
+    "osmotic": Quantity("osmotic", "φ"),
+    "ln_gamma": Quantity("ln_gamma", "ln γ"),
+    "a_w": Quantity("a_w", "water activity"),
+    "Lphi_J_mol": Quantity("Lphi", "φL", "J/mol"),
+    "Hdil_J_mol": Quantity("Hdil", "dilution enthalpy", "J/mol"),
+    "Cpphi_J_K_mol": Quantity("Cpphi", "φCp", "J/(K mol)"),
+    "isopiestic": Quantity("isopiestic", "isopiestic φ"),
+    "ln_saturation": Quantity("ln_saturation", "ln K"),
+    "solubility_mol_kg": Quantity("solubility", "solubility", "mol/kg"),
+}
+
+
+def quantity(column: str) -> Quantity:
+    if salt := salt_of_column(column):
+        return Quantity(f"m_{salt}", f"m({salt})", "mol/kg")
+    return QUANTITIES.get(column, Quantity(column, column))
+
+
+def per_unit(symbol: str, unit: str) -> str:
+    """An axis label in the IUPAC manner: 'ρ / (kg/m³)'."""
+    if not unit:
+        return symbol
+    return f"{symbol} / ({unit})" if "/" in unit else f"{symbol} / {unit}"
+
+
+def tagged(column: str, tag: str) -> str:
+    """The tag goes before the unit: rho_low_kg_m3."""
+    stem = quantity(column).stem
+    return f"{stem}_{tag}{column.removeprefix(stem)}"

@@ -1,0 +1,187 @@
+"""Salts and solids, from a formula or a name."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import cache, cached_property
+from math import gcd
+
+from molmass import Formula
+
+from workbench.chemistry.constants import WATER_MOLAR_MASS
+from workbench.errors import InputError, suggest
+
+
+@dataclass(frozen=True, order=True)
+class Ion:
+    formula: str
+    charge: int
+    name: str
+
+    def __str__(self) -> str:
+        size = abs(self.charge)
+        return f"{self.formula}{'+' if self.charge > 0 else '-'}{size if size > 1 else ''}"
+
+
+def _ions(by_charge: dict[int, str]) -> list[Ion]:
+    pairs = ((charge, entry.split(maxsplit=1)) for charge, text in by_charge.items() for entry in text.split(","))
+    return [Ion(formula, charge, name) for charge, (formula, name) in pairs]
+
+
+CATIONS = _ions(
+    {
+        1: "H hydrogen, Li lithium, Na sodium, K potassium, Rb rubidium, Cs caesium, NH4 ammonium, Ag silver,"
+        "Tl thallium(I)",
+        2: "Mg magnesium, Ca calcium, Sr strontium, Ba barium, Be beryllium, Mn manganese(II), Fe iron(II),"
+        "Co cobalt(II), Ni nickel(II), Cu copper(II), Zn zinc, Cd cadmium, Pb lead(II), UO2 uranyl",
+        3: "Al aluminium, Fe iron(III), Cr chromium(III), Ga gallium, In indium, Sc scandium, Y yttrium,"
+        "La lanthanum, Ce cerium(III), Pr praseodymium, Nd neodymium, Sm samarium, Eu europium, Gd gadolinium,"
+        "Tb terbium, Dy dysprosium, Ho holmium, Er erbium, Tm thulium, Yb ytterbium, Lu lutetium",
+        4: "Th thorium",
+    }
+)
+ANIONS = _ions(
+    {
+        -1: "Cl chloride, F fluoride, Br bromide, I iodide, OH hydroxide, NO3 nitrate, NO2 nitrite, ClO3 chlorate,"
+        "ClO4 perchlorate, BrO3 bromate, IO3 iodate, HCO3 bicarbonate, HSO4 bisulfate, SCN thiocyanate,"
+        "H2PO4 dihydrogen phosphate, HCOO formate, CH3COO acetate, CF3SO3 triflate, B(OH)4 tetrahydroxyborate",
+        -2: "SO4 sulfate, SO3 sulfite, S2O3 thiosulfate, CO3 carbonate, HPO4 hydrogen phosphate, CrO4 chromate,"
+        "Cr2O7 dichromate, MoO4 molybdate, WO4 tungstate, SeO4 selenate, C2O4 oxalate, B4O7 tetraborate",
+        -3: "PO4 phosphate, Fe(CN)6 ferricyanide",
+        -4: "Fe(CN)6 ferrocyanide, P2O7 pyrophosphate",
+    }
+)
+_SPELLINGS = {"sulph": "sulf", "cesium": "caesium", "aluminum": "aluminium", "hydrochloricacid": "hcl"}
+_MINERALS = {"halite": "NaCl", "sylvite": "KCl"}
+
+
+@dataclass(frozen=True)
+class Solute:
+    cation: Ion
+    anion: Ion
+
+    @property
+    def nu_cation(self) -> int:
+        return -self.anion.charge // gcd(self.cation.charge, self.anion.charge)
+
+    @property
+    def nu_anion(self) -> int:
+        return self.cation.charge // gcd(self.cation.charge, self.anion.charge)
+
+    @property
+    def nu(self) -> int:
+        return self.nu_cation + self.nu_anion
+
+    @property
+    def ionic_strength(self) -> float:
+        """I/m."""
+        return -self.nu * self.cation.charge * self.anion.charge / 2
+
+    @cached_property
+    def formula(self) -> str:
+        def part(ion: Ion, nu: int) -> str:
+            if nu == 1:
+                return ion.formula
+            return f"{ion.formula}{nu}" if re.fullmatch("[A-Z][a-z]?", ion.formula) else f"({ion.formula}){nu}"
+
+        return part(self.cation, self.nu_cation) + part(self.anion, self.nu_anion)
+
+    @cached_property
+    def molar_mass(self) -> float:
+        return float(Formula(self.formula).mass)
+
+
+def _key(text: str) -> str:
+    key = re.sub(r"\(aq\)|[\s_()\[\]-]", "", unicodedata.normalize("NFKC", text).lower())
+    for variant, spelling in _SPELLINGS.items():
+        key = key.replace(variant, spelling)
+    return key
+
+
+@cache
+def _known() -> dict[str, Solute]:
+    known: dict[str, Solute] = {}
+    for cation in CATIONS:
+        for anion in ANIONS:
+            salt = Solute(cation, anion)
+            names = [salt.formula, cation.name + anion.name]
+            if cation.formula != "Fe":  # the only cation here with two charges
+                names.append(cation.name.split("(")[0] + anion.name)
+            for name in names:
+                known.setdefault(_key(name), salt)
+    return known
+
+
+def find_solute(text: str) -> Solute | None:
+    return _known().get(_key(text))
+
+
+def solute(text: str) -> Solute:
+    found = find_solute(text)
+    if found is None:
+        hint = suggest(text, dict.fromkeys(salt.formula for salt in _known().values()))
+        hint = hint if hint.startswith("Did") else ""
+        raise InputError(f"{text!r} is not a known salt", f"Give a formula such as CaCl2, or a name. {hint}")
+    return found
+
+
+@cache
+def solute_from_elements(formula: str) -> Solute | None:
+    """A salt whose formula may be in any order, such as Hill's Cl2Mg."""
+    elements = set(re.findall("[A-Z][a-z]?", formula))
+    for salt in dict.fromkeys(_known().values()):
+        if set(re.findall("[A-Z][a-z]?", salt.formula)) == elements and Formula(salt.formula).formula == _hill(formula):
+            return salt
+    return None
+
+
+def _hill(formula: str) -> str:
+    try:
+        return str(Formula(formula[:100]).formula)
+    except ValueError:
+        return ""
+
+
+def solute_list(text: str) -> list[str]:
+    """Formulas from 'NaCl+CaCl2' or 'NaCl, CaCl2'; water is passed over."""
+    parts = [part for part in re.split(r"[+,;]", text) if _key(part) not in ("", "h2o", "water")]
+    return list(dict.fromkeys(solute(part).formula for part in parts))
+
+
+@dataclass(frozen=True)
+class Solid:
+    """A salt, hydrate or double salt, such as CaCl2.2H2O or KCl.MgCl2.6H2O."""
+
+    salts: tuple[tuple[Solute, float], ...]
+    waters: float
+
+    @property
+    def formula(self) -> str:
+        parts = [(salt.formula, n) for salt, n in self.salts] + ([("H2O", self.waters)] if self.waters else [])
+        return ".".join(name if n == 1 else f"{n:g}{name}" for name, n in parts)
+
+    def mass_fraction(self, formula: str) -> float:
+        masses = {salt.formula: n * salt.molar_mass for salt, n in self.salts}
+        return masses.get(formula, 0.0) / (sum(masses.values()) + self.waters * WATER_MOLAR_MASS)
+
+
+@cache
+def solid(text: str) -> Solid:
+    plain = re.sub(r"\((s|cr)\)|\s", "", unicodedata.normalize("NFKC", text))
+    salts, waters = [], 0.0
+    # A point is a separator, except in a fraction such as 0.5H2O.
+    for part in re.split(r"[·•∙⋅*:]|(?<![·•∙⋅*:.]\d)\.", _MINERALS.get(plain.lower(), plain)):
+        name = part.lstrip("0123456789.")
+        amount = re.fullmatch(r"\d+(\.\d+)?", part.removesuffix(name))
+        n = float(amount[0]) if amount else 1.0
+        salt = find_solute(name)
+        if name.upper() == "H2O":
+            waters += n
+        elif salt and n > 0:
+            salts.append((salt, n))
+        else:
+            salts = []
+            break
+    if not salts:
+        raise InputError(f"{text!r} is not a known solid", "Write its formula, as in NaCl or CaCl2.2H2O.")
+    return Solid(tuple(salts), waters)

@@ -1,0 +1,132 @@
+"""Liquid water over arrays. Every function takes the liquid root, also below the saturation pressure."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.interpolate import CubicSpline
+
+from workbench.chemistry.constants import ONE_ATMOSPHERE, WATER_MOLALITY, Array, as_arrays
+from workbench.chemistry.iapws95 import (
+    R_SPECIFIC,
+    RHO_C,
+    TC,
+    Isotherms,
+    approximate_saturated_densities,
+    helmholtz,
+)
+from workbench.errors import InputError
+
+T_LIMITS = (250.0, 645.0)
+P_LIMIT = 1000.0
+_BLOCK = 8192  # keeps the work arrays in the processor's cache
+_LARGEST_OSMOTIC_COEFFICIENT = 2.5  # bounds a brine's vapour-pressure lowering
+
+
+class Liquid(NamedTuple):
+    T: Array
+    p: Array
+    rho: Array  # kg/m³
+    kappa: Array  # isothermal compressibility, 1/MPa
+
+
+def liquid(T: ArrayLike, p: ArrayLike) -> Liquid:
+    """Water at T (K) and p (MPa), by Newton's method from the dense side."""
+    T, p = as_arrays(T, p)
+    rho, slope = np.empty_like(T), np.empty_like(T)
+    for start in range(0, len(T), _BLOCK):
+        block = slice(start, start + _BLOCK)
+        rho[block], slope[block] = _solve_density(T[block], p[block])
+    return Liquid(T, p, rho, 1 / (rho * slope))
+
+
+def liquid_at_density(T: Array, rho: Array) -> Liquid:
+    """Water at T and ρ, which needs no iteration."""
+    p, slope = np.empty_like(T), np.empty_like(T)
+    for start in range(0, len(T), _BLOCK):
+        block = slice(start, start + _BLOCK)
+        p[block], slope[block] = Isotherms(T[block]).pressure(rho[block])
+    return Liquid(T, p, rho, 1 / (rho * slope))
+
+
+def density(T: ArrayLike, p: ArrayLike) -> Array:
+    return liquid(T, p).rho
+
+
+def _solve_density(T: Array, p: Array) -> tuple[Array, Array]:
+    isotherms = Isotherms(T)
+    nodes, p_sat, rho_sat, modulus = _saturation_curve()
+    p0, rho0, K0 = (np.interp(T, nodes, column) for column in (p_sat, rho_sat, modulus))
+    # Murnaghan's equation from the saturated liquid, as the starting value.
+    rho = rho0 * np.maximum(1 + 7.5 * (p - p0) / K0, 0.7) ** (1 / 7.5)
+    for _ in range(60):
+        pressure, slope = isotherms.pressure(rho)
+        step = (p - pressure) / slope
+        rho += step
+        if not np.any(np.abs(step) > 1e-11 * rho):
+            break
+    found = (np.abs(step) <= 1e-9 * rho) & (slope > 0) & (rho > RHO_C)
+    return np.where(found, rho, np.nan), slope
+
+
+@cache
+def _saturation_curve() -> tuple[Array, Array, Array, Array]:
+    """T, p, liquid density and bulk modulus where both phases have one pressure and Gibbs energy."""
+    T = TC - np.linspace(np.sqrt(TC - T_LIMITS[0] + 2), 1.0, 800) ** 2
+    isotherms = Isotherms(T)
+    delta = np.array(approximate_saturated_densities(T)) / RHO_C
+    for _ in range(6):
+        phi, first, second = np.stack([isotherms.residual(phase) for phase in delta], axis=1)
+        J, K = delta * (1 + first), first + phi + np.log(delta)
+        dJ = 1 + 2 * first + second
+        dK = dJ / delta
+        delta += ((K[1] - K[0]) * dJ[::-1] - (J[1] - J[0]) * dK[::-1]) / (dJ[1] * dK[0] - dJ[0] * dK[1])
+    rho = delta * RHO_C
+    return T, isotherms.pressure(rho[1])[0], rho[0], rho[0] * isotherms.pressure(rho[0])[1]
+
+
+@cache
+def _log_saturation_pressure() -> CubicSpline:
+    T, p, _, _ = _saturation_curve()
+    return CubicSpline(T, np.log(p), extrapolate=False)
+
+
+def saturation_pressure(T: ArrayLike) -> Array:
+    return np.exp(_log_saturation_pressure()(np.asarray(T, dtype=float)))
+
+
+def liquid_pressure(T: Array, p: Array, ion_molality: Array, rows: Array, file: object = "") -> tuple[Array, Array]:
+    """Check that the states are liquid. Returns the pressure to use, and where 'at saturation' was meant."""
+
+    def refuse(bad: Array, column: str, cause: str, remedy: str) -> None:
+        if bad.any():
+            raise InputError(cause.format(T=T[bad][0], p=p[bad][0]), remedy, file=file, rows=rows[bad], column=column)
+
+    low, high = T_LIMITS
+    unit_remedy = "State the unit in the header, as in t/°C, or with --column; --T takes kelvin."
+    refuse(T < low, "T_K", f"{{T:g}} K is below {low:g} K: this looks like °C given as kelvin", unit_remedy)
+    refuse(T > high, "T_K", f"{{T:g}} K is outside the range of liquid water, {low:g} to {high:g} K", unit_remedy)
+    refuse((p <= 0) | (p > P_LIMIT), "p_MPa", f"{{p:g}} MPa is not between 0 and {P_LIMIT:g} MPa", "Check its unit.")
+    p_sat = saturation_pressure(T)
+    below = p < p_sat
+    lowered = 0.98 * p_sat * np.exp(-_LARGEST_OSMOTIC_COEFFICIENT * ion_molality / WATER_MOLALITY)
+    refuse(
+        below & (p > ONE_ATMOSPHERE * 1.001) & (p < lowered),
+        "p_MPa",
+        "{p:g} MPa is below the saturation pressure at {T:g} K, so the solution would be steam",
+        "Check the unit, or write 'sat' for the saturation pressure.",
+    )
+    return np.where(below, p_sat, p), p < p_sat * (1 - 1e-6)
+
+
+def thermal_properties(state: Liquid) -> tuple[Array, Array, Array]:
+    """Enthalpy in J/g, and entropy and isobaric heat capacity in J/(g K), on the IAPWS-95 reference."""
+    T, rho = state.T, state.rho
+    tau, phi = TC / T, helmholtz(T, rho)
+    step = 1e-3
+    dp_dT = (liquid_at_density(T + step, rho).p - liquid_at_density(T - step, rho).p) / (2 * step)
+    enthalpy = R_SPECIFIC * T * (tau * phi.dx + rho / RHO_C * phi.dy)
+    entropy = R_SPECIFIC * (tau * phi.dx - phi.value)
+    heat_capacity = -R_SPECIFIC * tau**2 * phi.dxx + 1e3 * T * state.kappa * dp_dT**2 / rho
+    return enthalpy, entropy, heat_capacity

@@ -1,0 +1,55 @@
+"""The one error and the one warning that users meet."""
+
+import difflib
+import warnings
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Bad input. The message gives the place, the cause and the remedy."""
+
+    def __init__(
+        self, cause: str, remedy: str = "", *, file: object = "", rows: Iterable[int] = (), column: str = ""
+    ) -> None:
+        place = [str(file), name_rows(rows), f"column {column!r}" if column else ""]
+        where = ", ".join(part for part in place if part)
+        super().__init__(f"{where + ': ' if where else ''}{cause}. {remedy}".strip())
+
+
+class WorkbenchWarning(UserWarning):
+    """Something was assumed, left out or extrapolated."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, WorkbenchWarning, stacklevel=3)
+
+
+def name_rows(rows: Iterable[int], most: int = 12) -> str:
+    """'rows 2-5, 9': runs are joined and a long list is cut."""
+    numbers = sorted({int(row) for row in rows})
+    if not numbers:
+        return ""
+    runs: list[list[int]] = []
+    for number in numbers:
+        if runs and number == runs[-1][1] + 1:
+            runs[-1][1] = number
+        else:
+            runs.append([number, number])
+    text = ", ".join(str(a) if a == b else f"{a}-{b}" for a, b in runs[:most])
+    if len(runs) > most:
+        text += f", … ({len(numbers)} in all)"
+    return f"row{'s' if len(numbers) > 1 else ''} {text}"
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The nearest known word, or else the choices."""
+    by_lower = {name.lower(): name for name in known}
+    close = difflib.get_close_matches(word.lower()[:100], by_lower, n=1)
+    if close:
+        return f"Did you mean {by_lower[close[0]]!r}?"
+    names = list(by_lower.values())
+    return f"Choose from: {', '.join(names[:20])}{', …' if len(names) > 20 else ''}."

@@ -1,0 +1,39 @@
+"""Where the bundled datasets, studies and parameter sets are."""
+
+from pathlib import Path
+
+from workbench.errors import InputError, suggest
+
+_PACKAGE = Path(__file__).parent
+# A wheel carries them inside the package; a checkout has them beside it.
+ROOT = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent
+
+_PATTERNS = {
+    "dataset": ["datasets/*.csv"],
+    "study": ["fits/studies/*.toml"],
+    "parameter set": ["fits/published/*.json", "fits/fitted/*.json"],
+}
+
+
+def bundled(kind: str) -> dict[str, Path]:
+    return {path.stem: path for pattern in _PATTERNS[kind] for path in sorted(ROOT.glob(pattern))}
+
+
+def is_bundled(path: Path, kind: str) -> bool:
+    return bundled(kind).get(path.stem) == path
+
+
+def locate(name: str | Path, kind: str, folder: Path = Path()) -> Path:
+    """A file, relative to `folder`, or else the bundled item of that name."""
+    path = folder / name
+    try:
+        if path.is_file():
+            return path
+    except (OSError, ValueError):
+        pass
+    known = bundled(kind)
+    if str(name) in known:
+        return known[str(name)]
+    looks_like_path = path.suffix or len(Path(name).parts) > 1
+    hint = "Check the path." if looks_like_path else suggest(str(name), known)
+    raise InputError(f"no such file or bundled {kind}", f"{hint} `workbench list` shows the bundled ones.", file=name)
