@@ -1,5 +1,7 @@
 """The relative permittivity of water, with ∂ε/∂p at constant T, in two formulations."""
 
+from typing import Literal
+
 import numpy as np
 
 from workbench.chemistry.constants import WATER_MOLAR_MASS, Array
@@ -52,4 +54,5 @@ def bradley_pitzer(water: Liquid) -> tuple[Array, Array]:
     return _U[0] * np.exp(_U[1] * T + _U[2] * T**2) + C * np.log((B + bar) / (B + 1000)), 10 * C / (B + bar)
 
 
+Permittivity = Literal["fernandez", "bradley-pitzer"]
 PERMITTIVITIES = {"fernandez": fernandez, "bradley-pitzer": bradley_pitzer}

@@ -1,0 +1,1 @@
+"""Datasets: the readers, screening and the bundled catalogue."""

@@ -1,0 +1,183 @@
+"""Numbers as people type them: '1 013,7', '956.4*', '1013.7(2)', '−0.5 ± 0.1', '25 °C'."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import NamedTuple
+
+import numpy as np
+
+from workbench.chemistry.constants import Array
+from workbench.chemistry.units import Unit, find_unit
+from workbench.errors import InputError, name_rows
+
+Cell = str | float  # a workbook's numbers arrive as numbers
+SATURATION = ("sat", "sat.", "psat", "p_sat", "saturation")
+_MISSING = {"", "-", "--", "—", "...", "nan", "na", "n/a", "n.a.", "n.d.", "nd", "null", "none", "?"}
+_DIGITS = r"(?:\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d+)?|\d[\d.,]*|[.,]\d+)"
+_NUMBER = re.compile(
+    rf"(?P<sign>[-+]?)\s*(?P<digits>{_DIGITS})\s*(?:\((?P<last>\d+)\))?(?:[eEdD](?P<power>[-+]?\d{{1,3}}))?"
+    rf"\s*(?:(?:±|\+/-|\+-)\s*(?P<plus>{_DIGITS}(?:[eE][-+]?\d{{1,3}})?))?\s*(?P<tail>[^\d\s.,+-].*)?"
+)
+_FOOTNOTE = re.compile(r"(?:\s*[*†‡§¶]+|[a-e]|\s*\([a-z]\)|\s*\[\w{1,2}\]|\s*[ᵃᵇᶜᵈᵉᶠᵍ]+|(?<=\d)[¹²³⁴-⁹])$")
+_TIMES_TEN = re.compile(r"\s*[×x·*]\s*10(?:\^\(?([-−+]?\d+)\)?|([⁻⁺]?[⁰¹²³⁴-⁹]+))")
+_EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+
+
+class Written(NamedTuple):
+    sign: str
+    digits: str
+    last: str | None  # the uncertainty in the last digits
+    power: str | None
+    plus: str | None  # the uncertainty after ±
+    tail: str | None  # a unit
+    footnote: bool
+
+
+@dataclass
+class Numbers:
+    values: Array
+    uncertainties: Array
+    at_saturation: Array
+    notices: list[str] = field(default_factory=list)
+
+
+def is_missing(cell: Cell) -> bool:
+    if not isinstance(cell, str):
+        return bool(np.isnan(cell))
+    text = cell.strip().lower().replace("−", "-").replace("–", "-")
+    return text in _MISSING or bool(re.fullmatch(r"#(div/0!|n/a|value!|ref!|name\?|num!|null!)", text))
+
+
+def split_number(text: str) -> Written | None:
+    if len(text) > 80:
+        return None
+    text = _TIMES_TEN.sub(lambda match: "e" + unicodedata.normalize("NFKC", match[1] or match[2]), text.strip())
+    bare = _FOOTNOTE.sub("", text)
+    for candidate in dict.fromkeys((bare, text)):
+        plain = re.sub("[−–‒‐]", "-", unicodedata.normalize("NFKC", candidate))
+        match = _NUMBER.fullmatch(plain)
+        if match and (not match["tail"] or find_unit(match["tail"])):
+            sign, digits, last, power, plus, tail = match.groups()
+            return Written(sign, digits, last, power, plus, tail, candidate != text)
+    return None
+
+
+def is_number(cell: Cell) -> bool:
+    return not isinstance(cell, str) or split_number(cell) is not None
+
+
+def _decimal_mark(digits: str) -> str:
+    """The decimal mark that these digits prove, if they prove one."""
+    points, commas = digits.count("."), digits.count(",")
+    if points and commas:
+        return "." if digits.rfind(".") > digits.rfind(",") else ","
+    if points > 1 or commas > 1:
+        return "," if points else "."
+    return "" if _EITHER_WAY.fullmatch(digits) else "." * points + "," * commas
+
+
+def decimal_marks(cells: Sequence[Cell]) -> set[str]:
+    written = (split_number(cell) for cell in cells[:2000] if isinstance(cell, str))
+    return {_decimal_mark(number.digits) for number in written if number} - {""}
+
+
+def _to_decimal(digits: str, usual_mark: str) -> Decimal:
+    mark = _decimal_mark(digits) or usual_mark or "."
+    whole, _, fraction = digits.partition(mark)
+    if not re.fullmatch(r"\d*|\d{1,3}([ '’.,]\d{3})+", whole) or not re.fullmatch(r"\d*", fraction):
+        raise ArithmeticError
+    return Decimal(re.sub(r"\D", "", whole) + "." + fraction)
+
+
+@dataclass
+class NumberReader:
+    """Reads the columns of one table, whose decimal mark may be given or shown by its other cells."""
+
+    file: object
+    table_marks: set[str]
+    decimal: str | None = None
+
+    def read(self, cells: Sequence[Cell], rows: Array, column: str, unit: Unit) -> Numbers:
+        n = len(cells)
+        numbers = Numbers(np.full(n, np.nan), np.full(n, np.nan), np.zeros(n, dtype=bool))
+        plain = self.decimal == "." or (self.decimal is None and "," not in self.table_marks)
+        todo: Sequence[int] = _read_plain(cells, numbers.values) if plain else range(n)
+        marks = decimal_marks(cells) if len(todo) else set()
+        noted: dict[str, list[int]] = {"no value": [], "a footnote mark was set aside": []}
+        for i in todo:
+            cell = cells[i]
+            if is_missing(cell):
+                noted["no value"].append(rows[i])
+            elif not isinstance(cell, str):
+                numbers.values[i] = cell
+            elif unit.kind == "pressure" and cell.strip().lower() in SATURATION:
+                numbers.at_saturation[i] = True
+            else:
+                try:
+                    numbers.values[i], numbers.uncertainties[i], footnote = self._read_text(cell, marks, unit)
+                except InputError as error:
+                    raise InputError(str(error).rstrip("."), file=self.file, rows=[rows[i]], column=column) from None
+                if footnote:
+                    noted["a footnote mark was set aside"].append(rows[i])
+        if (infinite := np.isinf(numbers.values)).any():
+            raise InputError("the value is infinite", "Mend the cell.", file=self.file, rows=rows[infinite], column=column)
+        numbers.notices = [f"{name_rows(at)}, column {column!r}: {what}" for what, at in noted.items() if at]
+        return numbers
+
+    def _read_text(self, cell: str, marks: set[str], unit: Unit) -> tuple[float, float, bool]:
+        not_a_number = InputError(f"{cell[:40]!r} is not a number", "Mend the cell, or empty it.")
+        written = split_number(cell)
+        if written is None:
+            raise not_a_number
+        mark = self._mark_for(written.digits, marks)
+        try:
+            digits = _to_decimal(written.digits, mark)
+            scale = Decimal(10) ** int(written.power or 0)
+            uncertainty = np.nan
+            if written.last:
+                uncertainty = float(Decimal(written.last).scaleb(int(digits.as_tuple().exponent)) * scale)
+            elif written.plus:
+                uncertainty = float(written.plus.replace(",", "."))
+        except (ArithmeticError, ValueError):
+            raise not_a_number from None
+        value = float(digits * scale) * (-1 if written.sign == "-" else 1)
+        own = find_unit(written.tail) if written.tail else None
+        if own and own.label == "%" and "fraction" in unit.kind:
+            return value * own.factor / unit.factor, uncertainty * own.factor / unit.factor, written.footnote
+        if own and own.label == "%" and written.plus:
+            return value, abs(value) * uncertainty / 100, written.footnote
+        if own and own != unit:
+            raise InputError(f"{cell!r} is not in the column's unit, {unit.label}", "Use one unit in a column.")
+        return value, uncertainty, written.footnote
+
+    def _mark_for(self, digits: str, column_marks: set[str]) -> str:
+        proven = _decimal_mark(digits)
+        if self.decimal and proven not in ("", self.decimal):
+            raise InputError(f"{digits!r} does not have the decimal mark {self.decimal!r}", "Check --decimal.")
+        if self.decimal or not _EITHER_WAY.fullmatch(digits):
+            return self.decimal or proven
+        own = "," if "," in digits else "."
+        if len(column_marks) == 1:
+            return next(iter(column_marks))
+        if not column_marks and (self.table_marks or {"."}) == {own}:
+            return own
+        raise InputError(
+            f"in {digits!r} the {own!r} could mark decimals or thousands", "Give the decimal mark with --decimal."
+        )
+
+
+def _read_plain(cells: Sequence[Cell], values: Array) -> list[int]:
+    """Fill in what Python reads as it stands; return the indices of the rest."""
+    try:
+        values[:] = np.fromiter(map(float, cells), float, len(cells))
+    except ValueError:
+        for i, cell in enumerate(cells):
+            try:
+                values[i] = float(cell)
+            except ValueError:
+                continue
+    values[[i for i, cell in enumerate(cells) if type(cell) is str and "_" in cell]] = np.nan  # float() takes 1_0
+    return list(np.flatnonzero(np.isnan(values)))

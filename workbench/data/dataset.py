@@ -1,0 +1,107 @@
+"""A table of measurements in canonical columns, with its record and what was noticed in reading it."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Literal
+
+import pandas as pd
+from pydantic import Field
+
+from workbench.chemistry.constants import Array
+from workbench.chemistry.scales import molality_column, salt_of_column
+from workbench.schema import FORMAT_VERSION, Schema
+
+VOLUMETRIC = ["rho_kg_m3", "rho_minus_rho_water_kg_m3", "Vphi_cm3_mol"]
+CRITICAL = ["pc_MPa", "Tc_K"]
+MEASURED = [
+    *VOLUMETRIC,
+    *CRITICAL,
+    *("osmotic", "ln_gamma", "a_w", "Lphi_J_mol", "Hdil_J_mol", "Cpphi_J_K_mol", "m_reference_mol_kg", "solid"),
+]
+_INTERNAL = ["row", "inconsistent"]
+
+
+class Record(Schema):
+    """Where a dataset comes from; stored as TOML beside its CSV."""
+
+    format_version: int = FORMAT_VERSION
+    label: str = ""  # for legends
+    citation: str = ""
+    doi: str = ""
+    origin: str = ""
+    licence: str = ""
+    kind: Literal["measured", "smoothed", "generated", ""] = ""
+    stated_uncertainty: str = ""
+    u_rho_by_T: list[tuple[float, float]] = Field(default_factory=list)  # (K, kg/m³), interpolated
+    notes: list[str] = Field(default_factory=list)
+    columns: dict[str, str] = Field(default_factory=dict)
+    constants: dict[str, float | str] = Field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Dataset:
+    name: str
+    frame: pd.DataFrame  # canonical columns, and `row`: the line or sheet row in the file
+    record: Record = field(default_factory=Record)
+    notices: list[str] = field(default_factory=list)
+    sha256: str = ""
+    path: Path | None = None
+    unused: pd.DataFrame = field(default_factory=pd.DataFrame)  # columns not understood, as written
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The table as understood, as `workbench show` prints it."""
+        frame = self.frame
+        leading = ["solute", "source", "flag", "T_K", "p_MPa", *molality_columns(frame), "X"]
+        rest = sorted(set(frame) - {*leading, *_INTERNAL}, key=lambda name: (name.removeprefix("u_").lower(), len(name)))
+        return frame[[name for name in leading if name in frame] + rest]
+
+    @property
+    def solutes(self) -> list[str]:
+        names = self.frame["solute"].unique() if "solute" in self.frame else []
+        return list(dict.fromkeys(salt for name in names for salt in name.split("+") if salt))
+
+    def select(self, solutes: list[str]) -> "Dataset":
+        """The rows that hold no other salt than these, with a molality column for each of them."""
+        frame = self.frame.copy()
+        if "solute" not in frame:
+            return self
+        salts = {salt: self._molality(salt) for salt in dict.fromkeys([*solutes, *self.solutes])}
+        keep = frame["solute"].isin([n for n in frame["solute"].unique() if not n or set(n.split("+")) & set(solutes)])
+        if not molality_columns(frame):
+            return replace(self, frame=frame[keep])
+        for salt, m in salts.items():
+            keep &= (salt in solutes) | (m == 0)
+        frame = frame.drop(columns=molality_columns(frame))
+        for salt in solutes:
+            frame["m_mol_kg" if len(solutes) == 1 else molality_column(salt)] = salts[salt]
+            if len(solutes) == 1 and f"ln_gamma_{salt}" in frame:
+                frame = frame.rename(columns={f"{u}ln_gamma_{salt}": f"{u}ln_gamma" for u in ("", "u_")})
+        if len(solutes) == 1:
+            frame["solute"] = solutes[0]
+        return replace(self, frame=frame[keep])
+
+    def _molality(self, salt: str) -> pd.Series:
+        frame, m = self.frame, pd.Series(0.0, self.frame.index)
+        mixed = frame["solute"].str.contains("+", regex=False)
+        if molality_column(salt) in frame:
+            holds = frame["solute"].isin([name for name in frame["solute"].unique() if salt in name.split("+")])
+            m = frame[molality_column(salt)].where(mixed & holds, 0.0)
+        if "m_mol_kg" in frame:
+            m = frame["m_mol_kg"].where(frame["solute"].isin([salt, ""]), m)
+        return m
+
+    def _repr_html_(self) -> str:
+        return str(self.table.to_html(max_rows=20, na_rep=""))
+
+
+def molality_columns(frame: pd.DataFrame) -> list[str]:
+    return [name for name in frame if name == "m_mol_kg" or salt_of_column(name)]
+
+
+def add_flag(frame: pd.DataFrame, where: "Array | pd.Series", reason: str) -> None:
+    flags = frame.loc[where, "flag"]
+    frame.loc[where, "flag"] = flags.where(flags == "", flags + "; ") + reason

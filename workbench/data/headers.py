@@ -1,0 +1,201 @@
+"""What a column header means: 'ρ/(g·cm⁻³)' is a density in g/cm³."""
+
+import re
+import unicodedata
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+from workbench.chemistry.solutes import find_solute
+from workbench.chemistry.units import UNITS, Unit, words
+
+WATER = "H2O"
+CONCENTRATION = "concentration"
+SCALES = ("molality", "mass fraction", "mass ratio", "mole fraction", "molarity", "density")  # best first
+TEXT_ROLES = ("solute", "source", "flag", "solid")
+STATE_ROLES = ("T_K", "p_MPa", CONCENTRATION)
+
+# role: (the kind of unit it needs, its names)
+_ROLES = {
+    "solute": ("", "solute salt electrolyte"),
+    "source": ("", "source laboratory lab"),
+    "flag": ("", "flag flags"),
+    "solid": ("", "solid solids solidphase solidphases equilibriumsolid equilibriumsolidphase"),
+    "T_K": ("temperature", "t temp temperature temperatur theta θ"),
+    "p_MPa": ("pressure", "p pres press pressure absolutepressure"),
+    "Tc_K": ("temperature", "tc tcrit criticalt criticaltemperature"),
+    "pc_MPa": ("pressure", "pc pcrit criticalp criticalpressure"),
+    "rho_kg_m3": ("density", "rho density dens massdensity d"),
+    "rho_minus_rho_water_kg_m3": (
+        "density",
+        "deltarho drho deltad densitydifference rhorho rhorhow rhorho0 rhorhodeg rhorhowater rhorhoh2o "
+        "rhominusrhow rhominusrhowater",
+    ),
+    "Vphi_cm3_mol": ("molar volume", "vphi phiv apparentv apparentvolume apparentmolarvolume apparentmolalvolume"),
+    "Cpphi_J_K_mol": ("molar heat capacity", "cpphi phicp apparentcp apparentmolarheatcapacity"),
+    "Lphi_J_mol": ("molar energy", "lphi phil apparentrelativeenthalpy"),
+    "Hdil_J_mol": ("molar energy", "hdil deltahdil deltadilh dilutionenthalpy enthalpydilution"),
+    "osmotic": ("number", "osmotic osmoticcoefficient osmoticcoeff phi"),
+    "gamma": ("number", "gamma gammaplusminus activitycoefficient meanactivitycoefficient"),
+    "ln_gamma": ("number", "lngamma lngammaplusminus"),
+    "a_w": ("number", "aw wateractivity activitywater"),
+    "n_D": ("number", "nd refractiveindex"),
+    "is_lower_bound": ("number", "islowerbound"),
+}
+_ROLE_OF_NAME = {name: role for role, (_, names) in _ROLES.items() for name in names.split()}
+# A name for a concentration: the unit that it implies, if any.
+_CONCENTRATION_NAMES = {
+    **dict.fromkeys(["m", "b", "molality"], "molkg"),
+    **dict.fromkeys(["w", "wt", "mass", "weight", "massfraction", "weightfraction"], "massfraction"),
+    **dict.fromkeys(["x", "molefraction", "molfraction"], "molefraction"),
+    "molarity": "moll",
+    **dict.fromkeys(["", "c", "conc", "concentration", "solubility", "salt", "salinity"], ""),
+}
+_PARTS = {"reference": "reference", "ref": "reference", "final": "final", "residue": "residue"}
+_FILLERS = {"exp", "expt", "experimental", "measured", "obs", "initial", "derived", "solution", "brine", "liquid"}
+_FILLERS |= {"aq", "mixture"}
+_UNCERTAINTY = {"uncertainty", "unc", "sd", "std", "stdev", "sigma", "err", "error"}
+_SUPERSCRIPT_POWER = r"^\s*10\s*(?:\^\s*\(?([-−]?\d)\)?|([⁻]?[¹²³⁴⁵⁶]))\s*[·×x*]?|^\s*1(0{2,6})\s*[·×*]?"
+
+
+@dataclass(frozen=True)
+class Header:
+    text: str
+    role: str  # empty for an uncertainty that belongs to the column before it
+    unit: Unit | None = None
+    salt: str = ""
+    part: str = ""  # reference, final or residue
+    uncertainty: bool = False
+    multiplier: float = 1.0  # 10³Δρ is printed 1000 times its value
+    problem: str = ""  # why the column cannot be used as it stands
+    assumed: str = ""
+    trusted: bool = False  # the user gave this meaning
+
+    @property
+    def key(self) -> tuple[str, str, str]:
+        return self.role, self.salt, self.part
+
+
+@lru_cache(maxsize=4096)
+def parse_header(text: str) -> Header | None:
+    if len(text) > 120:
+        return None
+    body, multiplier = _split_power_of_ten(text)
+    # Only here does case matter: M is mol/L and m is mol/kg.
+    symbols = {"M": " mol/L", "mM": " mmol/L", "m": " mol/kg"}
+    body = re.sub(r"(?<=\w)\s*[(\[/,]\s*(M|mM|m)\s*[)\]]?\s*$", lambda match: symbols[match[1]], body)
+    found = words(body)
+    uncertainty = bool(found) and (found[0] in ("u", "plusminus") or not _UNCERTAINTY.isdisjoint(found))
+    if uncertainty:
+        found = [word for word in found if word not in _UNCERTAINTY | {"u", "plusminus", "standard"}]
+        if not found or "".join(found) in UNITS:
+            return Header(text, "", UNITS.get("".join(found)), uncertainty=True, multiplier=multiplier)
+    if uncertainty and found[-1] == "percent" and (header := _parse_words(text, found[:-1])) and header.role != CONCENTRATION:
+        return replace(header, unit=UNITS["percent"], uncertainty=True, problem="")
+    header = _parse_words(text, found) if found else None
+    if header and uncertainty:
+        return replace(header, uncertainty=True, multiplier=multiplier, problem="", assumed="")
+    return replace(header, multiplier=multiplier) if header else None
+
+
+def _split_power_of_ten(text: str) -> tuple[str, float]:
+    match = re.match(_SUPERSCRIPT_POWER, text)
+    if not match:
+        return text, 1.0
+    power = len(match[3]) if match[3] else int(unicodedata.normalize("NFKC", match[1] or match[2]).replace("−", "-"))
+    return text[match.end() :], 10.0**power
+
+
+def _parse_words(text: str, found: list[str]) -> Header | None:
+    if "".join(found) in ("tc", "pc") and len(found) == 1:
+        return _measured(text, _ROLE_OF_NAME[found[0]], None)
+    salt, found = _take_salt(found)
+    part = next((_PARTS[word] for word in found if word in _PARTS), "")
+    for kept in (found, [word for word in found if word not in _FILLERS and word not in _PARTS]):
+        # A name comes first if it can, or 'm mol kg' would be mmol/kg. One letter alone is no unit.
+        for cut in [*range(1, len(kept) + 1), *([0] if len("".join(kept)) != 1 else [])]:
+            unit = UNITS.get("".join(kept[cut:]))
+            if unit or cut == len(kept):
+                header = _interpret(text, kept[:cut], unit, salt, part)
+                if header:
+                    return header
+    return None
+
+
+def _take_salt(found: list[str]) -> tuple[str, list[str]]:
+    if found[0][0] in "mwxc" and (find_solute(found[0][1:]) or found[0][1:] == "h2o") and not find_solute(found[0]):
+        found = [found[0][0], found[0][1:], *found[1:]]
+    for length in range(min(4, len(found)), 0, -1):
+        for start in range(len(found) - length + 1):
+            if salt := find_solute("".join(found[start : start + length])):
+                return salt.formula, found[:start] + found[start + length :]
+    for start, word in enumerate(found[:3]):
+        rest = found[:start] + found[start + 1 :]
+        if word in ("h2o", "water") and _parse_water(rest):
+            return WATER, rest
+    return "", found
+
+
+def _parse_water(rest: list[str]) -> bool:
+    """Whether the other words of a header that names water make it a share of the solution."""
+    joined = "".join(word for word in rest if word not in _FILLERS and word not in _PARTS)
+    return bool(re.fullmatch(r"(w|wt|x|(mass|weight|mole?)(fraction)?)?(wt|mass)?(percent)?", joined))
+
+
+def _interpret(text: str, name_words: list[str], unit: Unit | None, salt: str, part: str) -> Header | None:
+    name = "".join(name_words)
+    if name == "phi" and unit and unit.kind == "molar volume":
+        name = "vphi"
+    if not name and not salt and unit and unit.kind in ("temperature", "pressure"):
+        name = unit.kind
+    role = _ROLE_OF_NAME.get(name, "")
+    if role in TEXT_ROLES and not unit and not part:
+        return Header(text, role)
+    if role and role not in TEXT_ROLES:
+        wrong_kind = unit and unit.kind != _ROLES[role][0]
+        return None if wrong_kind or part or (name == "d" and not unit) else _measured(text, role, unit, salt)
+    if name in _CONCENTRATION_NAMES and (name or salt or (unit and unit.kind in SCALES[:-1])):
+        return _concentration(text, name, unit, salt, part)
+    return None
+
+
+def _measured(text: str, role: str, unit: Unit | None, salt: str = "") -> Header:
+    if _ROLES[role][0] == "number":
+        return Header(text, role, unit or UNITS["dimensionless"], salt)
+    return Header(text, role, unit, salt, problem="" if unit else "no unit is given")
+
+
+def _concentration(text: str, name: str, unit: Unit | None, salt: str, part: str) -> Header | None:
+    implied = UNITS.get(_CONCENTRATION_NAMES[name])
+    header = Header(text, CONCENTRATION, unit, salt, part)
+    if unit is None:
+        if implied is None or (name == "m" and text.strip().startswith("M")) or name in ("b", "mass", "weight", "wt"):
+            return replace(header, problem="molality, molarity and fractions cannot be told apart without a unit")
+        assumed = f"taken as {implied.kind} ({implied.label})" if len(name) == 1 and text.strip() != "X" else ""
+        return replace(header, unit=implied, assumed=assumed)
+    if unit.kind == "number":
+        if implied and "fraction" in implied.kind:
+            percent = UNITS["masspercent" if implied.kind == "mass fraction" else "molpercent"]
+            return replace(header, unit=percent if unit.factor != 1 else implied)
+        return replace(header, problem="it does not say whether the share is by mass or by amount")
+    if unit.kind not in SCALES:
+        return None
+    if implied and implied.kind != unit.kind and not (name == "m" and text.strip().startswith("M")):
+        return replace(header, problem=f"the name means {implied.kind} but the unit means {unit.kind}")
+    return header
+
+
+def suspected_role(text: str) -> str:
+    """The state that a header not understood seems to give, so that it is never replaced by a default."""
+    found = words(text)
+    if "water" in found or "h2o" in found:
+        return ""
+    for unit in (UNITS.get("".join(found[-n:])) for n in (1, 2) if len(found) > n):
+        if unit and unit.kind == "pressure":
+            return "p_MPa"
+    role = _ROLE_OF_NAME.get(found[0], "") if found else ""
+    return "p_MPa" if "pressure" in found else role if role in ("T_K", "p_MPa", "rho_kg_m3") else ""
+
+
+def example(role: str) -> str:
+    """A header that would do, for messages."""
+    return {"T_K": "t/°C", "p_MPa": "p/bar", "rho_kg_m3": "rho/(g/cm3)", CONCENTRATION: "m/(mol/kg)"}.get(role, role)

@@ -1,0 +1,27 @@
+"""What a user can say about a table that the table does not say itself, and the limits on its size."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from workbench.errors import InputError
+from workbench.files import MEGABYTE
+from workbench.schema import Schema
+
+MAX_FILE_BYTES = 256 * MEGABYTE
+MAX_ROWS = 3_000_000
+MAX_COLUMNS = 1000
+
+
+class ReadOptions(Schema):
+    solute: str | None = None
+    source: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    columns: dict[str, str] = Field(default_factory=dict)  # header as written → its meaning, or "ignore"
+    constants: dict[str, float | str] = Field(default_factory=dict)  # header → the value for every row
+
+
+def too_large(what: str, limit: int, file: object) -> InputError:
+    return InputError(f"more than the limit of {limit:,} {what}", "Split the table.", file=file)

@@ -1,0 +1,1 @@
+"""One module per equation family: arrays in, arrays out."""

@@ -1,0 +1,131 @@
+"""What fitting, comparison and reports need from a model."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import lmfit
+import numpy as np
+import pandas as pd
+
+from workbench.chemistry.constants import Array
+from workbench.chemistry.solutes import Solute, solute
+from workbench.errors import InputError
+from workbench.models.states import States
+from workbench.models.typical_errors import ErrorTerms, typical_errors
+from workbench.schema import Schema, validate
+
+Values = Mapping[str, float]
+Bounds = dict[str, tuple[Array, Array]]
+
+
+class Model:
+    """Subclass this. `name`, `inputs`, `quantities`, `parameters` and `evaluate` are all that is required."""
+
+    name: ClassVar[str]
+    description: ClassVar[str] = ""
+    inputs: tuple[str, ...]  # columns that give the state
+    quantities: tuple[str, ...]  # columns that can be fitted; the first leads the reports
+    linear: ClassVar[bool] = False  # in its parameters
+    conventions_schema: ClassVar[type[Schema]] = Schema
+    smooth_curve: ClassVar[tuple[str, int] | None] = None  # a quantity, and its natural inflections in concentration
+
+    def __init__(self, solutes: list[str], conventions: Mapping[str, Any] | None = None) -> None:
+        self.solutes = solutes
+        self.conventions: Any = validate(self.conventions_schema, dict(conventions or {}), f"conventions of {self.name}")
+
+    @classmethod
+    def for_data(cls, solutes: list[str], conventions: dict[str, Any], table: pd.DataFrame) -> Self:
+        """The model, with whatever conventions are missing chosen to suit the data."""
+        return cls(solutes, conventions)
+
+    @cached_property
+    def salt(self) -> Solute:
+        if len(self.solutes) != 1:
+            found = ", ".join(self.solutes) or "none"
+            raise InputError(f"{self.name} describes one salt, and was given {found}", "Name it with --solute.")
+        return solute(self.solutes[0])
+
+    def parameters(self) -> lmfit.Parameters:
+        """With starting values."""
+        raise NotImplementedError
+
+    @cached_property
+    def names(self) -> list[str]:
+        return list(self.parameters())
+
+    def vector(self, values: Values) -> Array:
+        return np.array([values[name] for name in self.names])
+
+    def evaluate(self, values: Values, states: States) -> dict[str, Array]:
+        """Every prediction, by column name."""
+        raise NotImplementedError
+
+    def value(self, values: Values, states: States, quantity: str) -> Array:
+        return self.evaluate(values, states)[quantity]
+
+    def jacobian(self, values: Values, states: States, quantity: str) -> Array:
+        """∂quantity/∂parameters, a row per state. By central differences unless overridden."""
+        columns = []
+        for name in self.names:
+            step = 1.0 if self.linear else 1e-6 * (abs(values[name]) or 1.0)
+            above, below = (self.value({**values, name: values[name] + s}, states, quantity) for s in (step, -step))
+            columns.append((above - below) / (2 * step))
+        return np.column_stack(columns)
+
+    def design(self, states: States, quantity: str, measured: Array) -> tuple[Array, Array]:
+        """For a linear model, A and c such that residual = measured − c − Aθ."""
+        zero = dict.fromkeys(self.names, 0.0)
+        return self.jacobian(zero, states, quantity), self.value(zero, states, quantity)
+
+    def observe(self, table: pd.DataFrame) -> list[pd.DataFrame]:
+        """The table's rows once for each thing measured in them, with `quantity`, `measured` and `u`."""
+        return [observed(table, quantity) for quantity in self.quantities if quantity in table]
+
+    def starting_values(self, states: States) -> dict[str, float]:
+        """Better starting values than those of `parameters`, from observations."""
+        return {}
+
+    def default_start(self, table: pd.DataFrame) -> list[str]:
+        """Bundled sets to take fixed values from, where the user names none."""
+        return []
+
+    def term_parents(self) -> dict[str, tuple[str, ...]]:
+        """Parameters that are used only if the data support them, each with those it needs first."""
+        return {}
+
+    def error_terms(self, states: States, quantity: str, level: Array) -> ErrorTerms:
+        return typical_errors(states, quantity, level)
+
+    def prior_points(self, grid: States) -> list[tuple[str, States]]:
+        """The quantities and states at which another set's predictions can stand in for measurements."""
+        return [(quantity, grid) for quantity in self.interval_quantities]
+
+    @property
+    def interval_quantities(self) -> tuple[str, ...]:
+        return self.quantities
+
+    def derived_bounds(self, bounds: Bounds, states: States) -> Bounds:
+        """Intervals that follow from those of `interval_quantities`."""
+        return {}
+
+    def other_views(self, values: Values, states: States, quantity: str) -> dict[str, tuple[Array, Array]]:
+        """Observations of `quantity` in another form that users think in: column → (measured, model)."""
+        return {}
+
+    def untrusted(self, values: Values, states: States) -> tuple[Array, str]:
+        """States within the range at which the equation fails, and why."""
+        return np.zeros(states.size, dtype=bool), ""
+
+
+def observed(table: pd.DataFrame, quantity: str, column: str | None = None) -> pd.DataFrame:
+    """The rows that have a value in the column, as observations of the quantity."""
+    column = column or quantity
+    rows = table[table[column].notna()]
+    return rows.assign(quantity=quantity, measured=rows[column], u=rows.get(f"u_{column}", np.nan))
+
+
+def zero_parameters(names: list[str]) -> lmfit.Parameters:
+    parameters = lmfit.Parameters()
+    parameters.add_many(*((name, 0.0) for name in names))
+    return parameters

@@ -1,0 +1,151 @@
+"""Pitzer's excess Gibbs energy for any ions, and its derivatives in their molalities."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from itertools import combinations, product
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from workbench.chemistry.constants import Array
+from workbench.chemistry.debye_huckel import B, g
+from workbench.chemistry.solutes import Ion, Solute
+
+Coefficients = Mapping[str, Array | float]
+_LOG_S = np.linspace(-20.0, 4.0, 601)  # nodes in ln(A_φ √I)
+_TINY_IONIC_STRENGTH = 1e-100  # keeps pure water from dividing by zero
+
+
+def J(x: Array) -> Array:
+    """Pitzer's integral (1/x) ∫ [1 + q + q²/2 − e^q] y² dy, q = −(x/y) e⁻ʸ, by the trapezoidal rule in ln y."""
+    step = 0.1
+    y = np.exp(np.arange(-45.0, 4.0, step))
+    q = -np.multiply.outer(x, np.exp(-y) / y)
+    series = -q * q * q / 6 * (1 + q / 4 * (1 + q / 5 * (1 + q / 6)))
+    return np.where(q > -0.01, series, q + q * q / 2 - np.expm1(q)) @ y**3 * step / x
+
+
+@cache
+def _mixing_spline(z1: int, z2: int) -> Array:
+    s = 6 * np.exp(_LOG_S)
+    return CubicSpline(_LOG_S, z1 * z2 / 4 * (J(z1 * z2 * s) - J(z1 * z1 * s) / 2 - J(z2 * z2 * s) / 2)).c
+
+
+def unsymmetrical_mixing(z1: int, z2: int, A_phi: Array | float, I: Array) -> tuple[Array, Array]:
+    """ᴱθ and ∂ᴱθ/∂I. I ᴱθ is a function of A_φ √I alone, so it is tabulated once."""
+    step = _LOG_S[1] - _LOG_S[0]
+    position = np.clip(np.nan_to_num(np.log(A_phi * A_phi * I) / 2, nan=0.0), _LOG_S[0], _LOG_S[-1] - 1e-9) - _LOG_S[0]
+    index = (position / step).astype(np.intp)
+    t = position - index * step
+    a, b, c, d = (row.take(index) for row in _mixing_spline(*sorted((z1, z2))))
+    value = (((a * t + b) * t + c) * t + d) / I
+    return value, (((1.5 * a * t + b) * t + c / 2) / I - value) / I
+
+
+@dataclass(frozen=True)
+class Pair:
+    cation: int
+    anion: int
+    salt: str
+
+
+@dataclass(frozen=True)
+class LikePair:
+    first: int
+    second: int
+    theta: str
+    psi: dict[int, str]  # by the ion of the other sign
+
+
+class IonSystem:
+    """The ions of some salts, and the name of each interaction among them."""
+
+    def __init__(self, salts: list[Solute]) -> None:
+        self.ions: list[Ion] = list(dict.fromkeys([salt.cation for salt in salts] + [salt.anion for salt in salts]))
+        self.charges = np.array([abs(ion.charge) for ion in self.ions])
+        self.stoichiometry = np.array([self.ions_of(salt) for salt in salts])
+        cations, anions = ([i for i, ion in enumerate(self.ions) if sign * ion.charge > 0] for sign in (1, -1))
+        self.pairs = [Pair(c, a, identifier(Solute(self.ions[c], self.ions[a]).formula)) for c, a in product(cations, anions)]
+        self.like_pairs = [
+            LikePair(i, j, self._name("theta", i, j), {k: self._name("psi", i, j, k) for k in others})
+            for same, others in ((cations, anions), (anions, cations))
+            for i, j in combinations(same, 2)
+        ]
+
+    def ions_of(self, salt: Solute) -> Array:
+        return np.array([salt.nu_cation * (ion == salt.cation) + salt.nu_anion * (ion == salt.anion) for ion in self.ions], dtype=float)
+
+    def _name(self, kind: str, *indices: int) -> str:
+        if len(self.ions) == 3:
+            return kind
+        formulas = [ion.formula for ion in self.ions]
+        labels = [f + str(z) * (formulas.count(f) > 1) for f, z in zip(formulas, self.charges, strict=True)]
+        return "_".join([kind, *(identifier(labels[i]) for i in indices)])
+
+    @property
+    def binary_names(self) -> list[str]:
+        return [f"{kind}_{pair.salt}" for pair in self.pairs for kind in ("beta0", "beta1", "beta2", "Cphi")]
+
+    @property
+    def mixing_names(self) -> list[str]:
+        return [name for like in self.like_pairs for name in (like.theta, *like.psi.values())]
+
+    def excess(
+        self,
+        m: Array,
+        coefficients: Coefficients,
+        alphas: Mapping[str, tuple[float, float]],
+        A_phi: Array | float | None,
+        etheta: bool,
+    ) -> tuple[Array, Array]:
+        """G^ex/RT per kg of water, and ln γ = ∂G/∂m for each ion (the first axis of m).
+
+        With A_phi None, only the terms that have coefficients are summed.
+        """
+        z = self.charges.reshape(-1, *[1] * (m.ndim - 1))
+        Z = (z * m).sum(axis=0)
+        I = np.maximum((z * z / 2 * m).sum(axis=0), _TINY_IONIC_STRENGTH)
+        root_I = np.sqrt(I)
+        G, dG_dI, dG_dZ, ln_gamma = np.zeros_like(I), np.zeros_like(I), np.zeros_like(I), np.zeros_like(m)
+        if A_phi is not None:
+            log = np.log1p(B * root_I) * (4 / B)
+            G -= A_phi * I * log
+            dG_dI -= A_phi * (log + 2 * root_I / (1 + B * root_I))
+        shapes: dict[float, tuple[Array, Array]] = {}
+        for pair in self.pairs:
+            i, j = pair.cation, pair.anion
+            both = m[i] * m[j]
+            C = coefficients.get(f"Cphi_{pair.salt}", 0.0) / (2 * np.sqrt(self.charges[i] * self.charges[j]))
+            strength = 2 * coefficients.get(f"beta0_{pair.salt}", 0.0) + Z * C
+            for kind, alpha in zip(("beta1", "beta2"), alphas[pair.salt], strict=True):
+                beta = coefficients.get(f"{kind}_{pair.salt}", 0.0)
+                if np.any(beta):
+                    if alpha not in shapes:
+                        g_value = g(alpha * root_I)
+                        shapes[alpha] = g_value, (np.exp(-alpha * root_I) - g_value) / I
+                    strength += 2 * beta * shapes[alpha][0]
+                    dG_dI += 2 * beta * both * shapes[alpha][1]
+            G += both * strength
+            dG_dZ += both * C
+            ln_gamma[i] += m[j] * strength
+            ln_gamma[j] += m[i] * strength
+        for like in self.like_pairs:
+            i, j = like.first, like.second
+            both, mixing = m[i] * m[j], 2 * coefficients.get(like.theta, 0.0)
+            if etheta and A_phi is not None and self.charges[i] != self.charges[j]:
+                value, slope = unsymmetrical_mixing(int(self.charges[i]), int(self.charges[j]), A_phi, I)
+                mixing = mixing + 2 * value
+                dG_dI += 2 * both * slope
+            for k, name in like.psi.items():
+                mixing = mixing + coefficients.get(name, 0.0) * m[k]
+                ln_gamma[k] += coefficients.get(name, 0.0) * both
+            G += both * mixing
+            ln_gamma[i] += m[j] * mixing
+            ln_gamma[j] += m[i] * mixing
+        return G, ln_gamma + z * z / 2 * dG_dI + z * dG_dZ
+
+
+def identifier(formula: str) -> str:
+    """A formula as part of a parameter's name: CaCl2.2H2O is CaCl2_2H2O."""
+    return formula.replace("(", "").replace(")", "").replace(".", "_")

@@ -1,0 +1,32 @@
+"""Models by name: the built-in ones, and those that installed packages offer."""
+
+from importlib.metadata import entry_points
+
+from workbench.errors import InputError, suggest
+from workbench.models.base import Model
+from workbench.models.critical import CriticalPressure, CriticalTemperature
+from workbench.models.holmes_gibbs import HolmesGibbs
+from workbench.models.pitzer_mixture import PitzerMixture
+from workbench.models.pitzer_volume import PitzerVolume
+from workbench.models.safarov_eos import SafarovEos
+
+ENTRY_POINT_GROUP = "workbench.models"
+_BUILT_IN: dict[str, type[Model]] = {
+    model.name: model
+    for model in (PitzerVolume, SafarovEos, CriticalPressure, CriticalTemperature, HolmesGibbs, PitzerMixture)
+}
+
+
+def model_names() -> list[str]:
+    return list(dict.fromkeys([*_BUILT_IN, *sorted(entry_points(group=ENTRY_POINT_GROUP).names)]))
+
+
+def model_class(name: str, own: type[Model] | None = None) -> type[Model]:
+    """A name is only ever looked up, never imported: a stored file cannot choose code to run."""
+    if own is not None and own.name == name:
+        return own
+    if name in _BUILT_IN:
+        return _BUILT_IN[name]
+    for entry in entry_points(group=ENTRY_POINT_GROUP, name=name):
+        return entry.load()
+    raise InputError(f"there is no model {name!r}", f"{suggest(name, model_names())} For a model of your own, pass its class as model=.")

@@ -1,0 +1,34 @@
+"""Columns of equal length that describe states."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from workbench.chemistry.constants import Array
+from workbench.chemistry.water import Liquid, liquid
+
+
+class States(dict[str, Array]):
+    """Column name → array. Water's properties are worked out once, when first asked for."""
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame) -> "States":
+        return cls({name: frame[name].to_numpy() for name in frame})
+
+    @property
+    def size(self) -> int:
+        return len(next(iter(self.values())))
+
+    @cached_property
+    def water(self) -> Liquid:
+        return liquid(self["T_K"], self["p_MPa"])
+
+    def take(self, rows: Array | slice) -> "States":
+        taken = States({name: values[rows] for name, values in self.items()})
+        if "water" in self.__dict__:
+            taken.water = Liquid(*(values[rows] for values in self.water))
+        return taken
+
+    def full(self, value: float) -> Array:
+        return np.full(self.size, value)
