@@ -24,7 +24,9 @@ class Ion:
 
 
 def _ions(by_charge: dict[int, str]) -> list[Ion]:
-    pairs = ((charge, entry.split(maxsplit=1)) for charge, text in by_charge.items() for entry in text.split(","))
+    pairs = (
+        (charge, entry.split(maxsplit=1)) for charge, text in by_charge.items() for entry in text.split(",")
+    )
     return [Ion(formula, charge, name) for charge, (formula, name) in pairs]
 
 
@@ -82,7 +84,9 @@ class Solute:
         def part(ion: Ion, nu: int) -> str:
             if nu == 1:
                 return ion.formula
-            return f"{ion.formula}{nu}" if re.fullmatch("[A-Z][a-z]?", ion.formula) else f"({ion.formula}){nu}"
+            return (
+                f"{ion.formula}{nu}" if re.fullmatch("[A-Z][a-z]?", ion.formula) else f"({ion.formula}){nu}"
+            )
 
         return part(self.cation, self.nu_cation) + part(self.anion, self.nu_anion)
 
@@ -130,7 +134,9 @@ def solute_from_elements(formula: str) -> Solute | None:
     """A salt whose formula may be in any order, such as Hill's Cl2Mg."""
     elements = set(re.findall("[A-Z][a-z]?", formula))
     for salt in dict.fromkeys(_known().values()):
-        if set(re.findall("[A-Z][a-z]?", salt.formula)) == elements and Formula(salt.formula).formula == _hill(formula):
+        if set(re.findall("[A-Z][a-z]?", salt.formula)) == elements and Formula(
+            salt.formula
+        ).formula == _hill(formula):
             return salt
     return None
 
@@ -157,7 +163,9 @@ class Solid:
 
     @property
     def formula(self) -> str:
-        parts = [(salt.formula, n) for salt, n in self.salts] + ([("H2O", self.waters)] if self.waters else [])
+        parts = [(salt.formula, n) for salt, n in self.salts] + (
+            [("H2O", self.waters)] if self.waters else []
+        )
         return ".".join(name if n == 1 else f"{n:g}{name}" for name, n in parts)
 
     def mass_fraction(self, formula: str) -> float:

@@ -96,18 +96,29 @@ def saturation_pressure(T: ArrayLike) -> Array:
     return np.exp(_log_saturation_pressure()(np.asarray(T, dtype=float)))
 
 
-def liquid_pressure(T: Array, p: Array, ion_molality: Array, rows: Array, file: object = "") -> tuple[Array, Array]:
+def liquid_pressure(
+    T: Array, p: Array, ion_molality: Array, rows: Array, file: object = ""
+) -> tuple[Array, Array]:
     """Check that the states are liquid. Returns the pressure to use, and where 'at saturation' was meant."""
 
     def refuse(bad: Array, column: str, cause: str, remedy: str) -> None:
         if bad.any():
-            raise InputError(cause.format(T=T[bad][0], p=p[bad][0]), remedy, file=file, rows=rows[bad], column=column)
+            raise InputError(
+                cause.format(T=T[bad][0], p=p[bad][0]), remedy, file=file, rows=rows[bad], column=column
+            )
 
     low, high = T_LIMITS
     unit_remedy = "State the unit in the header, as in t/°C, or with --column; --T takes kelvin."
     refuse(T < low, "T_K", f"{{T:g}} K is below {low:g} K: this looks like °C given as kelvin", unit_remedy)
-    refuse(T > high, "T_K", f"{{T:g}} K is outside the range of liquid water, {low:g} to {high:g} K", unit_remedy)
-    refuse((p <= 0) | (p > P_LIMIT), "p_MPa", f"{{p:g}} MPa is not between 0 and {P_LIMIT:g} MPa", "Check its unit.")
+    refuse(
+        T > high, "T_K", f"{{T:g}} K is outside the range of liquid water, {low:g} to {high:g} K", unit_remedy
+    )
+    refuse(
+        (p <= 0) | (p > P_LIMIT),
+        "p_MPa",
+        f"{{p:g}} MPa is not between 0 and {P_LIMIT:g} MPa",
+        "Check its unit.",
+    )
     p_sat = saturation_pressure(T)
     below = p < p_sat
     lowered = 0.98 * p_sat * np.exp(-_LARGEST_OSMOTIC_COEFFICIENT * ion_molality / WATER_MOLALITY)

@@ -18,10 +18,22 @@ from workbench.data.raw_table import RawTable
 from workbench.errors import InputError, name_rows
 
 _PRESSURE_IN_TEXT = re.compile(r"(?i)(\d[\d.,]*)\s*([kMG]?Pa|k?bar|atm|psi[ag]?)\b")
-_ATMOSPHERIC = {"1atm", "0.1mpa", "0.101mpa", "0.1013mpa", "0.101325mpa", "1bar", "101kpa", "101.3kpa", "101.325kpa"}
+_ATMOSPHERIC = {
+    "1atm",
+    "0.1mpa",
+    "0.101mpa",
+    "0.1013mpa",
+    "0.101325mpa",
+    "1bar",
+    "101kpa",
+    "101.3kpa",
+    "101.325kpa",
+}
 
 
-def canonical_frame(table: RawTable, options: ReadOptions, record: Record, file: object, source: str) -> pd.DataFrame:
+def canonical_frame(
+    table: RawTable, options: ReadOptions, record: Record, file: object, source: str
+) -> pd.DataFrame:
     """Notices are added to the table's."""
     if not table.rows:
         raise InputError("there are no rows of data under the header", "Check the export.", file=file)
@@ -67,7 +79,9 @@ def _add_measure(frame: pd.DataFrame, measure: Measure) -> None:
 def _refuse_unread_states(frame: pd.DataFrame, table: RawTable, file: object) -> None:
     for name in table.unused:
         role = suspected_role(name)
-        present = not frame.columns.intersection(VOLUMETRIC if role == "rho_kg_m3" else [role, *CRITICAL]).empty
+        present = not frame.columns.intersection(
+            VOLUMETRIC if role == "rho_kg_m3" else [role, *CRITICAL]
+        ).empty
         if role and not present and name not in table.ignored:
             raise InputError(
                 "the header or its unit is not understood",
@@ -108,19 +122,28 @@ def _settle_pressure(frame: pd.DataFrame, measures: list[Measure], table: RawTab
     screening.check_celsius(by_role["T_K"], p, rows, file)
     frame["p_MPa"], raised = water.liquid_pressure(T, p, _ion_molality(frame), rows, file)
     if raised.any():
-        table.notices.append(f"{name_rows(rows[raised])}: the pressure is below water's saturation pressure; taken as at saturation")
+        table.notices.append(
+            f"{name_rows(rows[raised])}: the pressure is below water's saturation pressure; taken as at saturation"
+        )
 
 
 def _ion_molality(frame: pd.DataFrame) -> Array:
     total = np.zeros(len(frame))
     for column in molality_columns(frame):
-        names = frame["solute"] if column == "m_mol_kg" else pd.Series(scales.salt_of_column(column), frame.index)
-        total += frame[column].to_numpy() * names.map({n: solute(n).nu if n else 3 for n in names.unique()}).to_numpy()
+        names = (
+            frame["solute"] if column == "m_mol_kg" else pd.Series(scales.salt_of_column(column), frame.index)
+        )
+        total += (
+            frame[column].to_numpy()
+            * names.map({n: solute(n).nu if n else 3 for n in names.unique()}).to_numpy()
+        )
     return total
 
 
 def _flag_incomplete(frame: pd.DataFrame, notices: list[str]) -> None:
-    lacking = {name: frame[name].isna() for name in ["T_K", "p_MPa", *molality_columns(frame)] if name in frame}
+    lacking = {
+        name: frame[name].isna() for name in ["T_K", "p_MPa", *molality_columns(frame)] if name in frame
+    }
     if "solute" in frame and (frame["solute"] != "").any():
         lacking["solute"] = frame["solute"] == ""
     measured = [name for name in frame if name in MEASURED or name.startswith("ln_gamma")]
@@ -135,9 +158,13 @@ def _flag_incomplete(frame: pd.DataFrame, notices: list[str]) -> None:
 def _complete_volumes(frame: pd.DataFrame, notices: list[str], file: object) -> None:
     """Density and φV from whichever was given, with their uncertainties."""
     if "T_K" not in frame:
-        raise InputError("no temperature is given", "Add a column such as T/K, or give --T in kelvin.", file=file)
+        raise InputError(
+            "no temperature is given", "Add a column such as T/K, or give --T in kelvin.", file=file
+        )
     if not molality_columns(frame):
-        raise InputError("no concentration is given", "Add a column such as m/(mol/kg), or give --m.", file=file)
+        raise InputError(
+            "no concentration is given", "Add a column such as m/(mol/kg), or give --m.", file=file
+        )
     if (frame["solute"] == "").all():
         raise InputError("no solute is named", "Add a column 'solute', or give --solute.", file=file)
 
@@ -145,7 +172,11 @@ def _complete_volumes(frame: pd.DataFrame, notices: list[str], file: object) -> 
         return frame[name].to_numpy() if name in frame else np.full(len(frame), np.nan)
 
     def first(*choices: Array) -> Array:
-        return choices[0] if len(choices) == 1 else np.where(np.isnan(choices[0]), first(*choices[1:]), choices[0])
+        return (
+            choices[0]
+            if len(choices) == 1
+            else np.where(np.isnan(choices[0]), first(*choices[1:]), choices[0])
+        )
 
     m, M = _total_molality_and_molar_mass(frame)
     rho_water = water.density(frame["T_K"], frame["p_MPa"])
@@ -155,6 +186,7 @@ def _complete_volumes(frame: pd.DataFrame, notices: list[str], file: object) -> 
         "Vphi_cm3_mol": scales.density_from_apparent_volume(given("Vphi_cm3_mol"), m, M, rho_water),
     }
     notices += screening.disagreeing_forms(forms, frame)
+    frame["differential"] = np.isnan(forms["rho_kg_m3"])
     frame["rho_kg_m3"] = rho = first(*forms.values())
     frame["Vphi_cm3_mol"] = first(given("Vphi_cm3_mol"), scales.apparent_volume(rho, m, M, rho_water))
     slope = np.abs(scales.density_per_apparent_volume(rho, np.where(m > 0, m, np.nan), M))

@@ -21,7 +21,9 @@ def read_toml(path: Path) -> dict[str, Any]:
     except RecursionError:
         raise too_deep(path) from None
     except ValueError as error:
-        raise InputError(f"not valid TOML: {error}", "Text needs straight quotes; decimals need a point.", file=path) from None
+        raise InputError(
+            f"not valid TOML: {error}", "Text needs straight quotes; decimals need a point.", file=path
+        ) from None
 
 
 def record_beside(path: Path) -> Record:

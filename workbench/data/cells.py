@@ -54,7 +54,9 @@ def is_missing(cell: Cell) -> bool:
 def split_number(text: str) -> Written | None:
     if len(text) > 80:
         return None
-    text = _TIMES_TEN.sub(lambda match: "e" + unicodedata.normalize("NFKC", match[1] or match[2]), text.strip())
+    text = _TIMES_TEN.sub(
+        lambda match: "e" + unicodedata.normalize("NFKC", match[1] or match[2]), text.strip()
+    )
     bare = _FOOTNOTE.sub("", text)
     for candidate in dict.fromkeys((bare, text)):
         plain = re.sub("[−–‒‐]", "-", unicodedata.normalize("NFKC", candidate))
@@ -119,11 +121,15 @@ class NumberReader:
                 try:
                     numbers.values[i], numbers.uncertainties[i], footnote = self._read_text(cell, marks, unit)
                 except InputError as error:
-                    raise InputError(str(error).rstrip("."), file=self.file, rows=[rows[i]], column=column) from None
+                    raise InputError(
+                        str(error).rstrip("."), file=self.file, rows=[rows[i]], column=column
+                    ) from None
                 if footnote:
                     noted["a footnote mark was set aside"].append(rows[i])
         if (infinite := np.isinf(numbers.values)).any():
-            raise InputError("the value is infinite", "Mend the cell.", file=self.file, rows=rows[infinite], column=column)
+            raise InputError(
+                "the value is infinite", "Mend the cell.", file=self.file, rows=rows[infinite], column=column
+            )
         numbers.notices = [f"{name_rows(at)}, column {column!r}: {what}" for what, at in noted.items() if at]
         return numbers
 
@@ -150,13 +156,17 @@ class NumberReader:
         if own and own.label == "%" and written.plus:
             return value, abs(value) * uncertainty / 100, written.footnote
         if own and own != unit:
-            raise InputError(f"{cell!r} is not in the column's unit, {unit.label}", "Use one unit in a column.")
+            raise InputError(
+                f"{cell!r} is not in the column's unit, {unit.label}", "Use one unit in a column."
+            )
         return value, uncertainty, written.footnote
 
     def _mark_for(self, digits: str, column_marks: set[str]) -> str:
         proven = _decimal_mark(digits)
         if self.decimal and proven not in ("", self.decimal):
-            raise InputError(f"{digits!r} does not have the decimal mark {self.decimal!r}", "Check --decimal.")
+            raise InputError(
+                f"{digits!r} does not have the decimal mark {self.decimal!r}", "Check --decimal."
+            )
         if self.decimal or not _EITHER_WAY.fullmatch(digits):
             return self.decimal or proven
         own = "," if "," in digits else "."
@@ -165,7 +175,8 @@ class NumberReader:
         if not column_marks and (self.table_marks or {"."}) == {own}:
             return own
         raise InputError(
-            f"in {digits!r} the {own!r} could mark decimals or thousands", "Give the decimal mark with --decimal."
+            f"in {digits!r} the {own!r} could mark decimals or thousands",
+            "Give the decimal mark with --decimal.",
         )
 
 
@@ -179,5 +190,7 @@ def _read_plain(cells: Sequence[Cell], values: Array) -> list[int]:
                 values[i] = float(cell)
             except ValueError:
                 continue
-    values[[i for i, cell in enumerate(cells) if type(cell) is str and "_" in cell]] = np.nan  # float() takes 1_0
+    values[[i for i, cell in enumerate(cells) if type(cell) is str and "_" in cell]] = (
+        np.nan
+    )  # float() takes 1_0
     return list(np.flatnonzero(np.isnan(values)))

@@ -28,7 +28,10 @@ class Composition:
         given = [measure for measure in measures if measure.header.role == CONCENTRATION]
         for measure in given:
             self._refuse(measure.values < 0, measure, "a concentration is negative", "Mend the cell.")
-        parts = {part: [m for m in given if m.header.part == part] for part in ("", "reference", "final", "residue")}
+        parts = {
+            part: [m for m in given if m.header.part == part]
+            for part in ("", "reference", "final", "residue")
+        }
         solution = self._checked_shares(parts[""], "the solution") if parts[""] else []
         salts = list(dict.fromkeys(m.header.salt for m in solution if m.header.salt not in ("", WATER)))
         if len(salts) > 1:
@@ -38,10 +41,20 @@ class Composition:
         elif "solute" in self.frame:
             self._name_solute([])
         for measure in parts["reference"] + parts["final"]:
-            self._refuse(np.array(measure.unit.kind != "molality"), measure, "it must be a molality", "Convert it to mol/kg.")
+            self._refuse(
+                np.array(measure.unit.kind != "molality"),
+                measure,
+                "it must be a molality",
+                "Convert it to mol/kg.",
+            )
             self.frame[f"m_{measure.header.part}_mol_kg"] = measure.values
             if measure.header.part == "reference":
-                self._refuse(np.array(not measure.header.salt), measure, "no salt is named", "Write m_NaCl_reference_mol_kg.")
+                self._refuse(
+                    np.array(not measure.header.salt),
+                    measure,
+                    "no salt is named",
+                    "Write m_NaCl_reference_mol_kg.",
+                )
                 self.frame["reference"] = measure.header.salt
         for measure in self._checked_shares(parts["residue"], "the wet residue") if parts["residue"] else []:
             self.frame[f"w_{measure.header.salt}_residue"] = measure.values
@@ -82,7 +95,9 @@ class Composition:
             off = complete & (np.abs(total - 1) > _SUM_TOLERANCE)
             if off.any():
                 sums = ", ".join(f"{value:.4f}" for value in total[off][:12])
-                self.notices.append(f"{name_rows(self.frame['row'][off])}: the shares of {of} do not add up to 1 ({sums})")
+                self.notices.append(
+                    f"{name_rows(self.frame['row'][off])}: the shares of {of} do not add up to 1 ({sums})"
+                )
             measures = others + shares
         return measures
 
@@ -95,7 +110,9 @@ class Composition:
         if "T_K" not in self.frame:
             return np.full(len(self.frame), np.nan)
         T = self.frame["T_K"].to_numpy().clip(*water.T_LIMITS)
-        return water.density(T, np.fmax(self.frame.get("p_MPa", ONE_ATMOSPHERE), water.saturation_pressure(T)))
+        return water.density(
+            T, np.fmax(self.frame.get("p_MPa", ONE_ATMOSPHERE), water.saturation_pressure(T))
+        )
 
     def _density(self, molarity: Array, M: Array | float = 0.0) -> Array | None:
         if "rho_kg_m3" in self.frame:
@@ -103,7 +120,9 @@ class Composition:
         if "rho_minus_rho_water_kg_m3" in self.frame:
             return self._water() + self.frame["rho_minus_rho_water_kg_m3"].to_numpy()
         if "Vphi_cm3_mol" in self.frame and molarity.any():
-            return self._water() * (1 - molarity * self.frame["Vphi_cm3_mol"].to_numpy() / 1000) + molarity * M
+            return (
+                self._water() * (1 - molarity * self.frame["Vphi_cm3_mol"].to_numpy() / 1000) + molarity * M
+            )
         return None
 
     def _name_solute(self, named_in_header: list[str]) -> None:
@@ -121,18 +140,28 @@ class Composition:
         frame["solute"] = frame["solute"].map(formulas)
         named = [formula for formula in dict.fromkeys(formulas.values()) if formula]
         if named_in_header and named != named_in_header:
-            raise InputError(f"the header names {named_in_header[0]} and the rows {', '.join(named)}", "Mend one.", file=self.file)
+            raise InputError(
+                f"the header names {named_in_header[0]} and the rows {', '.join(named)}",
+                "Mend one.",
+                file=self.file,
+            )
         default = solute_list(self.default_solute or "") if len(named) != 1 else named
         if (frame["solute"] == "").any() and len(default) == 1 and len(named) < 2:
             frame.loc[frame["solute"] == "", "solute"] = default[0]
             if unnamed.any():
-                self.notices.append(f"{name_rows(frame['row'][unnamed])}: no solute is named; taken as {default[0]}")
+                self.notices.append(
+                    f"{name_rows(frame['row'][unnamed])}: no solute is named; taken as {default[0]}"
+                )
 
     def _add_single(self, measures: list[Measure], salts: list[str]) -> None:
         self._name_solute(salts)
         frame = self.frame
         if frame["solute"].str.contains("+", regex=False).any():
-            raise InputError("a mixture has only one concentration", "Give a column per salt, like m_NaCl_mol_kg.", file=self.file)
+            raise InputError(
+                "a mixture has only one concentration",
+                "Give a column per salt, like m_NaCl_mol_kg.",
+                file=self.file,
+            )
         M = frame["solute"].map({name: solute(name).molar_mass for name in frame["solute"].unique() if name})
         best, *others = sorted(measures, key=lambda measure: SCALES.index(measure.unit.kind))
         needs_mass = best.unit.kind not in ("molality", "mole fraction")
@@ -143,21 +172,31 @@ class Composition:
         elif best.unit.kind == "molality" and np.isfinite(best.uncertainties).any():
             frame["u_m_mol_kg"] = best.uncertainties
         for other in others:
-            self.notices.append(f"the concentration is taken from {best.header.text!r}, not {other.header.text!r}")
+            self.notices.append(
+                f"the concentration is taken from {best.header.text!r}, not {other.header.text!r}"
+            )
             if other.unit.kind in SCALES[:4]:
-                differ = np.abs(self._molalities([other], M.to_numpy(dtype=float)[None])[0] - m) > 0.02 * m + 0.005
+                differ = (
+                    np.abs(self._molalities([other], M.to_numpy(dtype=float)[None])[0] - m) > 0.02 * m + 0.005
+                )
                 if differ.any():
-                    self.notices.append(f"{name_rows(frame['row'][differ])}: these two columns disagree by over 2 %")
+                    self.notices.append(
+                        f"{name_rows(frame['row'][differ])}: these two columns disagree by over 2 %"
+                    )
 
     def _add_mixture(self, measures: list[Measure], salts: list[str]) -> None:
         for measure in measures:
-            self._refuse(np.array(not measure.header.salt), measure, "no salt is named", "Name it, like m_NaCl_mol_kg.")
+            self._refuse(
+                np.array(not measure.header.salt), measure, "no salt is named", "Name it, like m_NaCl_mol_kg."
+            )
         for kind in SCALES:
             chosen = {m.header.salt: m for m in measures if m.unit.kind == kind}
             if set(salts) <= set(chosen):
                 break
         else:
-            raise InputError("the salts are on different concentration scales", "Use one for all.", file=self.file)
+            raise InputError(
+                "the salts are on different concentration scales", "Use one for all.", file=self.file
+            )
         salts = sorted(salts, key=lambda name: (solute(name).ionic_strength, name))
         M = np.array([[solute(name).molar_mass] for name in salts])
         m = self._molalities([chosen[name] for name in salts], M, chosen.get(WATER))
@@ -185,5 +224,7 @@ class Composition:
                 column=measures[0].header.text,
             )
         solvent = rho - (molarity * M).sum(axis=0)
-        self._refuse(solvent <= 0, measures[0], "the salt outweighs the solution", "Check this unit and the density's.")
+        self._refuse(
+            solvent <= 0, measures[0], "the salt outweighs the solution", "Check this unit and the density's."
+        )
         return 1000 * molarity / solvent

@@ -8,7 +8,9 @@ import pandas as pd
 from pydantic import Field
 
 from workbench.chemistry.constants import Array
-from workbench.chemistry.scales import molality_column, salt_of_column
+from workbench.chemistry.scales import molality_column, mole_fraction, salt_of_column
+from workbench.chemistry.units import UNITS
+from workbench.data.cells import NumberReader, decimal_marks
 from workbench.schema import FORMAT_VERSION, Schema
 
 VOLUMETRIC = ["rho_kg_m3", "rho_minus_rho_water_kg_m3", "Vphi_cm3_mol"]
@@ -16,9 +18,18 @@ CRITICAL = ["pc_MPa", "Tc_K"]
 MEASURED = [
     *VOLUMETRIC,
     *CRITICAL,
-    *("osmotic", "ln_gamma", "a_w", "Lphi_J_mol", "Hdil_J_mol", "Cpphi_J_K_mol", "m_reference_mol_kg", "solid"),
+    *(
+        "osmotic",
+        "ln_gamma",
+        "a_w",
+        "Lphi_J_mol",
+        "Hdil_J_mol",
+        "Cpphi_J_K_mol",
+        "m_reference_mol_kg",
+        "solid",
+    ),
 ]
-_INTERNAL = ["row", "inconsistent"]
+_INTERNAL = ["row", "inconsistent", "differential"]
 
 
 class Record(Schema):
@@ -56,7 +67,9 @@ class Dataset:
         """The table as understood, as `workbench show` prints it."""
         frame = self.frame
         leading = ["solute", "source", "flag", "T_K", "p_MPa", *molality_columns(frame), "X"]
-        rest = sorted(set(frame) - {*leading, *_INTERNAL}, key=lambda name: (name.removeprefix("u_").lower(), len(name)))
+        rest = sorted(
+            set(frame) - {*leading, *_INTERNAL}, key=lambda name: (name.removeprefix("u_").lower(), len(name))
+        )
         return frame[[name for name in leading if name in frame] + rest]
 
     @property
@@ -70,7 +83,9 @@ class Dataset:
         if "solute" not in frame:
             return self
         salts = {salt: self._molality(salt) for salt in dict.fromkeys([*solutes, *self.solutes])}
-        keep = frame["solute"].isin([n for n in frame["solute"].unique() if not n or set(n.split("+")) & set(solutes)])
+        keep = frame["solute"].isin(
+            [n for n in frame["solute"].unique() if not n or set(n.split("+")) & set(solutes)]
+        )
         if not molality_columns(frame):
             return replace(self, frame=frame[keep])
         for salt, m in salts.items():
@@ -84,11 +99,28 @@ class Dataset:
             frame["solute"] = solutes[0]
         return replace(self, frame=frame[keep])
 
+    def with_columns(self, needed: tuple[str, ...], decimal: str | None = None) -> pd.DataFrame:
+        """The frame with what a model needs beyond it: X, and columns of a user's own model that were left as written."""
+        frame = self.frame.copy()
+        if "m_mol_kg" in frame and "X" in needed and "X" not in frame:
+            frame["X"] = mole_fraction(frame["m_mol_kg"])
+        for name in self.unused.columns.intersection([*needed, *(f"u_{name}" for name in needed)]):
+            cells = list(self.unused[name][frame.index])
+            reader = NumberReader(self.path or self.name, decimal_marks(cells), decimal)
+            frame[name] = reader.read(cells, frame["row"].to_numpy(), name, UNITS["dimensionless"]).values
+        return frame
+
+    def unused_notice(self, needed: tuple[str, ...] = ()) -> list[str]:
+        names = [name for name in self.unused if name.removeprefix("u_") not in needed]
+        return [f"not used: column{'s' * (len(names) > 1)} {', '.join(map(repr, names))}"] if names else []
+
     def _molality(self, salt: str) -> pd.Series:
         frame, m = self.frame, pd.Series(0.0, self.frame.index)
         mixed = frame["solute"].str.contains("+", regex=False)
         if molality_column(salt) in frame:
-            holds = frame["solute"].isin([name for name in frame["solute"].unique() if salt in name.split("+")])
+            holds = frame["solute"].isin(
+                [name for name in frame["solute"].unique() if salt in name.split("+")]
+            )
             m = frame[molality_column(salt)].where(mixed & holds, 0.0)
         if "m_mol_kg" in frame:
             m = frame["m_mol_kg"].where(frame["solute"].isin([salt, ""]), m)
@@ -102,6 +134,6 @@ def molality_columns(frame: pd.DataFrame) -> list[str]:
     return [name for name in frame if name == "m_mol_kg" or salt_of_column(name)]
 
 
-def add_flag(frame: pd.DataFrame, where: "Array | pd.Series", reason: str) -> None:
-    flags = frame.loc[where, "flag"]
-    frame.loc[where, "flag"] = flags.where(flags == "", flags + "; ") + reason
+def add_flag(frame: pd.DataFrame, where: "Array | pd.Series", reason: str, column: str = "flag") -> None:
+    flags = frame.loc[where, column]
+    frame.loc[where, column] = flags.where(flags == "", flags + "; ") + reason

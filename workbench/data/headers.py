@@ -30,7 +30,10 @@ _ROLES = {
         "deltarho drho deltad densitydifference rhorho rhorhow rhorho0 rhorhodeg rhorhowater rhorhoh2o "
         "rhominusrhow rhominusrhowater",
     ),
-    "Vphi_cm3_mol": ("molar volume", "vphi phiv apparentv apparentvolume apparentmolarvolume apparentmolalvolume"),
+    "Vphi_cm3_mol": (
+        "molar volume",
+        "vphi phiv apparentv apparentvolume apparentmolarvolume apparentmolalvolume",
+    ),
     "Cpphi_J_K_mol": ("molar heat capacity", "cpphi phicp apparentcp apparentmolarheatcapacity"),
     "Lphi_J_mol": ("molar energy", "lphi phil apparentrelativeenthalpy"),
     "Hdil_J_mol": ("molar energy", "hdil deltahdil deltadilh dilutionenthalpy enthalpydilution"),
@@ -51,7 +54,18 @@ _CONCENTRATION_NAMES = {
     **dict.fromkeys(["", "c", "conc", "concentration", "solubility", "salt", "salinity"], ""),
 }
 _PARTS = {"reference": "reference", "ref": "reference", "final": "final", "residue": "residue"}
-_FILLERS = {"exp", "expt", "experimental", "measured", "obs", "initial", "derived", "solution", "brine", "liquid"}
+_FILLERS = {
+    "exp",
+    "expt",
+    "experimental",
+    "measured",
+    "obs",
+    "initial",
+    "derived",
+    "solution",
+    "brine",
+    "liquid",
+}
 _FILLERS |= {"aq", "mixture"}
 _UNCERTAINTY = {"uncertainty", "unc", "sd", "std", "stdev", "sigma", "err", "error"}
 _SUPERSCRIPT_POWER = r"^\s*10\s*(?:\^\s*\(?([-−]?\d)\)?|([⁻]?[¹²³⁴⁵⁶]))\s*[·×x*]?|^\s*1(0{2,6})\s*[·×*]?"
@@ -89,7 +103,12 @@ def parse_header(text: str) -> Header | None:
         found = [word for word in found if word not in _UNCERTAINTY | {"u", "plusminus", "standard"}]
         if not found or "".join(found) in UNITS:
             return Header(text, "", UNITS.get("".join(found)), uncertainty=True, multiplier=multiplier)
-    if uncertainty and found[-1] == "percent" and (header := _parse_words(text, found[:-1])) and header.role != CONCENTRATION:
+    if (
+        uncertainty
+        and found[-1] == "percent"
+        and (header := _parse_words(text, found[:-1]))
+        and header.role != CONCENTRATION
+    ):
         return replace(header, unit=UNITS["percent"], uncertainty=True, problem="")
     header = _parse_words(text, found) if found else None
     if header and uncertainty:
@@ -101,7 +120,11 @@ def _split_power_of_ten(text: str) -> tuple[str, float]:
     match = re.match(_SUPERSCRIPT_POWER, text)
     if not match:
         return text, 1.0
-    power = len(match[3]) if match[3] else int(unicodedata.normalize("NFKC", match[1] or match[2]).replace("−", "-"))
+    power = (
+        len(match[3])
+        if match[3]
+        else int(unicodedata.normalize("NFKC", match[1] or match[2]).replace("−", "-"))
+    )
     return text[match.end() :], 10.0**power
 
 
@@ -122,7 +145,11 @@ def _parse_words(text: str, found: list[str]) -> Header | None:
 
 
 def _take_salt(found: list[str]) -> tuple[str, list[str]]:
-    if found[0][0] in "mwxc" and (find_solute(found[0][1:]) or found[0][1:] == "h2o") and not find_solute(found[0]):
+    if (
+        found[0][0] in "mwxc"
+        and (find_solute(found[0][1:]) or found[0][1:] == "h2o")
+        and not find_solute(found[0])
+    ):
         found = [found[0][0], found[0][1:], *found[1:]]
     for length in range(min(4, len(found)), 0, -1):
         for start in range(len(found) - length + 1):
@@ -168,9 +195,17 @@ def _concentration(text: str, name: str, unit: Unit | None, salt: str, part: str
     implied = UNITS.get(_CONCENTRATION_NAMES[name])
     header = Header(text, CONCENTRATION, unit, salt, part)
     if unit is None:
-        if implied is None or (name == "m" and text.strip().startswith("M")) or name in ("b", "mass", "weight", "wt"):
-            return replace(header, problem="molality, molarity and fractions cannot be told apart without a unit")
-        assumed = f"taken as {implied.kind} ({implied.label})" if len(name) == 1 and text.strip() != "X" else ""
+        if (
+            implied is None
+            or (name == "m" and text.strip().startswith("M"))
+            or name in ("b", "mass", "weight", "wt")
+        ):
+            return replace(
+                header, problem="molality, molarity and fractions cannot be told apart without a unit"
+            )
+        assumed = (
+            f"taken as {implied.kind} ({implied.label})" if len(name) == 1 and text.strip() != "X" else ""
+        )
         return replace(header, unit=implied, assumed=assumed)
     if unit.kind == "number":
         if implied and "fraction" in implied.kind:
@@ -198,4 +233,6 @@ def suspected_role(text: str) -> str:
 
 def example(role: str) -> str:
     """A header that would do, for messages."""
-    return {"T_K": "t/°C", "p_MPa": "p/bar", "rho_kg_m3": "rho/(g/cm3)", CONCENTRATION: "m/(mol/kg)"}.get(role, role)
+    return {"T_K": "t/°C", "p_MPa": "p/bar", "rho_kg_m3": "rho/(g/cm3)", CONCENTRATION: "m/(mol/kg)"}.get(
+        role, role
+    )

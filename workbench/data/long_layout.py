@@ -101,7 +101,12 @@ def _with_units(
             combined.append(header)
             continue
         both = meaning(f"{name} ({unit.strip('()[]')})", options)
-        if both is None and header and not header.problem and (header.assumed or find_unit(unit) not in (None, header.unit)):
+        if (
+            both is None
+            and header
+            and not header.problem
+            and (header.assumed or find_unit(unit) not in (None, header.unit))
+        ):
             raise InputError(
                 f"the unit {unit!r} does not agree with the header",
                 f'Say which holds with --column "{name}=…".',
@@ -116,7 +121,9 @@ def _with_units(
 class _Body:
     """Sorts the rows under the header into data and text, and accounts for every one."""
 
-    def __init__(self, headers: list[Header | None], repeats: list[str], options: ReadOptions, file: object) -> None:
+    def __init__(
+        self, headers: list[Header | None], repeats: list[str], options: ReadOptions, file: object
+    ) -> None:
         self.headers, self.repeats, self.options, self.file = headers, repeats, options, file
         self.numeric = [i for i, header in enumerate(headers) if header and header.role not in TEXT_ROLES]
         self.cells: list[Cell] = []
@@ -128,7 +135,11 @@ class _Body:
     def read(self, rows: Iterable[Row]) -> None:
         width, probe = len(self.headers), self.numeric[0] if self.numeric else 0
         for number, cells in rows:
-            plain = len(cells) == width and _starts_with_digit(cells[probe]) and str(cells[0])[:1] not in "#\0TtSsMmAaGg"
+            plain = (
+                len(cells) == width
+                and _starts_with_digit(cells[probe])
+                and str(cells[0])[:1] not in "#\0TtSsMmAaGg"
+            )
             if plain or self._is_data(number, cells):
                 self.cells += cells
                 self.rows.append(number)
@@ -142,16 +153,22 @@ class _Body:
         if not re.search(r"[^-=:_\s]", text) or text in self.repeats:
             return False
         first = cell_text(present[0])
-        numbers = sum(is_number(cells[i]) and not is_missing(cells[i]) for i in self.numeric if i < len(cells))
+        numbers = sum(
+            is_number(cells[i]) and not is_missing(cells[i]) for i in self.numeric if i < len(cells)
+        )
         if _SUMMARY.fullmatch(first):
             return self._note("a summary row, not read as data", number)
         if self._is_comment(cells) or (isinstance(present[0], str) and "=" in first and conditions(cells)):
             return self.note_text(number, cells)
         if cells[0] == UNALIGNED:
-            raise self._error("cells are missing and the rest do not line up", "Write - in each empty cell.", number)
+            raise self._error(
+                "cells are missing and the rest do not line up", "Write - in each empty cell.", number
+            )
         if not numbers:
             if _recognised(cells, self.options) > 3:
-                raise self._error("a second, different header", "Put each table in a file of its own.", number)
+                raise self._error(
+                    "a second, different header", "Put each table in a file of its own.", number
+                )
             return self.note_text(number, cells)
         if filled(cells[width:]):
             raise self._error(

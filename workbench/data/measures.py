@@ -24,7 +24,9 @@ class Measure:
     at_saturation: Array
 
 
-def read_columns(table: RawTable, options: ReadOptions, file: object) -> tuple[list[Measure], dict[str, Array]]:
+def read_columns(
+    table: RawTable, options: ReadOptions, file: object
+) -> tuple[list[Measure], dict[str, Array]]:
     """The numeric columns, and the text columns by role. Notices are added to the table's."""
     rows = np.array(table.rows)
     columns = _usable(table, options, file)
@@ -40,8 +42,12 @@ def read_columns(table: RawTable, options: ReadOptions, file: object) -> tuple[l
         values = numbers.values * factor + header.unit.offset
         if factor != 1 or header.unit.offset:
             values = _round_off(values)
-        measures[position] = Measure(header, header.unit, values, numbers.uncertainties * factor, numbers.at_saturation)
-        table.notices += numbers.notices + ([f"column {header.text!r}: {header.assumed}"] if header.assumed else [])
+        measures[position] = Measure(
+            header, header.unit, values, numbers.uncertainties * factor, numbers.at_saturation
+        )
+        table.notices += numbers.notices + (
+            [f"column {header.text!r}: {header.assumed}"] if header.assumed else []
+        )
     for position, column in enumerate(numeric):
         if column.header.uncertainty:
             _attach_uncertainty(column, _owner(column.header, position, measures), reader, table)
@@ -76,7 +82,9 @@ def _usable(table: RawTable, options: ReadOptions, file: object) -> list[Column]
             table.notices.append(f"column {column.header.text!r} is empty")
     for name, value in options.constants.items():
         header = understood(name)
-        own = next((c.header for c in columns if c.header.key == header.key and not c.header.uncertainty), None)
+        own = next(
+            (c.header for c in columns if c.header.key == header.key and not c.header.uncertainty), None
+        )
         if own and not header.uncertainty and not own.problem:
             table.notices.append(f"the table has its own {own.text!r}, so the constant {name!r} was not used")
         else:
@@ -124,17 +132,27 @@ def _attach_uncertainty(column: Column, owner: Measure | None, reader: NumberRea
     rows = np.array(table.rows)
     values = reader.read(column.cells, rows, header.text, unit).values * unit.factor / header.multiplier
     if (values < 0).any():
-        raise InputError("an uncertainty is negative", "Mend the cell.", file=reader.file, rows=rows[values < 0], column=header.text)
+        raise InputError(
+            "an uncertainty is negative",
+            "Mend the cell.",
+            file=reader.file,
+            rows=rows[values < 0],
+            column=header.text,
+        )
     relative = unit == UNITS["percent"] and "fraction" not in owner.unit.kind
     if relative and header.role not in ("", owner.header.role):
         table.unused[header.text] = column.cells
         return
     owner.uncertainties = _round_off(values * np.abs(owner.values) if relative else values)
     if not header.role or not header.text.lower().startswith("u_"):
-        table.notices.append(f"column {header.text!r} is taken as the standard uncertainty of {owner.header.text!r}")
+        table.notices.append(
+            f"column {header.text!r} is taken as the standard uncertainty of {owner.header.text!r}"
+        )
 
 
 def as_fraction(measure: Measure) -> Measure:
     """The same cells read as fractions and not as per cent."""
     unit = measure.unit._replace(factor=1.0)
-    return replace(measure, unit=unit, values=_round_off(measure.values * 100), uncertainties=measure.uncertainties * 100)
+    return replace(
+        measure, unit=unit, values=_round_off(measure.values * 100), uncertainties=measure.uncertainties * 100
+    )

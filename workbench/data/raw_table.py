@@ -10,7 +10,9 @@ from workbench.data.options import ReadOptions
 from workbench.errors import InputError
 
 Condition = tuple[Header, Cell]
-_ASSIGNMENT = re.compile(r"([^=:;]{1,40}?)\s*[=:]\s*(sat\w*|[-−+]?\d[\d.,]*(?<![.,])(?:[eE][-+]?\d+)?)\s*([^\s,;=]*)")
+_ASSIGNMENT = re.compile(
+    r"([^=:;]{1,40}?)\s*[=:]\s*(sat\w*|[-−+]?\d[\d.,]*(?<![.,])(?:[eE][-+]?\d+)?)\s*([^\s,;=]*)"
+)
 
 
 @dataclass
@@ -54,7 +56,9 @@ def understood(text: str) -> Header:
     header = parse_header(text)
     if header is None or header.problem:
         why = f" ({header.problem})" if header else ""
-        raise InputError(f"{text!r} is not a quantity with its unit{why}", "Write it like T/K or rho/(g/cm3).")
+        raise InputError(
+            f"{text!r} is not a quantity with its unit{why}", "Write it like T/K or rho/(g/cm3)."
+        )
     return replace(header, trusted=True, assumed="")
 
 
@@ -67,7 +71,11 @@ def conditions(cells: list[Cell]) -> list[Condition]:
     if len(present) in (2, 3) and isinstance(present[0], str) and is_number(present[1]):
         text = f"{present[0].rstrip(' :=')} = {line_text(present[1:])}"
     else:
-        text = "; ".join(cell_text(cell) for cell in present) if any("=" in str(c)[1:-1] for c in present) else line_text(cells)
+        text = (
+            "; ".join(cell_text(cell) for cell in present)
+            if any("=" in str(c)[1:-1] for c in present)
+            else line_text(cells)
+        )
     found = (_condition(*match.groups()) for match in _ASSIGNMENT.finditer(text[:1000]))
     return [condition for condition in found if condition]
 
@@ -95,7 +103,9 @@ def add_conditions(table: RawTable, blocks: list[tuple[int, Condition]], file: o
             continue
         column = columns.setdefault(header.role + header.salt, Column(header, [""] * len(table.rows)))
         if header.unit != column.header.unit:
-            raise InputError(f"{column.header.text!r} and {header.text!r} differ in unit", "Use one.", file=file)
+            raise InputError(
+                f"{column.header.text!r} and {header.text!r} differ in unit", "Use one.", file=file
+            )
         # Notes under the table hold for all of it, unless blocks have their own.
         first = 0 if start == len(table.rows) and not any(column.cells) else start
         column.cells[first:] = [value] * (len(table.rows) - first)

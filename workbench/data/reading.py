@@ -23,13 +23,17 @@ from workbench.data.text_table import HEAD_ROWS, Row, text_rows
 from workbench.data.thermoml import read_thermoml
 from workbench.data.wide_layout import is_wide, read_wide
 from workbench.data.workbook import workbook_rows
-from workbench.errors import InputError, suggest, warn
+from workbench.errors import InputError, count, suggest, warn
 from workbench.files import decode, read_bytes
 from workbench.resources import is_bundled, locate
 from workbench.schema import validate
 
 DataLike = str | Path | Dataset | pd.DataFrame
-_OTHER_FORMATS = {b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file", b"%PDF": "a PDF", b"\x1f\x8b": "compressed"}
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file",
+    b"%PDF": "a PDF",
+    b"\x1f\x8b": "compressed",
+}
 
 
 def read_dataset(data: DataLike, solute: str | None = None, **options: Any) -> Dataset:
@@ -42,9 +46,13 @@ def read_dataset(data: DataLike, solute: str | None = None, **options: Any) -> D
     if solute:
         chosen = dataset.select(solute_list(solute))
         if not len(chosen):
-            raise InputError(f"it has no rows of {solute}", f"It holds {', '.join(dataset.solutes)}.", file=dataset.name)
+            raise InputError(
+                f"it has no rows of {solute}", f"It holds {', '.join(dataset.solutes)}.", file=dataset.name
+            )
+        if other := len(dataset) - len(chosen):
+            warn(f"{dataset.name}: {count(other, 'row')} of other solutes not used")
         dataset = chosen
-    for notice in dataset.notices:
+    for notice in dataset.notices + dataset.unused_notice():
         warn(f"{dataset.name}: {notice}")
     return dataset
 
@@ -62,16 +70,26 @@ def read(data: DataLike, options: ReadOptions, folder: Path = Path()) -> Dataset
     file = path.stem if is_bundled(path, "dataset") else path
     raw, record = read_bytes(path, MAX_FILE_BYTES), record_beside(path)
     options = options.model_copy(
-        update={"columns": record.columns | options.columns, "constants": record.constants | options.constants}
+        update={
+            "columns": record.columns | options.columns,
+            "constants": record.constants | options.constants,
+        }
     )
     notices: list[str] = []
-    if raw[:400].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").startswith((b"<?xml", b"<DataReport", b"<!")):
+    if (
+        raw[:400]
+        .replace(b"\0", b"")
+        .lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+        .startswith((b"<?xml", b"<DataReport", b"<!"))
+    ):
         tables, record, notices = read_thermoml(raw, file)
     else:
         rows, notice = _file_rows(raw, file, options)
         tables, notices = [_from_rows(rows, options, file)], [notice] if notice else []
     dataset = _dataset(clean_text(path.stem), tables, options, file, record)
-    return replace(dataset, notices=notices + dataset.notices, sha256=hashlib.sha256(raw).hexdigest(), path=path)
+    return replace(
+        dataset, notices=notices + dataset.notices, sha256=hashlib.sha256(raw).hexdigest(), path=path
+    )
 
 
 def _frame_rows(frame: pd.DataFrame) -> Iterator[Row]:
@@ -107,10 +125,14 @@ def _from_rows(rows: Iterator[Row], options: ReadOptions, file: object) -> RawTa
             file=file,
         )
     table = read_long(head, rows, options, file)
-    written = {name.lower(): name for name in [*table.unused, *(column.header.text for column in table.columns)]}
+    written = {
+        name.lower(): name for name in [*table.unused, *(column.header.text for column in table.columns)]
+    }
     for name, meant in options.columns.items():
         if name.strip().lower() not in written:
-            table.notices.append(f"there is no column {name!r} to give a meaning to. {suggest(name, written.values())}")
+            table.notices.append(
+                f"there is no column {name!r} to give a meaning to. {suggest(name, written.values())}"
+            )
         elif meant.lower() == "ignore":
             table.ignored.add(written[name.strip().lower()])
     return table
@@ -119,12 +141,15 @@ def _from_rows(rows: Iterator[Row], options: ReadOptions, file: object) -> RawTa
 def _dataset(
     name: str, tables: list[RawTable], options: ReadOptions, file: object, record: Record
 ) -> Dataset:
-    frame = pd.concat([canonical_frame(table, options, record, file, name) for table in tables], ignore_index=True)
+    frame = pd.concat(
+        [canonical_frame(table, options, record, file, name) for table in tables], ignore_index=True
+    )
     for column in frame.columns.intersection(["solid", "reference", "inconsistent"]):
         frame[column] = frame[column].fillna("")
     notices = [notice for table in tables for notice in table.notices]
-    if unused := [column for column in tables[0].unused if column not in tables[0].ignored]:
-        notices.append(f"not used: column{'s' * (len(unused) > 1)} {', '.join(map(repr, unused))}")
     notices += screening.repeated_rows(frame)
-    extra = pd.DataFrame(tables[0].unused, dtype=object)
+    extra = pd.DataFrame(
+        {name: cells for name, cells in tables[0].unused.items() if name not in tables[0].ignored},
+        dtype=object,
+    )
     return Dataset(name, frame, record, list(dict.fromkeys(notices)), unused=extra)

@@ -87,7 +87,9 @@ def calibration_and_density(frame: pd.DataFrame, m: Array, rho_water: Array) -> 
 def _fingerprints(frame: pd.DataFrame) -> pd.Series:
     """A hash of each row's state and values, to the digits that survive a change of units."""
     numbers = [*molality_columns(frame), "T_K", "p_MPa", "m_final_mol_kg", *MEASURED]
-    columns = [name for name in numbers if name in frame and name not in ("rho_minus_rho_water_kg_m3", "solid")]
+    columns = [
+        name for name in numbers if name in frame and name not in ("rho_minus_rho_water_kg_m3", "solid")
+    ]
     if "rho_kg_m3" in columns:
         columns = [name for name in columns if name not in ("Vphi_cm3_mol", "Cpphi_J_K_mol")]
     key = frame[columns].round(3).assign(solute=frame.get("solute", ""))
@@ -113,7 +115,9 @@ def flag_tables_given_twice(datasets: list[Dataset]) -> list[Dataset]:
             same = prints.isin(known) & (frame["flag"] == "")
             if same.sum() > min(len(frame), len(known)) / 2:
                 add_flag(frame, same, f"repeats {name}")
-                notices.append(f"{name_rows(frame['row'][same])}: the same table as {name}, given twice; counted once")
+                notices.append(
+                    f"{name_rows(frame['row'][same])}: the same table as {name}, given twice; counted once"
+                )
                 warn(f"{dataset.name}: {notices[-1]}")
         earlier.append((dataset.name, prints[frame["flag"] == ""]))
         checked.append(replace(dataset, frame=frame, notices=[*dataset.notices, *notices]))

@@ -15,9 +15,7 @@ HEAD_ROWS = 500  # the header is looked for among these
 UNALIGNED = "\0"  # leads a short row whose cells cannot be assigned to columns
 _MAX_LINE = 100_000
 # A token keeps what is bracketed, quoted or joined to it by ± or =.
-_TOKEN = re.compile(
-    r'"[^"]*"|\S+(?: ?(?:[±=/\\]|\+/-) \S+| [±=]\S+| \((?:[^()]|\([^()]*\))*\)| \[[^\]]*\])*'
-)
+_TOKEN = re.compile(r'"[^"]*"|\S+(?: ?(?:[±=/\\]|\+/-) \S+| [±=]\S+| \((?:[^()]|\([^()]*\))*\)| \[[^\]]*\])*')
 _WIDE_TOKEN = re.compile(r"\S+(?: \S+)*")
 
 
@@ -59,7 +57,9 @@ def _delimited(mark: str, file: object) -> Callable[[str], Iterator[Row]]:
                 yield number, list(cells)
                 number = reader.line_num + 1
         except csv.Error as error:
-            raise InputError(f"malformed text ({error})", "Look for an unclosed quote.", file=file, rows=[number]) from None
+            raise InputError(
+                f"malformed text ({error})", "Look for an unclosed quote.", file=file, rows=[number]
+            ) from None
 
     return split
 
@@ -80,7 +80,9 @@ def _aligned(token: re.Pattern[str], head: str, file: object) -> Callable[[str],
             cells: list[Cell] = [match[0].strip('"') for match in found]
             if len(cells) > 1 and cells[0] == "#" and not any(map(is_number, cells)):
                 cells = cells[1:]
-            elif len(cells) < len(spans) and cells and (is_number(cells[0]) or sum(map(is_number, cells)) > 1):
+            elif (
+                len(cells) < len(spans) and cells and (is_number(cells[0]) or sum(map(is_number, cells)) > 1)
+            ):
                 cells = _place(found, spans)
             yield number, cells
 

@@ -51,7 +51,9 @@ def read_thermoml(raw: bytes, file: object) -> tuple[list[RawTable], Record, lis
     first_row = 1
     for block in root.findall("PureOrMixtureData"):
         points = block.findall("NumValues")
-        members = [compounds.get(_identifier(c), _Compound("unknown", "")) for c in block.findall("Component")]
+        members = [
+            compounds.get(_identifier(c), _Compound("unknown", "")) for c in block.findall("Component")
+        ]
         for prop in block.findall("Property"):
             try:
                 table = _table(block, prop, compounds, members)
@@ -65,7 +67,9 @@ def read_thermoml(raw: bytes, file: object) -> tuple[list[RawTable], Record, lis
     notices = [clean_text(f"passed over {n} points: {what}") for what, n in passed.items() if n]
     if not tables:
         raise InputError(
-            "it holds no density, osmotic coefficient or solubility of an aqueous salt", " ".join(f"{n}." for n in notices), file=file
+            "it holds no density, osmotic coefficient or solubility of an aqueous salt",
+            " ".join(f"{n}." for n in notices),
+            file=file,
         )
     return tables, _record(root), notices
 
@@ -79,17 +83,23 @@ def _parse(raw: bytes, file: object) -> Element:
                 raise too_deep(file)
             element.tag, root = element.tag.rpartition("}")[2], element
     except DefusedXmlException:
-        raise InputError("XML with a DTD or entities is refused", "ThermoML needs neither; remove them.", file=file) from None
+        raise InputError(
+            "XML with a DTD or entities is refused", "ThermoML needs neither; remove them.", file=file
+        ) from None
     except (ParseError, LookupError) as error:
         raise InputError(f"malformed XML ({error})", "Fetch the file again.", file=file) from None
     if root.tag != "DataReport":
-        raise InputError("this XML is not a ThermoML DataReport", "Give a ThermoML file, CSV or xlsx.", file=file)
+        raise InputError(
+            "this XML is not a ThermoML DataReport", "Give a ThermoML file, CSV or xlsx.", file=file
+        )
     return root
 
 
 def _identifier(element: Element | None) -> str:
     paths = ("RegNum/nOrgNum", "nCompIndex", "RegNum/nCASRNum")
-    return "" if element is None else next(filter(None, (element.findtext(path) for path in paths)), "").strip()
+    return (
+        "" if element is None else next(filter(None, (element.findtext(path) for path in paths)), "").strip()
+    )
 
 
 def _compound(element: Element) -> _Compound:
@@ -100,7 +110,9 @@ def _compound(element: Element) -> _Compound:
     return _Compound(name or formula, salt.formula if salt else "")
 
 
-def _table(block: Element, prop: Element, compounds: dict[str, _Compound], members: list[_Compound]) -> RawTable:
+def _table(
+    block: Element, prop: Element, compounds: dict[str, _Compound], members: list[_Compound]
+) -> RawTable:
     salts = [member.formula for member in members if member.formula != WATER]
     if len(salts) == len(members) or not salts or not all(salts):
         raise _PassedOver("not a solution of known salts in water")
@@ -116,13 +128,18 @@ def _table(block: Element, prop: Element, compounds: dict[str, _Compound], membe
         if kind in _HEADERS:
             return _HEADERS[kind]
         compound = compounds.get(_identifier(owner))
-        solvents = {compounds.get(e.findtext("nOrgNum", "").strip()) for e in holder.findall("Solvent/RegNum")}
+        solvents = {
+            compounds.get(e.findtext("nOrgNum", "").strip()) for e in holder.findall("Solvent/RegNum")
+        }
         if kind not in _COMPOSITIONS or compound is None or solvents - {_Compound("water", WATER)}:
             raise _PassedOver(f"its condition {kind!r} is not understood, or is not per amount of water")
         return _COMPOSITIONS[kind].format(compound.formula)
 
     number = prop.findtext("nPropNumber")
-    found = [(i, point, _find(point, "PropertyValue", "nPropNumber", number)) for i, point in enumerate(block.findall("NumValues"))]
+    found = [
+        (i, point, _find(point, "PropertyValue", "nPropNumber", number))
+        for i, point in enumerate(block.findall("NumValues"))
+    ]
     points = [(i, point, value) for i, point, value in found if value is not None]
     if not points:
         raise _PassedOver("no values")
@@ -130,14 +147,21 @@ def _table(block: Element, prop: Element, compounds: dict[str, _Compound], membe
     cells: dict[str, list[Cell]] = {own: [value.findtext("nPropValue", "") for *_, value in points]}
     cells[f"u_{own}"] = [_standard_uncertainty(value, prop) for *_, value in points]
     for variable in block.findall("Variable"):
-        values = (_find(point, "VariableValue", "nVarNumber", variable.findtext("nVarNumber")) for _, point, _ in points)
-        text = header(variable.findtext("VariableID/VariableType/*", "").strip(), variable.find("VariableID"), variable)
+        values = (
+            _find(point, "VariableValue", "nVarNumber", variable.findtext("nVarNumber"))
+            for _, point, _ in points
+        )
+        text = header(
+            variable.findtext("VariableID/VariableType/*", "").strip(), variable.find("VariableID"), variable
+        )
         cells[text] = ["" if value is None else value.findtext("nVarValue", "") for value in values]
     for constraint in block.findall("Constraint"):
         kind = constraint.findtext("ConstraintID/ConstraintType/*", "").strip()
         text = header(kind, constraint.find("ConstraintID"), constraint)
         cells[text] = [constraint.findtext("nConstraintValue", "")] * len(points)
-    table = RawTable([i for i, *_ in points], [Column(understood(text), values) for text, values in cells.items()])
+    table = RawTable(
+        [i for i, *_ in points], [Column(understood(text), values) for text, values in cells.items()]
+    )
     if not set(salts) <= {column.header.salt for column in table.columns}:
         raise _PassedOver("the concentration of each salt is not given with it")
     if name in _COMPOSITIONS:
@@ -163,12 +187,18 @@ def _standard_uncertainty(value: Element, prop: Element) -> Cell:
 
 
 def _add_solids(table: RawTable, block: Element, compounds: dict[str, _Compound]) -> None:
-    crystals = [phase for phase in block.findall("PhaseID") if phase.findtext("ePhase", "").startswith("Crystal")]
+    crystals = [
+        phase for phase in block.findall("PhaseID") if phase.findtext("ePhase", "").startswith("Crystal")
+    ]
     if not crystals:
         raise _PassedOver("a composition with no solid phase")
     formulas = [compounds.get(_identifier(phase), _Compound("", "")).formula for phase in crystals]
     known = all(formula not in ("", WATER) for formula in formulas)
-    role, text = ("solid", "+".join(formulas)) if known else ("flag", "saturated with a solid that the file does not identify")
+    role, text = (
+        ("solid", "+".join(formulas))
+        if known
+        else ("flag", "saturated with a solid that the file does not identify")
+    )
     table.columns.append(Column(understood(role), [text] * len(table.rows)))
 
 
@@ -176,6 +206,10 @@ def _record(root: Element) -> Record:
     def text(tag: str) -> str:
         return clean_text(root.findtext(f"Citation/{tag}", ""))
 
-    authors = "; ".join(clean_text(author.text or "").split("[")[0] for author in root.findall("Citation/sAuthor"))
+    authors = "; ".join(
+        clean_text(author.text or "").split("[")[0] for author in root.findall("Citation/sAuthor")
+    )
     where = f"{text('sPubName')} {text('sVol')} ({text('yrPubYr')}) {text('sPage')}"
-    return Record(citation=f"{authors} {text('sTitle')}. {where}".strip(), doi=text("sDOI"), origin="ThermoML")
+    return Record(
+        citation=f"{authors} {text('sTitle')}. {where}".strip(), doi=text("sDOI"), origin="ThermoML"
+    )

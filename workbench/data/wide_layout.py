@@ -51,7 +51,9 @@ def _level(cell: Cell) -> Condition | None:
 
 
 def _are_levels(cells: list[Cell]) -> bool:
-    return len(cells) > 1 and all(is_number(c) or _level(c) or cell_text(c).lower() in SATURATION for c in cells)
+    return len(cells) > 1 and all(
+        is_number(c) or _level(c) or cell_text(c).lower() in SATURATION for c in cells
+    )
 
 
 def _heads(cells: list[Cell]) -> list[Cell]:
@@ -96,14 +98,21 @@ def read_wide(rows: Iterable[Row], options: ReadOptions, file: object) -> RawTab
             elif levels and len(leading) == 1:
                 leading.append(_across_from_captions(table.captions, leading[0], options, file))
             if headers and [(h.role, h.unit) for h in leading] != [(h.role, h.unit) for h in headers]:
-                raise InputError("a second, different header", "Put each table in its own file.", file=file, rows=[number])
+                raise InputError(
+                    "a second, different header", "Put each table in its own file.", file=file, rows=[number]
+                )
             headers = leading
         elif headers and not levels and _are_levels(present):
             levels = present
         elif levels and is_number(present[0]) and (len(present) > 1 or cells[margin] == present[0]):
             stub, grid = cells[margin : margin + len(headers) - 1], cells[margin + len(headers) - 1 :]
             if cells[0] == UNALIGNED or filled(grid[len(levels) :]):
-                raise InputError("the cells do not match the heads above", "Write - in each empty cell.", file=file, rows=[number])
+                raise InputError(
+                    "the cells do not match the heads above",
+                    "Write - in each empty cell.",
+                    file=file,
+                    rows=[number],
+                )
             for level, value in zip(levels, grid, strict=False):
                 if not is_missing(value):
                     own = _level(level)
@@ -122,7 +131,9 @@ def read_wide(rows: Iterable[Row], options: ReadOptions, file: object) -> RawTab
             'Put a line such as rho/(kg/m3) above it, or give --column "values=rho/(kg/m3)".',
             file=file,
         )
-    table.columns = [Column(header, [point[i] for point in points]) for i, header in enumerate([*headers, values])]
+    table.columns = [
+        Column(header, [point[i] for point in points]) for i, header in enumerate([*headers, values])
+    ]
     table.notices.append(f"read as a wide table: {headers[-1].text!r} across, {values.text!r} in the cells")
     if text_rows:
         table.notices.append(f"{name_rows(text_rows)}: text, not read as data")
@@ -135,7 +146,9 @@ def _headers_within(text: str) -> list[Header]:
     pieces = re.split(r"[\s;,]+", text[:300])
     spans = (" ".join(pieces[i:j]) for i in range(len(pieces)) for j in range(min(i + 5, len(pieces)), i, -1))
     found = (parse_header(span) for span in spans if not find_unit(span))
-    return [header for header in found if header and header.unit and not header.problem and not header.uncertainty]
+    return [
+        header for header in found if header and header.unit and not header.problem and not header.uncertainty
+    ]
 
 
 def _measured_header(cells: list[Cell]) -> Header | None:

@@ -34,9 +34,13 @@ def workbook_rows(
         if name is None:
             raise InputError(f"there is no sheet {sheet!r}", suggest(sheet, sheets), file=file)
         return _rows(sheets[name], file), ""
-    tables = [name for name, page in sheets.items() if holds_table(list(islice(_rows(page, file), HEAD_ROWS)))]
+    tables = [
+        name for name, page in sheets.items() if holds_table(list(islice(_rows(page, file), HEAD_ROWS)))
+    ]
     if len(tables) > 1:
-        raise InputError(f"several sheets hold tables: {', '.join(tables)}", "Choose one with --sheet.", file=file)
+        raise InputError(
+            f"several sheets hold tables: {', '.join(tables)}", "Choose one with --sheet.", file=file
+        )
     if not sheets:
         raise InputError("the workbook has no sheet", "Save it again as xlsx.", file=file)
     name = (tables or list(sheets))[0]
@@ -92,4 +96,6 @@ def _cell(cell: Any) -> Cell:
         return str(value)
     # A cell that shows 25 % holds 0.25.
     shown = cell.number_format
-    return f"{value * 100:.12e}%" if "%" in shown and '"' not in shown and "\\%" not in shown else float(value)
+    return (
+        f"{value * 100:.12e}%" if "%" in shown and '"' not in shown and "\\%" not in shown else float(value)
+    )

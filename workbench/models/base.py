@@ -28,11 +28,15 @@ class Model:
     quantities: tuple[str, ...]  # columns that can be fitted; the first leads the reports
     linear: ClassVar[bool] = False  # in its parameters
     conventions_schema: ClassVar[type[Schema]] = Schema
-    smooth_curve: ClassVar[tuple[str, int] | None] = None  # a quantity, and its natural inflections in concentration
+    smooth_curve: ClassVar[tuple[str, int] | None] = (
+        None  # a quantity, and its natural inflections in concentration
+    )
 
     def __init__(self, solutes: list[str], conventions: Mapping[str, Any] | None = None) -> None:
         self.solutes = solutes
-        self.conventions: Any = validate(self.conventions_schema, dict(conventions or {}), f"conventions of {self.name}")
+        self.conventions: Any = validate(
+            self.conventions_schema, dict(conventions or {}), f"conventions of {self.name}"
+        )
 
     @classmethod
     def for_data(cls, solutes: list[str], conventions: dict[str, Any], table: pd.DataFrame) -> Self:
@@ -43,7 +47,9 @@ class Model:
     def salt(self) -> Solute:
         if len(self.solutes) != 1:
             found = ", ".join(self.solutes) or "none"
-            raise InputError(f"{self.name} describes one salt, and was given {found}", "Name it with --solute.")
+            raise InputError(
+                f"{self.name} describes one salt, and was given {found}", "Name it with --solute."
+            )
         return solute(self.solutes[0])
 
     def parameters(self) -> lmfit.Parameters:
@@ -69,7 +75,9 @@ class Model:
         columns = []
         for name in self.names:
             step = 1.0 if self.linear else 1e-6 * (abs(values[name]) or 1.0)
-            above, below = (self.value({**values, name: values[name] + s}, states, quantity) for s in (step, -step))
+            above, below = (
+                self.value({**values, name: values[name] + s}, states, quantity) for s in (step, -step)
+            )
             columns.append((above - below) / (2 * step))
         return np.column_stack(columns)
 

@@ -10,7 +10,9 @@ from workbench.chemistry.solutes import Solid
 from workbench.models.pitzer_excess import Coefficients, IonSystem, identifier
 
 # Amounts tried, in mol/kg, to bracket the first saturation.
-_AMOUNTS = np.concatenate([np.geomspace(1e-9, 0.3, 8), np.linspace(0.7, 8, 14), np.linspace(9, 24, 16), np.geomspace(27, 60, 5)])
+_AMOUNTS = np.concatenate(
+    [np.geomspace(1e-9, 0.3, 8), np.linspace(0.7, 8, 14), np.linspace(9, 24, 16), np.geomspace(27, 60, 5)]
+)
 
 
 @dataclass(frozen=True)
@@ -69,8 +71,13 @@ class Brine:
         unstable = np.cumsum(np.diff(scan.ln_water, axis=0, prepend=1.0) > 0, axis=0)[upper - 1, columns] > 0
         found = (upper > 0) & ~(unstable & from_water)
         upper = np.maximum(upper, 1)
-        bracket = [(np.log(_AMOUNTS[k]), np.where(found, excess[k, columns], sign)) for k, sign in ((upper - 1, -1.0), (upper, 1.0))]
-        root = _refine(lambda t: np.where(found, nearest(self.activities(start + direction * np.exp(t))), 0.0), *bracket)
+        bracket = [
+            (np.log(_AMOUNTS[k]), np.where(found, excess[k, columns], sign))
+            for k, sign in ((upper - 1, -1.0), (upper, 1.0))
+        ]
+        root = _refine(
+            lambda t: np.where(found, nearest(self.activities(start + direction * np.exp(t))), 0.0), *bracket
+        )
         return np.where(found, np.exp(root), np.nan)
 
 

@@ -23,7 +23,10 @@ INTERACTION = [f"{name}_{i}" for name in ("beta0", "beta1", "Cphi") for i in ran
 STANDARD_VOLUME = [f"p{i}_{j}" for i in (1, 2, 3) for j in range(18, 24)]
 STANDARD_HEAT_CAPACITY = [f"p{j}" for j in range(24, 31)]
 P24_CORRECTION = 72.59  # J/(K mol), Shibue's section 2
-_WATER_ENTHALPY_SHIFT, _WATER_ENTROPY_SHIFT = -1997.68, 3.5159  # J/g and J/(g K), from IAPWS-95 to Table 1's state
+_WATER_ENTHALPY_SHIFT, _WATER_ENTROPY_SHIFT = (
+    -1997.68,
+    3.5159,
+)  # J/g and J/(g K), from IAPWS-95 to Table 1's state
 _EQ_20_FACTOR = 2.0  # √2 m² C^V in place of m² C^V/√2
 
 
@@ -42,7 +45,9 @@ class _Gibbs:
         self.m, self.conventions, self.theta = states["m_mol_kg"], conventions, theta
         self.A_phi = osmotic_slope(states.water, conventions.permittivity)
         basis = holmes_terms.interaction_basis(self.T, self.bar)
-        self.virial = [basis] * 3 if theta is None else [_combine(row, basis) for row in theta[:51].reshape(3, 17)]
+        self.virial = (
+            [basis] * 3 if theta is None else [_combine(row, basis) for row in theta[:51].reshape(3, 17)]
+        )
 
     def _rows(self, interaction: list[Jet], standard: Jet | None, fixed: Jet) -> Jet:
         if self.theta is not None:
@@ -67,7 +72,9 @@ class _Gibbs:
         basis = holmes_terms.stack([holmes_terms.standard_state_basis(self.T, self.bar), -self.T])
         correction = np.zeros(26)
         correction[len(STANDARD_VOLUME)] = P24_CORRECTION * self.conventions.p24_as_printed
-        return self._rows([], basis if self.theta is None else _combine(self.theta[51:], basis), _combine(correction, basis))
+        return self._rows(
+            [], basis if self.theta is None else _combine(self.theta[51:], basis), _combine(correction, basis)
+        )
 
     def enthalpy(self, G: Jet) -> Array:
         return G.value - self.T.value * G.dx
@@ -104,18 +111,30 @@ class HolmesGibbs(LinearVolumeModel):
 
     def parameters(self) -> lmfit.Parameters:
         if (self.salt.nu, self.salt.ionic_strength) != (3, 3):
-            raise InputError(f"{self.name} is for 2:1 salts, not {self.salt.formula}", "Use pitzer-mixture or pitzer-volume.")
+            raise InputError(
+                f"{self.name} is for 2:1 salts, not {self.salt.formula}",
+                "Use pitzer-mixture or pitzer-volume.",
+            )
         parameters = zero_parameters([*INTERACTION, *STANDARD_VOLUME, *STANDARD_HEAT_CAPACITY, "S0"])
         parameters["S0"].vary = False  # no measurement on solutions gives it
         return parameters
 
     def term_parents(self) -> dict[str, tuple[str, ...]]:
-        parents: dict[str, tuple[str, ...]] = {"p24": (), "p1_18": (), "p2_18": ("p1_18",), "p3_18": ("p2_18",)}
+        parents: dict[str, tuple[str, ...]] = {
+            "p24": (),
+            "p1_18": (),
+            "p2_18": ("p1_18",),
+            "p3_18": ("p2_18",),
+        }
         parents |= dict.fromkeys(STANDARD_HEAT_CAPACITY[1:], ("p24",))
         parents |= {f"p{i}_{j}": (f"p{i}_18",) for i in (1, 2, 3) for j in range(19, 24)}
         for name in ("beta0", "beta1", "Cphi"):
             parents |= {f"{name}_1": (), f"{name}_8": (), f"{name}_14": (f"{name}_8",)}
-            parents |= {f"{name}_{j}": (f"{name}_{first}",) for first, last in ((1, 7), (8, 13), (14, 17)) for j in range(first + 1, last + 1)}
+            parents |= {
+                f"{name}_{j}": (f"{name}_{first}",)
+                for first, last in ((1, 7), (8, 13), (14, 17))
+                for j in range(first + 1, last + 1)
+            }
         return parents
 
     def terms(self, states: States, quantity: str) -> tuple[Array, Array]:
@@ -139,7 +158,9 @@ class HolmesGibbs(LinearVolumeModel):
         T, m, standard = states["T_K"], states["m_mol_kg"], gibbs.standard
         out = {name: gibbs.property(name, states) for name in ("osmotic", "ln_gamma", "Lphi_J_mol")}
         out |= {"a_w": self._water_activity(out["osmotic"], states), "Sex_J_K_mol": -gibbs.apparent.dx}
-        has_volume, has_heat = (any(values[name] for name in names) for names in (STANDARD_VOLUME, STANDARD_HEAT_CAPACITY))
+        has_volume, has_heat = (
+            any(values[name] for name in names) for names in (STANDARD_VOLUME, STANDARD_HEAT_CAPACITY)
+        )
         if has_volume:
             volumes = {equation: gibbs.apparent_volume(equation) for equation in ("eq9", "eq20")}
             Vphi = volumes[self.conventions.volume_equation]
@@ -152,10 +173,17 @@ class HolmesGibbs(LinearVolumeModel):
             out |= {"Cp0_J_K_mol": -T * standard.dxx, "H0_J_mol": gibbs.enthalpy(standard)}
             out["Cp_J_K_kg_water"] = 1000 * cp + m * out["Cpphi_J_K_mol"]
             out["h_J_g"] = (1000 * h + m * (out["H0_J_mol"] + out["Lphi_J_mol"])) / grams  # eq. 21
-            water = {"G_water_J_mol": h - T * s, "H_water_J_mol": h, "S_water_J_K_mol": s, "Cp_water_J_K_mol": cp}
+            water = {
+                "G_water_J_mol": h - T * s,
+                "H_water_J_mol": h,
+                "S_water_J_K_mol": s,
+                "Cp_water_J_K_mol": cp,
+            }
             out |= {name: WATER_MOLAR_MASS * specific for name, specific in water.items()}
             if values["S0"]:
                 mixing = R * (3 * m - xlogy(m, m) - xlogy(2 * m, 2 * m))
                 out |= {"G0_J_mol": standard.value, "S0_J_K_mol": -standard.dx}
-                out["s_J_g_K"] = (1000 * s + m * (out["Sex_J_K_mol"] - standard.dx) + mixing) / grams  # eq. 22
+                out["s_J_g_K"] = (
+                    1000 * s + m * (out["Sex_J_K_mol"] - standard.dx) + mixing
+                ) / grams  # eq. 22
         return out

@@ -63,7 +63,10 @@ def _heat_capacity_potentials(T: Jet) -> list[Jet]:
 
 def _standard_terms(T: Jet, bar: Jet) -> Jet:
     volume = [1, 1 / T, T, T * T, 1 / (T - 227), 1 / (647 - T)]  # eqs 11 to 13; eq. 19 is their ∂/∂p
-    return stack([power * f for power in (bar, bar * bar, bar * bar * bar) for f in volume] + _heat_capacity_potentials(T))
+    return stack(
+        [power * f for power in (bar, bar * bar, bar * bar * bar) for f in volume]
+        + _heat_capacity_potentials(T)
+    )
 
 
 def standard_state_basis(T: Jet, bar: Jet) -> Jet:

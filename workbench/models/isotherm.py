@@ -22,7 +22,10 @@ class Isotherm:
         if not model.solids:
             raise InputError("this set has no solids", "Fit it to solubility data, which gives ln K.")
         if len(model.solutes) > 2:
-            raise InputError("an isotherm is drawn for one or two salts", "Use `predict`, which gives each solid's saturation.")
+            raise InputError(
+                "an isotherm is drawn for one or two salts",
+                "Use `predict`, which gives each solid's saturation.",
+            )
         self.model, self.T, self.p = model, T, p
         self.brine = model.brine(values, np.array([T]), np.array([p]))
 
@@ -53,8 +56,13 @@ class Isotherm:
             solved = branch["kind"].iloc[0] == "branch"
             parts.append(branch if solved else branch.iloc[[0, -1]])
             if solved and following is not None:
-                ends = [rows[self.model.molality_inputs].to_numpy()[i] for rows, i in ((branch, -1), (following, 0))]
-                if np.allclose(*ends, rtol=1e-5, atol=1e-7):  # otherwise one branch folds back before they meet
+                ends = [
+                    rows[self.model.molality_inputs].to_numpy()[i]
+                    for rows, i in ((branch, -1), (following, 0))
+                ]
+                if np.allclose(
+                    *ends, rtol=1e-5, atol=1e-7
+                ):  # otherwise one branch folds back before they meet
                     both = f"{branch['solid'].iloc[0]}+{following['solid'].iloc[0]}"
                     parts.append(branch.iloc[[-1]].assign(kind="invariant", solid=both))
         return pd.concat(parts, ignore_index=True)

@@ -35,7 +35,10 @@ def _mixing_spline(z1: int, z2: int) -> Array:
 def unsymmetrical_mixing(z1: int, z2: int, A_phi: Array | float, I: Array) -> tuple[Array, Array]:
     """ᴱθ and ∂ᴱθ/∂I. I ᴱθ is a function of A_φ √I alone, so it is tabulated once."""
     step = _LOG_S[1] - _LOG_S[0]
-    position = np.clip(np.nan_to_num(np.log(A_phi * A_phi * I) / 2, nan=0.0), _LOG_S[0], _LOG_S[-1] - 1e-9) - _LOG_S[0]
+    position = (
+        np.clip(np.nan_to_num(np.log(A_phi * A_phi * I) / 2, nan=0.0), _LOG_S[0], _LOG_S[-1] - 1e-9)
+        - _LOG_S[0]
+    )
     index = (position / step).astype(np.intp)
     t = position - index * step
     a, b, c, d = (row.take(index) for row in _mixing_spline(*sorted((z1, z2))))
@@ -62,11 +65,18 @@ class IonSystem:
     """The ions of some salts, and the name of each interaction among them."""
 
     def __init__(self, salts: list[Solute]) -> None:
-        self.ions: list[Ion] = list(dict.fromkeys([salt.cation for salt in salts] + [salt.anion for salt in salts]))
+        self.ions: list[Ion] = list(
+            dict.fromkeys([salt.cation for salt in salts] + [salt.anion for salt in salts])
+        )
         self.charges = np.array([abs(ion.charge) for ion in self.ions])
         self.stoichiometry = np.array([self.ions_of(salt) for salt in salts])
-        cations, anions = ([i for i, ion in enumerate(self.ions) if sign * ion.charge > 0] for sign in (1, -1))
-        self.pairs = [Pair(c, a, identifier(Solute(self.ions[c], self.ions[a]).formula)) for c, a in product(cations, anions)]
+        cations, anions = (
+            [i for i, ion in enumerate(self.ions) if sign * ion.charge > 0] for sign in (1, -1)
+        )
+        self.pairs = [
+            Pair(c, a, identifier(Solute(self.ions[c], self.ions[a]).formula))
+            for c, a in product(cations, anions)
+        ]
         self.like_pairs = [
             LikePair(i, j, self._name("theta", i, j), {k: self._name("psi", i, j, k) for k in others})
             for same, others in ((cations, anions), (anions, cations))
@@ -74,7 +84,13 @@ class IonSystem:
         ]
 
     def ions_of(self, salt: Solute) -> Array:
-        return np.array([salt.nu_cation * (ion == salt.cation) + salt.nu_anion * (ion == salt.anion) for ion in self.ions], dtype=float)
+        return np.array(
+            [
+                salt.nu_cation * (ion == salt.cation) + salt.nu_anion * (ion == salt.anion)
+                for ion in self.ions
+            ],
+            dtype=float,
+        )
 
     def _name(self, kind: str, *indices: int) -> str:
         if len(self.ions) == 3:

@@ -62,14 +62,19 @@ class PitzerMixture(Model):
         self.quantities = ("osmotic", *self.gamma_columns, ISOPIESTIC, SATURATION)
         self.solids = [solid(name) for name in self.conventions.solids]
         if foreign := [mineral.formula for mineral in self.solids if not self._can_dissolve(mineral)]:
-            raise InputError(f"the solid {foreign[0]} has ions that {', '.join(solutes)} lack", "Add its salt to the solutes.")
+            raise InputError(
+                f"the solid {foreign[0]} has ions that {', '.join(solutes)} lack",
+                "Add its salt to the solutes.",
+            )
         alphas = {
             pair.salt: (1.4 if min(self.system.charges[[pair.cation, pair.anion]]) > 1 else 2.0, 12.0)
             for pair in self.system.pairs
         }
         for name, pair in self.conventions.alphas.items():
             if identifier(name) not in alphas:
-                raise InputError(f"alphas are given for {name!r}, which is no pair of these ions", suggest(name, alphas))
+                raise InputError(
+                    f"alphas are given for {name!r}, which is no pair of these ions", suggest(name, alphas)
+                )
             alphas[identifier(name)] = pair
         self.conventions = self.conventions.model_copy(update={"alphas": alphas})
 
@@ -78,11 +83,21 @@ class PitzerMixture(Model):
 
     @classmethod
     def for_data(cls, solutes: list[str], conventions: dict[str, Any], table: pd.DataFrame) -> Self:
-        found = [name for text in table["solid"].dropna().unique() for name in text.split("+") if name] if "solid" in table else []
+        found = (
+            [name for text in table["solid"].dropna().unique() for name in text.split("+") if name]
+            if "solid" in table
+            else []
+        )
         pairs = {pair.salt for pair in IonSystem([solute(name) for name in solutes]).pairs}
         chosen = conventions | {
-            "solids": list(dict.fromkeys([*(solid(name).formula for name in conventions.get("solids", [])), *found])),
-            "alphas": {name: pair for name, pair in conventions.get("alphas", {}).items() if identifier(name) in pairs or not find_solute(name)},
+            "solids": list(
+                dict.fromkeys([*(solid(name).formula for name in conventions.get("solids", [])), *found])
+            ),
+            "alphas": {
+                name: pair
+                for name, pair in conventions.get("alphas", {}).items()
+                if identifier(name) in pairs or not find_solute(name)
+            },
         }
         if np.ptp(table["T_K"]) > _ISOTHERMAL_SPAN and not conventions.get("temperature_terms"):
             chosen["temperature_terms"] = ["A1", "A2", "A3"]
@@ -106,7 +121,12 @@ class PitzerMixture(Model):
         parents: dict[str, tuple[str, ...]] = {}
         for pair in self.system.pairs:
             beta0, beta1 = f"beta0_{pair.salt}", f"beta1_{pair.salt}"
-            parents |= {beta1: (beta0,), f"Cphi_{pair.salt}": (beta0,), f"beta2_{pair.salt}": (beta1,), beta0: ()}
+            parents |= {
+                beta1: (beta0,),
+                f"Cphi_{pair.salt}": (beta0,),
+                f"beta2_{pair.salt}": (beta1,),
+                beta0: (),
+            }
         for name in self.base_names:
             previous = name
             for term in self.conventions.temperature_terms:
@@ -114,7 +134,9 @@ class PitzerMixture(Model):
         return parents
 
     def _temperature_factors(self, T: Array | float) -> dict[str, Array | float]:
-        return {"": 1.0} | {f"_{term}": TEMPERATURE_TERMS[term](T) for term in self.conventions.temperature_terms}
+        return {"": 1.0} | {
+            f"_{term}": TEMPERATURE_TERMS[term](T) for term in self.conventions.temperature_terms
+        }
 
     def A_phi(self, T: Array, p: Array) -> Array | float:
         choice = self.conventions.A_phi
@@ -126,23 +148,33 @@ class PitzerMixture(Model):
 
     def brine(self, values: Values, T: Array, p: Array) -> Brine:
         factors = self._temperature_factors(float(T[0]) if _is_constant(T) else T)
-        coefficients = {name: sum(values[name + suffix] * f for suffix, f in factors.items()) for name in self.base_names}
-        return Brine(self.system, coefficients, self.conventions.alphas, self.A_phi(T, p), self.conventions.etheta)
+        coefficients = {
+            name: sum(values[name + suffix] * f for suffix, f in factors.items()) for name in self.base_names
+        }
+        return Brine(
+            self.system, coefficients, self.conventions.alphas, self.A_phi(T, p), self.conventions.etheta
+        )
 
     def molalities(self, states: States) -> Array:
         return np.array([states[name] for name in self.molality_inputs])
 
     def _mean_ln_gamma(self, activities: Activities) -> dict[str, Array]:
         nu = self.system.stoichiometry
-        return dict(zip(self.gamma_columns, nu / nu.sum(axis=1, keepdims=True) @ activities.ln_gamma, strict=True))
+        return dict(
+            zip(self.gamma_columns, nu / nu.sum(axis=1, keepdims=True) @ activities.ln_gamma, strict=True)
+        )
 
     def evaluate(self, values: Values, states: States) -> dict[str, Array]:
         brine = self.brine(values, states["T_K"], states["p_MPa"])
         activities = brine.activities(self.molalities(states))
-        out = {"osmotic": activities.osmotic, "a_w": np.exp(activities.ln_water)} | self._mean_ln_gamma(activities)
+        out = {"osmotic": activities.osmotic, "a_w": np.exp(activities.ln_water)} | self._mean_ln_gamma(
+            activities
+        )
         for mineral in self.solids:
             ratio = brine.ln_saturation(mineral, activities)
-            out[f"{SATURATION}_{mineral.formula}"] = np.where(ratio < -600, -np.inf, ratio)  # an ion is absent
+            out[f"{SATURATION}_{mineral.formula}"] = np.where(
+                ratio < -600, -np.inf, ratio
+            )  # an ion is absent
         return out
 
     def _observable(self, brine: Brine, states: States, quantity: str) -> Array:
@@ -151,12 +183,20 @@ class PitzerMixture(Model):
         if quantity == "osmotic":
             return activities.osmotic
         if quantity == ISOPIESTIC:
-            reference = brine.activities(np.array([(states["reference"] == name) * states["m_reference_mol_kg"] for name in self.solutes]))
-            return activities.osmotic - reference.osmotic * reference.ions.sum(axis=0) / activities.ions.sum(axis=0)
+            reference = brine.activities(
+                np.array(
+                    [(states["reference"] == name) * states["m_reference_mol_kg"] for name in self.solutes]
+                )
+            )
+            return activities.osmotic - reference.osmotic * reference.ions.sum(axis=0) / activities.ions.sum(
+                axis=0
+            )
         if quantity == SATURATION:
             out = states.full(np.nan)
             for mineral in self.solids:
-                out = np.where(states["solid"] == mineral.formula, brine.ln_saturation(mineral, activities), out)
+                out = np.where(
+                    states["solid"] == mineral.formula, brine.ln_saturation(mineral, activities), out
+                )
             return out
         return self._mean_ln_gamma(activities)[quantity]
 
@@ -165,7 +205,9 @@ class PitzerMixture(Model):
 
     def jacobian(self, values: Values, states: States, quantity: str) -> Array:
         def with_only(coefficients: dict[str, float]) -> Array:
-            return self._observable(Brine(self.system, coefficients, self.conventions.alphas, None, False), states, quantity)
+            return self._observable(
+                Brine(self.system, coefficients, self.conventions.alphas, None, False), states, quantity
+            )
 
         ideal, factors = with_only({}), self._temperature_factors(states["T_K"]).values()
         changes = (with_only({name: 1.0}) - ideal for name in self.base_names)
@@ -173,17 +215,34 @@ class PitzerMixture(Model):
 
     def observe(self, table: pd.DataFrame) -> list[pd.DataFrame]:
         total = table[self.molality_inputs].to_numpy() @ self.system.stoichiometry.sum(axis=1)
-        blank = dict.fromkeys(["osmotic", "a_w", "u_osmotic", "u_a_w", "ln_gamma", "m_reference_mol_kg"], np.nan)
-        table = table.assign(**{name: value for name, value in (blank | {"reference": "", "solid": ""}).items() if name not in table})
+        blank = dict.fromkeys(
+            ["osmotic", "a_w", "u_osmotic", "u_a_w", "ln_gamma", "m_reference_mol_kg"], np.nan
+        )
+        table = table.assign(
+            **{
+                name: value
+                for name, value in (blank | {"reference": "", "solid": ""}).items()
+                if name not in table
+            }
+        )
         per_ln_water = WATER_MOLALITY / np.where(total > 0, total, np.nan)
-        table["u_osmotic"] = table["u_osmotic"].where(table["osmotic"].notna(), per_ln_water * table["u_a_w"] / table["a_w"])
+        table["u_osmotic"] = table["u_osmotic"].where(
+            table["osmotic"].notna(), per_ln_water * table["u_a_w"] / table["a_w"]
+        )
         table["osmotic"] = table["osmotic"].fillna(-per_ln_water * np.log(table["a_w"]))
+        # Against one of these salts, the ratio is the measurement and a tabulated φ only follows from it.
+        isopiestic = table["reference"].isin(self.solutes) & (table["m_reference_mol_kg"] > 0) & (total > 0)
+        table["osmotic"] = table["osmotic"].mask(isopiestic)
         found = [observed(table, name) for name in ("osmotic", *self.gamma_columns) if name in table]
         if len(self.solutes) > 1:
-            found += [observed(table[table["solute"] == s], f"ln_gamma_{s}", "ln_gamma") for s in self.solutes]
-        isopiestic = table["osmotic"].isna() & table["reference"].isin(self.solutes) & (table["m_reference_mol_kg"] > 0) & (total > 0)
+            found += [
+                observed(table[table["solute"] == s], f"ln_gamma_{s}", "ln_gamma") for s in self.solutes
+            ]
         saturated = table.assign(solid=table["solid"].fillna("").str.split("+")).explode("solid")
-        for rows, name in ((table[isopiestic], ISOPIESTIC), (saturated[saturated["solid"] != ""], SATURATION)):
+        for rows, name in (
+            (table[isopiestic], ISOPIESTIC),
+            (saturated[saturated["solid"] != ""], SATURATION),
+        ):
             found.append(rows.assign(quantity=name, measured=0.0, u=np.nan))
         for mineral in self.solids:
             rows = found[-1][found[-1]["solid"] == mineral.formula]
@@ -191,7 +250,13 @@ class PitzerMixture(Model):
             needed = np.any([self.system.ions_of(salt) > 0 for salt, _ in mineral.salts], axis=0)
             lacking = (ions[:, needed] == 0).any(axis=1) & (rows["flag"] == "").to_numpy()
             if lacking.any():
-                raise InputError(f"the solid is {mineral.formula}, but the solution holds none of it", "Mend the row.", file=rows["source"][lacking].iloc[0], rows=rows["row"][lacking], column="solid")
+                raise InputError(
+                    f"the solid is {mineral.formula}, but the solution holds none of it",
+                    "Mend the row.",
+                    file=rows["source"][lacking].iloc[0],
+                    rows=rows["row"][lacking],
+                    column="solid",
+                )
         return found
 
     @property
@@ -205,7 +270,10 @@ class PitzerMixture(Model):
 
     def prior_points(self, grid: States) -> list[tuple[str, States]]:
         salty = grid.take(np.all(self.molalities(grid) > 0, axis=0))
-        saturation = [(SATURATION, States(salty | {"solid": np.full(salty.size, s.formula, dtype=object)})) for s in self.solids]
+        saturation = [
+            (SATURATION, States(salty | {"solid": np.full(salty.size, s.formula, dtype=object)}))
+            for s in self.solids
+        ]
         return super().prior_points(grid) + saturation
 
     def solubility(self, values: Values, states: States, mineral: Solid) -> Array:
@@ -226,7 +294,9 @@ class PitzerMixture(Model):
         for mineral in self.solids:
             rows, share = states["solid"] == mineral.formula, self._share(mineral)
             if rows.any() and all(salt in self.salts for salt, _ in mineral.salts):
-                measured[rows] = np.min(self.molalities(states)[share > 0][:, rows] / share[share > 0, None], axis=0)
+                measured[rows] = np.min(
+                    self.molalities(states)[share > 0][:, rows] / share[share > 0, None], axis=0
+                )
                 model[rows] = self.solubility(values, states.take(rows), mineral)
         return {SOLUBILITY: (measured, model)}
 

@@ -32,7 +32,17 @@ def reference_basis(T: Array, p: Array) -> Array:
     """Eq. 2: the factors of v1 to v9 in V(m_r)/n_r."""
     T2, p2 = T * T, p * p
     return np.array(
-        [np.full_like(T, 100), T, 1e-2 * T2, 1e-5 * T2 * T, p, 1e-2 * p * T, 1e-4 * p * T2, 1e-2 * p2, 1e-4 * p2 * T]
+        [
+            np.full_like(T, 100),
+            T,
+            1e-2 * T2,
+            1e-5 * T2 * T,
+            p,
+            1e-2 * p * T,
+            1e-4 * p * T2,
+            1e-2 * p2,
+            1e-4 * p2 * T,
+        ]
     )
 
 
@@ -62,10 +72,21 @@ class PitzerVolume(LinearVolumeModel):
         return cls(solutes, {"m_r": m_r} | conventions)
 
     def parameters(self) -> lmfit.Parameters:
-        return zero_parameters([f"v{j}" for j in range(1, 10)] + [f"b{i}_{j}" for i in (1, 2, 3) for j in range(1, 11)])
+        return zero_parameters(
+            [f"v{j}" for j in range(1, 10)] + [f"b{i}_{j}" for i in (1, 2, 3) for j in range(1, 11)]
+        )
 
     def term_parents(self) -> dict[str, tuple[str, ...]]:
-        parents = {"v2": "", "v3": "v2", "v4": "v3", "v5": "", "v6": "v5 v2", "v7": "v6 v3", "v8": "v5", "v9": "v8 v6"}
+        parents = {
+            "v2": "",
+            "v3": "v2",
+            "v4": "v3",
+            "v5": "",
+            "v6": "v5 v2",
+            "v7": "v6 v3",
+            "v8": "v5",
+            "v9": "v8 v6",
+        }
         for b in ("b1_", "b2_", "b3_"):
             parents |= {f"{b}1": "" if b == "b1_" else "b1_1", f"{b}3": f"{b}1 v2", f"{b}6": f"{b}1 v5"}
             parents |= {f"{b}{j}": f"{b}3" for j in (2, 4, 5)} | {f"{b}8": f"{b}6 {b}3"}
@@ -108,7 +129,9 @@ class PitzerVolume(LinearVolumeModel):
         water = states.water
         debye_huckel, *virial = self._molality_functions(states["m_mol_kg"])
         basis = R * water.T * virial_basis(water.T, water.p)
-        A = stack_terms([(np.ones(1), reference_basis(water.T, water.p)), *((factor, basis) for factor in virial)])
+        A = stack_terms(
+            [(np.ones(1), reference_basis(water.T, water.p)), *((factor, basis) for factor in virial)]
+        )
         solvent, A_V = self._water_terms(water)
         return A, A_V * debye_huckel - solvent
 
@@ -130,7 +153,12 @@ class PitzerVolume(LinearVolumeModel):
             for sign in (1, -1):
                 near = liquid_at_density(water.T + sign * dT, water.rho + sign * drho)
                 level, near_coefficients = self._coefficients(theta, near)
-                sides.append((near.p, 1e6 / near.rho + m * (level + np.einsum("ij,ij->j", near_coefficients, functions))))
+                sides.append(
+                    (
+                        near.p,
+                        1e6 / near.rho + m * (level + np.einsum("ij,ij->j", near_coefficients, functions)),
+                    )
+                )
             return sides[0][0] - sides[1][0], sides[0][1] - sides[1][1]
 
         dp, dV = change(0.0, _RHO_STEP)

@@ -29,4 +29,7 @@ def model_class(name: str, own: type[Model] | None = None) -> type[Model]:
         return _BUILT_IN[name]
     for entry in entry_points(group=ENTRY_POINT_GROUP, name=name):
         return entry.load()
-    raise InputError(f"there is no model {name!r}", f"{suggest(name, model_names())} For a model of your own, pass its class as model=.")
+    raise InputError(
+        f"there is no model {name!r}",
+        f"{suggest(name, model_names())} For a model of your own, pass its class as model=.",
+    )

@@ -16,7 +16,9 @@ from workbench.schema import Schema
 
 _T_POWERS = {"a": (1, 2), "b": (0, 1), "c": (0, 1)}
 _RHO_POWERS = np.array([2, 8, 12])
-_TRUSTED_DEPARTURE = 2e-3  # of the density; a smooth curve through the measured molalities is itself good to 1e-3
+_TRUSTED_DEPARTURE = (
+    2e-3  # of the density; a smooth curve through the measured molalities is itself good to 1e-3
+)
 _MOST_MOLALITIES_TO_CHECK = 12
 
 
@@ -51,10 +53,15 @@ class SafarovEos(VolumetricModel):
     @classmethod
     def for_data(cls, solutes: list[str], conventions: dict[str, Any], table: pd.DataFrame) -> Self:
         molalities = sorted({*conventions.get("molalities", []), *table["m_mol_kg"]})
-        return cls(solutes, conventions | {"molalities": molalities if len(molalities) <= _MOST_MOLALITIES_TO_CHECK else []})
+        return cls(
+            solutes,
+            conventions | {"molalities": molalities if len(molalities) <= _MOST_MOLALITIES_TO_CHECK else []},
+        )
 
     def parameters(self) -> lmfit.Parameters:
-        return zero_parameters([f"{k}{i}{j}" for k, powers in _T_POWERS.items() for i in powers for j in range(6)])
+        return zero_parameters(
+            [f"{k}{i}{j}" for k, powers in _T_POWERS.items() for i in powers for j in range(6)]
+        )
 
     def _abc(self, values: Values, basis: list[Array]) -> list[Array]:
         return [row @ factors for row, factors in zip(self.vector(values).reshape(3, 12), basis, strict=True)]
@@ -83,7 +90,10 @@ class SafarovEos(VolumetricModel):
         for squeeze, weight in ((0.0, 1.0), (0.01, 0.02), (-0.01, 0.02)):
             powers = (rho * (1 + squeeze)) ** _RHO_POWERS[:, None]
             rows.append(weight * stack_terms(list(zip(powers, basis, strict=True))))
-            targets.append(weight * (states["p_MPa"] + squeeze * (rho * 1000 / states.water.rho) ** 2 / states.water.kappa))
+            targets.append(
+                weight
+                * (states["p_MPa"] + squeeze * (rho * 1000 / states.water.rho) ** 2 / states.water.kappa)
+            )
         A = np.vstack(rows)
         scale = np.maximum(np.linalg.norm(A, axis=0), 1e-300)
         solution = np.linalg.lstsq(A / scale, np.concatenate(targets), rcond=1e-11)[0] / scale
@@ -98,10 +108,15 @@ class SafarovEos(VolumetricModel):
             at_nodes = np.array([self._root(values, _at_molality(states, node)) for node in nodes])
             curves = PchipInterpolator(nodes, np.nan_to_num(at_nodes))
             piece = np.clip(np.searchsorted(nodes, m) - 1, 0, len(nodes) - 2)
-            smooth = np.polynomial.polynomial.polyval(m - nodes[piece], curves.c[::-1, piece, np.arange(len(m))], False)
+            smooth = np.polynomial.polynomial.polyval(
+                m - nodes[piece], curves.c[::-1, piece, np.arange(len(m))], False
+            )
             bad |= np.abs(rho - smooth) > _TRUSTED_DEPARTURE * smooth
         pinned = f" ({', '.join(f'{node:g}' for node in nodes)} mol/kg)" if len(nodes) else ""
-        return bad, f"Safarov's equation cannot be trusted here: it does not interpolate between the measured molalities{pinned}"
+        return (
+            bad,
+            f"Safarov's equation cannot be trusted here: it does not interpolate between the measured molalities{pinned}",
+        )
 
 
 def _at_molality(states: States, m: float) -> States:

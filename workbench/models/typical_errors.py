@@ -32,33 +32,47 @@ def typical_errors(states: States, quantity: str, level: Array) -> ErrorTerms:
     """`level` is the measured or predicted value."""
     one = states.full(1.0)
     if quantity in ("Tc_K", "pc_MPa"):
-        scatter, rise = (1.0, level - WATER_CRITICAL_T) if quantity == "Tc_K" else (0.2, level - WATER_CRITICAL_P)
-        return ErrorTerms(scatter * one, 2 * scatter + 0.02 * np.abs(rise), {"offset": scatter * one, "scale": 0.01 * rise})
+        scatter, rise = (
+            (1.0, level - WATER_CRITICAL_T) if quantity == "Tc_K" else (0.2, level - WATER_CRITICAL_P)
+        )
+        return ErrorTerms(
+            scatter * one, 2 * scatter + 0.02 * np.abs(rise), {"offset": scatter * one, "scale": 0.01 * rise}
+        )
     molalities = [values for name, values in states.items() if name == "m_mol_kg" or salt_of_column(name)]
     if "T_K" not in states or not molalities:
         return _unsized(one, level)
     m, warmth = sum(molalities[1:], molalities[0]), (states["T_K"] - T_REFERENCE) / 100
     hot = 1 + (warmth / 1.5) ** 2  # every technique gets worse with temperature
+    hot = hot * (
+        1 + (np.maximum(states["T_K"] - 523, 0) / 40) ** 2
+    )  # and every equation, towards the critical point
     isotherm = np.round(states["T_K"] / 5 - 0.13)  # edges fall between the usual set points
     if quantity == "rho_kg_m3":
         excess = np.abs(level - states.water.rho)
+        # A difference from water, measured as such, has no error of calibration in pure water.
+        zero = np.where(states.get("differential", one * 0) == 1, excess / (excess + 50), 1.0)
         return ErrorTerms(
             scatter=(0.05 + 3e-4 * excess) * hot,
-            prior=(0.02 + 0.08 * np.sqrt(excess)) * hot,
+            prior=(1e-3 + 1.5e-3 * excess / (1 + m / 10)) * hot**0.25,
             shared={
-                "offset": 0.05 * one,
-                "scale": 1.5e-3 * excess,
-                "temperature": (0.05 + 1e-3 * excess) * warmth,
-                "pressure": 0.3 * states["p_MPa"] / 50,
+                "offset": 0.05 * zero,
+                "scale": 2e-3 * excess,
+                "temperature": (0.05 * zero + 1.5e-3 * excess) * warmth,
+                "pressure": 0.3 * zero * states["p_MPa"] / 50,
             },
-            grouped={"stock": (1.5e-3 * excess, np.round(m, 4)), "isotherm": ((0.03 + 3e-4 * excess) * hot, isotherm)},
+            grouped={
+                "stock": (1.5e-3 * excess, np.round(m, 4)),
+                "isotherm": ((0.03 * zero + 3e-4 * excess) * hot, isotherm),
+            },
         )
     if quantity == "Vphi_cm3_mol":
-        return ErrorTerms(0.1 * hot, 0.5 * hot, {"offset": 0.2 * hot})
+        return ErrorTerms(0.1 * hot, 0.3 * np.sqrt(hot), {"offset": 0.2 * hot})
     if quantity in ("osmotic", "isopiestic") or quantity.startswith("ln_gamma"):
         size = 0.004 if quantity.startswith("ln_gamma") else 0.002
         shared = {"offset": size * m / (m + 0.1), "scale": size * m / 2}
-        return ErrorTerms(size * one, 3 * size * (1 + (m / 3) ** 2), shared, {"isotherm": (size * one, isotherm)})
+        return ErrorTerms(
+            size * one, 3 * size * (1 + (m / 3) ** 2), shared, {"isotherm": (size * one, isotherm)}
+        )
     if quantity == "ln_saturation":
         return ErrorTerms(0.02 * one, 0.1 * (1 + (m / 3) ** 2), {"offset": 0.02 * one})
     if quantity in ("Hdil_J_mol", "Lphi_J_mol"):

@@ -17,7 +17,9 @@ class VolumetricModel(Model):
     smooth_curve = (APPARENT_VOLUME, 0)
 
     def to_density(self, Vphi: Array, states: States) -> Array:
-        return scales.density_from_apparent_volume(Vphi, states["m_mol_kg"], self.salt.molar_mass, states.water.rho)
+        return scales.density_from_apparent_volume(
+            Vphi, states["m_mol_kg"], self.salt.molar_mass, states.water.rho
+        )
 
     def to_apparent_volume(self, rho: Array, states: States) -> Array:
         return scales.apparent_volume(rho, states["m_mol_kg"], self.salt.molar_mass, states.water.rho)
@@ -26,7 +28,9 @@ class VolumetricModel(Model):
         if DENSITY not in bounds:
             return {}
         low, high = bounds[DENSITY]
-        return {APPARENT_VOLUME: (self.to_apparent_volume(high, states), self.to_apparent_volume(low, states))}
+        return {
+            APPARENT_VOLUME: (self.to_apparent_volume(high, states), self.to_apparent_volume(low, states))
+        }
 
     def other_views(self, values: Values, states: States, quantity: str) -> dict[str, tuple[Array, Array]]:
         if quantity != DENSITY:
@@ -62,8 +66,15 @@ class LinearVolumeModel(VolumetricModel):
             return self.terms(states, quantity)
         # 1/ρ is linear in φV, and ρ²(1/ρ_model − 1/ρ) is the residual to a part in Δρ/ρ.
         A, c = self.terms(states, APPARENT_VOLUME)
-        slope = scales.density_per_apparent_volume(measured, states["m_mol_kg"], self.salt.molar_mass)
-        return A * slope[:, None], 2 * measured - measured**2 / self.to_density(c, states)
+        m, M = states["m_mol_kg"], self.salt.molar_mass
+        slope = scales.density_per_apparent_volume(measured, m, M)
+        return A * slope[:, None], 2 * measured + slope * c - 1000 * measured**2 / states.water.rho / (
+            1000 + m * M
+        )
+
+    def prior_points(self, grid: States) -> list[tuple[str, States]]:
+        # Densities say nothing of V°, which would otherwise drift to suit concentrated solutions.
+        return [*super().prior_points(grid), (APPARENT_VOLUME, grid.take(grid["m_mol_kg"] == 0))]
 
     def observe(self, table: pd.DataFrame) -> list[pd.DataFrame]:
         if APPARENT_VOLUME not in table:

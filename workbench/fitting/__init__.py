@@ -1,0 +1,1 @@
+"""Studies, weights, solvers, priors, uncertainty, cross-validation and comparison."""

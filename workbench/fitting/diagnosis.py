@@ -1,0 +1,161 @@
+"""What a fit's numbers do not show: undetermined parameters, outliers, influence, gaps and flexing."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from workbench.chemistry.constants import Array
+from workbench.chemistry.quantities import quantity
+from workbench.fitting.domain import Domain, bounding_box, describe, is_concentration
+from workbench.fitting.parameter_set import ParameterSet
+from workbench.fitting.problem import Problem
+from workbench.fitting.regression import Regression
+from workbench.fitting.solvers import linearised
+from workbench.models.states import States
+
+UNDETERMINED, WEAK = "undetermined", "weakly determined"
+_FLEX_POINTS = 25
+_VISIBLE_FLEX = 2e-3  # of the curve's height
+
+
+def parameter_notes(regression: Regression, problem: Problem) -> dict[str, tuple[float | None, str]]:
+    """The standard error of each free or tied parameter, and why it is missing or large."""
+    root = dict(zip(regression.parameters, regression.covariance_root, strict=True))
+    free, null = regression.free, regression.decomposition.null_space
+    entangled = np.abs(null @ null.T) > 1e-6
+    varying = Domain(bounding_box(problem.observations, problem.model.inputs)).reach
+    constant = " and one ".join(quantity(name).symbol for name in problem.model.inputs if name not in varying)
+    notes: dict[str, tuple[float | None, str]] = {}
+    for name, parameter in regression.parameters.items():
+        stderr = float(np.linalg.norm(root[name]))
+        if parameter.expr:
+            notes[name] = (stderr, f"tied: {parameter.expr}")
+        elif not parameter.vary:
+            continue
+        elif entangled[(i := free.index(name)), i]:
+            partners = [other for j, other in enumerate(free) if entangled[i, j] and j != i]
+            cause = (
+                f"the data fix only its combination with {', '.join(partners[:5])}"
+                if partners
+                else "no observation depends on it"
+            )
+            notes[name] = (
+                None,
+                f"{UNDETERMINED}: {cause}" + (f" (all data are at one {constant})" if constant else ""),
+            )
+        elif min(parameter.value - parameter.min, parameter.max - parameter.value) < 1e-4 * stderr:
+            notes[name] = (None, "at a bound, where a standard error has no meaning")
+        elif stderr > abs(parameter.value):
+            others = {
+                o: root[o] @ root[name] / (np.linalg.norm(root[o]) * stderr or 1) for o in free if o != name
+            }
+            closest = max(others, key=lambda other: abs(others[other]), default="")
+            partner = (
+                f"; correlation {others[closest]:+.3f} with {closest}"
+                if closest and abs(others[closest]) > 0.9
+                else ""
+            )
+            notes[name] = (stderr, f"{WEAK}: its error exceeds its value{partner}")
+        else:
+            notes[name] = (stderr, "")
+    return notes
+
+
+def outlier_limit(n: int) -> float:
+    """In standard deviations; sound data rarely pass it however many there are."""
+    return max(5.0, float(-ndtri(0.005 / n)))
+
+
+def influence(regression: Regression, problem: Problem) -> tuple[pd.DataFrame, float]:
+    """Outliers and influential rows, and the number of parameters that the data, not the prior, determine."""
+    X = regression.whiten(linearised(problem, regression.parameters))[: problem.n]
+    leverage = np.minimum(np.sum((X[:, :-1] @ regression.decomposition.root) ** 2, axis=1), 1 - 1e-9)
+    shift = X[:, -1] ** 2 * leverage / (1 - leverage) ** 2  # Cook's distance × rank
+    scores = regression.scatter_scores(problem)
+    table = pd.DataFrame(
+        {"score": scores, "leverage": leverage, "outlier": np.abs(scores) > outlier_limit(problem.n)}
+    )
+    return table.assign(influential=(shift > 4) | (leverage > 0.9)), float(leverage.sum())
+
+
+def gap_findings(domain: Domain) -> tuple[float, list[str]]:
+    """The share of the range that is far from all data, and the largest such regions."""
+    grid = domain.grid()
+    in_gap = domain.in_gap(grid)
+    frame, remaining, regions = pd.DataFrame(grid), in_gap.copy(), []
+    index = _grid_index(domain, grid)
+    while remaining.any() and len(regions) < 4:
+        box = max(
+            (
+                _grow(index, in_gap, start)
+                for start in np.flatnonzero(remaining)[:: 1 + remaining.sum() // 25]
+            ),
+            key=lambda box: (box & remaining).sum(),
+        )
+        regions.append(describe(bounding_box(frame[box], tuple(domain.reach))))
+        remaining &= ~box
+    return float(in_gap.mean()), regions
+
+
+def _grid_index(domain: Domain, grid: States) -> Array:
+    shape = [len(np.unique(grid[name])) if name != "p_MPa" else 0 for name in domain.range]
+    known = int(np.prod([n for n in shape if n]))
+    return np.indices([n or grid.size // known for n in shape]).reshape(len(shape), -1)
+
+
+def _grow(index: Array, allowed: Array, start: int) -> Array:
+    """A box of grid points around one, grown while all of it is allowed."""
+    limits = np.column_stack([index[:, start], index[:, start]])
+
+    def box(trial: Array) -> Array:
+        return np.all((index >= trial[:, :1]) & (index <= trial[:, 1:]), axis=0)
+
+    growing = True
+    while growing:
+        growing = False
+        for axis, side in np.ndindex(limits.shape):
+            trial = limits.copy()
+            trial[axis, side] += 2 * side - 1
+            if 0 <= trial[axis, side] <= index[axis].max() and allowed[box(trial)].all():
+                limits, growing = trial, True
+    return box(limits)
+
+
+def inflections(x: Array, curves: Array) -> Array:
+    """How often each row bends the other way, counting only bends that would show in a plot."""
+    counts = []
+    for curve in curves:
+        if not np.isfinite(curve).all():
+            counts.append(len(x))
+            continue
+        turn = np.diff(np.diff(curve) / np.diff(x))
+        edges = [0, *(np.flatnonzero(np.diff(np.sign(turn))) + 1), len(turn)]
+        signs = []
+        for a, b in zip(edges, edges[1:], strict=False):
+            stretch = slice(a, b + 2)
+            chord = np.interp(x[stretch], x[[a, b + 1]], curve[[a, b + 1]])
+            if np.abs(curve[stretch] - chord).max() > _VISIBLE_FLEX * np.ptp(curve):
+                signs.append(np.sign(turn[a]))
+        counts.append(int(np.count_nonzero(np.diff(signs))))
+    return np.array(counts)
+
+
+def flexing(parameters: ParameterSet) -> tuple[float, str]:
+    """The share of curves against concentration that have more inflections than is natural, and where they are."""
+    model, domain = parameters.model, parameters.domain
+    along = model.inputs[-1]
+    if model.smooth_curve is None or not is_concentration(along) or along not in domain.reach:
+        return 0.0, ""
+    name, natural = model.smooth_curve
+    box = {other: domain.range[other] for other in model.inputs}
+    box[along] = (max(box[along][0], 1e-3 * box[along][1]), box[along][1])
+    grid = Domain(box).grid(**{along: _FLEX_POINTS})
+    curves = model.value(parameters.values, grid, name).reshape(-1, _FLEX_POINTS)
+    bent = inflections(grid[along][:_FLEX_POINTS], curves) > natural
+    others = tuple(other for other in domain.reach if other != along)
+    where = (
+        describe(bounding_box(pd.DataFrame(grid)[np.repeat(bent, _FLEX_POINTS)], others))
+        if bent.any()
+        else ""
+    )
+    return float(bent.mean()), where

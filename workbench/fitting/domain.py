@@ -1,0 +1,138 @@
+"""Where a parameter set holds: its range, the gaps in its data, and grids over it."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from workbench.chemistry.constants import Array
+from workbench.chemistry.quantities import quantity
+from workbench.chemistry.scales import salt_of_column
+from workbench.chemistry.water import saturation_pressure
+from workbench.models.states import States
+from workbench.schema import Schema
+
+Box = dict[str, tuple[float, float]]
+# A state further than this from all data, in any coordinate, is in a gap. Concentrations are on a root scale.
+_REACH = {"T_K": 25.0, "p_MPa": 15.0, "m_mol_kg": 0.4, "X": 0.05}
+_LARGEST_SHARE_OF_SPAN = 0.3
+_RANGE_SLACK = {"T_K": 0.5, "p_MPa": 0.05}  # so that 298.15 K and 1 atm match 298 K and 0.1 MPa
+_GRID_POINTS = {"T_K": 11, "p_MPa": 5}
+
+
+class Gap(Schema):
+    where: Box
+    reason: str
+
+
+def is_concentration(name: str) -> bool:
+    return name in ("m_mol_kg", "X") or salt_of_column(name) is not None
+
+
+def coordinate(name: str, values: Array) -> Array:
+    return np.sqrt(np.maximum(values, 0)) if is_concentration(name) else values
+
+
+def natural_reach(name: str, span: float) -> float:
+    return _REACH.get("m_mol_kg" if salt_of_column(name) else name, 0.15 * span or 1.0)
+
+
+def bounding_box(frame: pd.DataFrame, inputs: tuple[str, ...]) -> Box:
+    return {name: (float(frame[name].min()), float(frame[name].max())) for name in inputs}
+
+
+def inside(box: Box, states: States) -> Array:
+    result = np.ones(states.size, dtype=bool)
+    for name, (low, high) in box.items():
+        result &= (states[name] >= low) & (states[name] <= high)
+    return result
+
+
+def describe(box: Box) -> str:
+    def extent(name: str, low: float, high: float) -> str:
+        ends = " to ".join(dict.fromkeys([f"{low:.5g}", f"{high:.5g}"]))
+        return f"{quantity(name).symbol} {ends} {quantity(name).unit}".strip()
+
+    return ", ".join(extent(name, *limits) for name, limits in box.items())
+
+
+@dataclass(frozen=True)
+class Domain:
+    range: Box
+    support: dict[str, list[float]] = field(default_factory=dict)  # the measured states, thinned
+    gaps: list[Gap] = field(default_factory=list)  # known from elsewhere
+
+    @cached_property
+    def reach(self) -> dict[str, float]:
+        """For each input that varies."""
+        spans = {
+            name: float(np.ptp(coordinate(name, np.array(limits)))) for name, limits in self.range.items()
+        }
+        natural = {name: natural_reach(name, span) for name, span in spans.items()}
+        return {
+            n: min(natural[n], _LARGEST_SHARE_OF_SPAN * span)
+            for n, span in spans.items()
+            if span > 0.04 * natural[n]
+        }
+
+    def _scaled(self, states: States) -> Array:
+        columns = [coordinate(name, states[name]) / reach for name, reach in self.reach.items()]
+        return np.column_stack(columns or [states.full(0.0)])
+
+    def supported_by(self, states: States) -> "Domain":
+        cells = pd.DataFrame(np.round(4 * self._scaled(states))).drop_duplicates().index
+        if len(cells) > 3000:
+            cells = pd.DataFrame(np.round(2 * self._scaled(states))).drop_duplicates().index
+        return Domain(
+            self.range,
+            {name: [float(f"{v:.6g}") for v in states[name][cells]] for name in self.range},
+            self.gaps,
+        )
+
+    @property
+    def measured_states(self) -> States:
+        return States({name: np.array(values) for name, values in self.support.items()})
+
+    def in_range(self, states: States) -> Array:
+        slack = {name: _RANGE_SLACK.get(name, 1e-3 * abs(high)) for name, (_, high) in self.range.items()}
+        return inside(
+            {name: (low - slack[name], high + slack[name]) for name, (low, high) in self.range.items()},
+            states,
+        )
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(self._scaled(self.measured_states))
+
+    def in_gap(self, states: States) -> Array:
+        result = np.zeros(states.size, dtype=bool)
+        if self.support:
+            distance, _ = self._tree.query(
+                np.nan_to_num(self._scaled(states)), p=np.inf, distance_upper_bound=1.001
+            )
+            result = np.isinf(distance)
+        for gap in self.gaps:
+            result |= inside(gap.where, states)
+        return result & self.in_range(states)
+
+    def axis(self, name: str, points: int) -> Array:
+        low, high = self.range[name]
+        if name not in self.reach:
+            return np.array([(low + high) / 2])
+        steps = np.linspace(*coordinate(name, np.array([low, high])), points)
+        return np.clip(steps**2 if is_concentration(name) else steps, low, high)
+
+    def grid(self, **points: int) -> States:
+        """Liquid states over the whole range, the last input varying fastest."""
+        default = 9 if len(self.reach) <= 3 else 5 if len(self.reach) <= 5 else 3
+        axes = [
+            self.axis(name, points.get(name, min(_GRID_POINTS.get(name, default), default + 2)))
+            for name in self.range
+        ]
+        grid = States(zip(self.range, np.array(list(product(*axes))).T, strict=True))
+        if "T_K" in grid and "p_MPa" in grid:
+            grid["p_MPa"] = np.fmax(grid["p_MPa"], saturation_pressure(grid["T_K"]))
+        return grid

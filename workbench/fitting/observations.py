@@ -1,0 +1,153 @@
+"""From datasets to one table of observations, in which every row is either used or has a reason."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from workbench.chemistry.solutes import solute, solute_list
+from workbench.data.dataset import Dataset, add_flag
+from workbench.data.screening import flag_tables_given_twice
+from workbench.errors import InputError, count, name_rows, suggest, warn
+from workbench.fitting.domain import inside
+from workbench.fitting.study import DataEntry, Rows, Study
+from workbench.models.base import Model
+from workbench.models.states import States
+from workbench.resources import is_bundled
+
+_TEXT_COLUMNS = ["solute", "solid", "reference", "inconsistent"]
+
+
+def choose_solutes(named: str | None, datasets: list[Dataset], mixtures: bool) -> list[str]:
+    if named:
+        return solute_list(named)
+    held = [dataset.solutes for dataset in datasets if dataset.solutes]
+    everything = list(dict.fromkeys(salt for salts in held for salt in salts))
+    mixed = [name for d in datasets if d.solutes for name in d.frame["solute"].unique() if "+" in name]
+    if mixtures and mixed:
+        return sorted(solute_list("+".join(mixed)), key=lambda name: (solute(name).ionic_strength, name))
+    common = [salt for salt in everything if all(salt in salts for salts in held)]
+    if len(everything) > 1 and len(common) != 1:
+        raise InputError(f"the data hold {', '.join(everything)}", "Choose with --solute.")
+    if len(everything) > 1:
+        warn(f"no solute is named; taken as {common[0]}, which all the tables hold")
+    return common
+
+
+def select_rows(datasets: list[Dataset], solutes: list[str], needed: tuple[str, ...]) -> list[Dataset]:
+    """Each dataset's rows of these solutes, with its notices issued and tables given twice flagged."""
+    chosen, taken = [], Counter[str]()
+    for dataset in datasets:
+        selected = dataset.select(solutes) if solutes else dataset
+        if not len(selected):
+            raise InputError(
+                f"it has no rows of {' or '.join(solutes)}",
+                f"It holds {', '.join(dataset.solutes)}.",
+                file=dataset.path or dataset.name,
+            )
+        if unused := selected.unused_notice(needed):
+            selected = replace(selected, notices=[*selected.notices, *unused])
+        if other := len(dataset) - len(selected):
+            selected = replace(
+                selected, notices=[*selected.notices, f"{count(other, 'row')} of other solutes not used"]
+            )
+        taken[dataset.name] += 1
+        if taken[dataset.name] > 1:
+            name = f"{dataset.name} ({taken[dataset.name]})"
+            selected = replace(
+                selected, name=name, frame=selected.frame.replace({"source": {dataset.name: name}})
+            )
+        if not (dataset.path and is_bundled(dataset.path, "dataset")):  # the report lists those
+            for notice in selected.notices:
+                warn(f"{selected.name}: {notice}")
+        chosen.append(selected)
+    return flag_tables_given_twice(chosen)
+
+
+def joined_table(datasets: list[Dataset], entries: list[DataEntry], needed: tuple[str, ...]) -> pd.DataFrame:
+    frames = []
+    for dataset, entry in zip(datasets, entries, strict=True):
+        frame = dataset.with_columns(needed, entry.decimal)
+        frames.append(frame.assign(dataset=dataset.name, weight=entry.weight, use_flagged=entry.use_flagged))
+    table = pd.concat(frames, ignore_index=True)
+    for name in table.columns.intersection(_TEXT_COLUMNS):
+        table[name] = table[name].fillna("")
+    return table
+
+
+def require_inputs(table: pd.DataFrame, inputs: tuple[str, ...]) -> None:
+    for name, rows in table.groupby("dataset", sort=False):
+        if missing := [column for column in inputs if column not in rows or rows[column].isna().all()]:
+            raise InputError(
+                f"it gives no {', '.join(missing)}, which the model needs",
+                "Add the column, or give a constant with --set.",
+                file=name,
+            )
+
+
+def observe(model: Model, table: pd.DataFrame, study: Study) -> pd.DataFrame:
+    """A row per measured value. `left_out` is empty for those that are fitted, and else the reason."""
+    require_inputs(table, model.inputs)
+    found = [rows for rows in model.observe(table) if len(rows)]
+    seen = pd.concat(found) if found else table.iloc[:0]
+    for name, rows in table.groupby("dataset", sort=False):
+        unseen = rows[~rows.index.isin(seen.index)]
+        if len(unseen) == len(rows):
+            raise InputError(
+                f"it holds nothing that {model.name} fits",
+                f"That model takes {', '.join(model.quantities)}.",
+                file=name,
+            )
+        if len(unseen := unseen[unseen["flag"] == ""]):
+            warn(f"{name}: {name_rows(unseen['row'])}: nothing that {model.name} fits")
+    rest = table[~table.index.isin(seen.index)].assign(
+        quantity=seen["quantity"].iloc[0], measured=np.nan, u=np.nan
+    )
+    observations = (
+        pd.concat([seen, rest] if len(rest) else [seen]).sort_index(kind="stable").reset_index(drop=True)
+    )
+    observations["left_out"] = observations["flag"].mask(observations["use_flagged"], "")
+    incomplete = observations[[*model.inputs, "measured"]].isna().any(axis=1) & (
+        observations["left_out"] == ""
+    )
+    add_flag(observations, incomplete, "a value is missing", "left_out")
+    for exclusion in study.exclude:
+        add_flag(observations, _matching(observations, exclusion), exclusion.reason, "left_out")
+    for weight in study.weights:
+        observations.loc[_matching(observations, weight), "weight"] *= weight.factor
+    add_flag(observations, observations["weight"] == 0, "given no weight", "left_out")
+    return observations
+
+
+def _matching(observations: pd.DataFrame, rule: Rows) -> pd.Series:
+    match = pd.Series(True, observations.index)
+    if rule.source is not None:
+        match = (observations["source"] == rule.source) | (observations["dataset"] == rule.source)
+        if not match.any():
+            raise InputError(
+                f"the study names no source {rule.source!r}",
+                suggest(rule.source, observations["source"].unique()),
+            )
+    if rule.rows:
+        if rule.source is None and observations["dataset"].nunique() > 1:
+            raise InputError("rows are named without their source", "Add source = … beside rows.")
+        if absent := set(rule.rows) - set(observations["row"][match]):
+            raise InputError(
+                f"the study names {name_rows(absent)}, where there are no such data",
+                "Rows are lines of the file; the header is a line too.",
+                file=rule.source or "",
+            )
+        match &= observations["row"].isin(rule.rows)
+    numeric = observations.select_dtypes("number")
+    for name in rule.where:
+        if name not in numeric:
+            raise InputError(
+                f"the study has a condition on {name!r}, which is no column", suggest(name, numeric.columns)
+            )
+    match &= inside(rule.where, States.of(numeric))
+    if rule.quantity:
+        match &= observations["quantity"] == rule.quantity
+    if not match.any():
+        warn(f"a rule of the study matches no row: {rule.model_dump(exclude_defaults=True)}")
+    return match

@@ -1,0 +1,132 @@
+"""A study: what to fit, to which data, and how."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Literal
+
+import tomli_w
+from pydantic import AliasChoices, Field, NonNegativeFloat, PositiveFloat, field_validator
+
+from workbench.data.catalogue import read_toml
+from workbench.data.options import ReadOptions
+from workbench.fitting.domain import Box, Gap
+from workbench.resources import is_bundled, locate
+from workbench.schema import FORMAT_VERSION, Schema, validate
+
+Loss = Literal["linear", "huber", "soft_l1", "cauchy"]
+
+
+class DataEntry(ReadOptions):
+    name: str = Field(validation_alias=AliasChoices("name", "file"))  # a file, or a bundled dataset
+    weight: NonNegativeFloat = 1.0
+    use_flagged: bool = False
+
+
+class Rows(Schema):
+    """Those that meet every condition given."""
+
+    source: str | None = None
+    rows: list[int] = Field(default_factory=list)
+    where: Box = Field(default_factory=dict)
+    quantity: str | None = None
+
+
+class Exclusion(Rows):
+    reason: str = Field(min_length=1)
+
+
+class Weight(Rows):
+    factor: NonNegativeFloat
+    reason: str = ""
+
+
+class Constraint(Schema):
+    value: float | None = None
+    vary: bool | None = None
+    min: float | None = None
+    max: float | None = None
+    expr: str | None = Field(None, max_length=200)
+
+
+class Study(Schema):
+    format_version: int = FORMAT_VERSION
+    title: str = ""
+    model: str
+    solute: str | None = None  # several are joined by +
+    prior: str | None = None
+    prior_width: PositiveFloat = 1.0
+    start: list[str] = Field(default_factory=list)
+    vary: list[str] | None = None
+    terms: Literal["auto", "all", "supported"] = "auto"
+    errors: Literal["sources", "stated"] = "sources"
+    loss: Loss = "linear"
+    cross_validate: bool = True
+    bootstrap: int = Field(0, ge=0, le=100_000)
+    seed: int = Field(0, ge=0)
+    profile: bool = False
+    notes: list[str] = Field(default_factory=list)
+    cautions: list[str] = Field(default_factory=list)
+    conventions: dict[str, Any] = Field(default_factory=dict)
+    range: Box = Field(default_factory=dict)
+    gaps: list[Gap] = Field(default_factory=list)
+    parameters: dict[str, Constraint] = Field(default_factory=dict)
+    data: list[DataEntry] = Field(min_length=1)
+    exclude: list[Exclusion] = Field(default_factory=list)
+    weights: list[Weight] = Field(default_factory=list)
+
+    @field_validator("data", mode="before")
+    @classmethod
+    def _names_are_entries(cls, entries: Any) -> Any:
+        return (
+            [{"name": entry} if isinstance(entry, str) else entry for entry in entries]
+            if isinstance(entries, list)
+            else entries
+        )
+
+    @field_validator("start", mode="before")
+    @classmethod
+    def _one_is_a_list(cls, start: Any) -> Any:
+        return [start] if isinstance(start, str) else start
+
+    def content(self) -> dict[str, Any]:
+        return {"format_version": FORMAT_VERSION} | self.model_dump(mode="json", exclude_defaults=True)
+
+    def with_references(self, rename: Callable[[str, str], str]) -> "Study":
+        """A copy in which `rename(name, kind)` has been applied to each file or bundled name."""
+        return self.model_copy(
+            update={
+                "data": [
+                    entry.model_copy(update={"name": rename(entry.name, "dataset")}) for entry in self.data
+                ],
+                "prior": self.prior and rename(self.prior, "parameter set"),
+                "start": [rename(name, "parameter set") for name in self.start],
+            }
+        )
+
+    def relative_to(self, folder: Path, keep: set[str]) -> "Study":
+        """With its paths leading from `folder`, but for the names to `keep`."""
+
+        def from_folder(name: str, kind: str) -> str:
+            if name in keep or not Path(name).is_file():
+                return name
+            try:
+                return Path(os.path.relpath(Path(name).resolve(), folder.resolve())).as_posix()
+            except ValueError:  # on another drive
+                return Path(name).resolve().as_posix()
+
+        return self.with_references(from_folder)
+
+    def to_toml(self) -> str:
+        return tomli_w.dumps(self.content())
+
+
+def load_study(study: str | Path) -> tuple[Study, Path]:
+    """The study, with its paths made to lead from the working folder, and its file."""
+    path = locate(study, "study")
+
+    def from_here(name: str, kind: str) -> str:
+        found = locate(name, kind, path.parent)
+        return name if is_bundled(found, kind) else str(found)
+
+    return validate(Study, read_toml(path), path).with_references(from_here), path

@@ -1,0 +1,57 @@
+"""Schreinemakers's method: a wet residue lies on the line from its liquid to its solid."""
+
+import numpy as np
+import pandas as pd
+
+from workbench.chemistry.constants import Array
+from workbench.chemistry.scales import mass_fractions, molality_column
+from workbench.chemistry.solutes import solid, solute
+
+
+def liquid_fractions(frame: pd.DataFrame, solutes: list[str]) -> Array:
+    """Mass fractions, a row per salt."""
+    m = frame[[molality_column(name) for name in solutes]].to_numpy().T
+    return mass_fractions(m, np.array([solute(name).molar_mass for name in solutes]))
+
+
+def residue_fractions(frame: pd.DataFrame, solutes: list[str]) -> Array:
+    return frame.reindex(columns=[f"w_{name}_residue" for name in solutes]).to_numpy().T
+
+
+def solid_fractions(formula: str, solutes: list[str]) -> Array:
+    return np.array([solid(formula).mass_fraction(name) for name in solutes])
+
+
+def check_solids(frame: pd.DataFrame, solutes: list[str]) -> pd.DataFrame:
+    """For each row with a residue: the solid that its tie line points at most nearly, and whether that is the stated one."""
+    named = list(dict.fromkeys(name for text in frame["solid"] for name in text.split("+") if name))
+    corners = np.array([solid_fractions(name, solutes) for name in named])
+    lines = []
+    states = zip(
+        frame["row"],
+        frame["solid"],
+        liquid_fractions(frame, solutes).T,
+        residue_fractions(frame, solutes).T,
+        strict=True,
+    )
+    for row, stated, liquid, residue in states:
+        if np.isnan(residue).any() or not stated:
+            continue
+        tie, toward = residue - liquid, corners - liquid
+        turns = np.degrees(np.arctan2(tie[0] * toward[:, 1] - tie[1] * toward[:, 0], toward @ tie))
+        own = turns[[named.index(name) for name in stated.split("+")]]
+        nearest = named[int(np.argmin(np.abs(turns)))]
+        # With two solids the line passes between them.
+        between = len(own) == 2 and own[0] * own[1] <= 0 and np.abs(own).sum() < 180
+        miss = 0.0 if between else float(np.abs(own).min())
+        agrees = between or (len(own) == 1 and nearest == stated and miss < 90)
+        lines.append(
+            {
+                "row": row,
+                "solid": stated,
+                "points_at": stated if between else nearest,
+                "miss_degrees": miss,
+                "agrees": agrees,
+            }
+        )
+    return pd.DataFrame(lines, columns=["row", "solid", "points_at", "miss_degrees", "agrees"])
