@@ -1,1 +1,32 @@
+"""Fit, reproduce and compare thermodynamic models of aqueous electrolytes."""
 
+from importlib import import_module
+from typing import Any
+
+# Imported when first used, so that the command starts at once.
+_MODULES = {
+    "api": "bundled_datasets compare export_parameters fit isotherm residuals",
+    "data.dataset": "Dataset",
+    "data.reading": "read_dataset",
+    "errors": "InputError WorkbenchWarning",
+    "fitting.comparison": "Comparison",
+    "fitting.fit": "FitResult",
+    "fitting.parameter_set": "ParameterSet load_parameters",
+    "models.base": "Model",
+    "models.states": "States",
+    "papers.reproduction": "reproduce",
+    "reporting.phase_diagram": "plot_isotherm plot_solubilities",
+    "reporting.plots": "plot_agreement plot_change plot_quartiles plot_residuals plot_sources",
+}
+_HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'workbench' has no attribute {name!r}")
+    return getattr(import_module(f"workbench.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -28,7 +28,9 @@ def read_bytes(path: Path, limit: int) -> bytes:
             raise InputError(f"the file is over the limit of {limit // MEGABYTE} MB", "Split it.", file=path)
         return path.read_bytes()
     except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}", "Check the path and rights.", file=path) from None
+        raise InputError(
+            f"cannot be read: {error.strerror}", "Check the path and rights.", file=path
+        ) from None
 
 
 def decode(raw: bytes, file: object, encoding: str | None = None) -> tuple[str, str]:
@@ -64,7 +66,9 @@ def _guess_code_page(raw: bytes) -> str:
     foreign = b"\n".join(line for line in raw[:MEGABYTE].splitlines() if not line.isascii())[:20_000]
     # Lone high bytes are the °, ³, ± and accents of Western text, too few for statistics.
     if not re.search(rb"[\x80-\xff]{3}", foreign):
-        double_byte = re.search(rb"\xa6[\xa4-\xd8]|\xa1[\xe3\xe6\xc9]|\x83[\xa2-\xd6]|\x81[\x8b\x8e]|\xa5[\xc4-\xf8]", foreign)
+        double_byte = re.search(
+            rb"\xa6[\xa4-\xd8]|\xa1[\xe3\xe6\xc9]|\x83[\xa2-\xd6]|\x81[\x8b\x8e]|\xa5[\xc4-\xf8]", foreign
+        )
         if not double_byte:
             return "cp1252"
         return {0xA6: "gbk", 0x83: "cp932", 0x81: "cp932", 0xA5: "cp949"}.get(

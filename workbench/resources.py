@@ -36,4 +36,6 @@ def locate(name: str | Path, kind: str, folder: Path = Path()) -> Path:
         return known[str(name)]
     looks_like_path = path.suffix or len(Path(name).parts) > 1
     hint = "Check the path." if looks_like_path else suggest(str(name), known)
-    raise InputError(f"no such file or bundled {kind}", f"{hint} `workbench list` shows the bundled ones.", file=name)
+    raise InputError(
+        f"no such file or bundled {kind}", f"{hint} `workbench list` shows the bundled ones.", file=name
+    )

@@ -35,7 +35,9 @@ def validate(schema: type[Checked], content: Any, file: object) -> Checked:
         first = min(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
         key = ".".join(str(part + 1) if isinstance(part, int) else part for part in first["loc"])
         if first["type"] == "extra_forbidden":
-            raise InputError(f"unknown key {key!r}", suggest(str(first["loc"][-1]), _keys(schema)), file=file) from None
+            raise InputError(
+                f"unknown key {key!r}", suggest(str(first["loc"][-1]), _keys(schema)), file=file
+            ) from None
         raise InputError(f"key {key!r}: {first['msg']}", "See docs/file-formats.md.", file=file) from None
 
 
@@ -46,7 +48,9 @@ def _keys(schema: type[Schema]) -> list[str]:
 
 
 def too_deep(file: object) -> InputError:
-    return InputError(f"nesting is over the limit of {MAX_NESTING} levels", "Check that this is the right file.", file=file)
+    return InputError(
+        f"nesting is over the limit of {MAX_NESTING} levels", "Check that this is the right file.", file=file
+    )
 
 
 def _check_nesting(content: dict[str, Any], file: object) -> None:

@@ -1,0 +1,17 @@
+"""Rewrite fits/fitted/ from fits/studies/."""
+
+import warnings
+from pathlib import Path
+
+import workbench
+
+FITS = Path(__file__).parents[1] / "fits"
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", workbench.WorkbenchWarning)
+    # The standard states complete Holmes's sets, which are the priors of the Gibbs studies.
+    for study in sorted(
+        FITS.glob("studies/*.toml"), key=lambda path: ("standard-state" not in path.stem, path)
+    ):
+        workbench.fit(study.stem).parameters.save(FITS / "fitted" / f"{study.stem}.json")
+        print(study.stem)

@@ -1,0 +1,156 @@
+"""The command line's grammar. It imports nothing heavy, so that --help is instant."""
+
+import argparse
+from typing import Any
+
+_MANY: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
+_EPILOG = """DATA is a file or a bundled dataset, PARAMS a JSON file or a bundled set, and STUDY a TOML file or a
+bundled study; `workbench list` shows what is bundled. To begin:
+
+  workbench fit cacl2-volume --out out/cacl2"""
+
+
+def _assignment(text: str) -> tuple[str, str]:
+    name, equals, value = text.rpartition("=")
+    if not equals or not name.strip():
+        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE")
+    return name.strip(), value.strip()
+
+
+def _add_reading(parser: argparse.ArgumentParser, constants: bool = True) -> None:
+    group = parser.add_argument_group("reading tables")
+    group.add_argument(
+        "--solute", metavar="S", help="use this solute's rows, or name the solute; NaCl,CaCl2 for a mixture"
+    )
+    group.add_argument("--sheet", help="a workbook's sheet, by name or number")
+    group.add_argument("--encoding", help="such as cp1252")
+    group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,")
+    pairs: dict[str, Any] = {"action": "append", "default": [], "type": _assignment}
+    group.add_argument(
+        "--column", metavar="HEADER=MEANING", help='such as "Temp=t/°C" or "Notes=ignore"', **pairs
+    )
+    group.add_argument(
+        "--set",
+        metavar="HEADER=VALUE",
+        help='a value for every row, such as "p/bar=20" or solid=NaCl',
+        **pairs,
+    )
+    if constants:
+        group.add_argument("--source", help="the source's name (default: the file's)")
+        for flag, what in (
+            ("--T", "temperature in K"),
+            ("--p", "pressure in MPa, or sat"),
+            ("--m", "molality in mol/kg"),
+        ):
+            group.add_argument(flag, help=f"{what}, for a table that has none")
+
+
+def _add_out(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--use-flagged", action="store_true", help="use flagged rows of the tables named here too"
+    )
+    parser.add_argument("--out", required=True, metavar="DIR", help="the folder for the results")
+
+
+def _add_fit(fit: argparse.ArgumentParser) -> None:
+    fit.add_argument("study", nargs="?", metavar="STUDY")
+    fit.add_argument("--add", metavar="DATA", help="new tables, fitted together with the study's", **_MANY)
+    fit.add_argument("--model", metavar="NAME", help="with --data, in place of a study")
+    fit.add_argument("--data", metavar="DATA", **_MANY)
+    fit.add_argument("--prior", metavar="PARAMS", help="keep this set wherever the data say nothing")
+    fit.add_argument("--prior-width", type=float, metavar="X", help="above 1, trust the prior less")
+    fit.add_argument(
+        "--terms", choices=["auto", "all", "supported"], help="which terms to fit (default: auto)"
+    )
+    fit.add_argument(
+        "--errors",
+        choices=["sources", "stated"],
+        help="estimate each source's errors (default), or weight as stated",
+    )
+    fit.add_argument(
+        "--loss", choices=["linear", "huber", "soft_l1", "cauchy"], help="any but linear resists outliers"
+    )
+    fit.add_argument("--bootstrap", type=int, metavar="N", help="N refits to sources drawn with replacement")
+    fit.add_argument("--seed", type=int, help="for the bootstrap (default: 0)")
+    fit.add_argument(
+        "--profile", action="store_true", default=None, help="profile intervals, for nonlinear models"
+    )
+    _add_out(fit)
+    _add_reading(fit)
+
+
+def _add_predict(predict: argparse.ArgumentParser) -> None:
+    predict.add_argument("params", metavar="PARAMS")
+    predict.add_argument("--at", metavar="FILE", help="a table of states")
+    predict.add_argument("--T", metavar="LIST", help="temperatures in K, such as 298.15,323.15")
+    predict.add_argument("--p", metavar="LIST", help="pressures in MPa, or sat")
+    predict.add_argument(
+        "--m",
+        metavar="LIST",
+        action="append",
+        default=[],
+        help="molalities; for a mixture, --m NaCl=1,2 --m CaCl2=0.5",
+    )
+    predict.add_argument("--X", metavar="LIST", help="mole fractions")
+    predict.add_argument("--mass-percent", metavar="LIST")
+    predict.add_argument(
+        "--paired", action="store_true", help="take the lists side by side, not in every combination"
+    )
+    predict.add_argument(
+        "--convention",
+        metavar="NAME=VALUE",
+        action="append",
+        default=[],
+        type=_assignment,
+        help="such as volume_equation=eq9",
+    )
+    _add_reading(predict, constants=False)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="workbench",
+        description="Fit, reproduce and compare thermodynamic models of aqueous electrolytes.",
+        epilog=_EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="store_true", help="show the version")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        return commands.add_parser(
+            name, help=summary, description=summary.capitalize() + ".", allow_abbrev=False
+        )
+
+    _add_fit(command("fit", "fit a study or a model, and write its parameters and report"))
+    _add_predict(command("predict", "evaluate a parameter set"))
+    compare = command("compare", "judge sources against a parameter set or their consensus")
+    compare.add_argument("data", nargs="+", metavar="DATA")
+    compare.add_argument("--against", metavar="PARAMS")
+    compare.add_argument(
+        "--model", metavar="NAME", help="the model of the consensus (default: by what was measured)"
+    )
+    _add_out(compare)
+    _add_reading(compare)
+    reproduce = command("reproduce", "recompute the papers' tables, figures and claims")
+    reproduce.add_argument(
+        "papers", nargs="*", metavar="PAPER", help="rowland, safarov, shibue, holmes or yang (default: all)"
+    )
+    reproduce.add_argument("--out", default="reports", metavar="DIR", help="default: reports")
+    reproduce.add_argument(
+        "--data", metavar="DATA", help="tables of KI, for Rowland & May's Figures 3, 9 and 10", **_MANY
+    )
+    show = command("show", "print a table as it was understood")
+    show.add_argument("data", metavar="DATA")
+    _add_reading(show)
+    isotherm = command("isotherm", "give saturation branches and invariant points")
+    isotherm.add_argument("params", metavar="PARAMS")
+    isotherm.add_argument("--T", metavar="LIST", help="temperatures in K (default: the set's own)")
+    isotherm.add_argument("--p", type=float, help="pressure in MPa (default: 1 atm)")
+    isotherm.add_argument("--data", metavar="DATA", help="solubilities to draw on the diagram", **_MANY)
+    isotherm.add_argument("--out", metavar="DIR", help="also draw the phase diagram")
+    export = command("export", "write a parameter set for another program")
+    export.add_argument("params", metavar="PARAMS")
+    export.add_argument("--format", required=True, choices=["phreeqc", "latex", "csv"])
+    command("list", "list the bundled datasets, models, parameter sets, studies and papers")
+    return parser

@@ -1,0 +1,48 @@
+"""The `workbench` command: bad input exits 2 with a message and no traceback."""
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from workbench.cli.arguments import build_parser
+from workbench.errors import InputError, WorkbenchWarning
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")
+    parser = build_parser()
+    arguments = parser.parse_args(argv)
+    if arguments.version:
+        from importlib.metadata import version
+
+        print(f"brine-workbench {version('brine-workbench')}")
+        return 0
+    if not arguments.command:
+        parser.print_help()
+        return 2
+    from workbench.cli.commands import COMMANDS
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", WorkbenchWarning)
+        warnings.showwarning = _show_warning
+        try:
+            COMMANDS[arguments.command](arguments)
+            sys.stdout.flush()
+        except BrokenPipeError:  # as under `head`
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except (InputError, OSError) as error:
+            print(f"error: {error}", file=sys.stderr)
+            return 2
+        except KeyboardInterrupt:
+            print("interrupted; earlier results are untouched", file=sys.stderr)
+            return 130
+    return 0

@@ -1,0 +1,40 @@
+"""Tables on stdout: aligned for a terminal, and CSV for anything else."""
+
+import sys
+
+import pandas as pd
+
+from workbench.export.spreadsheet import write_csv
+
+_MOST_ROWS_ALIGNED = 5000
+
+
+def print_table(frame: pd.DataFrame) -> None:
+    if not sys.stdout.isatty() or len(frame) > _MOST_ROWS_ALIGNED:
+        write_csv(frame, sys.stdout)
+        return
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    console, frame = Console(), frame.loc[:, ~(frame.isna() | frame.eq("")).all()]
+    cells = frame.astype(object).map(
+        lambda value: "" if pd.isna(value) else f"{value:.7g}" if isinstance(value, float) else str(value)
+    )
+    widths = {name: max(len(str(name)), min(cells[name].str.len().max(), 45)) + 3 for name in cells}
+    # Too many columns for the screen go in several tables, one under another.
+    groups: list[list[str]] = [[]]
+    for name in cells:
+        if groups[-1] and sum(widths[column] for column in [*groups[-1], name]) > console.width - 6:
+            groups.append([])
+        groups[-1].append(name)
+    for group in groups:
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False)
+        numbered = len(groups) > 1 and len(cells) > 1
+        for name in ["#"] * numbered + group:
+            numeric = name == "#" or frame[name].dtype.kind in "fiu"
+            table.add_column(Text(str(name)), justify="right" if numeric else "left", overflow="fold")
+        for number, row in enumerate(cells[group].itertuples(index=False), 1):
+            table.add_row(*[str(number)] * numbered, *map(Text, row))
+        console.print(table, "")

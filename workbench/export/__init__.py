@@ -1,0 +1,1 @@
+"""Parameter sets for other programs: PHREEQC, LaTeX and CSV."""

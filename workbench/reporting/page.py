@@ -1,0 +1,149 @@
+"""A report as a list of blocks, written as one HTML file and as Markdown with its figures and tables beside it."""
+
+import base64
+import io
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from PIL import Image
+
+from workbench.export.spreadsheet import write_csv
+from workbench.files import file_name
+from workbench.progress import track
+from workbench.reporting.style import WIDTH, house_style
+
+_MOST_ROWS_SHOWN = 120
+
+
+@dataclass
+class Page:
+    title: str
+    blocks: list[dict[str, Any]] = field(default_factory=list)
+
+    def heading(self, text: str) -> None:
+        self.blocks.append({"kind": "heading", "text": text})
+
+    def text(self, text: str) -> None:
+        self.blocks.append({"kind": "text", "text": text})
+
+    def bullets(self, lines: Sequence[str], lead: bool = False) -> None:
+        if lines:
+            self.blocks.append({"kind": "bullets", "lines": list(lines), "lead": lead})
+
+    def table(
+        self,
+        name: str,
+        frame: pd.DataFrame,
+        caption: str = "",
+        *,
+        digits: int = 3,
+        precise: Sequence[str] = (),
+        links: dict[str, str] | None = None,
+    ) -> None:
+        """Also written as `name`.csv, unless the name is empty. `precise` columns get more digits. `links` leads from cells to pages."""
+        shown = frame.head(_MOST_ROWS_SHOWN)
+        if len(shown) < len(frame):
+            caption += f" The first {len(shown)} of {len(frame)} rows; all are in {name}.csv."
+        columns = [
+            [_cell(value, 7 if column in precise else digits) for value in shown[column]] for column in shown
+        ]
+        self.blocks.append(
+            {"kind": "table", "name": name, "frame": frame, "caption": caption.strip(), "links": links or {}}
+            | {"header": [str(column) for column in shown], "rows": list(zip(*columns, strict=True))}
+            | {"numeric": [shown[column].dtype.kind in "fiu" for column in shown]}
+        )
+
+    def figure(
+        self,
+        name: str,
+        draw: Callable[[Figure], object],
+        caption: str,
+        height: float = 3.0,
+        width: float = WIDTH,
+    ) -> None:
+        self.blocks.append(
+            {
+                "kind": "figure",
+                "name": file_name(name),
+                "draw": draw,
+                "caption": caption,
+                "size": (width, height),
+            }
+        )
+
+    def explorer(self, data: dict[str, Any]) -> None:
+        self.blocks.append({"kind": "explorer", "data": data})
+
+    def write(self, folder: Path, stem: str = "report") -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        for block in track([block for block in self.blocks if block["kind"] == "figure"], "Drawing figures"):
+            block["png"] = base64.b64encode(_save_figure(block, folder)).decode()
+        for block in self.blocks:
+            if block["kind"] == "table" and block["name"]:
+                save_csv(block["frame"], folder / f"{block['name']}.csv")
+        for suffix in ("html", "md"):
+            text = _templates().get_template(f"page.{suffix}").render(page=self)
+            (folder / f"{stem}.{suffix}").write_text(text, encoding="utf-8", newline="\n")
+
+
+def save_csv(frame: pd.DataFrame, path: Path, digits: int = 10) -> None:
+    with path.open("w", encoding="utf-8", newline="") as stream:
+        write_csv(frame, stream, digits)
+
+
+def _save_figure(block: dict[str, Any], folder: Path) -> bytes:
+    with house_style():
+        figure, raw = Figure(block["size"], layout="constrained"), io.BytesIO()
+        block["draw"](figure)
+        figure.savefig(raw, format="png", pil_kwargs={"compress_level": 1})
+        figure.set_layout_engine("none")  # the layout is found once
+        figure.savefig(
+            folder / f"{block['name']}.pdf",
+            metadata={"CreationDate": None, "Creator": None, "Producer": None},
+        )
+    path = folder / f"{block['name']}.png"
+    # A palette keeps line art looking the same at a third of the size.
+    Image.open(raw).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
+        path, dpi=(170, 170)
+    )
+    return path.read_bytes()
+
+
+def _cell(value: Any, digits: int) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return "" if np.isnan(value) else number(value, digits)
+    return "" if value is None or value is pd.NA else str(value)
+
+
+def number(value: float, digits: int = 3) -> str:
+    return (f"{value:.0f}" if 10**digits <= abs(value) + 0.5 < 1e6 else f"{value + 0.0:.{digits}g}").replace(
+        "-", "−"
+    )
+
+
+def _markdown(text: str) -> str:
+    text = " ".join(text.split()).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+    return re.sub(r"[\\`*\[\]|$~]|^[#+-]|(?<![^\W_])_|_(?![^\W_])", lambda match: "\\" + match[0], text)
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("workbench.reporting"),
+        autoescape=jinja2.select_autoescape(["html"]),
+        trim_blocks=True,
+        lstrip_blocks=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    environment.filters["md"] = _markdown
+    return environment

@@ -1,0 +1,169 @@
+"""Solubility isotherms of two salts, in a triangle of mass fractions or a rectangle of molalities."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from workbench.chemistry.constants import Array
+from workbench.chemistry.quantities import quantity
+from workbench.chemistry.scales import molality_column
+from workbench.models.tie_lines import liquid_fractions, residue_fractions, solid_fractions
+from workbench.reporting.style import COLOURS, GREY, axes_or_new, shared_legend, source_styles
+
+_HEIGHT = np.sqrt(3) / 2
+
+
+def typeset(formula: str) -> str:
+    """CaCl2.2H2O as CaCl₂·2H₂O."""
+    parts = []
+    for part in formula.split("."):
+        name = part.lstrip("0123456789")
+        parts.append(part.removesuffix(name) + name.translate(str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")))
+    return "·".join(parts)
+
+
+def _in_triangle(w: Array) -> tuple[Array, Array]:
+    """Water is at the top, the first salt at the left and the second at the right."""
+    return 0.5 + (w[1] - w[0]) / 2, _HEIGHT * (1 - w[0] - w[1])
+
+
+def _position(frame: pd.DataFrame, solutes: list[str], triangular: bool) -> tuple[Array, Array]:
+    if triangular:
+        return _in_triangle(liquid_fractions(frame, solutes))
+    return frame[molality_column(solutes[1])].to_numpy(), frame[molality_column(solutes[0])].to_numpy()
+
+
+def draw_frame(solutes: list[str], ax: Axes | None = None, *, triangular: bool) -> Axes:
+    ax = axes_or_new(ax)
+    if not triangular:
+        ax.set(xlabel=f"m({typeset(solutes[1])}) / (mol/kg)", ylabel=f"m({typeset(solutes[0])}) / (mol/kg)")
+        return ax
+    for t in np.arange(0.2, 0.99, 0.2):
+        for line in ([[t, t], [0, 1 - t]], [[0, 1 - t], [t, t]], [[t, 0], [0, t]]):
+            ax.plot(*_in_triangle(np.array(line)), color="#dddddd", linewidth=0.5, zorder=0)
+        for corner, side, offset in (([t, 0], "right", -0.02), ([0, t], "left", 0.02)):
+            x, y = _in_triangle(np.array(corner))
+            ax.text(float(x) + offset, float(y), f"{t:.1f}", ha=side, va="center", fontsize=7)
+    ax.plot([0, 1, 0.5, 0], [0, 0, _HEIGHT, 0], color="black", linewidth=0.7)
+    for x_name, y_name, name in (
+        (0, -0.05, solutes[0]),
+        (1, -0.05, solutes[1]),
+        (0.5, _HEIGHT + 0.04, "H2O"),
+    ):
+        ax.text(x_name, y_name, typeset(name), ha="center", va="center")
+    for x_side, angle, name in ((0.13, 60, solutes[0]), (0.87, -60, solutes[1])):
+        ax.text(
+            x_side,
+            0.5,
+            f"mass fraction of {typeset(name)}",
+            rotation=angle,
+            ha="center",
+            va="center",
+            fontsize=7.5,
+        )
+    ax.set(aspect="equal", xlim=(-0.08, 1.08), ylim=(-0.09, _HEIGHT + 0.08))
+    ax.set_axis_off()
+    return ax
+
+
+def plot_isotherm(
+    isotherm: pd.DataFrame,
+    solutes: list[str],
+    ax: Axes | None = None,
+    *,
+    triangular: bool = False,
+    **line: Any,
+) -> Axes:
+    """The result of `ParameterSet.isotherm`: a colour for each solid, unless `line` gives one style for all."""
+    ax = ax or draw_frame(solutes, triangular=triangular)
+    branches = isotherm[isotherm["kind"] == "branch"]
+    solids = list(dict.fromkeys(branches["solid"]))
+    runs = ((isotherm["solid"] != isotherm["solid"].shift()) | (isotherm["share"].diff() < 0)).cumsum()
+    for _, branch in branches.groupby(runs):
+        name = branch["solid"].iloc[0]
+        style = {
+            "color": COLOURS[solids.index(name) % len(COLOURS)],
+            "label": f"saturated with {typeset(name)}",
+        } | line
+        ax.plot(*_position(branch, solutes, triangular), **style)
+    invariant = isotherm[isotherm["kind"] == "invariant"]
+    if len(invariant):
+        ax.plot(
+            *_position(invariant, solutes, triangular),
+            "o",
+            color=line.get("color", "black"),
+            markersize=4,
+            label=None if line else "invariant point",
+        )
+    if not triangular:
+        ax.autoscale()
+        ax.set(xlim=(0, None), ylim=(0, None))
+    return ax
+
+
+def plot_solubilities(
+    frame: pd.DataFrame, solutes: list[str], ax: Axes | None = None, *, triangular: bool = False
+) -> Axes:
+    """Saturated liquids; in a triangle, also the tie lines through their wet residues, and the solids."""
+    ax = ax or draw_frame(solutes, triangular=triangular)
+    styles = source_styles(frame["source"].unique())
+    for source, own in frame.groupby("source", sort=False):
+        ax.plot(*_position(own, solutes, triangular), **styles[str(source)], clip_on=False, zorder=3)
+    if not triangular:
+        ax.autoscale()
+        ax.set(xlim=(0, None), ylim=(0, None))
+        return ax
+    liquid, residue = liquid_fractions(frame, solutes), residue_fractions(frame, solutes)
+    wet = ~np.isnan(residue).any(axis=0)
+    if wet.any():
+        step = (residue - liquid)[:, wet]
+        # Each line goes on to the edge of the triangle.
+        room = np.vstack([liquid[:, wet], 1 - liquid[:, wet].sum(axis=0)])
+        rate = np.vstack([-step, step.sum(axis=0)])
+        reach = np.min(np.where(rate > 1e-12, room / np.maximum(rate, 1e-12), 50.0), axis=0)
+        x, y = _in_triangle(np.stack([liquid[:, wet], liquid[:, wet] + step * reach], axis=1))
+        ax.plot(x, y, color=GREY, linewidth=0.4, zorder=1)[0].set_label("tie line")
+        ax.plot(
+            *_in_triangle(residue[:, wet]),
+            "+",
+            color="black",
+            markersize=4,
+            markeredgewidth=0.7,
+            label="wet residue",
+        )
+    named = dict.fromkeys(name for text in frame["solid"] for name in text.split("+") if name)
+    corners = np.array([solid_fractions(name, solutes) for name in named]).reshape(-1, 2).T
+    ax.plot(
+        *_in_triangle(corners),
+        "*",
+        color="black",
+        markersize=7,
+        label="solid: " + ", ".join(map(typeset, named)),
+    )
+    return ax
+
+
+def draw_phase_diagram(
+    figure: Figure, isotherm: pd.DataFrame, solutes: list[str], measured: pd.DataFrame | None = None
+) -> None:
+    if len(solutes) == 1:
+        ax = figure.subplots()
+        for name, rows in isotherm[isotherm["kind"] == "branch"].groupby("solid", sort=False):
+            ax.plot(
+                rows["T_K"],
+                rows["m_mol_kg"],
+                "o-",
+                markersize=3,
+                label=f"saturated with {typeset(str(name))}",
+            )
+        ax.set(xlabel=quantity("T_K").label, ylabel=quantity("m_mol_kg").label)
+    for ax, triangular in zip(figure.subplots(1, 2), (True, False), strict=True) if len(solutes) == 2 else ():
+        plot_isotherm(
+            isotherm, solutes, draw_frame(solutes, ax, triangular=triangular), triangular=triangular
+        )
+        if measured is not None and len(measured):
+            plot_solubilities(measured, solutes, ax, triangular=triangular)
+    shared_legend(figure, 3)
