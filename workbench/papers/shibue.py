@@ -1,0 +1,192 @@
+"""Shibue: the critical pressure of CaCl2(aq)."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from workbench.api import fit, load_parameters, residuals
+from workbench.chemistry.quantities import quantity
+from workbench.fitting.parameter_set import ParameterSet
+from workbench.models.states import States
+from workbench.papers.claims import Chapter
+from workbench.reporting.plots import plot_sources
+from workbench.reporting.style import BLUE, GREY, VERMILION, shared_legend
+
+_PRINTED = {"q5": "6.47588e-2", "q6": "8.58985", "q7": "5.97149e3", "q8": "2.22618e7"}  # q5 without its sign
+_X_MAX = 0.0378
+
+
+def chapter() -> Chapter:
+    published = load_parameters("shibue-cacl2")
+    paper = Chapter(published.stored.provenance.citation)
+    curve = published.predict(X=np.linspace(0, _X_MAX, 301))
+    paper.check(
+        "19.5 mass % is a mole fraction of 0.0378",
+        "0.0378",
+        published.predict(mass_percent=19.5)["X"].iloc[0],
+    )
+    generated = curve.iloc[15::15][["X", "pc_MPa"]]
+    recovered = fit(
+        model="critical-pressure",
+        solute="CaCl2",
+        data=generated,
+        errors="stated",
+        read_options={"source": "generated"},
+    ).parameters
+    for name, text in _PRINTED.items():
+        note = f"From {len(generated)} points generated on the curve, with the model's own starting values: a test of the regression, not of the data."
+        paper.check(
+            f"Equation 1: regression recovers {'|q5|' if name == 'q5' else name}",
+            text,
+            abs(recovered.values[name]),
+            note,
+        )
+    paper.unavailable(
+        "Equation 1 fits the measured critical pressures", "No measured critical pressure is at hand."
+    )
+    paper.unavailable("Table 1 of the 2003 paper misprints q5 and q8", "That paper is not at hand.")
+    _signs_and_poles(paper, published, curve, generated)
+    _derivative(paper, published)
+    _critical_temperature(paper)
+    paper.summary.append(
+        "The equation and its algebra come back. Its fit to measurements cannot be checked, as none is at hand."
+    )
+    paper.errata.append(
+        "By the abstract's own account, the 2003 paper misprints q5 and q8; the bundled set has the corrected values."
+    )
+    return paper
+
+
+def _signs_and_poles(
+    paper: Chapter, published: ParameterSet, curve: pd.DataFrame, generated: pd.DataFrame
+) -> None:
+    q, X = published.values, curve["X"].to_numpy()
+    settings = {"model": "critical-pressure", "solute": "CaCl2", "data": generated, "errors": "stated"}
+    fits = [fit(None, **settings, parameters={"q5": {"value": start}}).parameters for start in (-0.1, 0.1)]
+    difference = np.abs(fits[0].predict(X=X)["pc_MPa"] - fits[1].predict(X=X)["pc_MPa"]).max()
+    note = (
+        f"Started from −0.1 and +0.1, q5 ends at {fits[0].values['q5']:+.7f} and {fits[1].values['q5']:+.7f}."
+    )
+    paper.check(
+        "The sign of q5 comes from the regression alone (largest difference of the two curves, MPa)",
+        "0.000",
+        difference,
+        note,
+    )
+    constants = {"squared": q["q5"] ** 2, "unsquared": -(q["q5"] ** 2)}
+    poles = {name: np.count_nonzero(np.diff(np.sign(X + constant))) for name, constant in constants.items()}
+    paper.check("With q5 squared the curve has no pole (count)", 0, poles["squared"])
+    paper.check(
+        "Unsquared, a negative constant puts a pole in the range (count)",
+        1,
+        poles["unsquared"],
+        f"Shown for {constants['unsquared']:.5f}; any value from −{_X_MAX} to 0 does so.",
+    )
+
+    def draw(figure: Figure) -> None:
+        left, middle, right = figure.subplots(1, 3)
+        left.plot(X, curve["pc_MPa"], color=BLUE, label="Equation 1")
+        left.plot(
+            generated["X"],
+            generated["pc_MPa"],
+            "x",
+            color=GREY,
+            markersize=3.5,
+            label="generated points, not data",
+        )
+        left.set(title="(a) the curve", xlabel="X", ylabel=quantity("pc_MPa").label)
+        trials = np.linspace(-0.12, 0.12, 121)
+        states = States(X=generated["X"].to_numpy())
+        misfit = [
+            np.sqrt(
+                np.mean((published.model.value(q | {"q5": t}, states, "pc_MPa") - generated["pc_MPa"]) ** 2)
+            )
+            for t in trials
+        ]
+        middle.plot(trials, misfit, color=BLUE)
+        middle.set(title="(b) both signs fit alike", xlabel="q5", ylabel="rms misfit / MPa", ylim=(0, None))
+        pole = curve["pc_MPa"] + q["q6"] * (X / (X + constants["unsquared"]) - X / (X + constants["squared"]))
+        right.plot(X, curve["pc_MPa"], color=BLUE)
+        right.plot(
+            X,
+            pole.mask(np.abs(X + constants["unsquared"]) < 2e-4),
+            "--",
+            color=VERMILION,
+            label="unsquared, with a negative constant",
+        )
+        right.set(title="(c) the pole", xlabel="X", ylabel=quantity("pc_MPa").label, ylim=(-20, 100))
+        shared_legend(figure)
+
+    paper.page.figure(
+        "critical-pressure",
+        draw,
+        "The critical pressure against mole fraction; the misfit as q5 alone is varied; and the pole that X/(X + q5) admits.",
+        2.9,
+    )
+    paper.page.table(
+        "coefficients",
+        pd.DataFrame(
+            {
+                "parameter": list(q),
+                "published": list(q.values()),
+                "refit from −0.1": list(fits[0].values.values()),
+                "refit from +0.1": list(fits[1].values.values()),
+            }
+        ),
+        "Refits to generated points.",
+        digits=6,
+    )
+
+
+def _derivative(paper: Chapter, published: ParameterSet) -> None:
+    q, X, step = published.values, 0.01, 1e-6
+    ends = [published.replace({"q5": q["q5"] + s}).predict(X=X)["pc_MPa"].iloc[0] for s in (step, -step)]
+    true = (ends[0] - ends[1]) / (2 * step)
+    printed = 2 * q["q5"] * q["q6"] * X / (X + q["q5"]) ** 2
+    analytic = published.model.jacobian(q, States(X=np.array([X])), "pc_MPa")[0, 0]
+    paper.check(
+        "The derivative in q5, over the numerical one, at X = 0.01",
+        "1.00000",
+        analytic / true,
+        f"As printed the ratio is {printed / true:.3f}.",
+        uncorrected=printed / true,
+    )
+    paper.errata.append(
+        "The derivative in q5 is −2 q5 q6 X/(X + q5²)²; in our text of the abstract it lacks the sign and the inner square."
+    )
+
+
+def _critical_temperature(paper: Chapter) -> None:
+    ours = load_parameters("cacl2-critical-temperature")
+    rows, curve = (
+        residuals(ours, "oakes_CaCl2_critical_temperature"),
+        ours.predict(X=np.linspace(0, np.sqrt(ours.domain.range["X"][1]), 200) ** 2),
+    )
+    used, bound = rows[rows["used"]], rows[~rows["used"]]
+    finding = f"Our own fit of that form meets {len(used)} measured points within {used['residual'].abs().max():.1f} K, but hardly determines the squared coefficient."
+    paper.unavailable(
+        "The critical temperature has a similar form", f"Shibue's coefficients are not at hand. {finding}"
+    )
+    paper.summary.append(f"Critical temperature: {finding[0].lower()}{finding[1:]}")
+
+    def draw(figure: Figure) -> None:
+        left, right = figure.subplots(1, 2)
+        left.fill_between(
+            curve["X"],
+            curve["Tc_low_K"],
+            curve["Tc_high_K"],
+            color=BLUE,
+            alpha=0.2,
+            linewidth=0,
+            label="95 % interval",
+        )
+        left.plot(curve["X"], curve["Tc_K"], color=BLUE, label="our fit")
+        left.plot(bound["X"], bound["measured"], "^", color=GREY, label="lower bound, not fitted")
+        plot_sources(used, "X", "measured", left).set_ylabel(quantity("Tc_K").label)
+        plot_sources(used, "X", "residual", right).set_ylabel("(measured − fit) / K")
+        right.axhline(0, color="black", linewidth=0.5)
+        shared_legend(figure)
+
+    paper.page.figure(
+        "critical-temperature", draw, "The critical temperature. This is our fit, not Shibue's."
+    )
