@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 from threadpoolctl import threadpool_limits
@@ -25,6 +25,7 @@ from workbench.fitting.inputs import gather
 from workbench.fitting.parameter_set import ParameterSet, load_parameters
 from workbench.fitting.study import Study, load_study
 from workbench.models.base import Model
+from workbench.models.registry import model_class
 from workbench.resources import bundled, is_bundled
 from workbench.schema import validate
 
@@ -39,7 +40,7 @@ __all__ = [
     "residuals",
 ]
 
-Tables = DataLike | Sequence[DataLike]
+Tables: TypeAlias = DataLike | Sequence[DataLike]
 SetLike = str | Path | ParameterSet
 _EXPORTS = {"phreeqc": parameters_as_phreeqc, "latex": parameters_as_latex, "csv": parameters_as_csv}
 
@@ -70,9 +71,9 @@ def _input_paths(items: Iterable[Dataset | ParameterSet | None]) -> list[Path]:
 def fit(
     study: str | Path | None = None,
     *,
-    add: Tables = (),
+    add: Tables: TypeAlias = (),
     model: str | type[Model] | None = None,
-    data: Tables = (),
+    data: Tables: TypeAlias = (),
     prior: SetLike | None = None,
     out: str | Path | None = None,
     read_options: dict[str, Any] | None = None,
@@ -167,18 +168,17 @@ def compare(
         {"solute": solute} | {k: v for k, v in options.items() if k in ReadOptions.model_fields},
         "options",
     )
-    datasets = [read(table, reading) for table in _as_list(data)]
-    chosen = type(reference.model) if reference else model or consensus_model(datasets)
+    known = type(reference.model) if reference else model_class(model) if isinstance(model, str) else model
+    datasets = [read(table, reading, known.columns() if known else ()) for table in _as_list(data)]
+    chosen = known or model_class(consensus_model(datasets))
     content = {
-        "model": chosen if isinstance(chosen, str) else chosen.name,
+        "model": chosen.name,
         "solute": solute,
         "loss": "cauchy",
     }
     study = validate(Study, content | {"data": given.entries(datasets, options)}, "settings")
     with threadpool_limits(1):
-        inputs = gather(
-            study, given, None if isinstance(chosen, str) else chosen, reference.model if reference else None
-        )
+        inputs = gather(study, given, chosen, reference.model if reference else None)
         comparison = run_comparison(inputs, reference)
         if out is not None:
             from workbench.reporting.comparison_page import write_comparison_page
@@ -213,7 +213,7 @@ def isotherm(
     T_K: float | Sequence[float] | None = None,
     p_MPa: float | None = None,
     *,
-    data: Tables = (),
+    data: Tables: TypeAlias = (),
     out: str | Path | None = None,
 ) -> pd.DataFrame:
     """Saturation branches and invariant points at each temperature. With `out`, the phase diagram, with `data` on it."""

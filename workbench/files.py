@@ -44,8 +44,7 @@ def decode(raw: bytes, file: object, encoding: str | None = None) -> tuple[str, 
             raise InputError(
                 f"cannot be read as {encoding} ({error})", "Name its encoding with --encoding.", file=file
             ) from None
-        encoding = _guess_code_page(raw)
-        text = raw.decode(encoding, errors="replace")
+        encoding, text = _guess(raw)
         notice = f"not UTF-8; read as {encoding} (if names look wrong, save it as UTF-8 or give --encoding)"
     text = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     return _without_code_fence(text), notice
@@ -60,6 +59,19 @@ def _marked_encoding(raw: bytes) -> str | None:
         if head[start::2].count(0) > len(head) / 4 > head[1 - start :: 2].count(0):
             return encoding
     return None
+
+
+def _guess(raw: bytes) -> tuple[str, str]:
+    text = raw.decode("utf-8", errors="surrogateescape")
+    strays = re.compile("[\udc80-\udcff]")
+    if len(re.findall(r"[^\x00-\x7f]", text)) > 3 * len(
+        strays.findall(text)
+    ):  # UTF-8, edited in another program
+        return "UTF-8 with some cp1252", strays.sub(
+            lambda m: bytes([ord(m[0]) - 0xDC00]).decode("cp1252", "replace"), text
+        )
+    encoding = _guess_code_page(raw)
+    return encoding, raw.decode(encoding, errors="replace")
 
 
 def _guess_code_page(raw: bytes) -> str:

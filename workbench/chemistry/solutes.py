@@ -175,7 +175,7 @@ class Solid:
 
 @cache
 def solid(text: str) -> Solid:
-    plain = re.sub(r"\((s|cr)\)|\s", "", unicodedata.normalize("NFKC", text))
+    plain = re.sub(r"\((s|cr)\)|\s", "", unicodedata.normalize("NFKC", text)).rstrip(".")
     salts, waters = [], 0.0
     # A point is a separator, except in a fraction such as 0.5H2O.
     for part in re.split(r"[·•∙⋅*:]|(?<![·•∙⋅*:.]\d)\.", _MINERALS.get(plain.lower(), plain)):

@@ -49,13 +49,14 @@ class Composition:
             )
             self.frame[f"m_{measure.header.part}_mol_kg"] = measure.values
             if measure.header.part == "reference":
+                if measure.header.salt:
+                    self.frame["reference_salt"] = measure.header.salt
                 self._refuse(
-                    np.array(not measure.header.salt),
+                    np.array("reference_salt" not in self.frame),
                     measure,
                     "no salt is named",
                     "Write m_NaCl_reference_mol_kg.",
                 )
-                self.frame["reference"] = measure.header.salt
         for measure in self._checked_shares(parts["residue"], "the wet residue") if parts["residue"] else []:
             self.frame[f"w_{measure.header.salt}_residue"] = measure.values
 

@@ -11,13 +11,15 @@ from workbench.chemistry.units import UNITS, Unit, words
 WATER = "H2O"
 CONCENTRATION = "concentration"
 SCALES = ("molality", "mass fraction", "mass ratio", "mole fraction", "molarity", "density")  # best first
-TEXT_ROLES = ("solute", "source", "flag", "solid")
+TEXT_ROLES = ("solute", "source", "flag", "solid", "reference_salt")
+OWN = "own"  # a column of a user's model, kept as it is written
 STATE_ROLES = ("T_K", "p_MPa", CONCENTRATION)
 
 # role: (the kind of unit it needs, its names)
 _ROLES = {
     "solute": ("", "solute salt electrolyte"),
     "source": ("", "source laboratory lab"),
+    "reference_salt": ("", "referencesalt"),
     "flag": ("", "flag flags"),
     "solid": ("", "solid solids solidphase solidphases equilibriumsolid equilibriumsolidphase"),
     "T_K": ("temperature", "t temp temperature temperatur theta θ"),
@@ -175,7 +177,7 @@ def _interpret(text: str, name_words: list[str], unit: Unit | None, salt: str, p
     if not name and not salt and unit and unit.kind in ("temperature", "pressure"):
         name = unit.kind
     role = _ROLE_OF_NAME.get(name, "")
-    if role in TEXT_ROLES and not unit and not part:
+    if role in TEXT_ROLES and not unit and (not part or role == "reference_salt"):
         return Header(text, role)
     if role and role not in TEXT_ROLES:
         wrong_kind = unit and unit.kind != _ROLES[role][0]

@@ -6,7 +6,7 @@ from itertools import chain, islice
 
 from workbench.chemistry.units import find_unit
 from workbench.data.cells import Cell, is_missing, is_number
-from workbench.data.headers import TEXT_ROLES, Header
+from workbench.data.headers import OWN, TEXT_ROLES, Header
 from workbench.data.options import MAX_COLUMNS, ReadOptions, too_large
 from workbench.data.raw_table import (
     Column,
@@ -97,7 +97,8 @@ def _with_units(
     combined: list[Header | None] = []
     for name, header, unit in zip(names, headers, units, strict=False):
         settled = name.lower() in map(str.lower, options.columns) or (header and header.role in TEXT_ROLES)
-        if settled or unit.strip("()[]") in ("", "-", "–", "1"):
+        per_cent = header and header.unit and "%" in header.unit.label and unit.strip("()[]") == "%"
+        if settled or per_cent or unit.strip("()[]") in ("", "-", "–", "1"):
             combined.append(header)
             continue
         both = meaning(f"{name} ({unit.strip('()[]')})", options)
@@ -210,7 +211,7 @@ class _Body:
         table.notices = [f"{name_rows(rows)}: {what}" for what, rows in self.noted.items()]
         for i, (name, header) in enumerate(zip(names, self.headers, strict=True)):
             cells = self.cells[i :: len(names)]
-            if header:
+            if header and header.role != OWN:
                 table.columns.append(Column(header, cells))
             elif name or filled(cells):
                 table.unused[name or f"column {i + 1}"] = cells

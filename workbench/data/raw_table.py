@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from workbench.chemistry.solutes import find_solute
 from workbench.data.cells import SATURATION, Cell, is_number, split_number
-from workbench.data.headers import CONCENTRATION, STATE_ROLES, Header, parse_header
+from workbench.data.headers import CONCENTRATION, OWN, STATE_ROLES, Header, parse_header
 from workbench.data.options import ReadOptions
 from workbench.errors import InputError
 
@@ -48,6 +48,8 @@ def meaning(text: str, options: ReadOptions) -> Header | None:
     given = next((to for name, to in options.columns.items() if name.strip().lower() == text.lower()), None)
     if given is None:
         return parse_header(text)
+    if given == OWN:
+        return Header(text, OWN)
     return None if given.lower() == "ignore" else replace(understood(given), text=text)
 
 

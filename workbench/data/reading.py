@@ -5,16 +5,18 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
+from workbench.chemistry.quantities import QUANTITIES
 from workbench.chemistry.solutes import solute_list
 from workbench.data import screening
 from workbench.data.canonical import canonical_frame
 from workbench.data.catalogue import record_beside
 from workbench.data.cells import Cell
 from workbench.data.dataset import Dataset, Record
+from workbench.data.headers import OWN, parse_header
 from workbench.data.long_layout import find_header, header_score, read_long
 from workbench.data.measures import clean_text
 from workbench.data.options import MAX_FILE_BYTES, ReadOptions
@@ -28,7 +30,7 @@ from workbench.files import decode, read_bytes
 from workbench.resources import is_bundled, locate
 from workbench.schema import validate
 
-DataLike = str | Path | Dataset | pd.DataFrame
+DataLike: TypeAlias = str | Path | Dataset | pd.DataFrame
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file",
     b"%PDF": "a PDF",
@@ -57,8 +59,10 @@ def read_dataset(data: DataLike, solute: str | None = None, **options: Any) -> D
     return dataset
 
 
-def read(data: DataLike, options: ReadOptions, folder: Path = Path()) -> Dataset:
-    """Every row, with its notices kept and not yet issued."""
+def read(data: DataLike, options: ReadOptions, needed: tuple[str, ...] = ()) -> Dataset:
+    """Every row, with its notices kept and not yet issued. `needed` may name columns of a user's own model."""
+    own = [name for name in needed if name not in QUANTITIES and not parse_header(name)]
+    options = options.model_copy(update={"columns": dict.fromkeys(own, OWN) | options.columns})
     if isinstance(data, Dataset):
         return data
     if isinstance(data, pd.DataFrame):
@@ -66,7 +70,7 @@ def read(data: DataLike, options: ReadOptions, folder: Path = Path()) -> Dataset
         table = _from_rows(_frame_rows(data), options, name)
         digest = hashlib.sha256(pd.util.hash_pandas_object(data).to_numpy().tobytes()).hexdigest()
         return replace(_dataset(name, [table], options, name, Record()), sha256=digest)
-    path = locate(data, "dataset", folder)
+    path = locate(data, "dataset")
     file = path.stem if is_bundled(path, "dataset") else path
     raw, record = read_bytes(path, MAX_FILE_BYTES), record_beside(path)
     options = options.model_copy(
@@ -129,7 +133,7 @@ def _from_rows(rows: Iterator[Row], options: ReadOptions, file: object) -> RawTa
         name.lower(): name for name in [*table.unused, *(column.header.text for column in table.columns)]
     }
     for name, meant in options.columns.items():
-        if name.strip().lower() not in written:
+        if name.strip().lower() not in written and meant != OWN:
             table.notices.append(
                 f"there is no column {name!r} to give a meaning to. {suggest(name, written.values())}"
             )
@@ -144,7 +148,7 @@ def _dataset(
     frame = pd.concat(
         [canonical_frame(table, options, record, file, name) for table in tables], ignore_index=True
     )
-    for column in frame.columns.intersection(["solid", "reference", "inconsistent"]):
+    for column in frame.columns.intersection(["solid", "reference_salt", "inconsistent"]):
         frame[column] = frame[column].fillna("")
     notices = [notice for table in tables for notice in table.notices]
     notices += screening.repeated_rows(frame)

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from itertools import islice, pairwise
 
 from workbench.data.cells import Cell, is_number
@@ -24,19 +25,17 @@ def text_rows(text: str, file: object, score: Callable[[list[Row]], tuple[int, .
     if text.count("\n") > MAX_ROWS:
         raise too_large("rows", MAX_ROWS, file)
     head = "".join(islice(_lines(text, file), HEAD_ROWS))
-    splitters: list[Callable[[str], Iterator[Row]]] = [
-        *(_delimited(mark, file) for mark in "\t;,|" if mark in head),
-        _aligned(_WIDE_TOKEN, head, file),
-        _aligned(_TOKEN, head, file),
-    ]
+    delimited = [_delimited(mark, file) for mark in "\t;,|" if mark in head]
 
     def rank(split: Callable[[str], Iterator[Row]]) -> tuple[int, ...]:
-        try:
-            return score(list(split(head)))
-        except InputError:
-            return (-1,)
+        rows: list[Row] = []
+        with suppress(InputError):  # it is raised again if this way is chosen
+            rows.extend(split(head))
+        found = score(rows)
+        # Spaces also stand inside cells, so a separator that gives a header of several columns goes first.
+        return (split in delimited and found[0] > 0 and found[1] > 2, *found)
 
-    return max(splitters, key=rank)(text)
+    return max([*delimited, _aligned(_WIDE_TOKEN, head, file), _aligned(_TOKEN, head, file)], key=rank)(text)
 
 
 def _lines(text: str, file: object) -> Iterator[str]:

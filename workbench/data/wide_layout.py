@@ -33,7 +33,7 @@ def _state_headers(cells: list[Cell], options: ReadOptions) -> list[Header]:
         parts = [meaning(part.strip(), options) for part in str(cell).split("\\")]
         if not all(part and part.role in STATE_ROLES and not part.uncertainty for part in parts):
             return []
-        if find_solute(str(cell)):
+        if find_solute(str(cell).strip("# ")):
             return []
         headers += [part for part in parts if part]
     return headers

@@ -20,8 +20,8 @@ from workbench.fitting.parameter_set import ParameterSet
 from workbench.fitting.problem import Problem, by_quantity
 from workbench.fitting.regression import Regression, prepare_series, regress
 
-DISCORDANT_AT = 3.5  # times the usual error of a laboratory
-_FEW = 0.1  # up to this share of a source's rows are outliers, and more are a discordant part
+DISCORDANT_AT = 4  # times the usual error of a laboratory
+_FEW = 0.15  # up to this share of a source's rows are outliers, and more are a discordant part
 _OPTIMISTIC_AT = 3.0
 _NEAR = 0.5  # of the distance that makes a gap
 NO_OVERLAP = "no overlap"
@@ -203,7 +203,7 @@ def _verdict(rows: pd.DataFrame, reference: ParameterSet, is_consensus: bool, al
         worst = rows["residual"].iloc[int(rows["residual"].abs().argmax())]
         where = describe(bounding_box(rows[far], reference.model.inputs))
         extent = "discordant" if far.mean() > 0.5 else "discordant in part"
-        return f"{extent}: {far.sum()} of {len(rows)} points depart from {name}, by up to {worst:+.3g}, at {where}{outside}"
+        return f"{extent}: {far.sum()} of {len(rows)} points depart from {name}, by up to {worst:+.3g} {rows['unit'].iloc[0]}, at {where}{outside}"
     return "cannot be judged: no other source measured nearby" if alone else f"agrees with {name}{outside}"
 
 

@@ -72,19 +72,20 @@ def influence(regression: Regression, problem: Problem) -> tuple[pd.DataFrame, f
     leverage = np.minimum(np.sum((X[:, :-1] @ regression.decomposition.root) ** 2, axis=1), 1 - 1e-9)
     shift = X[:, -1] ** 2 * leverage / (1 - leverage) ** 2  # Cook's distance × rank
     scores = regression.scatter_scores(problem)
-    table = pd.DataFrame(
-        {"score": scores, "leverage": leverage, "outlier": np.abs(scores) > outlier_limit(problem.n)}
-    )
+    # A point that leaves its source towards the model is no outlier.
+    away = np.sign(scores) * (problem.residual(regression.values) * regression.whiten.factor)[: problem.n]
+    outlier = (np.abs(scores) > outlier_limit(problem.n)) & (away > 2 * np.sqrt(regression.robust_weights))
+    table = pd.DataFrame({"score": scores, "leverage": leverage, "outlier": outlier})
     return table.assign(influential=(shift > 4) | (leverage > 0.9)), float(leverage.sum())
 
 
 def gap_findings(domain: Domain) -> tuple[float, list[str]]:
     """The share of the range that is far from all data, and the largest such regions."""
-    grid = domain.grid()
+    grid = domain.grid(p_MPa=11)
     in_gap = domain.in_gap(grid)
-    frame, remaining, regions = pd.DataFrame(grid), in_gap.copy(), []
+    frame, remaining, regions = pd.DataFrame(grid), in_gap.copy(), list[str]()
     index = _grid_index(domain, grid)
-    while remaining.any() and len(regions) < 4:
+    while remaining.any() and len(regions) < 3:
         box = max(
             (
                 _grow(index, in_gap, start)
@@ -92,7 +93,12 @@ def gap_findings(domain: Domain) -> tuple[float, list[str]]:
             ),
             key=lambda box: (box & remaining).sum(),
         )
-        regions.append(describe(bounding_box(frame[box], tuple(domain.reach))))
+        partial = [
+            name
+            for name, steps in zip(domain.range, index, strict=True)
+            if np.ptp(steps[box]) < np.ptp(steps)
+        ]
+        regions.append(describe(bounding_box(frame[box], tuple(partial or domain.reach))))
         remaining &= ~box
     return float(in_gap.mean()), regions
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from workbench.chemistry.constants import Array
+from workbench.chemistry.constants import ONE_ATMOSPHERE, Array
 from workbench.chemistry.quantities import quantity
 from workbench.chemistry.scales import salt_of_column
 from workbench.chemistry.water import saturation_pressure
@@ -98,10 +98,12 @@ class Domain:
 
     def in_range(self, states: States) -> Array:
         slack = {name: _RANGE_SLACK.get(name, 1e-3 * abs(high)) for name, (_, high) in self.range.items()}
-        return inside(
-            {name: (low - slack[name], high + slack[name]) for name, (low, high) in self.range.items()},
-            states,
-        )
+        box = {name: (low - slack[name], high + slack[name]) for name, (low, high) in self.range.items()}
+        if (
+            "p_MPa" in box and box["p_MPa"][0] < ONE_ATMOSPHERE
+        ):  # no brine tells 1 atm from its vapour pressure
+            box["p_MPa"] = (0.0, box["p_MPa"][1])
+        return inside(box, states)
 
     @cached_property
     def _tree(self) -> KDTree:

@@ -45,12 +45,16 @@ def gather(
     prior = load_parameters(given.get(study.prior, study.prior), own_model) if study.prior else None
     starts = [load_parameters(given.get(name, name), own_model) for name in study.start]
     named = study.solute or ("+".join(prior.solutes) if prior else None)
+    needed = cls.columns()
     datasets = [
-        read(given.get(entry.name, entry.name), entry.model_copy(update={"solute": entry.solute or named}))
+        read(
+            given.get(entry.name, entry.name),
+            entry.model_copy(update={"solute": entry.solute or named}),
+            needed,
+        )
         for entry in study.data
     ]
     solutes = choose_solutes(named, datasets, mixtures=issubclass(cls, PitzerMixture))
-    needed = (*getattr(cls, "inputs", ()), *getattr(cls, "quantities", ()))
     datasets = select_rows(datasets, solutes, needed)
     table = joined_table(datasets, study.data, needed)
     require_inputs(table, getattr(cls, "inputs", ("T_K",)))

@@ -16,7 +16,7 @@ from workbench.models.base import Model
 from workbench.models.states import States
 from workbench.resources import is_bundled
 
-_TEXT_COLUMNS = ["solute", "solid", "reference", "inconsistent"]
+_TEXT_COLUMNS = ["solute", "solid", "reference_salt", "inconsistent"]
 
 
 def choose_solutes(named: str | None, datasets: list[Dataset], mixtures: bool) -> list[str]:

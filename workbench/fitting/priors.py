@@ -42,7 +42,7 @@ def pseudo_observations(
             f"the study's range lies outside that of the prior {prior.name}",
             "Widen the range, or drop the prior.",
         )
-    grid = Domain(box).grid()
+    grid = Domain(box).grid(m_mol_kg=17)  # fine enough to hold a quintic
     grid = grid.take(~prior.model.untrusted(prior.values, grid)[0])
     predicted = set(prior.model.evaluate(prior.values, grid)) | (
         set(prior.model.quantities) - set(prior.model.interval_quantities)

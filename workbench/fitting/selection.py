@@ -118,7 +118,7 @@ def select_terms(
     left_out = sum(int(fold.sum()) for fold in folds)
 
     def score(chosen: list[int], guarded: bool = True) -> float:
-        R = np.linalg.qr(training[:, :, [*chosen, -1]], mode="r")
+        R = np.asarray(np.linalg.qr(training[:, :, [*chosen, -1]], mode="r"))
         k = len(chosen)
         if guarded:
             if abs(R[-1, k - 1, k - 1]) < _SMALLEST_PIVOT:

@@ -43,6 +43,11 @@ class Model:
         """The model, with whatever conventions are missing chosen to suit the data."""
         return cls(solutes, conventions)
 
+    @classmethod
+    def columns(cls) -> tuple[str, ...]:
+        """The inputs and quantities, as far as they are the same for all solutes."""
+        return (*getattr(cls, "inputs", ()), *getattr(cls, "quantities", ()))
+
     @cached_property
     def salt(self) -> Solute:
         if len(self.solutes) != 1:

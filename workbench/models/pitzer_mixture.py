@@ -185,7 +185,10 @@ class PitzerMixture(Model):
         if quantity == ISOPIESTIC:
             reference = brine.activities(
                 np.array(
-                    [(states["reference"] == name) * states["m_reference_mol_kg"] for name in self.solutes]
+                    [
+                        (states["reference_salt"] == name) * states["m_reference_mol_kg"]
+                        for name in self.solutes
+                    ]
                 )
             )
             return activities.osmotic - reference.osmotic * reference.ions.sum(axis=0) / activities.ions.sum(
@@ -221,7 +224,7 @@ class PitzerMixture(Model):
         table = table.assign(
             **{
                 name: value
-                for name, value in (blank | {"reference": "", "solid": ""}).items()
+                for name, value in (blank | {"reference_salt": "", "solid": ""}).items()
                 if name not in table
             }
         )
@@ -231,7 +234,9 @@ class PitzerMixture(Model):
         )
         table["osmotic"] = table["osmotic"].fillna(-per_ln_water * np.log(table["a_w"]))
         # Against one of these salts, the ratio is the measurement and a tabulated φ only follows from it.
-        isopiestic = table["reference"].isin(self.solutes) & (table["m_reference_mol_kg"] > 0) & (total > 0)
+        isopiestic = (
+            table["reference_salt"].isin(self.solutes) & (table["m_reference_mol_kg"] > 0) & (total > 0)
+        )
         table["osmotic"] = table["osmotic"].mask(isopiestic)
         found = [observed(table, name) for name in ("osmotic", *self.gamma_columns) if name in table]
         if len(self.solutes) > 1:

@@ -7,6 +7,8 @@ from workbench.chemistry.constants import Array
 from workbench.chemistry.scales import mass_fractions, molality_column
 from workbench.chemistry.solutes import solid, solute
 
+_LARGEST_MISS = 10.0  # degrees; errors of 0.002 in a mass fraction turn a short tie line by a few
+
 
 def liquid_fractions(frame: pd.DataFrame, solutes: list[str]) -> Array:
     """Mass fractions, a row per salt."""
@@ -44,12 +46,12 @@ def check_solids(frame: pd.DataFrame, solutes: list[str]) -> pd.DataFrame:
         # With two solids the line passes between them.
         between = len(own) == 2 and own[0] * own[1] <= 0 and np.abs(own).sum() < 180
         miss = 0.0 if between else float(np.abs(own).min())
-        agrees = between or (len(own) == 1 and nearest == stated and miss < 90)
+        agrees = miss < _LARGEST_MISS
         lines.append(
             {
                 "row": row,
                 "solid": stated,
-                "points_at": stated if between else nearest,
+                "points_at": stated if agrees else nearest,
                 "miss_degrees": miss,
                 "agrees": agrees,
             }

@@ -43,16 +43,15 @@ def typical_errors(states: States, quantity: str, level: Array) -> ErrorTerms:
         return _unsized(one, level)
     m, warmth = sum(molalities[1:], molalities[0]), (states["T_K"] - T_REFERENCE) / 100
     hot = 1 + (warmth / 1.5) ** 2  # every technique gets worse with temperature
-    hot = hot * (
-        1 + (np.maximum(states["T_K"] - 523, 0) / 40) ** 2
-    )  # and every equation, towards the critical point
+    # Every equation fails towards the critical point, and its misfit is then like scatter.
+    misfit = 1 + (np.maximum(states["T_K"] - 523, 0) / 30) ** 2
     isotherm = np.round(states["T_K"] / 5 - 0.13)  # edges fall between the usual set points
     if quantity == "rho_kg_m3":
         excess = np.abs(level - states.water.rho)
         # A difference from water, measured as such, has no error of calibration in pure water.
         zero = np.where(states.get("differential", one * 0) == 1, excess / (excess + 50), 1.0)
         return ErrorTerms(
-            scatter=(0.05 + 3e-4 * excess) * hot,
+            scatter=(0.05 + 3e-4 * excess) * hot * misfit,
             prior=(1e-3 + 1.5e-3 * excess / (1 + m / 10)) * hot**0.25,
             shared={
                 "offset": 0.05 * zero,

@@ -46,7 +46,7 @@ _SALT = [
 ]
 _SHIBUE_AAD = {("MgCl2", CP): 5.14, ("CaCl2", CP): 7.05, ("MgCl2", VPHI): 2.34, ("CaCl2", VPHI): 4.93}
 _OTHER_WATER = (
-    "Ours is IAPWS-95, moved to the table's reference state; the program has another equation for water."
+    "Ours is IAPWS-95, moved to the table's reference state; the program's water differs in the fifth digit."
 )
 _OWN_STANDARD_STATE = "Our standard state, so an independent check; the tolerance includes its 95 % interval."
 
@@ -119,11 +119,12 @@ def _table_1(paper: Chapter, parameters: ParameterSet) -> None:
         note = (
             _OWN_STANDARD_STATE
             if standard_state[name] > 1e-9
-            else "The tolerance is what the rounded coefficients allow; the program has another equation for water."
+            else "The tolerance is what the rounded coefficients allow."
         )
         note += " S° at 25 °C is from the CRC Handbook, as Shibue's is not printed." * (
             name in ("G0_J_mol", "S0_J_K_mol", "s_J_g_K")
         )
+        note += " The printed sign is lost, too." * (name == "G0_J_mol")
         paper.check(
             f"Table 1: {line}",
             text,
@@ -132,8 +133,16 @@ def _table_1(paper: Chapter, parameters: ParameterSet) -> None:
             also=(rounding[name] + standard_state[name]) / unit,
         )
     lines = paper.claims[first:]
-    paper.check("Table 1: Gsalt/RT is Hsalt/RT − Ssalt/R, as printed", "-3.378", 0.203 + 3.175, "The sign is lost in our text.", also=0.001)
-    paper.errata.append("Table 1's Gsalt/RT must be +3.378, not −3.378: its own Hsalt/RT − Ssalt/R is 0.203 + 3.175.")
+    paper.check(
+        "Table 1: Gsalt/RT is Hsalt/RT − Ssalt/R, as printed",
+        "-3.378",
+        0.203 + 3.175,
+        "The sign is lost in our text.",
+        also=0.001,
+    )
+    paper.errata.append(
+        "Table 1's Gsalt/RT must be +3.378, not −3.378: its own Hsalt/RT − Ssalt/R is 0.203 + 3.175."
+    )
     table = pd.DataFrame(
         [
             {
@@ -157,14 +166,14 @@ def _table_1(paper: Chapter, parameters: ParameterSet) -> None:
         "Table 1: φCp − Cp° (J/(K mol))",
         -94.1 + 26.521 * R,
         excess_cp,
-        "Needs no standard state.",
+        "Needs no standard state. The program's water differs, and so then does its A_J.",
         also=0.05 + 5e-4 * R + rounding[CP],
     )
     paper.check(
         "Table 1: φV − V° by eq. 20 (cm³/mol)",
         26.61 - 17.57,
         excess_volume,
-        "Needs no standard state.",
+        "Needs no standard state. Neither rounding nor the other A_V explains the difference.",
         also=0.01 + rounding[VPHI],
     )
     paper.errata.append(f"Table 1's density, 1.30402 g/cm³, is a bug. {bug}")

@@ -262,7 +262,7 @@ def _calcium(paper: Chapter, rows: pd.DataFrame) -> None:
         "CaCl2: those differences are 0.2 to 0.4 % in density",
         0.3,
         spread["percent"].median(),
-        note + " The paper's range holds towards the higher molalities.",
+        note,
         also=0.1,
     )
     figures.quartiles(paper.page, high)

@@ -1,6 +1,7 @@
 """Rowland & May's figures, from the sources that are at hand."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -37,7 +38,11 @@ def one_source(page: Page, number: int, salt: str, rows: pd.DataFrame, authors: 
         )
         stocks = rows.groupby(rows["m_mol_kg"].round(2))
         for i, (m, own) in enumerate(stocks):
-            style = {"facecolors": "none", "edgecolors": COLOURS[i % len(COLOURS)], "label": f"{m:g} mol/kg"}
+            style: dict[str, Any] = {
+                "facecolors": "none",
+                "edgecolors": COLOURS[i % len(COLOURS)],
+                "label": f"{m:g} mol/kg",
+            }
             ax.scatter(
                 own["T_K"],
                 own["residual"],

@@ -170,12 +170,13 @@ def _between_molalities(
         plot_sources(
             rows[(rows["T_K"] == 298.15) & (rows["p_MPa"] == 10)], "m_mol_kg", "measured", ax
         ).set_ylabel(quantity(RHO).label)
+        ax.set_ylim(1000, 1500)
         shared_legend(figure, 3)
 
     paper.page.figure(
         "between-molalities",
         draw,
-        "The equation between its six molalities, at 298.15 K and 10 MPa. Where its line is missing it has no liquid root.",
+        "The equation between its six molalities, at 298.15 K and 10 MPa. Between 5 and 6 mol/kg it leaves the frame, and then has no liquid root.",
         3.7,
         5.2,
     )

@@ -74,7 +74,9 @@ def _signs_and_poles(
         note,
     )
     constants = {"squared": q["q5"] ** 2, "unsquared": -(q["q5"] ** 2)}
-    poles = {name: np.count_nonzero(np.diff(np.sign(X + constant))) for name, constant in constants.items()}
+    poles = {
+        name: int(np.count_nonzero(np.diff(np.sign(X + constant)))) for name, constant in constants.items()
+    }
     paper.check("With q5 squared the curve has no pole (count)", 0, poles["squared"])
     paper.check(
         "Unsquared, a negative constant puts a pole in the range (count)",
@@ -160,7 +162,7 @@ def _critical_temperature(paper: Chapter) -> None:
     ours = load_parameters("cacl2-critical-temperature")
     rows, curve = (
         residuals(ours, "oakes_CaCl2_critical_temperature"),
-        ours.predict(X=np.linspace(0, np.sqrt(ours.domain.range["X"][1]), 200) ** 2),
+        ours.predict(X=np.linspace(*ours.domain.range["X"], 200)),
     )
     used, bound = rows[rows["used"]], rows[~rows["used"]]
     finding = f"Our own fit of that form meets {len(used)} measured points within {used['residual'].abs().max():.1f} K, but hardly determines the squared coefficient."

@@ -84,8 +84,8 @@ def isotherms(
             clip_on=False,
             label="CRC Handbook",
         )
-        ax.set(xlim=(0, 17), ylim=(0, 12))
+        ax.set(xlim=(0, 13), ylim=(0, 9))
         shared_legend(figure, 3)
 
-    caption = f"Figure {number}. {' + '.join(solutes)} at 50 °C: measured, calculated and accepted. Dots are invariant points; where a line is missing, that set has no solution within the frame."
+    caption = f"Figure {number}. {' + '.join(solutes)} at 50 °C: measured, calculated and accepted. Dots are invariant points; where a line is missing, that set has no stable solution."
     page.figure(f"figure-{number}", draw, caption, 4.0, 5.6)

@@ -17,6 +17,7 @@ from workbench.reporting.plots import Styles, plot_agreement, plot_quartiles, pl
 from workbench.reporting.style import shared_legend, source_styles
 
 _MOST_PANELS = 6
+_MOST_VERDICTS = 40
 
 
 def write_comparison_page(comparison: Comparison, folder: Path) -> None:
@@ -29,7 +30,7 @@ def write_comparison_page(comparison: Comparison, folder: Path) -> None:
     page.bullets(_verdict(comparison), lead=True)
     page.heading("Sources")
     caption = "Measured − reference. The realistic uncertainty is the rms without outliers, with the consensus's own error where there is one."
-    page.table("sources", comparison.sources, caption)
+    page.table("sources", comparison.sources, caption, csv_only=["verdict", "left_out"])
     if len(comparison.outliers):
         page.table(
             "outliers",
@@ -56,17 +57,14 @@ def write_comparison_page(comparison: Comparison, folder: Path) -> None:
 def _verdict(comparison: Comparison) -> list[str]:
     sources = comparison.sources
     agreeing = sources["verdict"].str.startswith("agrees")
-    remarkable = sources[~agreeing | sources["verdict"].str.contains("outliers")]
+    ordered = pd.concat([sources[~agreeing], sources[agreeing]])
     lines = [
         f"{agreeing.sum()} of {len(sources)} series agree with the reference, within {DISCORDANT_AT} times the usual error of a laboratory."
     ]
     lines += [
-        f"{row.source}, {quantity(row.quantity).label}: {row.verdict}." for row in remarkable.itertuples()
+        f"{row.source}, {quantity(row.quantity).symbol}: {row.verdict}."
+        for row in ordered.head(_MOST_VERDICTS).itertuples()
     ]
-    if optimistic := list(sources["source"][sources["verdict"].str.contains("too small")]):
-        lines.append(
-            f"Stated uncertainties are far smaller than the differences between laboratories for {', '.join(optimistic)}."
-        )
     if comparison.is_consensus:
         lines.append(
             f"The consensus is a robust {comparison.reference.model.name} fit to these sources alone, which lets no one of them pull it far."
@@ -137,13 +135,14 @@ def draw_panels(
     figure: Figure, panels: dict[str, pd.DataFrame], x: str, of: str, styles: Styles, columns: int = 3
 ) -> None:
     columns = min(columns, len(panels))
-    axes = figure.subplots(-(-len(panels) // columns), columns, squeeze=False)
+    axes = figure.subplots(-(-len(panels) // columns), columns, squeeze=False, sharex=True, sharey=True)
     for i, ax in enumerate(axes.flat):
         if i >= len(panels):
             ax.set_visible(False)
             continue
         title, rows = list(panels.items())[i]
         plot_residuals(rows, x, of, ax, styles).set_title(title)
-        if i % columns:
-            ax.set_ylabel("")
+        has_one_below = i + columns < len(panels)
+        ax.tick_params(labelbottom=not has_one_below)
+        ax.set(xlabel="" if has_one_below else ax.get_xlabel(), ylabel="" if i % columns else ax.get_ylabel())
     shared_legend(figure)

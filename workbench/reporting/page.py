@@ -47,9 +47,10 @@ class Page:
         digits: int = 3,
         precise: Sequence[str] = (),
         links: dict[str, str] | None = None,
+        csv_only: Sequence[str] = (),
     ) -> None:
         """Also written as `name`.csv, unless the name is empty. `precise` columns get more digits. `links` leads from cells to pages."""
-        shown = frame.head(_MOST_ROWS_SHOWN)
+        shown = frame.head(_MOST_ROWS_SHOWN).drop(columns=list(csv_only))
         if len(shown) < len(frame):
             caption += f" The first {len(shown)} of {len(frame)} rows; all are in {name}.csv."
         columns = [

@@ -104,7 +104,7 @@ def add_explorer(page: Page, residuals: pd.DataFrame, inputs: tuple[str, ...], s
 
 def _svg_marker(source: str, style: dict[str, Any]) -> dict[str, str]:
     marker = MarkerStyle(style["marker"])
-    outline = marker.get_path().transformed(marker.get_transform().scale(7, -7)).to_polygons()[0]
+    outline = np.asarray(marker.get_path().transformed(marker.get_transform()).to_polygons()[0]) * [7, -7]
     path = "M" + "L".join(f"{x:.1f} {y:.1f}" for x, y in outline) + "Z"
     return {"name": source, "path": path, "colour": style["color"], "fill": style["markerfacecolor"]}
 

@@ -24,6 +24,19 @@ BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK = COLOURS = (
 GREY = "#8a8a8a"
 MARKERS = ("s", "o", "^", "D", "v", "P", "<", "X", ">", "h", "*", "p", "d")
 WIDTH = 7.2  # inches: a journal's full page
+# These share most figures, so each has a colour of its own.
+_OFTEN_TOGETHER = [
+    f"{name}_volume"
+    for name in (
+        "alghafri2012",
+        "safarov",
+        "gates_wood1989",
+        "oakes1995",
+        "gates_wood1985",
+        "romankiw_chou1983",
+        "kumar1986",
+    )
+]
 _RC: Any = {
     "font.size": 8.5,
     "axes.titlesize": 8.5,
@@ -62,8 +75,9 @@ def label(source: str) -> str:
 
 def source_styles(sources: Iterable[str]) -> dict[str, dict[str, Any]]:
     """A bundled source has its marker everywhere; others are filled, and take theirs in order of name."""
-    # Sources of density first, since they are the ones that share figures.
-    bundled = sorted(catalogue(), key=lambda name: ("volume" not in name, name))
+    bundled = list(
+        dict.fromkeys([*_OFTEN_TOGETHER, *sorted(catalogue(), key=lambda name: ("volume" not in name, name))])
+    )
     own = sorted(set(sources) - set(bundled))
     styles = {}
     for source in dict.fromkeys(sources):

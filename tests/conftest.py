@@ -1,0 +1,69 @@
+import io
+import os
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import settings
+
+import workbench
+from workbench.cli.main import main
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+settings.register_profile("seeded", derandomize=True, max_examples=30, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+class Run:
+    def __init__(self, code, out, err):
+        self.code, self.out, self.err = code, out, err
+
+    @property
+    def table(self):
+        assert self.code == 0, self.err
+        return pd.read_csv(io.StringIO(self.out))
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run the command in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        code = main([str(argument) for argument in arguments])
+        return Run(code, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(content, name="table.csv", encoding="utf-8"):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode(encoding))
+        return path
+
+    return write
+
+
+@pytest.fixture(scope="session")
+def generate():
+    """Densities generated from a published set, with seeded noise. They are not measurements."""
+
+    def generate(
+        T=(298.15, 323.15, 348.15, 373.15),
+        p=(1, 20, 40),
+        m=(0.3, 1, 2, 3.5, 5),
+        noise=0.0,
+        seed=0,
+        scale=0.0,
+        params="rowland-cacl2",
+    ):
+        parameters = workbench.load_parameters(params)
+        grid = dict(zip(("T_K", "p_MPa", "m_mol_kg"), np.meshgrid(T, p, m), strict=True))
+        table = parameters.predict(**grid)[[*grid, "rho_kg_m3"]]
+        excess = table["rho_kg_m3"] - parameters.predict(**grid | {"m_mol_kg": 0})["rho_kg_m3"]
+        table["rho_kg_m3"] += scale * excess + np.random.default_rng(seed).normal(0, noise, len(table))
+        return table.assign(solute=parameters.solutes[0], source=f"generated-{seed}")
+
+    return generate

@@ -1,0 +1,180 @@
+import json
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+from workbench import bundled_datasets
+from workbench.resources import bundled
+
+
+def test_help_imports_nothing_heavy():
+    code = (
+        "import sys, workbench.cli.main; sys.exit(bool({'numpy', 'pandas', 'pydantic'} & set(sys.modules)))"
+    )
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_list(cli):
+    names = cli("list").table.groupby("kind")["name"].apply(set)
+    assert len(names["model"]) == 6
+    assert names["study"] <= names["parameter set"]
+    assert {"rowland-ki", "safarov-cacl2", "shibue-cacl2", "holmes-mgcl2", "yang-kcl-cacl2"} <= names[
+        "parameter set"
+    ]
+
+
+def test_every_dataset_has_its_credit_and_both_forms_of_volume():
+    for dataset in bundled_datasets():
+        record = dataset.record
+        assert all(
+            [record.citation, record.origin, record.licence, record.kind, record.stated_uncertainty]
+        ), dataset.name
+        assert record.kind == "generated" or "not checked against the printed original" in record.origin
+        assert len(dataset) == len(dataset.path.read_text(encoding="utf-8").splitlines()) - 1
+        assert not dataset.unused_notice()
+        if "volume" in dataset.name:
+            assert dataset.frame[["rho_kg_m3", "Vphi_cm3_mol"]].notna().all().all()
+
+
+def test_predict_lists_and_saturation(cli):
+    table = cli("predict", "cacl2-volume", "--T", "298.15,473.15,600", "--p", "sat,30", "--m", "1").table
+    assert len(table) == 6
+    assert table["p_MPa"][2] == pytest.approx(1.5549, abs=1e-4)
+    assert table["in_range"].tolist() == [True] * 4 + [False] * 2
+    assert (
+        (table["rho_low_kg_m3"] < table["rho_kg_m3"]) & (table["Vphi_cm3_mol"] < table["Vphi_high_cm3_mol"])
+    ).all()
+    assert (
+        len(cli("predict", "rowland-ki", "--T", "300,310", "--p", "1,2", "--m", "1,2", "--paired").table) == 2
+    )
+
+
+def test_predict_marks_gaps_and_warns(cli):
+    run = cli("predict", "cacl2-volume", "--T", "323.15,560,600", "--p", "30,95,30", "--m", "1", "--paired")
+    assert run.table[["in_range", "in_gap"]].to_numpy().tolist() == [
+        [True, False],
+        [True, True],
+        [False, False],
+    ]
+    assert "1 state outside the range" in run.err
+    assert "1 state in a gap" in run.err
+
+
+def test_predict_at_a_file_keeps_every_row(cli, write):
+    run = cli("predict", "rowland-cacl2", "--at", write("t (°C);p/bar;m\n100;300;3\n;300;3\n200;600;1\n"))
+    assert run.table["Vphi_cm3_mol"].round(4).fillna(0).tolist() == [28.9513, 0, 10.7914]
+    assert "row 3" in run.err
+
+
+def test_predict_mixtures_and_conventions(cli):
+    assert len(cli("predict", "nacl-cacl2-isopiestic", "--m", "NaCl=1,2", "--m", "CaCl2=0.5").table) == 2
+    row = cli(
+        "predict",
+        "holmes-mgcl2",
+        "--T",
+        "298.15",
+        "--p",
+        "40",
+        "--m",
+        "3",
+        "--convention",
+        "volume_equation=eq9",
+    ).table.iloc[0]
+    assert row["Vphi_cm3_mol"] == row["Vphi_eq9_cm3_mol"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("predict rowland-cacl --T 300 --p 1 --m 1", "Did you mean 'rowland-cacl2'"),
+        ("predict rowland-cacl2 --T 25 --p 1 --m 1", "°C"),
+        ("predict rowland-cacl2 --T 500 --p 0.5 --m 1", "steam"),
+        ("predict rowland-cacl2 --T 300 --p 1 --m=-1", "not a possible value"),
+        ("predict rowland-cacl2 --T 300K --p 1 --m 1", "not a list of numbers"),
+        ("predict rowland-cacl2 --T 300 --p 1", "m_mol_kg"),
+        ("predict nacl-cacl2-isopiestic --m NaCl=1", "m_CaCl2_mol_kg"),
+        ("show absent.csv", "no such file"),
+        ("show safarov_volume --solute KI", "no rows of KI"),
+        ("fit --model pitzer-volume --data alghafri2012_volume --out out", "--solute"),
+        (
+            "fit --model pitzer-volume --data safarov_volume --prior rowland-mgcl2 --solute CaCl2 --out out",
+            "set for MgCl2",
+        ),
+        (
+            "fit --model pitzer-volume --data white1987_CaCl2_heat_capacity --out out",
+            "nothing that pitzer-volume fits",
+        ),
+        ("fit --model pitzer-volume --solute CaCl2 --data romankiw_chou1983_volume --out out", "flagged"),
+        ("fit --out out", "nothing to fit"),
+        ("isotherm rowland-cacl2", "no solids"),
+        ("export shibue-cacl2 --format phreeqc", "cannot be exported"),
+        ("reproduce rolwand", "Did you mean 'rowland'"),
+    ],
+)
+def test_bad_input_exits_2_and_writes_nothing(cli, tmp_path, arguments, message):
+    run = cli(*arguments.split())
+    assert (run.code, run.out) == (2, "")
+    assert message in run.err
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_written_study_repeats_the_fit_byte_for_byte(cli, write, generate, tmp_path, monkeypatch):
+    write(generate(noise=0.05).to_csv(index=False), "mine.csv")
+    cli(
+        "fit",
+        "--model",
+        "pitzer-volume",
+        "--data",
+        "mine.csv",
+        "oakes1990_volume",
+        "--prior",
+        "rowland-cacl2",
+        "--out",
+        "first",
+    )
+    monkeypatch.chdir(tmp_path / "first")
+    assert cli("fit", "study.toml", "--out", "../second").code == 0
+    first, second = (
+        {path.name: path.read_bytes() for path in (tmp_path / name).iterdir()} for name in ("first", "second")
+    )
+    assert first == second
+    assert cli("fit", "study.toml", "--out", ".").code == 0
+    stored = json.loads(first["parameters.json"])
+    assert {
+        "format_version",
+        "model",
+        "conventions",
+        "solutes",
+        "parameters",
+        "covariance",
+        "range",
+        "statistics",
+    } <= set(stored)
+    assert stored["provenance"]["datasets"][1]["doi"] == "10.1021/je00061a022"
+    assert str(tmp_path).encode() not in b"".join(first.values())
+
+
+def test_isotherm_with_its_diagram(cli, tmp_path):
+    table = cli("isotherm", "yang-nacl-cacl2", "--out", "out").table
+    assert table.query("kind == 'invariant'")["solid"].tolist() == ["NaCl+CaCl2.2H2O"]
+    assert {"phase-diagram.png", "phase-diagram.pdf", "tie-lines.csv"} <= {
+        path.name for path in (tmp_path / "out").iterdir()
+    }
+
+
+@pytest.mark.parametrize("name", bundled("parameter set"))
+def test_every_set_exports(cli, name):
+    table = cli("export", name, "--format", "csv").table
+    latex = cli("export", name, "--format", "latex").out
+    assert latex.count(r"\\") == len(table) + 1
+    assert latex.isascii()
+    assert pd.api.types.is_float_dtype(table["value"])
+
+
+def test_a_terminal_gets_an_aligned_table(cli, monkeypatch):
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    out = cli("predict", "rowland-cacl2", "--T", "373.15", "--p", "30", "--m", "3").out
+    assert "28.9513" in out
+    assert "," not in out
