@@ -11,7 +11,7 @@ test: .venv/.installed-test browser
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto --dist loadgroup
 
 fits: .venv/.installed
 	$(BIN)/python scripts/refit.py

@@ -196,6 +196,27 @@ def test_left_out_sources_fall_inside_their_interval(salt):
     ).abs().max() < 5
 
 
+def test_added_data_keep_the_old_terms_and_widen_the_range(generate):
+    old = load_parameters("nacl-volume")
+    dilute = generate(T=(300, 310), p=(1,), m=(0.3, 0.5, 1.2), noise=0.05, params="nacl-volume")
+    result = workbench.fit("nacl-volume", add=dilute)
+    assert set(result.parameters.dropped_terms) <= set(old.dropped_terms)
+    assert result.validation.set_index("source")["beyond_the_others"]["alghafri2012_volume"] > 150
+    assert workbench.fit("cacl2-volume", add=generate(m=(7,)), cross_validate=False).parameters.domain.range[
+        "m_mol_kg"
+    ] == (0, 7)
+
+
+def test_a_conflict_with_the_prior_is_reported():
+    assert (
+        workbench.fit(
+            model="pitzer-mixture", prior="yang-nacl-cacl2", data="yang2010_NaCl_CaCl2_solubility"
+        ).prior_strain
+        > 3
+    )
+    assert workbench.fit("mgcl2-volume", cross_validate=False).prior_strain < 3
+
+
 def test_leaving_out_is_a_true_refit(generate):
     tables = [
         generate(noise=0.05, seed=seed, scale=scale) for seed, scale in enumerate((0.002, -0.001, 0.004))

@@ -64,7 +64,10 @@ def in_phreeqc(parameters, T, molalities, extra=""):
         export_parameters(parameters, "phreeqc")
         + f"SOLUTION 1\ntemp {T - 273.15}\nunits mol/kgw\npH 7 charge\n{totals}{extra}\n"
     )
-    text += f'SELECTED_OUTPUT 1\n-reset false\n-high_precision\nUSER_PUNCH 1\n10 PUNCH TOT("Na"), TOT("Ca"), OSMOTIC, {gammas}\nEND'
+    text += (
+        'SELECTED_OUTPUT 1\n-reset false\n-high_precision\nUSER_PUNCH 1\n10 PUNCH TOT("Na"), TOT("Ca"), '
+        f"OSMOTIC, {gammas}\nEND"
+    )
     assert engine.RunString(text) == 0, engine.GetErrorString()
     sodium, calcium, osmotic, *log_gamma = (
         engine.GetSelectedOutputValue(engine.GetSelectedOutputRowCount() - 1, i)
@@ -194,6 +197,23 @@ def test_a_missing_theta_is_never_zero(write):
         workbench.fit("nacl-cacl2-isopiestic", vary=["theta"])
     with pytest.raises(InputError, match="m_KCl_mol_kg"):
         load_parameters("nacl-cacl2-isopiestic").predict(m_NaCl_mol_kg=1, m_CaCl2_mol_kg=1, m_KCl_mol_kg=1)
+
+
+def test_solubilities_alone_give_no_single_salt_parameters(write):
+    path = write("T/K,m_CsCl_mol_kg,solid\n298.15,11,CsCl\n323.15,13,CsCl\n")
+    with pytest.raises(InputError, match="alone cannot give single-salt parameters"):
+        workbench.fit(model="pitzer-mixture", data=path)
+
+
+def test_solubilities_added_to_an_isopiestic_study_bring_their_solid():
+    result = workbench.fit(
+        "nacl-cacl2-isopiestic",
+        add=read_dataset("crc_handbook_binary_solubility", "NaCl").table.query("T_K == 298.15"),
+    )
+    assert result.parameters.covariance.columns.tolist() == ["theta", "psi", "lnK_NaCl"]
+    assert result.parameters.solubility("halite", m_CaCl2_mol_kg=0)["solubility_mol_kg"][0] == pytest.approx(
+        6.154
+    )
 
 
 def test_usual_binaries_are_taken_with_a_notice():

@@ -54,6 +54,7 @@ LAYOUTS = {
     "footnotes": CLEAN.replace("1013.7", "1013.7*").replace("1120.2", "1120.2a").replace("1206.4", "1206.4²"),
     "powers": CLEAN.replace("0.18388", "1.8388×10⁻¹").replace("1013.7", "1.0137E+03"),
     "units in cells": CLEAN.replace(".15,", ".15 K,"),
+    "bracketed uncertainty": CLEAN.replace("1013.7", "1013.7 (0.2)"),
     "upper case": CLEAN.upper(),
     "markdown": "```\n|"
     + HEADER.replace(",", "|")
@@ -71,7 +72,10 @@ CaCl2
 323.15 10 1.59005 1120.2(2)
 348.15 20 3.00344 1206.4(2)
 """,
-    "blocks": "Solute: CaCl2\nT/K,p/MPa,rho/(kg/m3)\nm = 0.18388 mol/kg\n298.15,0.1,1013.7\nm = 1.59005 mol/kg,,\n323.15,10,1120.2\nm=3.00344 mol/kg\n348.15,20,1206.4\n",
+    "blocks": (
+        "Solute: CaCl2\nT/K,p/MPa,rho/(kg/m3)\nm = 0.18388 mol/kg\n298.15,0.1,1013.7\nm = 1.59005 "
+        "mol/kg,,\n323.15,10,1120.2\nm=3.00344 mol/kg\n348.15,20,1206.4\n"
+    ),
 }
 
 
@@ -125,6 +129,7 @@ HEADERS = [
     ("m_mol_kg", "x", M / (M + 55.50847)),
     ("m_mol_kg", "mol %", 100 * M / (M + 55.50847)),
     ("m_mol_kg", "c/(mol/L)", M * RHO / (1000 + GRAMS)),
+    ("m_mol_kg", "conc (mol/kg solution)", M * 1000 / (1000 + GRAMS)),
     ("m_mol_kg", "conc (M)", M * RHO / (1000 + GRAMS)),
     ("m_mol_kg", "M (mol/dm3)", M * RHO / (1000 + GRAMS)),
     ("m_mol_kg", "CaCl2 (g/L)", GRAMS * RHO / (1000 + GRAMS)),
@@ -196,6 +201,7 @@ REFUSALS = {
     "capital M": (with_column("m_mol_kg", "M", M), r"molality, molarity"),
     "bare per cent": (with_column("m_mol_kg", "conc (%)", M), r"by mass or by amount"),
     "name against unit": (with_column("m_mol_kg", "molality (mol/L)", M), r"name means molality"),
+    "per kg of solution": (with_column("m_mol_kg", "m/(mol/kg solution)", M), r"name means molality"),
     "unknown pressure": (with_column("p_MPa", "Druck/bar", P), r"not understood"),
     "pressure in the title": (
         "Measured at 10 MPa\n" + with_column("p_MPa", "note", "x"),
@@ -266,14 +272,20 @@ def test_a_truly_dilute_per_cent_is_borne_out_by_its_density(write):
 
 
 def test_an_empty_cell_in_aligned_text_stays_in_its_column(write):
-    text = "T/K      p/MPa   m/(mol/kg)  rho/(kg/m3)\n298.15   0.1     0.18388     1013.7\n323.15           1.59005     1120.2\n"
+    text = (
+        "T/K      p/MPa   m/(mol/kg)  rho/(kg/m3)\n298.15   0.1     0.18388     1013.7\n323.15           "
+        "1.59005     1120.2\n"
+    )
     frame = read_dataset(write(text), "CaCl2").frame
     assert frame["m_mol_kg"][1] == 1.59005
     assert frame["flag"][1] == "no p_MPa"
 
 
 def test_solubility_table(write):
-    text = "t (°C),NaCl (wt%),CaCl2 (wt%),H2O (wt%),Solid phase\n°C,%,%,%,\n50,27.02,0,72.98,NaCl\n50,16.36,41.82,42.82,CaCl2·2H2O + NaCl\n"
+    text = (
+        "t (°C),NaCl (wt%),CaCl2 (wt%),H2O (wt%),Solid "
+        "phase\n°C,%,%,%,\n50,27.02,0,72.98,NaCl\n50,16.36,41.82,42.82,CaCl2·2H2O + NaCl\n"
+    )
     dataset = read_dataset(write(text))
     assert dataset.frame["m_NaCl_mol_kg"][0] == pytest.approx(6.335, abs=5e-4)
     assert dataset.frame["solid"][1] == "CaCl2.2H2O+NaCl"

@@ -25,29 +25,41 @@ def block(components, name, points, composition="Molality, mol/kg", of="", phase
             (f"<eComponentComposition>{composition}</eComponentComposition>", number(components[-1]))
         )
     text = "".join(f"<Component>{number(n)}</Component>" for n in components)
-    text += f"""<Property><nPropNumber>1</nPropNumber><Property-MethodID><PropertyGroup><Group><ePropName>{name}</ePropName>
+    text += f"""<Property><nPropNumber>1</nPropNumber><Property-MethodID><PropertyGroup><Group>
+        <ePropName>{name}</ePropName>
         </Group></PropertyGroup>{of}</Property-MethodID><PropUncertainty>{uncertainty[0]}</PropUncertainty></Property>{phases}
-        <Constraint><ConstraintID><ConstraintType><ePressure>Pressure, kPa</ePressure></ConstraintType></ConstraintID>
+        <Constraint><ConstraintID><ConstraintType><ePressure>Pressure, kPa</ePressure></ConstraintType>
+        </ConstraintID>
         <nConstraintValue>200</nConstraintValue></Constraint>"""
     for i, (kind, owner) in enumerate(variables):
-        text += f"<Variable><nVarNumber>{i}</nVarNumber><VariableID><VariableType>{kind}</VariableType>{owner}</VariableID></Variable>"
+        text += f"<Variable><nVarNumber>{i}</nVarNumber><VariableID>"
+        text += f"<VariableType>{kind}</VariableType>{owner}</VariableID></Variable>"
     for *state, value in points:
         text += "<NumValues>" + "".join(
             f"<VariableValue><nVarNumber>{i}</nVarNumber><nVarValue>{v}</nVarValue></VariableValue>"
             for i, v in enumerate(state)
             if v is not None
         )
-        text += f"<PropertyValue><nPropNumber>1</nPropNumber><nPropValue>{value}</nPropValue><PropUncertainty>{uncertainty[1]}</PropUncertainty></PropertyValue></NumValues>"
+        text += f"<PropertyValue><nPropNumber>1</nPropNumber><nPropValue>{value}</nPropValue>"
+        text += f"<PropUncertainty>{uncertainty[1]}</PropUncertainty></PropertyValue></NumValues>"
     return f"<PureOrMixtureData>{text}</PureOrMixtureData>"
 
 
 def document(*blocks):
     compounds = "".join(
-        f"<Compound>{number(n)}<sCommonName>{name}</sCommonName><sFormulaMolec>{formula}</sFormulaMolec></Compound>"
+        (
+            f"<Compound>{number(n)}<sCommonName>{name}</sCommonName><sFormulaMolec>{formula}</sFormulaMolec></Compound>"
+        )
         for n, (name, formula) in COMPOUNDS.items()
     )
-    citation = "<Citation><sTitle>A test document</sTitle><yrPubYr>2020</yrPubYr><sDOI>10.0000/test</sDOI></Citation>"
-    return f'<?xml version="1.0"?><DataReport xmlns="http://www.iupac.org/namespaces/ThermoML">{citation}{compounds}{"".join(blocks)}</DataReport>'
+    citation = (
+        "<Citation><sTitle>A test "
+        "document</sTitle><yrPubYr>2020</yrPubYr><sDOI>10.0000/test</sDOI></Citation>"
+    )
+    return (
+        '<?xml version="1.0"?><DataReport '
+        f'xmlns="http://www.iupac.org/namespaces/ThermoML">{citation}{compounds}{"".join(blocks)}</DataReport>'
+    )
 
 
 def test_densities_osmotic_coefficients_and_solubilities(write):

@@ -71,15 +71,16 @@ def _input_paths(items: Iterable[Dataset | ParameterSet | None]) -> list[Path]:
 def fit(
     study: str | Path | None = None,
     *,
-    add: Tables: TypeAlias = (),
+    add: Tables = (),
     model: str | type[Model] | None = None,
-    data: Tables: TypeAlias = (),
+    data: Tables = (),
     prior: SetLike | None = None,
     out: str | Path | None = None,
     read_options: dict[str, Any] | None = None,
     **settings: Any,
 ) -> FitResult:
-    """Run a study, perhaps with tables to `add`; or fit a `model` to `data`. With `out`, write the report there.
+    """Run a study, perhaps with tables to `add`; or fit a `model` to `data`. With `out`, write the
+    report there.
 
     `model` is a name or your own subclass of `Model`. `settings` are keys of a study file, such as `solute`,
     `loss`, `bootstrap` or `parameters`. `read_options` are keys of a study's [[data]], for `add` and `data`.
@@ -97,13 +98,18 @@ def fit(
     chosen = validate(Study, content | {"data": content["data"] + added}, path or "settings")
     name = path.stem if path else chosen.model
     with threadpool_limits(1):  # the matrices are narrow: threads slow them, and would change the last digits
-        inputs, old = gather(chosen, given, own_model), None
-        if base and path and added:
-            old = (
-                load_parameters(name)
-                if is_bundled(path, "study")
-                else estimate(f"{name} before", gather(base, None, own_model)).parameters
-            )
+        old = _result_before(base, path, own_model) if base and path and added else None
+        if (
+            old
+            and not (chosen.prior or chosen.start)
+            and old.model.name == chosen.model
+            and old.dropped_terms
+        ):
+            # Terms that the old data support stay; only the others are put to the test again.
+            chosen = chosen.model_copy(update={"start": [name if old.path else given.refer(old)]})
+        inputs = gather(chosen, given, own_model)
+        if base and added:
+            inputs.widen_range(inputs.datasets[len(base.data) :])
         result = run(name, inputs, old)
         if out is not None:
             read_files = _input_paths([*inputs.datasets, inputs.prior, *inputs.starts]) + (
@@ -111,6 +117,12 @@ def fit(
             )
             _write_fit(result, Path(out), read_files, given, unchanged_study=path if chosen == base else None)
     return result
+
+
+def _result_before(study: Study, path: Path, own_model: type[Model] | None) -> ParameterSet:
+    if is_bundled(path, "study"):
+        return load_parameters(bundled("parameter set")[path.stem])
+    return estimate(f"{path.stem} before", gather(study, None, own_model)).parameters
 
 
 def _write_fit(
@@ -154,7 +166,9 @@ def compare(
     out: str | Path | None = None,
     read_options: dict[str, Any] | None = None,
 ) -> Comparison:
-    """Judge each source against a parameter set or, without one, against a robust fit of `model` to them all."""
+    """Judge each source against a parameter set or, without one, against a robust fit of `model` to
+    them all.
+    """
     given, own_model, options = _Given(), model if isinstance(model, type) else None, read_options or {}
     reference = load_parameters(against, own_model) if against is not None else None
     if reference and solute and set(solute_list(solute)) != set(reference.solutes):
@@ -213,10 +227,13 @@ def isotherm(
     T_K: float | Sequence[float] | None = None,
     p_MPa: float | None = None,
     *,
-    data: Tables: TypeAlias = (),
+    data: Tables = (),
     out: str | Path | None = None,
 ) -> pd.DataFrame:
-    """Saturation branches and invariant points at each temperature. With `out`, the phase diagram, with `data` on it."""
+    """Saturation branches and invariant points at each temperature.
+
+    With `out`, the phase diagram, with `data` on it.
+    """
     parameters = load_parameters(params)
     temperatures: Sequence[float | None] = [T_K] if T_K is None or isinstance(T_K, float | int) else T_K
     table = pd.concat([parameters.isotherm(T, p_MPa) for T in temperatures], ignore_index=True)

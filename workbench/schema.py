@@ -24,7 +24,8 @@ def validate(schema: type[Checked], content: Any, file: object) -> Checked:
     version = content.get("format_version", FORMAT_VERSION)
     if str(version).strip() not in (str(FORMAT_VERSION), f"{FORMAT_VERSION}.0"):
         raise InputError(
-            f"format_version {version} is newer than, or unknown to, this release, which reads version {FORMAT_VERSION}",
+            f"format_version {version} is newer than, or unknown to, this release, which reads "
+            f"version {FORMAT_VERSION}",
             "Upgrade brine-workbench.",
             file=file,
         )

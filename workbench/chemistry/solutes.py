@@ -37,17 +37,21 @@ CATIONS = _ions(
         2: "Mg magnesium, Ca calcium, Sr strontium, Ba barium, Be beryllium, Mn manganese(II), Fe iron(II),"
         "Co cobalt(II), Ni nickel(II), Cu copper(II), Zn zinc, Cd cadmium, Pb lead(II), UO2 uranyl",
         3: "Al aluminium, Fe iron(III), Cr chromium(III), Ga gallium, In indium, Sc scandium, Y yttrium,"
-        "La lanthanum, Ce cerium(III), Pr praseodymium, Nd neodymium, Sm samarium, Eu europium, Gd gadolinium,"
+        "La lanthanum, Ce cerium(III), Pr praseodymium, Nd neodymium, Sm samarium, Eu europium, Gd "
+        "gadolinium,"
         "Tb terbium, Dy dysprosium, Ho holmium, Er erbium, Tm thulium, Yb ytterbium, Lu lutetium",
         4: "Th thorium",
     }
 )
 ANIONS = _ions(
     {
-        -1: "Cl chloride, F fluoride, Br bromide, I iodide, OH hydroxide, NO3 nitrate, NO2 nitrite, ClO3 chlorate,"
+        -1: "Cl chloride, F fluoride, Br bromide, I iodide, OH hydroxide, NO3 nitrate, NO2 nitrite, ClO3 "
+        "chlorate,"
         "ClO4 perchlorate, BrO3 bromate, IO3 iodate, HCO3 bicarbonate, HSO4 bisulfate, SCN thiocyanate,"
-        "H2PO4 dihydrogen phosphate, HCOO formate, CH3COO acetate, CF3SO3 triflate, B(OH)4 tetrahydroxyborate",
-        -2: "SO4 sulfate, SO3 sulfite, S2O3 thiosulfate, CO3 carbonate, HPO4 hydrogen phosphate, CrO4 chromate,"
+        "H2PO4 dihydrogen phosphate, HCOO formate, CH3COO acetate, CF3SO3 triflate, B(OH)4 "
+        "tetrahydroxyborate",
+        -2: "SO4 sulfate, SO3 sulfite, S2O3 thiosulfate, CO3 carbonate, HPO4 hydrogen phosphate, CrO4 "
+        "chromate,"
         "Cr2O7 dichromate, MoO4 molybdate, WO4 tungstate, SeO4 selenate, C2O4 oxalate, B4O7 tetraborate",
         -3: "PO4 phosphate, Fe(CN)6 ferricyanide",
         -4: "Fe(CN)6 ferrocyanide, P2O7 pyrophosphate",

@@ -48,12 +48,17 @@ _SPELLED: list[tuple[Unit, str]] = [
     (Unit("molar heat capacity", "cal/(K mol)", constants.calorie), "calkmol calmolk"),
     (Unit("molality", "mol/kg"), "molkg molal molkgw molkgh2o molkgwater molkgsolvent"),
     (Unit("molality", "mmol/kg", 1e-3), "mmolkg mmolkgw"),
+    (
+        Unit("amount per mass of solution", "mol/kg of solution"),
+        "molkgsolution molkgsoln molkgbrine molkgliquid molkgmixture",
+    ),
     (Unit("molarity", "mol/L"), "moll moldm3 molar kmolm3 mollitre molliter"),
     (Unit("molarity", "mmol/L", 1e-3), "mmoll mmoldm3 molm3"),
     (Unit("mass fraction", "mass fraction"), "massfraction weightfraction wtfraction massfrac kgkg gg ww"),
     (
         Unit("mass fraction", "mass %", 0.01),
-        "masspercent wtpercent weightpercent percentww wwpercent percentwt percentmass wpercent percentbymass "
+        "masspercent wtpercent weightpercent percentww wwpercent percentwt percentmass wpercent "
+        "percentbymass "
         "percentbyweight massfractionpercent g100gsolution",
     ),
     (Unit("mole fraction", "mole fraction"), "molefraction molfraction molmol"),

@@ -20,7 +20,8 @@ from workbench.errors import InputError
 
 T_LIMITS = (250.0, 645.0)
 P_LIMIT = 1000.0
-_BLOCK = 8192  # keeps the work arrays in the processor's cache
+_BLOCK = 4096  # keeps the work arrays in the processor's cache
+_NODES = np.linspace(np.sqrt(TC - T_LIMITS[0] + 2), 1.0, 800)  # of the saturation curve, in √(T_c − T)
 _LARGEST_OSMOTIC_COEFFICIENT = 2.5  # bounds a brine's vapour-pressure lowering
 
 
@@ -56,8 +57,9 @@ def density(T: ArrayLike, p: ArrayLike) -> Array:
 
 def _solve_density(T: Array, p: Array) -> tuple[Array, Array]:
     isotherms = Isotherms(T)
-    nodes, p_sat, rho_sat, modulus = _saturation_curve()
-    p0, rho0, K0 = (np.interp(T, nodes, column) for column in (p_sat, rho_sat, modulus))
+    _, *curve = _saturation_curve()
+    node = np.nan_to_num((_NODES[0] - np.sqrt(TC - T)) / (_NODES[0] - _NODES[1])).round().astype(np.intp)
+    p0, rho0, K0 = (column.take(node, mode="clip") for column in curve)
     # Murnaghan's equation from the saturated liquid, as the starting value.
     rho = rho0 * np.maximum(1 + 7.5 * (p - p0) / K0, 0.7) ** (1 / 7.5)
     for _ in range(60):
@@ -73,7 +75,7 @@ def _solve_density(T: Array, p: Array) -> tuple[Array, Array]:
 @cache
 def _saturation_curve() -> tuple[Array, Array, Array, Array]:
     """T, p, liquid density and bulk modulus where both phases have one pressure and Gibbs energy."""
-    T = TC - np.linspace(np.sqrt(TC - T_LIMITS[0] + 2), 1.0, 800) ** 2
+    T = TC - _NODES**2
     isotherms = Isotherms(T)
     delta = np.array(approximate_saturated_densities(T)) / RHO_C
     for _ in range(6):

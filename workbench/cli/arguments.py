@@ -4,8 +4,9 @@ import argparse
 from typing import Any
 
 _MANY: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
-_EPILOG = """DATA is a file or a bundled dataset, PARAMS a JSON file or a bundled set, and STUDY a TOML file or a
-bundled study; `workbench list` shows what is bundled. To begin:
+_EPILOG = """DATA is a file or a bundled dataset, PARAMS a JSON file or a bundled set, and
+STUDY a TOML file or a bundled study; `workbench list` shows what is bundled.
+To begin:
 
   workbench fit cacl2-volume --out out/cacl2"""
 

@@ -123,7 +123,8 @@ def _settle_pressure(frame: pd.DataFrame, measures: list[Measure], table: RawTab
     frame["p_MPa"], raised = water.liquid_pressure(T, p, _ion_molality(frame), rows, file)
     if raised.any():
         table.notices.append(
-            f"{name_rows(rows[raised])}: the pressure is below water's saturation pressure; taken as at saturation"
+            f"{name_rows(rows[raised])}: the pressure is below water's saturation pressure; taken as "
+            "at saturation"
         )
 
 

@@ -57,6 +57,7 @@ def split_number(text: str) -> Written | None:
     text = _TIMES_TEN.sub(
         lambda match: "e" + unicodedata.normalize("NFKC", match[1] or match[2]), text.strip()
     )
+    text = re.sub(r"\s*\(±?(\d*[.,]\d+)\)$", r" ± \1", text)  # 1013.7 (0.2)
     bare = _FOOTNOTE.sub("", text)
     for candidate in dict.fromkeys((bare, text)):
         plain = re.sub("[−–‒‐]", "-", unicodedata.normalize("NFKC", candidate))

@@ -76,7 +76,8 @@ class Composition:
             if shares[0].unit.factor != 1 and not shares[0].header.trusted and np.nanmax(total) <= 0.0102:
                 if complete:
                     self.notices.append(
-                        f"{name_rows(self.frame['row'])}: the % columns of {of} add up to 1, so they were read as fractions"
+                        f"{name_rows(self.frame['row'])}: the % columns of {of} add up to 1, so they "
+                        "were read as fractions"
                     )
                     shares, total = [as_fraction(measure) for measure in shares], total * 100
                 elif not self._is_as_dilute_as(total) and np.nanmax(total) > 0:
@@ -84,7 +85,8 @@ class Composition:
                         total > 0,
                         shares[0],
                         "every value under this % header is below 1, so they may be fractions",
-                        f'Give --column "{shares[0].header.text}={kind} {shares[0].header.salt}", or "…={shares[0].unit.label}".',
+                        f'Give --column "{shares[0].header.text}={kind} {shares[0].header.salt}", or '
+                        f'"…={shares[0].unit.label}".',
                     )
             salt = np.sum([m.values for m in shares if m.header.salt != WATER], axis=0)
             self._refuse(
@@ -211,6 +213,8 @@ class Composition:
             return values
         if kind == "mass ratio":
             return 1000 * values / M
+        if kind == "amount per mass of solution":
+            values, kind = values * M / 1000, "mass fraction"
         if "fraction" in kind:
             solvent = water_share.values if water_share else 1 - values.sum(axis=0)
             self._refuse(solvent <= 0, measures[0], "there is no water", "Mend the row.")

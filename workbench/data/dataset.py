@@ -100,7 +100,9 @@ class Dataset:
         return replace(self, frame=frame[keep])
 
     def with_columns(self, needed: tuple[str, ...], decimal: str | None = None) -> pd.DataFrame:
-        """The frame with what a model needs beyond it: X, and columns of a user's own model that were left as written."""
+        """The frame with what a model needs beyond it: X, and columns of a user's own model that were
+        left as written.
+        """
         frame = self.frame.copy()
         if "m_mol_kg" in frame and "X" in needed and "X" not in frame:
             frame["X"] = mole_fraction(frame["m_mol_kg"])

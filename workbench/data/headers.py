@@ -10,7 +10,15 @@ from workbench.chemistry.units import UNITS, Unit, words
 
 WATER = "H2O"
 CONCENTRATION = "concentration"
-SCALES = ("molality", "mass fraction", "mass ratio", "mole fraction", "molarity", "density")  # best first
+SCALES = (
+    "molality",
+    "mass fraction",
+    "mass ratio",
+    "mole fraction",
+    "amount per mass of solution",
+    "molarity",
+    "density",
+)  # best first
 TEXT_ROLES = ("solute", "source", "flag", "solid", "reference_salt")
 OWN = "own"  # a column of a user's model, kept as it is written
 STATE_ROLES = ("T_K", "p_MPa", CONCENTRATION)
@@ -205,9 +213,7 @@ def _concentration(text: str, name: str, unit: Unit | None, salt: str, part: str
             return replace(
                 header, problem="molality, molarity and fractions cannot be told apart without a unit"
             )
-        assumed = (
-            f"taken as {implied.kind} ({implied.label})" if len(name) == 1 and text.strip() != "X" else ""
-        )
+        assumed = f"taken as {implied.kind}" if len(name) == 1 and text.strip() != "X" else ""
         return replace(header, unit=implied, assumed=assumed)
     if unit.kind == "number":
         if implied and "fraction" in implied.kind:

@@ -96,7 +96,8 @@ def _usable(table: RawTable, options: ReadOptions, file: object) -> list[Column]
             if not any(c.header.role == header.role and not c.header.problem for c in columns) or header.salt:
                 raise InputError(
                     header.problem,
-                    f'Put the unit in the header, or give --column "{header.text}={example(header.role)}" with the right one.',
+                    "Put the unit in the header, or give --column "
+                    f'"{header.text}={example(header.role)}" with the right one.',
                     file=file,
                     column=header.text,
                 )

@@ -60,7 +60,10 @@ def read_dataset(data: DataLike, solute: str | None = None, **options: Any) -> D
 
 
 def read(data: DataLike, options: ReadOptions, needed: tuple[str, ...] = ()) -> Dataset:
-    """Every row, with its notices kept and not yet issued. `needed` may name columns of a user's own model."""
+    """Every row, with its notices kept and not yet issued.
+
+    `needed` may name columns of a user's own model.
+    """
     own = [name for name in needed if name not in QUANTITIES and not parse_header(name)]
     options = options.model_copy(update={"columns": dict.fromkeys(own, OWN) | options.columns})
     if isinstance(data, Dataset):

@@ -33,7 +33,8 @@ def check_magnitude(measure: Measure, rows: pd.Series, file: object) -> None:
             written = (measure.values[bad][0] - measure.unit.offset) / measure.unit.factor
             raise InputError(
                 f"{written:g} cannot be in {measure.unit.label}: this looks like {cause}",
-                f'Mend the cells or the header, or give the true unit with --column "{measure.header.text}=…".',
+                "Mend the cells or the header, or give the true unit with --column "
+                f'"{measure.header.text}=…".',
                 file=file,
                 rows=rows[bad],
                 column=measure.header.text,
@@ -62,7 +63,8 @@ def disagreeing_forms(as_density: dict[str, Array], frame: pd.DataFrame) -> list
             frame.loc[differ, "inconsistent"] = f"{name} and {other_name} disagree"
             notices.append(
                 f"{name_rows(frame['row'][differ])}: {name} and {other_name} disagree by up to "
-                f"{np.abs(rho - other)[differ].max():.1f} kg/m³, so one is probably a misprint; fits use the first"
+                f"{np.abs(rho - other)[differ].max():.1f} kg/m³, so one is probably a misprint; fits "
+                "use the first"
             )
     return notices
 

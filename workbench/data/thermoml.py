@@ -43,7 +43,10 @@ class _Compound(NamedTuple):
 
 
 def read_thermoml(raw: bytes, file: object) -> tuple[list[RawTable], Record, list[str]]:
-    """A table for each usable block, the citation, and what was passed over. Rows are numbered through the file."""
+    """A table for each usable block, the citation, and what was passed over.
+
+    Rows are numbered through the file.
+    """
     root = _parse(raw, file)
     compounds = {_identifier(element): _compound(element) for element in root.findall("Compound")}
     tables: list[RawTable] = []
@@ -117,7 +120,7 @@ def _table(
     if len(salts) == len(members) or not salts or not all(salts):
         raise _PassedOver("not a solution of known salts in water")
     name = prop.findtext(".//ePropName", "").strip()
-    if name not in _HEADERS and name not in _COMPOSITIONS or name in ("Temperature, K", "Pressure, kPa"):
+    if (name not in _HEADERS and name not in _COMPOSITIONS) or name in ("Temperature, K", "Pressure, kPa"):
         raise _PassedOver("not a property that the workbench fits")
     if not prop.findtext("ePresentation", "Direct value").startswith("Direct value"):
         raise _PassedOver("not given as direct values")

@@ -40,7 +40,10 @@ def parameters_as_phreeqc(parameters: ParameterSet) -> str:
     if not isinstance(model, PitzerMixture):
         reason = {
             "pitzer-volume": "PHREEQC has no Pitzer volume terms",
-            "holmes-gibbs": "PHREEQC has no pressure terms, no α1 that varies with temperature, and other temperature functions",
+            "holmes-gibbs": (
+                "PHREEQC has no pressure terms, no α1 that varies with temperature, and other "
+                "temperature functions"
+            ),
         }.get(model.name, "PHREEQC has no such equation")
         raise InputError(
             f"a {model.name} set cannot be exported: {reason}",
@@ -75,7 +78,7 @@ def _refuse_what_it_cannot_express(parameters: ParameterSet, model: PitzerMixtur
             )
     limits = parameters.domain.range
     if limits["p_MPa"][1] > max(
-        _HIGHEST_PRESSURE, 1.05 * saturation_pressure(limits["T_K"][1])
+        _HIGHEST_PRESSURE, 1.05 * float(saturation_pressure(limits["T_K"][1]))
     ) and isinstance(model.conventions.A_phi, str):
         raise InputError(
             "this set's A_φ depends on pressure, and PHREEQC's -APHI cannot",

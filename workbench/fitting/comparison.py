@@ -112,14 +112,15 @@ def _errors_about(against: ParameterSet, inputs: Inputs) -> tuple[Problem, Regre
 
 
 def _yardsticks(inputs: Inputs, residuals: pd.DataFrame, regression: Regression) -> tuple[Array, Array]:
-    """At each row, the usual error of a laboratory, which no source here can inflate; and the reference's own."""
+    """At each row, the usual error of a laboratory, which no source here can inflate; and the
+    reference's own.
+    """
     usual, own = np.full((2, len(residuals)), np.nan)
     known = np.flatnonzero(residuals["residual"].notna())
     for name, (rows, states) in by_quantity(inputs.observations.iloc[known]).items():
         states.pop("differential", None)
         terms = inputs.model.error_terms(states, name, residuals["model"].to_numpy()[known[rows]])
-        size = np.sqrt(terms.scatter**2 + sum(term**2 for term in terms.systematic.values()))
-        usual[known[rows]] = size * (
+        usual[known[rows]] = terms.total * (
             1.0 if terms.sized else 1.5 * residuals["residual"].iloc[known[rows]].abs().median()
         )
         jacobian = inputs.model.jacobian(regression.values, states, name)
@@ -165,7 +166,10 @@ def _sources(
         if realistic > _OPTIMISTIC_AT * stated > 0 and verdict.startswith("agrees"):
             verdict += f", but its stated uncertainty is {realistic / stated:.0f} times too small"
         if named := judged["row"][judged["outlier"]].tolist():
-            verdict += f"; outliers or misprints in row{'s' * (len(named) > 1)} {', '.join(map(str, named[:10]))}{' …' * (len(named) > 10)}"
+            verdict += (
+                f"; outliers or misprints in row{'s' * (len(named) > 1)} "
+                f"{', '.join(map(str, named[:10]))}{' …' * (len(named) > 10)}"
+            )
         if not rows["used"].any():
             verdict += "; all its rows are flagged and were left out"
         lines.append(
@@ -203,12 +207,17 @@ def _verdict(rows: pd.DataFrame, reference: ParameterSet, is_consensus: bool, al
         worst = rows["residual"].iloc[int(rows["residual"].abs().argmax())]
         where = describe(bounding_box(rows[far], reference.model.inputs))
         extent = "discordant" if far.mean() > 0.5 else "discordant in part"
-        return f"{extent}: {far.sum()} of {len(rows)} points depart from {name}, by up to {worst:+.3g} {rows['unit'].iloc[0]}, at {where}{outside}"
+        return (
+            f"{extent}: {far.sum()} of {len(rows)} points depart from {name}, by up to {worst:+.3g} "
+            f"{rows['unit'].iloc[0]}, at {where}{outside}"
+        )
     return "cannot be judged: no other source measured nearby" if alone else f"agrees with {name}{outside}"
 
 
 def _pairs(rows: pd.DataFrame, inputs: tuple[str, ...]) -> pd.DataFrame:
-    """A difference of residuals is a difference of measurements, once the model has carried one to the other's state."""
+    """A difference of residuals is a difference of measurements, once the model has carried one to the
+    other's state.
+    """
     lines = []
     for name, measured in rows.groupby("quantity", sort=False):
         axes = [

@@ -34,8 +34,10 @@ class Setup:
     notices: list[str] = field(default_factory=list)
 
 
-def set_up(model: Model, study: Study, known: dict[str, Parameter], guessed: dict[str, float]) -> Setup:
-    """`known` comes from the study's start and prior sets, and `guessed` from the model."""
+def set_up(
+    model: Model, study: Study, known: dict[str, Parameter], guessed: dict[str, float], held: dict[str, str]
+) -> Setup:
+    """`known` comes from the study's start and prior sets; `guessed` and `held` come from the model."""
     parameters, parents = model.parameters(), model.term_parents()
     for name in study.parameters:
         if name not in parameters:
@@ -47,7 +49,7 @@ def set_up(model: Model, study: Study, known: dict[str, Parameter], guessed: dic
     for name, parameter in parameters.items():
         entry, constraint = known.get(name), study.parameters.get(name, Constraint())
         undecided = entry is None or UNSUPPORTED in entry.note
-        vary = parameter.vary and (entry is None or entry.vary or undecided)
+        vary = parameter.vary and name not in held and (entry is None or entry.vary or undecided)
         if study.vary is not None:
             vary = any(fnmatchcase(name, pattern) for pattern in study.vary)
         if constraint.vary is not None:
@@ -64,8 +66,9 @@ def set_up(model: Model, study: Study, known: dict[str, Parameter], guessed: dic
         if value is None and parameter.vary and not vary and not constraint.expr:
             if not parents.get(name):
                 raise InputError(
-                    f"{name} is fixed but has no value",
-                    "Give it one under [parameters] or by `start`, or let it vary.",
+                    f"{name} is fixed but has no value" + (f": {held[name]}" if name in held else ""),
+                    "Give it one in a study, under [parameters] or by `start`; or add data that "
+                    "determine it.",
                 )
             zeroed.append(name)
         _apply(parameter, constraint, parameter.value if value is None else value, vary)

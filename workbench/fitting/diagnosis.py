@@ -1,5 +1,7 @@
 """What a fit's numbers do not show: undetermined parameters, outliers, influence, gaps and flexing."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
@@ -137,7 +139,7 @@ def inflections(x: Array, curves: Array) -> Array:
         turn = np.diff(np.diff(curve) / np.diff(x))
         edges = [0, *(np.flatnonzero(np.diff(np.sign(turn))) + 1), len(turn)]
         signs = []
-        for a, b in zip(edges, edges[1:], strict=False):
+        for a, b in pairwise(edges):
             stretch = slice(a, b + 2)
             chord = np.interp(x[stretch], x[[a, b + 1]], curve[[a, b + 1]])
             if np.abs(curve[stretch] - chord).max() > _VISIBLE_FLEX * np.ptp(curve):
@@ -147,7 +149,9 @@ def inflections(x: Array, curves: Array) -> Array:
 
 
 def flexing(parameters: ParameterSet) -> tuple[float, str]:
-    """The share of curves against concentration that have more inflections than is natural, and where they are."""
+    """The share of curves against concentration that have more inflections than is natural, and where
+    they are.
+    """
     model, domain = parameters.model, parameters.domain
     along = model.inputs[-1]
     if model.smooth_curve is None or not is_concentration(along) or along not in domain.reach:

@@ -124,7 +124,8 @@ class Domain:
         low, high = self.range[name]
         if name not in self.reach:
             return np.array([(low + high) / 2])
-        steps = np.linspace(*coordinate(name, np.array([low, high])), points)
+        first, last = coordinate(name, np.array([low, high]))
+        steps = np.linspace(first, last, points)
         return np.clip(steps**2 if is_concentration(name) else steps, low, high)
 
     def grid(self, **points: int) -> States:

@@ -79,19 +79,8 @@ def split_into_series(problem: Problem, systematic: bool) -> list[Series]:
     return series
 
 
-def as_lone_source(series: list[Series], problem: Problem) -> list[Series]:
-    """What all of a lone source's points share cannot be told from the truth, so it is taken at its word.
-
-    Beside a prior that goes for its stocks and isotherms too, or they would absorb all that it has to add.
-    """
-    has_prior = problem.size > problem.n
-    keep = [
-        np.flatnonzero([not has_prior and term in problem.errors[s.quantity].grouped for term in s.terms])
-        for s in series
-    ]
-    return [
-        replace(s, Z=s.Z[:, columns], terms=s.terms[columns]) for s, columns in zip(series, keep, strict=True)
-    ]
+def scatter_only(series: list[Series]) -> list[Series]:
+    return [replace(s, Z=s.Z[:, :0], terms=s.terms[:0]) for s in series]
 
 
 class Whitener:
@@ -109,7 +98,10 @@ class Whitener:
                 self._corrections.append((s.rows, Z, V, np.sqrt(1 + np.maximum(strength, 0))))
 
     def __call__(self, rows: Array, *, conditional: bool = False) -> Array:
-        """(1 + ZZᵀ)^−½ on each series. `conditional` applies the full inverse, which leaves the scatter alone."""
+        """(1 + ZZᵀ)^−½ on each series.
+
+        `conditional` applies the full inverse, which leaves the scatter alone.
+        """
         out = (rows.T * self.factor).T
         for own, Z, V, root in self._corrections:
             core = V / (root * root if conditional else root * (root + 1)) @ V.T
@@ -141,7 +133,7 @@ def estimate_errors(
     problem: Problem, series: list[Series], linearised: Array, *, common_scatter: bool
 ) -> ErrorEstimate:
     """MacKay's fixed-point iteration, with the model's parameters integrated out."""
-    plain = [replace(s, Z=s.Z[:, :0], weight=1.0, scatter=1.0) for s in series]
+    plain = [replace(s, weight=1.0, scatter=1.0) for s in scatter_only(series)]
     X = Whitener(problem, plain)(linearised)
     first = decompose(X)
     # An orthonormal basis and small residuals keep the normal equations accurate.
@@ -226,7 +218,10 @@ def _pooled_scatter(rss: Array, freedom: Array, centre: Array, common: bool) -> 
 def _posterior(
     sums: list[tuple[Array, Array, Array]], prior: Array, scatter: Array, variances: list[Array]
 ) -> tuple[Array, ...]:
-    """By series: the sum of squared scatter and the degrees of freedom used. By draw: its mean, and how far it is determined."""
+    """By series: the sum of squared scatter and the degrees of freedom used.
+
+    By draw: its mean, and how far it is determined.
+    """
     total, parts = prior.copy(), []
     for (XX, ZX, ZZ), s2, D in zip(sums, scatter, variances, strict=True):
         M = np.linalg.inv(ZZ / s2 + np.diag(1 / D))

@@ -57,7 +57,9 @@ def estimate(name: str, inputs: Inputs, generous: bool = False) -> Fitted:
     problem = Problem(model, used, pseudo)
     known = _known_values(inputs)
     guessed = {} if set(model.names) <= set(known) else model.starting_values(_all_states(problem, pseudo))
-    setup = set_up(model, study, known, guessed)
+    setup = set_up(
+        model, study, known, guessed, model.held_for({*problem.blocks, *(p.quantity for p in pseudo)})
+    )
     inputs.notices += setup.notices
     series = prepare_series(problem, setup.parameters, study)
     selection = None
@@ -152,10 +154,15 @@ def _stored(
     ]
     if undetermined := [name for name, (_, note) in notes.items() if note.startswith(diagnosis.UNDETERMINED)]:
         cautions.append(
-            f"The data leave {', '.join(undetermined)} undetermined; away from the measured states it means nothing."
+            f"The data leave {', '.join(undetermined)} undetermined; away from the measured states it "
+            "means nothing."
         )
     if not regression.converged:
         cautions.append("The fit did not converge.")
+    earlier = inputs.prior.stored.cautions if inputs.prior else []
+    inherited_cautions = [
+        f"Of the prior: {caution}" for caution in earlier if caution not in (ONE_SOURCE, STATED_ERRORS)
+    ]
     return ParameterFile(
         title=study.title,
         model=model.name,
@@ -164,7 +171,7 @@ def _stored(
         parameters=parameters,
         range=domain.range,
         gaps=domain.gaps,
-        notes=[*study.notes, *inputs.notices],
+        notes=[*study.notes, *inputs.notices, *inherited_cautions],
         cautions=cautions,
         statistics={
             "observations": problem.n,

@@ -27,7 +27,7 @@ class FitResult:
     deviations: pd.DataFrame  # by quantity and source
     source_errors: pd.DataFrame
     determined: float  # parameters that the data, and not the prior, determine
-    prior_strain: float  # rms move from the prior, in units of the trust put in it
+    prior_strain: float  # how far data and prior conflict, in units of what is expected of them
     selection: Selection | None = None
     spare_terms: list[str] = field(default_factory=list)  # free, though cross-validation does as well without
     left_out: pd.DataFrame | None = None  # each observation, predicted without its source
@@ -104,7 +104,15 @@ def run(name: str, inputs: Inputs, old: ParameterSet | None = None) -> FitResult
 def _prior_strain(fitted: Fitted) -> float:
     problem, regression = fitted.problem, fitted.regression
     moves = problem.residual(regression.values)[problem.n :] / problem.prior_sigma
-    return float(np.sqrt(np.sum(moves**2) / len(regression.free)))
+    if not moves.size:
+        return 0.0
+    # A conflict either moves the fit from the prior, or is put down to the data.
+    residual, misses = problem.residual(regression.values), []
+    for name, (rows, _) in problem.blocks.items():
+        misses += [float(np.median(np.abs(residual[rows]) / problem.errors[name].total))] * problem.errors[
+            name
+        ].sized
+    return max([float(np.sqrt(np.sum(moves**2) / len(regression.free))), *misses])
 
 
 def _source_errors(fitted: Fitted) -> pd.DataFrame:

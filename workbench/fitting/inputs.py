@@ -29,6 +29,18 @@ class Inputs:
     starts: list[ParameterSet]
     notices: list[str] = field(default_factory=list)
 
+    def widen_range(self, added: list[Dataset]) -> None:
+        """A study's stated range grows to hold the tables that are added to it."""
+        rows = self.observations
+        rows = rows[rows["dataset"].isin([dataset.name for dataset in added]) & (rows["left_out"] == "")]
+        limits = {
+            name: (min(low, float(rows[name].min())), max(high, float(rows[name].max())))
+            if name in rows
+            else (low, high)
+            for name, (low, high) in self.study.range.items()
+        }
+        self.study = self.study.model_copy(update={"range": limits})
+
 
 def gather(
     study: Study,

@@ -11,16 +11,22 @@ from scipy.special import stdtrit
 
 from workbench.chemistry.constants import Array
 from workbench.chemistry.quantities import tagged
-from workbench.chemistry.solutes import solute
+from workbench.chemistry.solutes import solid, solute
 from workbench.data.dataset import Dataset
 from workbench.errors import InputError, count, suggest, warn
 from workbench.files import write_text
 from workbench.fitting.domain import Domain, describe
-from workbench.fitting.parameter_file import Parameter, ParameterFile, read_parameter_file, to_json
+from workbench.fitting.parameter_file import (
+    UNSUPPORTED,
+    Parameter,
+    ParameterFile,
+    read_parameter_file,
+    to_json,
+)
 from workbench.fitting.requested_states import requested_states, states_of
 from workbench.models.base import Bounds, Model
 from workbench.models.isotherm import Isotherm
-from workbench.models.pitzer_mixture import PitzerMixture
+from workbench.models.pitzer_mixture import SOLUBILITY, PitzerMixture
 from workbench.models.registry import model_class
 from workbench.models.states import States
 from workbench.progress import track
@@ -77,6 +83,10 @@ class ParameterSet:
         return pd.DataFrame(rows).astype({"stderr": float, "printed": float})
 
     @property
+    def dropped_terms(self) -> list[str]:
+        return [name for name, entry in self.stored.parameters.items() if UNSUPPORTED in entry.note]
+
+    @property
     def covariance(self) -> pd.DataFrame | None:
         stored = self.stored.covariance
         return pd.DataFrame(stored.matrix, stored.names, stored.names) if stored else None
@@ -125,9 +135,8 @@ class ParameterSet:
 
         `p_MPa="sat"` is water's saturation pressure. One salt may also be given as `X` or `mass_percent`.
         """
-        if isinstance(at, Dataset):
-            at = states_of(at, self.model)
-        states = requested_states(self.model, self.domain, ({} if at is None else dict(at)) | state)
+        table: Any = states_of(at, self.model) if isinstance(at, Dataset) else {} if at is None else at
+        states = requested_states(self.model, self.domain, dict(table) | state)
         columns: dict[str, Array] = {}
         untrusted, reason = 0, ""
         for start in track(range(0, states.size, _BLOCK), "Predicting"):
@@ -162,10 +171,7 @@ class ParameterSet:
         }
 
     def _warn(self, states: States, columns: dict[str, Array], untrusted: int, reason: str) -> None:
-        if outside := int((~columns["in_range"]).sum()) - untrusted:
-            warn(
-                f"{count(outside, 'state')} outside the range of {self.name} ({describe(self.domain.range)}); see in_range"
-            )
+        self._warn_outside(int((~columns["in_range"]).sum()) - untrusted)
         if untrusted:
             warn(f"{count(untrusted, 'state')}: {reason}; see in_range")
         if in_gap := int(columns["in_gap"].sum()) - untrusted:
@@ -175,6 +181,43 @@ class ParameterSet:
                 if Domain(self.domain.range, gaps=[gap]).in_gap(states).any()
             )
             warn(f"{count(in_gap, 'state')} in a gap of the data behind {self.name}{known}; see in_gap")
+
+    def _mixture(self) -> PitzerMixture:
+        if not isinstance(self.model, PitzerMixture) or not self.model.solids:
+            raise InputError(
+                f"{self.name} has no solids", "Give a pitzer-mixture set that was fitted to solubilities."
+            )
+        return self.model
+
+    def solubility(self, formula: str, **state: Any) -> pd.DataFrame:
+        """How much of one solid dissolves in solutions of the other salts, whether or not it is the
+        stable one.
+        """
+        model, mineral = self._mixture(), solid(formula)
+        if mineral not in model.solids:
+            raise InputError(
+                f"{self.name} has no solid {formula!r}", suggest(formula, model.conventions.solids)
+            )
+        own = {
+            column: n
+            for salt, column in zip(model.salts, model.molality_inputs, strict=True)
+            if (n := dict(mineral.salts).get(salt))
+        }
+        states = requested_states(model, self.domain, state | dict.fromkeys(own, 0.0))
+        amount = model.solubility(self.values, states, mineral)
+        states |= {column: n * amount for column, n in own.items()}
+        in_range = self.domain.in_range(states)
+        if unsolved := int(np.isnan(amount).sum()):
+            warn(f"{self.name} has no solution at {count(unsolved, 'state')}")
+        self._warn_outside(int((~in_range).sum()) - unsolved)
+        return pd.DataFrame(states | {SOLUBILITY: amount, "in_range": in_range})
+
+    def _warn_outside(self, outside: int) -> None:
+        if outside:
+            warn(
+                f"{count(outside, 'state')} outside the range of {self.name} "
+                f"({describe(self.domain.range)}); see in_range"
+            )
         for caution in self.stored.cautions:
             warn(f"{self.name}: {caution}")
 
@@ -182,11 +225,7 @@ class ParameterSet:
         self, T_K: float | None = None, p_MPa: float | None = None, points: int = 50
     ) -> pd.DataFrame:
         """The stable branch of each solid and the invariant points, with `points` states to a branch."""
-        model = self.model
-        if not isinstance(model, PitzerMixture):
-            raise InputError(
-                f"{self.name} is a {model.name} set, which has no solids", "Give a pitzer-mixture set."
-            )
+        model = self._mixture()
         given = {name: value for name, value in (("T_K", T_K), ("p_MPa", p_MPa)) if value is not None}
         state = requested_states(model, self.domain, given | dict.fromkeys(model.molality_inputs, 0.0))
         table = Isotherm(model, self.values, state["T_K"][0], state["p_MPa"][0]).table(points)
@@ -199,18 +238,17 @@ class ParameterSet:
                 len(self.solutes) > 1
             )
             warn(
-                f"{self.name} has no solution at {state['T_K'][0]:g} K{shares}: no solid saturates a stable liquid"
+                f"{self.name} has no solution at {state['T_K'][0]:g} K{shares}: no solid saturates a "
+                "stable liquid"
             )
-        if outside := int((~table["in_range"] & ~unsolved).sum()):
-            warn(
-                f"{count(outside, 'point')} outside the range of {self.name} ({describe(self.domain.range)}); see in_range"
-            )
-        for caution in self.stored.cautions:
-            warn(f"{self.name}: {caution}")
+        self._warn_outside(int((~table["in_range"] & ~unsolved).sum()))
         return table
 
     def __repr__(self) -> str:
-        return f"<ParameterSet {self.name}: {self.model.name}, {'+'.join(self.solutes)}; {describe(self.domain.range)}>"
+        return (
+            f"<ParameterSet {self.name}: {self.model.name}, {'+'.join(self.solutes)}; "
+            f"{describe(self.domain.range)}>"
+        )
 
     def _repr_html_(self) -> str:
         return str(

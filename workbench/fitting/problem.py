@@ -53,7 +53,7 @@ class Problem:
     @cached_property
     def design(self) -> tuple[Array, Array]:
         """For a linear model, A and y such that residual = y − Aθ."""
-        A, y = np.empty((self.size, len(self.model.names))), np.empty(self.size)
+        A, y = np.empty((self.size, len(self.model.names)), order="F"), np.empty(self.size)
         for name, rows, states, measured in self._parts:
             for start in range(0, len(rows), _BLOCK):
                 block = slice(start, start + _BLOCK)

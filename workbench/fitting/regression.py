@@ -12,8 +12,8 @@ from workbench.fitting.error_model import (
     ErrorEstimate,
     Series,
     Whitener,
-    as_lone_source,
     estimate_errors,
+    scatter_only,
     split_into_series,
 )
 from workbench.fitting.parameter_file import Covariance, NewLaboratory
@@ -104,7 +104,7 @@ def regress(problem: Problem, series: list[Series], start: lmfit.Parameters, stu
     """Fit the given series, which may be fewer than the problem holds."""
     parameters, weights = deepcopy(start), np.ones(problem.n)
     if len({s.source for s in series}) == 1:
-        series = as_lone_source(series, problem)
+        series = scatter_only(series)  # its systematic errors cannot be told from the truth
     rounds = _ROBUST_ROUNDS if study.loss != "linear" else 1 if problem.model.linear else _NONLINEAR_ROUNDS
     ties = any(parameter.expr for parameter in parameters.values())
     if ties or not problem.model.linear:

@@ -55,7 +55,10 @@ def requested_states(model: Model, domain: Domain, given: dict[str, Any]) -> Sta
 
 
 def states_of(dataset: Dataset, model: Model) -> pd.DataFrame:
-    """The columns of a table that the model takes. A salt that a table of mixtures does not name is not assumed absent."""
+    """The columns of a table that the model takes.
+
+    A salt that a table of mixtures does not name is not assumed absent.
+    """
     if len(model.solutes) > 1 and (absent := [name for name in model.solutes if name not in dataset.solutes]):
         raise InputError(
             f"it has no column for {absent[0]}",

@@ -1,6 +1,7 @@
 """Choosing the terms that the data support, by blocked cross-validation.
 
-Whole isotherms, isobars and stock solutions are left out in turn, since neighbouring points share their errors.
+Whole isotherms, isobars and stock solutions are left out in turn, since neighbouring points share their
+errors.
 """
 
 from dataclasses import dataclass
@@ -64,7 +65,9 @@ def blocks(observations: pd.DataFrame, inputs: tuple[str, ...]) -> list[Array]:
 
 
 def _within_the_rest(fold: Array, observations: pd.DataFrame, inputs: tuple[str, ...]) -> Array:
-    """Spare a quantity whose range would go with the block: that would test extrapolation, which is not claimed."""
+    """Spare a quantity whose range would go with the block: that would test extrapolation, which is not
+    claimed.
+    """
     states = observations[list(inputs)].to_numpy()
     for rows in observations.groupby("quantity").indices.values():
         rest = rows[~fold[rows]]

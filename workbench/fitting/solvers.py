@@ -67,8 +67,11 @@ def decompose(augmented: Array) -> Decomposition:
 
 def linearised(problem: Problem, parameters: lmfit.Parameters) -> Array:
     """[∂model/∂(free parameters) | residual]."""
-    values = parameters.valuesdict()
-    return np.column_stack([problem.jacobian(values) @ tie_matrix(parameters), problem.residual(values)])
+    values, ties = parameters.valuesdict(), tie_matrix(parameters)
+    augmented = np.empty((problem.size, ties.shape[1] + 1), order="F")  # as LAPACK wants it
+    np.matmul(ties.T, problem.jacobian(values).T, out=augmented[:, :-1].T)
+    augmented[:, -1] = problem.residual(values)
+    return augmented
 
 
 def minimizer(problem: Problem, parameters: lmfit.Parameters, whiten: Whiten) -> lmfit.Minimizer:

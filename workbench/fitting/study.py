@@ -46,7 +46,7 @@ class Constraint(Schema):
     vary: bool | None = None
     min: float | None = None
     max: float | None = None
-    expr: str | None = Field(None, max_length=200)
+    expr: str | None = Field(default=None, max_length=200)
 
 
 class Study(Schema):
@@ -62,8 +62,8 @@ class Study(Schema):
     errors: Literal["sources", "stated"] = "sources"
     loss: Loss = "linear"
     cross_validate: bool = True
-    bootstrap: int = Field(0, ge=0, le=100_000)
-    seed: int = Field(0, ge=0)
+    bootstrap: int = Field(default=0, ge=0, le=100_000)
+    seed: int = Field(default=0, ge=0)
     profile: bool = False
     notes: list[str] = Field(default_factory=list)
     cautions: list[str] = Field(default_factory=list)

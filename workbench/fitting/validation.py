@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from workbench.errors import InputError
+from workbench.fitting.domain import Domain, bounding_box
 from workbench.fitting.error_model import Series, Whitener
 from workbench.fitting.parameter_file import Parameter
 from workbench.fitting.parameter_set import ParameterSet
@@ -17,6 +18,7 @@ from workbench.fitting.regression import Regression, regress
 from workbench.fitting.selection import blocks
 from workbench.fitting.solvers import minimizer, solve
 from workbench.fitting.study import Study
+from workbench.models.states import States
 from workbench.progress import track
 
 _MOST_FOLDS = 20  # more sources than this are left out several at a time
@@ -26,10 +28,14 @@ _MOST_DOUBLINGS = 12
 def leave_out_sources(
     problem: Problem, series: list[Series], full: Regression, fitted: ParameterSet, study: Study
 ) -> pd.DataFrame:
-    """Each observation as predicted by a fit, error model included, that has not seen its source."""
+    """Each observation as predicted by a fit, error model included, that has not seen its source.
+
+    Without a prior, points outside the other sources' range, or in their gaps, are not `tested`:
+    `predict` would mark them.
+    """
     sources = list(dict.fromkeys(s.source for s in series))
     table = problem.observations[["source", "row", "quantity", "measured"]].assign(
-        residual=np.nan, half_width=np.nan
+        residual=np.nan, half_width=np.nan, tested=True
     )
     for fold in track(range(min(len(sources), _MOST_FOLDS)), "Leaving out sources"):
         out = sources[fold::_MOST_FOLDS]
@@ -40,10 +46,18 @@ def leave_out_sources(
             "new_laboratory": regression.new_laboratory(),
         }
         rest = ParameterSet(fitted.name, fitted.stored.model_copy(update=update), type(fitted.model))
+        seen = problem.observations.loc[~table["source"].isin(out), list(fitted.model.inputs)]
+        others = (
+            None
+            if study.prior
+            else Domain(bounding_box(seen, fitted.model.inputs)).supported_by(States.of(seen))
+        )
         for quantity, (rows, states) in problem.blocks.items():
             own = table["source"].iloc[rows].isin(out).to_numpy()
             if own.any():
                 left = states.take(own)
+                if others:
+                    table.loc[rows[own], "tested"] = others.in_range(left) & ~others.in_gap(left)
                 predicted = fitted.model.value(rest.values, left, quantity)
                 table.loc[rows[own], "residual"] = left["measured"] - predicted
                 table.loc[rows[own], "half_width"] = rest.half_width(left, quantity, predicted)
@@ -65,12 +79,14 @@ def validation_summary(
     lines = []
     for quantity, rows in left_out.groupby("quantity", sort=False):
         groups = list(rows.groupby("source", sort=False))
-        for source, own in groups + ([("all", rows)] if len(groups) > 1 else []):
+        for source, every in groups + ([("all", rows)] if len(groups) > 1 else []):
+            own = every[every["tested"]]
             lines.append(
                 {
                     "quantity": quantity,
                     "source": source,
                     "n": len(own),
+                    "beyond_the_others": len(every) - len(own),
                     "rms": np.sqrt((own["residual"] ** 2).mean()),
                     "median_half_width": own["half_width"].median(),
                     "inside_percent": 100 * own["inside"].mean(),
@@ -81,7 +97,10 @@ def validation_summary(
 
 
 def bootstrap(problem: Problem, full: Regression, study: Study) -> pd.DataFrame:
-    """Parameters refitted to sources drawn with replacement, at the fitted errors. A lone source is drawn by blocks."""
+    """Parameters refitted to sources drawn with replacement, at the fitted errors.
+
+    A lone source is drawn by blocks.
+    """
     rng = np.random.default_rng(study.seed)
     unit, units = pd.factorize(problem.observations["source"])
     if len(units) == 1:

@@ -103,6 +103,13 @@ class Model:
         """Bundled sets to take fixed values from, where the user names none."""
         return []
 
+    def held_for(self, measured: set[str]) -> dict[str, str]:
+        """Parameters that these quantities cannot determine, each with the reason.
+
+        They vary only if a study says so.
+        """
+        return {}
+
     def term_parents(self) -> dict[str, tuple[str, ...]]:
         """Parameters that are used only if the data support them, each with those it needs first."""
         return {}

@@ -1,4 +1,6 @@
-"""Holmes's formulation for MgCl2 and CaCl2, after Shibue: every property is a derivative of one Gibbs function."""
+"""Holmes's formulation for MgCl2 and CaCl2, after Shibue: every property is a derivative of one Gibbs
+function.
+"""
 
 from functools import cached_property
 from typing import Literal
@@ -37,7 +39,9 @@ class Conventions(Schema):
 
 
 class _Gibbs:
-    """The salt's Gibbs energy at some states, as jets with a row per parameter and a last row of fixed terms."""
+    """The salt's Gibbs energy at some states, as jets with a row per parameter and a last row of fixed
+    terms.
+    """
 
     def __init__(self, states: States, conventions: Conventions, theta: Array | None = None) -> None:
         """Given the parameters `theta`, the rows are summed into one as early as possible."""

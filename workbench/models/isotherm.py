@@ -16,11 +16,11 @@ _FIRST_RAYS, _SUBDIVISIONS, _NARROWEST = 201, 17, 1e-10
 
 
 class Isotherm:
-    """Rays leave pure water, each with a share y of the second salt; the first solid to saturate is the stable one."""
+    """Rays leave pure water, each with a share y of the second salt; the first solid to saturate is the
+    stable one.
+    """
 
     def __init__(self, model: PitzerMixture, values: Values, T: float, p: float) -> None:
-        if not model.solids:
-            raise InputError("this set has no solids", "Fit it to solubility data, which gives ln K.")
         if len(model.solutes) > 2:
             raise InputError(
                 "an isotherm is drawn for one or two salts",
@@ -46,7 +46,9 @@ class Isotherm:
         return [narrow for a, b in brackets for narrow in self._changes(np.linspace(a, b, _SUBDIVISIONS))]
 
     def table(self, points: int = 50) -> pd.DataFrame:
-        """`kind` is branch, invariant or no solution; `share` is the second salt's share of the moles of salt."""
+        """`kind` is branch, invariant or no solution; `share` is the second salt's share of the moles
+        of salt.
+        """
         if len(self.model.solutes) == 1:
             return self._rows(np.zeros(1))
         edges = [(0.0, 0.0), *self._changes(np.linspace(0, 1, _FIRST_RAYS)), (1.0, 1.0)]
@@ -61,7 +63,7 @@ class Isotherm:
                     for rows, i in ((branch, -1), (following, 0))
                 ]
                 if np.allclose(
-                    *ends, rtol=1e-5, atol=1e-7
+                    ends[0], ends[1], rtol=1e-5, atol=1e-7
                 ):  # otherwise one branch folds back before they meet
                     both = f"{branch['solid'].iloc[0]}+{following['solid'].iloc[0]}"
                     parts.append(branch.iloc[[-1]].assign(kind="invariant", solid=both))

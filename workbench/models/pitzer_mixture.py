@@ -15,7 +15,7 @@ from workbench.chemistry.permittivity import Permittivity
 from workbench.chemistry.scales import molality_column
 from workbench.chemistry.solutes import Solid, find_solute, solid, solute
 from workbench.chemistry.water import liquid
-from workbench.errors import InputError, suggest
+from workbench.errors import InputError, suggest, warn
 from workbench.models.base import Bounds, Model, Values, observed, zero_parameters
 from workbench.models.brine import Activities, Brine
 from workbench.models.pitzer_excess import IonSystem, identifier
@@ -101,12 +101,25 @@ class PitzerMixture(Model):
         }
         if np.ptp(table["T_K"]) > _ISOTHERMAL_SPAN and not conventions.get("temperature_terms"):
             chosen["temperature_terms"] = ["A1", "A2", "A3"]
+        if np.ptp(table["T_K"]) > _ISOTHERMAL_SPAN and not isinstance(conventions.get("A_phi", ""), str):
+            warn(
+                "A_phi is a fixed number, but the data span temperatures; set A_phi = 'fernandez' in "
+                "[conventions]"
+            )
         return cls(solutes, chosen)
 
     def default_start(self, table: pd.DataFrame) -> list[str]:
         at_25 = bool(np.all(np.abs(table["T_K"] - T_REFERENCE) < _ISOTHERMAL_SPAN / 2))
-        usual = at_25 and len(self.solutes) > 1 and set(self.solutes) <= _SALTS_WITH_USUAL_BINARIES
+        has_activities = any(name.startswith(("osmotic", "ln_gamma", "a_w")) for name in table)
+        wanted = not has_activities or (at_25 and len(self.solutes) > 1)
+        usual = wanted and set(self.solutes) <= _SALTS_WITH_USUAL_BINARIES
         return [f"binary-{name.lower()}-25c" for name in self.solutes] if usual else []
+
+    def held_for(self, measured: set[str]) -> dict[str, str]:
+        if measured - {SATURATION, ISOPIESTIC}:
+            return {}
+        reason = "solubilities and isopiestic ratios alone cannot give single-salt parameters"
+        return {name: reason for name in self.names if name.startswith(("beta", "Cphi"))}
 
     @cached_property
     def base_names(self) -> list[str]:

@@ -115,7 +115,8 @@ class SafarovEos(VolumetricModel):
         pinned = f" ({', '.join(f'{node:g}' for node in nodes)} mol/kg)" if len(nodes) else ""
         return (
             bad,
-            f"Safarov's equation cannot be trusted here: it does not interpolate between the measured molalities{pinned}",
+            "Safarov's equation cannot be trusted here: it does not interpolate between the measured "
+            f"molalities{pinned}",
         )
 
 

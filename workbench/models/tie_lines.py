@@ -25,7 +25,9 @@ def solid_fractions(formula: str, solutes: list[str]) -> Array:
 
 
 def check_solids(frame: pd.DataFrame, solutes: list[str]) -> pd.DataFrame:
-    """For each row with a residue: the solid that its tie line points at most nearly, and whether that is the stated one."""
+    """For each row with a residue: the solid that its tie line points at most nearly, and whether that
+    is the stated one.
+    """
     named = list(dict.fromkeys(name for text in frame["solid"] for name in text.split("+") if name))
     corners = np.array([solid_fractions(name, solutes) for name in named])
     lines = []

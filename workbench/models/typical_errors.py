@@ -27,6 +27,10 @@ class ErrorTerms:
     def systematic(self) -> dict[str, Array]:
         return self.shared | {name: size for name, (size, _) in self.grouped.items()}
 
+    @property
+    def total(self) -> Array:
+        return np.sqrt(self.scatter**2 + sum(size**2 for size in self.systematic.values()))
+
 
 def typical_errors(states: States, quantity: str, level: Array) -> ErrorTerms:
     """`level` is the measured or predicted value."""
@@ -67,11 +71,9 @@ def typical_errors(states: States, quantity: str, level: Array) -> ErrorTerms:
     if quantity == "Vphi_cm3_mol":
         return ErrorTerms(0.1 * hot, 0.3 * np.sqrt(hot), {"offset": 0.2 * hot})
     if quantity in ("osmotic", "isopiestic") or quantity.startswith("ln_gamma"):
-        size = 0.004 if quantity.startswith("ln_gamma") else 0.002
+        size = one * (0.004 if quantity.startswith("ln_gamma") else 0.002)
         shared = {"offset": size * m / (m + 0.1), "scale": size * m / 2}
-        return ErrorTerms(
-            size * one, 3 * size * (1 + (m / 3) ** 2), shared, {"isotherm": (size * one, isotherm)}
-        )
+        return ErrorTerms(size, 3 * size * (1 + (m / 3) ** 2), shared, {"isotherm": (size, isotherm)})
     if quantity == "ln_saturation":
         return ErrorTerms(0.02 * one, 0.1 * (1 + (m / 3) ** 2), {"offset": 0.02 * one})
     if quantity in ("Hdil_J_mol", "Lphi_J_mol"):
@@ -80,7 +82,10 @@ def typical_errors(states: States, quantity: str, level: Array) -> ErrorTerms:
     if quantity == "Cpphi_J_K_mol":
         size = 1 + 0.005 * np.abs(level)
         dilute = np.sqrt(1 + 0.2 / np.maximum(m, 0.005))
-        grouped = {"stock": (size * dilute, np.round(m, 4)), "isotherm": (size, isotherm)}
+        grouped: dict[str, tuple[Array, Array]] = {
+            "stock": (size * dilute, np.round(m, 4)),
+            "isotherm": (size, isotherm),
+        }
         return ErrorTerms(size * dilute, 5 * size * hot, {"offset": 2 * size}, grouped)
     return _unsized(one, level)
 

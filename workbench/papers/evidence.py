@@ -18,7 +18,10 @@ def volume_sources(solute: str) -> list[DataLike]:
 
 
 def apparent_volume_residuals(parameters: ParameterSet, data: Sequence[DataLike]) -> pd.DataFrame:
-    """All rows, with φV as `measured`, `model` and `residual`. Flagged rows and those out of range are not `used`."""
+    """All rows, with φV as `measured`, `model` and `residual`.
+
+    Flagged rows and those out of range are not `used`.
+    """
     table = residuals(parameters, data)
     rows = views(table)[VPHI].assign(
         quantity=VPHI, density=table["measured"], density_residual=table["residual"]

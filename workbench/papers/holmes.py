@@ -54,7 +54,9 @@ _OWN_STANDARD_STATE = "Our standard state, so an independent check; the toleranc
 def chapter() -> Chapter:
     sets = {salt: load_parameters(f"holmes-{salt.lower()}") for salt in ("MgCl2", "CaCl2")}
     paper = Chapter(
-        "Shibue, A computer code for the thermodynamic properties of aqueous magnesium chloride and calcium chloride solutions with use of the formulations by Holmes and his coworkers (Part 2), in Japanese"
+        "Shibue, A computer code for the thermodynamic properties of aqueous magnesium chloride and "
+        "calcium chloride solutions with use of the formulations by Holmes and his coworkers (Part "
+        "2), in Japanese"
     )
     _table_1(paper, sets["MgCl2"])
     _equations(paper, sets["MgCl2"])
@@ -73,7 +75,9 @@ def _at(parameters: ParameterSet, **changes: float) -> pd.Series:
 
 
 def _allowances(parameters: ParameterSet) -> tuple[pd.Series, pd.Series]:
-    """For each property: what the rounding of Holmes's coefficients allows, and the 95 % interval of our standard state."""
+    """For each property: what the rounding of Holmes's coefficients allows, and the 95 % interval of
+    our standard state.
+    """
     values, exact = parameters.values, _at(parameters)
     own = load_parameters("mgcl2-standard-state").stored.covariance
     printed = [
@@ -114,7 +118,10 @@ def _table_1(paper: Chapter, parameters: ParameterSet) -> None:
     rounding, standard_state = _allowances(parameters)
     salt_free_density = 1.01430 * (1 + M * parameters.model.salt.molar_mass / 1000)
     printed_density = (1000 + M * parameters.model.salt.molar_mass) / (1e6 / water.rho[0] + M * 26.61)
-    bug = f"The listing sets VPHI and reads PHIV, so the salt has no volume. With the table's own φV the density is {printed_density:.4f}."
+    bug = (
+        "The listing sets VPHI and reads PHIV, so the salt has no volume. With the table's own φV the "
+        f"density is {printed_density:.4f}."
+    )
     for line, text, name, unit in _SALT:
         note = (
             _OWN_STANDARD_STATE
@@ -178,11 +185,13 @@ def _table_1(paper: Chapter, parameters: ParameterSet) -> None:
     )
     paper.errata.append(f"Table 1's density, 1.30402 g/cm³, is a bug. {bug}")
     paper.summary.append(
-        f"Table 1's excess properties come back to about four digits (φ {ours['osmotic']:.4f} against 2.0341), and φV − V° is {excess_volume:.2f} against 9.04. "
+        f"Table 1's excess properties come back to about four digits (φ {ours['osmotic']:.4f} against "
+        f"2.0341), and φV − V° is {excess_volume:.2f} against 9.04. "
         "Its density is wrong."
     )
     paper.summary.append(
-        "Holmes's standard-state coefficients are not at hand. Ours are fitted to the bundled volumes and heat capacities, and Table 1 is a check on them."
+        "Holmes's standard-state coefficients are not at hand. Ours are fitted to the bundled "
+        "volumes and heat capacities, and Table 1 is a check on them."
     )
 
 
@@ -228,7 +237,8 @@ def _equations(paper: Chapter, parameters: ParameterSet) -> None:
         "SrCl2 and BaCl2 are not mended by these corrections", "Their coefficients are not at hand."
     )
     paper.errata += [
-        f"Eq. 20 gives Holmes's volume tables but is not consistent with the Gibbs energy; eq. 9 is, and is {gap:.2f} cm³/mol lower at Table 1's state. Both are offered by name.",
+        "Eq. 20 gives Holmes's volume tables but is not consistent with the Gibbs energy; eq. 9 is, "
+        f"and is {gap:.2f} cm³/mol lower at Table 1's state. Both are offered by name.",
         "By Shibue's account, eq. 19 replaces Holmes's eq. 10, and Holmes's p24 needs +72.59 J/(K mol).",
     ]
 
@@ -286,7 +296,10 @@ def _deviations(paper: Chapter, sets: dict[str, ParameterSet]) -> None:
         paper.page.figure(
             f"deviations-{salt}", partial(_draw_deviations, rows=published, names=shown), caption, 5.2
         )
-    caption = "Deviations from Holmes's formulation and from our joint refits (cacl2-gibbs, mgcl2-gibbs). Shibue's figures are for other data, with Holmes's own standard state."
+    caption = (
+        "Deviations from Holmes's formulation and from our joint refits (cacl2-gibbs, mgcl2-gibbs). "
+        "Shibue's figures are for other data, with Holmes's own standard state."
+    )
     paper.page.table("deviations", pd.DataFrame(lines), caption)
 
 

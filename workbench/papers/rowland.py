@@ -19,7 +19,10 @@ _TABLE_5 = {  # the column "this work"
     "CaCl2": ["17.59", "23.85", "28.09", "32.58"],
     "KI": ["45.20", "46.83", "48.05", "49.23"],
 }
-_OTHER_COLLECTION = "Of {n} unflagged points in range; the paper's collection is larger, and is listed in a supplement that we lack."
+_OTHER_COLLECTION = (
+    "Of {n} unflagged points in range; the paper's collection is larger, and is listed in a supplement "
+    "that we lack."
+)
 _HIGH_PRESSURE = [
     "gates_wood1985_volume",
     "gates_wood1989_volume",
@@ -86,8 +89,12 @@ def _tables(paper: Chapter, sets: dict[str, ParameterSet]) -> None:
         )
         paper.check(
             f"Table {_TABLES[salt]}: the {salt} coefficients give Table 5 (largest miss, cm³/mol)",
-            "0.00", np.abs(ours - printed).max(), note, also=rounding.max(), uncorrected=np.abs(as_printed - printed).max(),
-        )  # fmt: skip
+            "0.00",
+            np.abs(ours - printed).max(),
+            note,
+            also=rounding.max(),
+            uncorrected=np.abs(as_printed - printed).max(),
+        )
         for i, text in enumerate(_TABLE_5[salt]):
             paper.check(
                 f"Table 5: φV of {salt} at {m.iloc[i]:g} mol/kg",
@@ -99,7 +106,8 @@ def _tables(paper: Chapter, sets: dict[str, ParameterSet]) -> None:
             )
         if corrections:
             paper.errata.append(
-                f"Table 4, KI: b1_1 must be {parameters.values['b1_1']:+g}. With the sign in our text, Table 5 is missed by "
+                f"Table 4, KI: b1_1 must be {parameters.values['b1_1']:+g}. With the sign in our "
+                "text, Table 5 is missed by "
                 f"{np.abs(as_printed - printed).max():.1f} cm³/mol at 8 mol/kg."
             )
         values = parameters.values
@@ -110,7 +118,8 @@ def _tables(paper: Chapter, sets: dict[str, ParameterSet]) -> None:
         paper.page.table(
             f"table-{_TABLES[salt]}",
             pd.DataFrame(columns),
-            f"Table {_TABLES[salt]}. Coefficients for {salt}, m_r = {parameters.model.conventions.m_r:g} mol/kg.",
+            f"Table {_TABLES[salt]}. Coefficients for {salt}, m_r = "
+            f"{parameters.model.conventions.m_r:g} mol/kg.",
             digits=4,
         )
         comparison.append(
@@ -133,7 +142,8 @@ def _tables(paper: Chapter, sets: dict[str, ParameterSet]) -> None:
         table["m_mol_kg"][table["Krumgalz − computed"].abs().idxmax()],
     )
     paper.summary.append(
-        f"Tables 2 to 4 give Table 5 within {(table['printed'] - table['computed']).abs().max():.3f} cm³/mol, once one sign is corrected for KI."
+        f"Tables 2 to 4 give Table 5 within {(table['printed'] - table['computed']).abs().max():.3f} "
+        "cm³/mol, once one sign is corrected for KI."
     )
 
 
@@ -152,7 +162,8 @@ def _check_shares(paper: Chapter, salt: str, used: pd.DataFrame, published: dict
         )
     shares = " and ".join(f"{_share(used, limit):.0f} % within {limit}" for limit in published)
     paper.summary.append(
-        f"{salt}: of our {len(used)} points, {shares} cm³/mol; the paper has {' and '.join(published.values())} % of its own collection."
+        f"{salt}: of our {len(used)} points, {shares} cm³/mol; the paper has "
+        f"{' and '.join(published.values())} % of its own collection."
     )
 
 
@@ -306,7 +317,10 @@ def _calcium(paper: Chapter, rows: pd.DataFrame) -> None:
 
 def _potassium_iodide(paper: Chapter, rows: pd.DataFrame | None) -> None:
     paper.page.heading("KI")
-    how = "Supply KI tables with `workbench reproduce --data FILE…`; a source is told by 'ghafri' or 'swenson' in its name."
+    how = (
+        "Supply KI tables with `workbench reproduce --data FILE…`; a source is told by 'ghafri' or "
+        "'swenson' in its name."
+    )
     used = pd.DataFrame({"source": pd.Series(dtype=str)}) if rows is None else rows[rows["used"]]
     ghafri, swenson = _of(used, "ghafri"), _of(used, "swenson")
     coverage, share = (

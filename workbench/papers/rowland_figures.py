@@ -19,7 +19,10 @@ _NEAR_T, _NEAR_P = 3.0, 3.5  # K and MPa
 
 
 def coverage(page: Page, number: int, salt: str, rows: pd.DataFrame, missing: str) -> None:
-    caption = f"Figure {number}. Where {salt} volumes were measured, in three projections of (T, p, m). Missing: {missing}."
+    caption = (
+        f"Figure {number}. Where {salt} volumes were measured, in three projections of (T, p, m). "
+        f"Missing: {missing}."
+    )
     add_coverage(
         page,
         rows,
@@ -55,7 +58,10 @@ def one_source(page: Page, number: int, salt: str, rows: pd.DataFrame, authors: 
         ax.set(xlabel=quantity("T_K").label, ylabel=residual_label(VPHI))
         figure.legend(loc="outside lower center", ncols=5)
 
-    caption = f"Figure {number}. {salt} of {authors}, less the model. Larger symbols are more concentrated, and thicker ones at higher pressure. No source is missing."
+    caption = (
+        f"Figure {number}. {salt} of {authors}, less the model. Larger symbols are more concentrated, and "
+        "thicker ones at higher pressure. No source is missing."
+    )
     page.figure(f"figure-{number}", draw, caption, 3.3, 5.2)
 
 
@@ -71,7 +77,10 @@ def panels(
     draw = partial(
         draw_panels, panels=chosen, x="m_mol_kg", of=VPHI, styles=source_styles(rows["source"].unique())
     )
-    caption = f"Figure {number}. {salt} residuals of independent sources within {_NEAR_T:g} K and {_NEAR_P:g} MPa of each condition. "
+    caption = (
+        f"Figure {number}. {salt} residuals of independent sources within {_NEAR_T:g} K and {_NEAR_P:g} "
+        "MPa of each condition. "
+    )
     page.figure(
         f"figure-{number}",
         draw,
@@ -82,7 +91,10 @@ def panels(
 
 
 def quartiles(page: Page, rows: pd.DataFrame) -> None:
-    caption = "Figure 8. Quartiles of the CaCl2 residuals of the main high-pressure sources, to 573 K; whiskers reach 1.5 box lengths. No source is missing."
+    caption = (
+        "Figure 8. Quartiles of the CaCl2 residuals of the main high-pressure sources, to 573 K; "
+        "whiskers reach 1.5 box lengths. No source is missing."
+    )
     page.figure("figure-8", lambda figure: plot_quartiles(rows, VPHI, figure.subplots()), caption, 3.5, 5.2)
 
 
@@ -95,6 +107,7 @@ def curves(page: Page, m: np.ndarray, volumes: dict[str, np.ndarray]) -> None:
     page.figure(
         "figure-11",
         draw,
-        "Figure 11. Apparent molar volume of MgCl2 from the paper's model. Missing: the curves of Wang et al. and of Mao & Duan.",
+        "Figure 11. Apparent molar volume of MgCl2 from the paper's model. Missing: the curves of "
+        "Wang et al. and of Mao & Duan.",
         2.8,
     )

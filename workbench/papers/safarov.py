@@ -37,7 +37,10 @@ def _tables(paper: Chapter, equation: ParameterSet, rows: pd.DataFrame) -> None:
     over = int((miss > float(_CLAIMED)).sum())
     isotherms = [own for _, own in rows.groupby(["m_mol_kg", "T_K"])]
     squares = sum(np.polyfit(own["p_MPa"], own["measured"], 2, full=True)[1][0] for own in isotherms)
-    note = "The scatter about a parabola through each isotherm. The table is rounded to 0.1, which alone gives 0.029."
+    note = (
+        "The scatter about a parabola through each isotherm. The table is rounded to 0.1, which alone "
+        "gives 0.029."
+    )
     paper.check(
         "Table 2: densities are good to 0.03 kg/m³",
         "0.03",
@@ -66,13 +69,16 @@ def _tables(paper: Chapter, equation: ParameterSet, rows: pd.DataFrame) -> None:
         relation="at most",
     )
     paper.summary.append(
-        f"Table 3 describes Table 2 to {miss.mean():.4f} % on average, but the largest deviation is {miss.max():.3f} %, not {_CLAIMED} %."
+        f"Table 3 describes Table 2 to {miss.mean():.4f} % on average, but the largest deviation is "
+        f"{miss.max():.3f} %, not {_CLAIMED} %."
     )
     paper.errata.append(
-        f"The claimed maximum deviation of {_CLAIMED} % does not hold: it is {miss.max():.3f} %, and {over} points exceed the claim."
+        f"The claimed maximum deviation of {_CLAIMED} % does not hold: it is {miss.max():.3f} %, and "
+        f"{over} points exceed the claim."
     )
     paper.errata.append(
-        "Table 2 stars 0.1 MPa at 398.15 K as the boiling pressure for three molalities; it must be so for all six."
+        "Table 2 stars 0.1 MPa at 398.15 K as the boiling pressure for three molalities; it must be "
+        "so for all six."
     )
     stated = rows["p_MPa"].where(rows["p_MPa"] > 1, 0.1)
     wide = rows.assign(p=stated.map("{:g} MPa".format)).pivot(
@@ -176,13 +182,17 @@ def _between_molalities(
     paper.page.figure(
         "between-molalities",
         draw,
-        "The equation between its six molalities, at 298.15 K and 10 MPa. Between 5 and 6 mol/kg it leaves the frame, and then has no liquid root.",
+        "The equation between its six molalities, at 298.15 K and 10 MPa. Between 5 and 6 mol/kg it "
+        "leaves the frame, and then has no liquid root.",
         3.7,
         5.2,
     )
     at_4 = [parameters.predict(**state | {"m_mol_kg": 4.0})[RHO].iloc[0] for parameters in (equation, smooth)]
     rootless = printed["m_mol_kg"][printed[RHO].isna()]
-    finding = f"At 298.15 K, 10 MPa and 4 mol/kg it gives {at_4[0]:.0f} kg/m³ where Rowland & May give {at_4[1]:.0f}"
+    finding = (
+        f"At 298.15 K, 10 MPa and 4 mol/kg it gives {at_4[0]:.0f} kg/m³ where Rowland & May give "
+        f"{at_4[1]:.0f}"
+    )
     finding += (
         f", and from {rootless.min():.1f} to {rootless.max():.1f} mol/kg it has no liquid root."
         if len(rootless)
@@ -221,7 +231,10 @@ def _against_literature(paper: Chapter, smooth: ParameterSet) -> None:
         plot_sources(rows, "m_mol_kg", "percent", right).set_ylabel("difference from Safarov / %")
         shared_legend(figure)
 
-    caption = "Figure 3. Densities at 298.15 K and 0.1 MPa, and their differences from Safarov's, carried between molalities along Rowland & May's model. Missing: Perron 1981, Tashima and Isono."
+    caption = (
+        "Figure 3. Densities at 298.15 K and 0.1 MPa, and their differences from Safarov's, carried "
+        "between molalities along Rowland & May's model. Missing: Perron 1981, Tashima and Isono."
+    )
     paper.page.figure("figure-3", draw, caption)
     for source, name in (
         ("gates_wood1985_volume", "Gates & Wood"),

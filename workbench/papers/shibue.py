@@ -34,7 +34,10 @@ def chapter() -> Chapter:
         read_options={"source": "generated"},
     ).parameters
     for name, text in _PRINTED.items():
-        note = f"From {len(generated)} points generated on the curve, with the model's own starting values: a test of the regression, not of the data."
+        note = (
+            f"From {len(generated)} points generated on the curve, with the model's own starting values: "
+            "a test of the regression, not of the data."
+        )
         paper.check(
             f"Equation 1: regression recovers {'|q5|' if name == 'q5' else name}",
             text,
@@ -49,10 +52,12 @@ def chapter() -> Chapter:
     _derivative(paper, published)
     _critical_temperature(paper)
     paper.summary.append(
-        "The equation and its algebra come back. Its fit to measurements cannot be checked, as none is at hand."
+        "The equation and its algebra come back. Its fit to measurements cannot be checked, as none "
+        "is at hand."
     )
     paper.errata.append(
-        "By the abstract's own account, the 2003 paper misprints q5 and q8; the bundled set has the corrected values."
+        "By the abstract's own account, the 2003 paper misprints q5 and q8; the bundled set has the "
+        "corrected values."
     )
     return paper
 
@@ -122,7 +127,8 @@ def _signs_and_poles(
     paper.page.figure(
         "critical-pressure",
         draw,
-        "The critical pressure against mole fraction; the misfit as q5 alone is varied; and the pole that X/(X + q5) admits.",
+        "The critical pressure against mole fraction; the misfit as q5 alone is varied; and the pole "
+        "that X/(X + q5) admits.",
         2.9,
     )
     paper.page.table(
@@ -154,7 +160,8 @@ def _derivative(paper: Chapter, published: ParameterSet) -> None:
         uncorrected=printed / true,
     )
     paper.errata.append(
-        "The derivative in q5 is −2 q5 q6 X/(X + q5²)²; in our text of the abstract it lacks the sign and the inner square."
+        "The derivative in q5 is −2 q5 q6 X/(X + q5²)²; in our text of the abstract it lacks the "
+        "sign and the inner square."
     )
 
 
@@ -165,7 +172,10 @@ def _critical_temperature(paper: Chapter) -> None:
         ours.predict(X=np.linspace(*ours.domain.range["X"], 200)),
     )
     used, bound = rows[rows["used"]], rows[~rows["used"]]
-    finding = f"Our own fit of that form meets {len(used)} measured points within {used['residual'].abs().max():.1f} K, but hardly determines the squared coefficient."
+    finding = (
+        f"Our own fit of that form meets {len(used)} measured points within "
+        f"{used['residual'].abs().max():.1f} K, but hardly determines the squared coefficient."
+    )
     paper.unavailable(
         "The critical temperature has a similar form", f"Shibue's coefficients are not at hand. {finding}"
     )

@@ -56,7 +56,8 @@ def _measurements(paper: Chapter, number: int, salt: str, dataset: Dataset) -> N
     paper.page.table(
         f"table-{number}",
         printed.rename(columns=lambda name: name.removesuffix("_%")),
-        f"Table {number}, as printed: mass fractions of the liquid and of the wet residue. The flags are model-labelled.",
+        f"Table {number}, as printed: mass fractions of the liquid and of the wet residue. The flags "
+        "are model-labelled.",
     )
     shares = (
         printed.filter(like="%").replace("", np.nan).astype(float).to_numpy().reshape(-1, 2, 3).sum(axis=2)
@@ -70,7 +71,8 @@ def _measurements(paper: Chapter, number: int, salt: str, dataset: Dataset) -> N
     )
     if len(off):
         paper.errata.append(
-            f"Table {number}: {len(off)} compositions do not add up to 1 ({', '.join(f'{total:.4f}' for total in off)})."
+            f"Table {number}: {len(off)} compositions do not add up to 1 "
+            f"({', '.join(f'{total:.4f}' for total in off)})."
         )
     checks = check_solids(frame, solutes)
     wrong = checks[~checks["agrees"]]
@@ -83,7 +85,8 @@ def _measurements(paper: Chapter, number: int, salt: str, dataset: Dataset) -> N
     )
     if np.any(residue_fractions(frame, solutes)[1, :1] < liquid_fractions(frame, solutes)[1, :1]):
         paper.errata.append(
-            f"Table {number}: the first wet residue holds less CaCl2 than its liquid, which the dihydrate cannot explain."
+            f"Table {number}: the first wet residue holds less CaCl2 than its liquid, which the "
+            "dihydrate cannot explain."
         )
     figures.phase_diagram(paper.page, number, frame, solutes)
     paper.page.table(
@@ -102,7 +105,8 @@ def _measurements(paper: Chapter, number: int, salt: str, dataset: Dataset) -> N
     branch = frame[frame["solid"] == salt]
     rising = branch["n_D"].to_numpy()[np.argsort(liquid_fractions(branch, solutes)[1])]
     paper.check(
-        f"Figure {number + 2}: the refractive index rises steadily with CaCl2 on the {salt} branch (reversals)",
+        f"Figure {number + 2}: the refractive index rises steadily with CaCl2 on the {salt} branch "
+        "(reversals)",
         0,
         np.sum(np.diff(rising) < 0),
     )
@@ -181,10 +185,13 @@ def _single_salts(
         digits=5,
     )
     paper.errata.append(
-        f"Table 4 does not follow from Tables 1 to 3: ln K of NaCl comes to {table['ln K from Table 3'][0]:.2f}, not 3.364, and CaCl2 saturates at {table['m from Tables 1, 2'][2]:.2f} mol/kg, not 15.444."
+        "Table 4 does not follow from Tables 1 to 3: ln K of NaCl comes to "
+        f"{table['ln K from Table 3'][0]:.2f}, not 3.364, and CaCl2 saturates at "
+        f"{table['m from Tables 1, 2'][2]:.2f} mol/kg, not 15.444."
     )
     paper.summary.append(
-        f"The measurements disagree with accepted values: KCl alone dissolves to {table['m from Tables 1, 2'][1]:.2f} mol/kg here and {handbook['KCl']:.2f} in the handbook."
+        "The measurements disagree with accepted values: KCl alone dissolves to "
+        f"{table['m from Tables 1, 2'][1]:.2f} mol/kg here and {handbook['KCl']:.2f} in the handbook."
     )
 
 
@@ -250,7 +257,10 @@ def _mixing(
         relation="at most",
     )
     miss = before["solubility_residual_mol_kg"]
-    note = f"Relative to the measured solubility, held to the titrations' {_STATED} %. The set has no solution at {miss.isna().sum()} of {len(miss)} points."
+    note = (
+        f"Relative to the measured solubility, held to the titrations' {_STATED} %. The set has no "
+        f"solution at {miss.isna().sum()} of {len(miss)} points."
+    )
     paper.check(
         f"Figure {number}: calculated and measured solubilities of {salt} + CaCl2 agree (rms, %)",
         _STATED,
@@ -279,11 +289,14 @@ def _mixing(
     paper.page.table(
         f"table-5-{salt}",
         pd.DataFrame(table),
-        f"Table 5 for {salt} + CaCl2. The last column is our fit to other data, with ᴱθ, under which θ means something else.",
+        f"Table 5 for {salt} + CaCl2. The last column is our fit to other data, with ᴱθ, under which "
+        "θ means something else.",
         digits=4,
     )
     paper.summary.append(
-        f"{salt} + CaCl2 is not reproduced: the printed set misses ln K by {rms(before['residual']):.1f} rms, and the best θ, ψ and ln K still by {rms(after['residual']):.2f}."
+        f"{salt} + CaCl2 is not reproduced: the printed set misses ln K by "
+        f"{rms(before['residual']):.1f} rms, and the best θ, ψ and ln K still by "
+        f"{rms(after['residual']):.2f}."
     )
     point = dataset.frame[
         (dataset.frame["solid"] == salt)
@@ -293,7 +306,9 @@ def _mixing(
         np.interp(point["m_CaCl2_mol_kg"], accepted["m_CaCl2_mol_kg"], np.log(accepted[f"m_{salt}_mol_kg"]))
     )
     paper.errata.append(
-        f"At {point['m_CaCl2_mol_kg']:.2f} mol/kg CaCl2 the paper measures {point[f'm_{salt}_mol_kg']:.2f} mol/kg {salt}, where PHREEQC's pitzer.dat gives {expected:.2f}."
+        f"At {point['m_CaCl2_mol_kg']:.2f} mol/kg CaCl2 the paper measures "
+        f"{point[f'm_{salt}_mol_kg']:.2f} mol/kg {salt}, where PHREEQC's pitzer.dat gives "
+        f"{expected:.2f}."
     )
 
 

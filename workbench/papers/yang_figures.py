@@ -30,7 +30,10 @@ def phase_diagram(page: Page, number: int, frame: pd.DataFrame, solutes: list[st
             )
         shared_legend(figure)
 
-    caption = f"Figure {number}. The measured isotherm of {' + '.join(solutes)} at 50 °C, with Schreinemakers's tie lines. A and B are the single salts, and C is the stated invariant point."
+    caption = (
+        f"Figure {number}. The measured isotherm of {' + '.join(solutes)} at 50 °C, with Schreinemakers's "
+        "tie lines. A and B are the single salts, and C is the stated invariant point."
+    )
     page.figure(f"figure-{number}", draw, caption, 3.7)
 
 
@@ -87,5 +90,8 @@ def isotherms(
         ax.set(xlim=(0, 13), ylim=(0, 9))
         shared_legend(figure, 3)
 
-    caption = f"Figure {number}. {' + '.join(solutes)} at 50 °C: measured, calculated and accepted. Dots are invariant points; where a line is missing, that set has no stable solution."
+    caption = (
+        f"Figure {number}. {' + '.join(solutes)} at 50 °C: measured, calculated and accepted. Dots are "
+        "invariant points; where a line is missing, that set has no stable solution."
+    )
     page.figure(f"figure-{number}", draw, caption, 4.0, 5.6)

@@ -24,18 +24,23 @@ def write_comparison_page(comparison: Comparison, folder: Path) -> None:
     reference, residuals = comparison.reference, comparison.residuals
     inputs, styles = reference.model.inputs, source_styles(residuals["source"].unique())
     page = Page(
-        f"{count(len(styles), 'source')} for {' + '.join(reference.solutes)}, against {'their consensus' if comparison.is_consensus else reference.name}"
+        f"{count(len(styles), 'source')} for {' + '.join(reference.solutes)}, against "
+        f"{'their consensus' if comparison.is_consensus else reference.name}"
     )
     page.heading("Verdict")
     page.bullets(_verdict(comparison), lead=True)
     page.heading("Sources")
-    caption = "Measured − reference. The realistic uncertainty is the rms without outliers, with the consensus's own error where there is one."
+    caption = (
+        "Measured − reference. The realistic uncertainty is the rms without outliers, with the "
+        "consensus's own error where there is one."
+    )
     page.table("sources", comparison.sources, caption, csv_only=["verdict", "left_out"])
     if len(comparison.outliers):
         page.table(
             "outliers",
             comparison.outliers,
-            "Outliers and probable misprints. They are in the statistics above, but not in the verdicts, pairs or figures.",
+            "Outliers and probable misprints. They are in the statistics above, but not in the "
+            "verdicts, pairs or figures.",
             precise=[*inputs, "measured", "model"],
         )
     sound = residuals.assign(used=residuals["used"] & ~residuals["outlier"])
@@ -47,7 +52,10 @@ def write_comparison_page(comparison: Comparison, folder: Path) -> None:
         _add_pictures(
             page, str(name), rows, comparison.pairs[comparison.pairs["quantity"] == name], inputs, styles
         )
-    caption = "a − b at nearby states, brought together along the model. The ratio is to the usual difference between two laboratories."
+    caption = (
+        "a − b at nearby states, brought together along the model. The ratio is to the usual difference "
+        "between two laboratories."
+    )
     page.table("pairs", comparison.pairs.sort_values("ratio", ascending=False, kind="stable"), caption)
     sections.add_data(page, comparison.datasets, residuals)
     page.write(folder)
@@ -59,7 +67,10 @@ def _verdict(comparison: Comparison) -> list[str]:
     agreeing = sources["verdict"].str.startswith("agrees")
     ordered = pd.concat([sources[~agreeing], sources[agreeing]])
     lines = [
-        f"{agreeing.sum()} of {len(sources)} series agree with the reference, within {DISCORDANT_AT} times the usual error of a laboratory."
+        (
+            f"{agreeing.sum()} of {len(sources)} series agree with the reference, within {DISCORDANT_AT} "
+            "times the usual error of a laboratory."
+        )
     ]
     lines += [
         f"{row.source}, {quantity(row.quantity).symbol}: {row.verdict}."
@@ -67,11 +78,13 @@ def _verdict(comparison: Comparison) -> list[str]:
     ]
     if comparison.is_consensus:
         lines.append(
-            f"The consensus is a robust {comparison.reference.model.name} fit to these sources alone, which lets no one of them pull it far."
+            f"The consensus is a robust {comparison.reference.model.name} fit to these sources alone, "
+            "which lets no one of them pull it far."
         )
         if sources["source"].nunique() < 3:
             lines.append(
-                "With fewer than three sources, a consensus cannot tell which is right. Add others, or give --against."
+                "With fewer than three sources, a consensus cannot tell which is right. Add others, "
+                "or give --against."
             )
     return lines
 
@@ -97,7 +110,10 @@ def _add_pictures(
             height,
         )
     if (pairs["n"] > 0).any():
-        caption = f"Mean difference in {quantity(name).label}, row minus column, where two sources overlap. Blank: no overlap."
+        caption = (
+            f"Mean difference in {quantity(name).label}, row minus column, where two sources overlap. "
+            "Blank: no overlap."
+        )
         page.figure(
             f"agreement-{stem}",
             lambda figure: plot_agreement(pairs, figure.subplots()),

@@ -78,7 +78,10 @@ def write_fit_page(result: FitResult, folder: Path) -> None:
         )
     sections.add_coverage(page, residuals[residuals["used"]], model.inputs, styles)
     if result.selection:
-        caption = f"Terms in the order added, with the rms error of {result.selection.folds} left-out blocks in units of a measurement's error."
+        caption = (
+            f"Terms in the order added, with the rms error of {result.selection.folds} left-out blocks in "
+            "units of a measurement's error."
+        )
         page.table("terms", result.selection.path, caption)
     sections.add_data(page, result.datasets, residuals)
     page.write(folder)
@@ -95,17 +98,24 @@ def _verdict(result: FitResult) -> list[str]:
         f"{_amount(rms, name)} in {quantity(name).symbol}" for name, rms in figures["rms"].items()
     )
     lines = [
-        f"{count(figures['free_parameters'], 'parameter')} fit {count(figures['observations'], 'measurement')} from "
+        f"{count(figures['free_parameters'], 'parameter')} fit "
+        f"{count(figures['observations'], 'measurement')} from "
         f"{count(figures['sources'], 'source')} with an rms deviation of {misfit}."
         + f" {count(figures['left_out'], 'more row')} flagged or excluded."
         * bool(figures["left_out"]),
         f"Range: {describe(stored.range)}.",
     ]
-    if result.left_out is not None:
-        for name, rows in result.left_out.groupby("quantity", sort=False):
+    if figures["sources"] == 2:
+        lines.append(
+            "Two sources say little about how laboratories differ, so the interval leans on what is "
+            "usual, and cannot be checked."
+        )
+    elif result.left_out is not None:
+        for name, rows in result.left_out.query("tested").groupby("quantity", sort=False):
             inside = 100 * rows["inside"].mean()
             lines.append(
-                f"Leaving out one source at a time, {inside:.1f} % of {quantity(str(name)).symbol} values fall inside the 95 % interval "
+                f"Leaving out one source at a time, {inside:.1f} % of {len(rows)} "
+                f"{quantity(str(name)).symbol} values fall inside the 95 % interval "
                 f"for a new laboratory (median half-width {_amount(rows['half_width'].median(), str(name))})."
                 + " That is too few: treat this interval as too narrow."
                 * bool(inside < 90)
@@ -117,12 +127,14 @@ def _verdict(result: FitResult) -> list[str]:
         )
     if result.prior_strain > _STRAINED:
         lines.append(
-            f"The data pull against the prior, by {result.prior_strain:.1f} times the trust put in it. If the data are right, raise prior_width."
+            f"The data and the prior conflict, by {result.prior_strain:.1f} times what is expected. "
+            "If the data are right, raise prior_width or drop the prior."
         )
     if result.selection:
         kept, dropped = len(result.selection.kept), len(result.selection.dropped)
         lines.append(
-            f"Blocked cross-validation kept {kept} of {count(kept + dropped, 'optional term')}; the others are zero."
+            f"Blocked cross-validation kept {kept} of {count(kept + dropped, 'optional term')}; the "
+            "others are zero."
         )
     generated = [dataset.name for dataset in result.datasets if dataset.record.kind == "generated"]
     return (
@@ -145,17 +157,20 @@ def _findings(result: FitResult) -> list[str]:
     share, regions = diagnosis.gap_findings(parameters.domain)
     if regions:
         lines.append(
-            f"Gaps: {100 * share:.0f} % of the range is far from any data, chiefly {'; '.join(f'({region})' for region in regions)}."
+            f"Gaps: {100 * share:.0f} % of the range is far from any data, chiefly "
+            f"{'; '.join(f'({region})' for region in regions)}."
         )
     share, where = diagnosis.flexing(parameters)
     if share and parameters.model.smooth_curve:
         symbol = quantity(parameters.model.smooth_curve[0]).symbol
         lines.append(
-            f"Flexing: {100 * share:.0f} % of the curves of {symbol} against concentration have an extra inflection{f', within {where}' * bool(where)}."
+            f"Flexing: {100 * share:.0f} % of the curves of {symbol} against concentration have an "
+            f"extra inflection{f', within {where}' * bool(where)}."
         )
     if result.spare_terms:
         lines.append(
-            f"More parameters than the data warrant: left-out blocks are predicted as well without {', '.join(result.spare_terms)}."
+            "More parameters than the data warrant: left-out blocks are predicted as well without "
+            f"{', '.join(result.spare_terms)}."
         )
     elif not result.study.prior:
         weak = [
@@ -165,7 +180,8 @@ def _findings(result: FitResult) -> list[str]:
         ]
         if weak:
             lines.append(
-                f"Perhaps more parameters than the data warrant: the errors of {', '.join(weak)} exceed their values."
+                f"Perhaps more parameters than the data warrant: the errors of {', '.join(weak)} "
+                "exceed their values."
             )
     return lines
 
@@ -179,8 +195,14 @@ def _add_parameters(page: Page, result: FitResult) -> None:
         table = table.merge(result.intervals, how="left")
     page.heading("Parameters")
     conventions = "; ".join(f"{key} = {value}" for key, value in parameters.stored.conventions.items())
-    caption = f"Model {parameters.model.name}{f' ({conventions})' * bool(conventions)}. Rank {figures['rank']} of {figures['free_parameters']}; "
-    caption += f"condition number {figures['condition_number']:.2g} after scaling. Predict with all the digits of parameters.json."
+    caption = (
+        f"Model {parameters.model.name}{f' ({conventions})' * bool(conventions)}. Rank {figures['rank']} "
+        f"of {figures['free_parameters']}; "
+    )
+    caption += (
+        f"condition number {figures['condition_number']:.2g} after scaling. Predict with all the digits "
+        "of parameters.json."
+    )
     page.table(
         "parameters", table[[*table.columns.drop("note"), "note"]], caption, precise=["value", "old_value"]
     )
@@ -193,7 +215,10 @@ def _add_old_against_new(
     new, keys = result.parameters, ["quantity", "source"]
     shared = [q for q in new.model.interval_quantities if q in old.model.interval_quantities]
     if name := next((q for q in shared if q in new.stored.statistics["rms"]), shared[0] if shared else None):
-        caption = f"Where predictions moved from {old.name}, over the range. Along an input that is not drawn, the largest move; dots are measured states."
+        caption = (
+            f"Where predictions moved from {old.name}, over the range. Along an input that is not drawn, "
+            "the largest move; dots are measured states."
+        )
         page.figure(
             "change", lambda figure: plot_change(new, old, name, figure.subplots()), caption, 3.2, 5.4
         )
@@ -216,11 +241,12 @@ def _add_uncertainty(page: Page, result: FitResult) -> None:
     page.table(
         "source-errors",
         table,
-        "Each source's stated uncertainty, and the scatter and rms systematic error that the fit finds in it.",
+        "Each source's stated uncertainty, and the scatter and rms systematic error that the fit "
+        "finds in it.",
     )
     if result.validation is not None:
-        validation = (
-            result.validation if result.study.prior else result.validation.drop(columns="seen_by_prior")
+        validation = result.validation.drop(
+            columns="beyond_the_others" if result.study.prior else "seen_by_prior"
         )
         page.table(
             "validation", validation, "Each source as predicted by a fit without it, with the same terms."
@@ -228,7 +254,8 @@ def _add_uncertainty(page: Page, result: FitResult) -> None:
         seen = result.validation[result.validation["seen_by_prior"] == "yes"]["source"].unique()
         if len(seen):
             page.text(
-                f"The prior has already seen {', '.join(seen)}. Leaving such a source out is an easier test than a new laboratory."
+                f"The prior has already seen {', '.join(seen)}. Leaving such a source out is an "
+                "easier test than a new laboratory."
             )
         if np.any(result.validation["seen_by_prior"] == "not known"):
             page.text("The prior's full list of sources is not at hand, so it may have seen others too.")
@@ -240,5 +267,6 @@ def _add_uncertainty(page: Page, result: FitResult) -> None:
             result.study.prior
         )
         page.text(
-            f"The bootstrap columns of the parameters come from {result.study.bootstrap} draws of {drawn}, with seed {result.study.seed}.{held}"
+            f"The bootstrap columns of the parameters come from {result.study.bootstrap} draws of "
+            f"{drawn}, with seed {result.study.seed}.{held}"
         )

@@ -1,4 +1,6 @@
-"""A report as a list of blocks, written as one HTML file and as Markdown with its figures and tables beside it."""
+"""A report as a list of blocks, written as one HTML file and as Markdown with its figures and tables
+beside it.
+"""
 
 import base64
 import io
@@ -49,7 +51,10 @@ class Page:
         links: dict[str, str] | None = None,
         csv_only: Sequence[str] = (),
     ) -> None:
-        """Also written as `name`.csv, unless the name is empty. `precise` columns get more digits. `links` leads from cells to pages."""
+        """Also written as `name`.csv, unless the name is empty.
+
+        `precise` columns get more digits. `links` leads from cells to pages.
+        """
         shown = frame.head(_MOST_ROWS_SHOWN).drop(columns=list(csv_only))
         if len(shown) < len(frame):
             caption += f" The first {len(shown)} of {len(frame)} rows; all are in {name}.csv."

@@ -77,7 +77,9 @@ def plot_isotherm(
     triangular: bool = False,
     **line: Any,
 ) -> Axes:
-    """The result of `ParameterSet.isotherm`: a colour for each solid, unless `line` gives one style for all."""
+    """The result of `ParameterSet.isotherm`: a colour for each solid, unless `line` gives one style for
+    all.
+    """
     ax = ax or draw_frame(solutes, triangular=triangular)
     branches = isotherm[isotherm["kind"] == "branch"]
     solids = list(dict.fromkeys(branches["solid"]))

@@ -79,7 +79,8 @@ def add_explorer(page: Page, residuals: pd.DataFrame, inputs: tuple[str, ...], s
             largest = rows["residual"].abs().nlargest(_MOST_EXPLORED // 5).index
             rows = rows.loc[largest.union(rows.index[:: len(rows) * 5 // (4 * _MOST_EXPLORED) + 1])]
             page.text(
-                f"The plot below has {len(rows)} of the {quantity(name).symbol} residuals: the largest, and an even sample."
+                f"The plot below has {len(rows)} of the {quantity(name).symbol} residuals: the "
+                "largest, and an even sample."
             )
         points = [
             {

@@ -1,0 +1,1 @@
+"""Speed and memory, each job beside its peer. Run with `make bench`."""

@@ -1,0 +1,71 @@
+import os
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+from workbench.resources import bundled
+
+ROOT = Path(__file__).parents[1]
+PLUG_IN = """
+import lmfit, workbench
+
+class Masson(workbench.Model):
+    name, inputs, quantities, linear = "masson", ("m_mol_kg",), ("Vphi_cm3_mol",), True
+
+    def parameters(self):
+        return lmfit.create_params(V0=0, S=0)
+
+    def evaluate(self, values, states):
+        return {"Vphi_cm3_mol": values["V0"] + values["S"] * states["m_mol_kg"] ** 0.5}
+"""
+
+
+def python(*arguments, folder):
+    run = subprocess.run(
+        [sys.executable, *arguments],
+        cwd=folder,
+        env=os.environ | {"PYTHONPATH": str(folder)},
+        capture_output=True,
+        encoding="utf-8",
+        check=False,
+    )
+    assert run.returncode == 0, run.stderr
+    return run.stdout
+
+
+def test_the_wheel_carries_its_data_and_runs_elsewhere(tmp_path):
+    python("-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT, folder=tmp_path)
+    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path)
+    code = (
+        "from workbench.resources import *; print(ROOT); print(*(len(bundled(k)) for k in ('dataset', "
+        "'study', 'parameter set')))"
+    )
+    counts = " ".join(str(len(bundled(kind))) for kind in ("dataset", "study", "parameter set"))
+    assert python("-c", code, folder=tmp_path).splitlines() == [str(tmp_path / "workbench/bundled"), counts]
+    python("-m", "workbench", "reproduce", "shibue", folder=tmp_path)
+    assert (tmp_path / "reports/index.html").is_file()
+
+
+def test_an_installed_package_can_offer_a_model_to_the_command(tmp_path):
+    (tmp_path / "own_model.py").write_text(PLUG_IN)
+    (tmp_path / "own-1.dist-info").mkdir()
+    (tmp_path / "own-1.dist-info/METADATA").write_text("Name: own\nVersion: 1\n")
+    (tmp_path / "own-1.dist-info/entry_points.txt").write_text(
+        "[workbench.models]\nmasson = own_model:Masson\n"
+    )
+    python(
+        "-m",
+        "workbench",
+        "fit",
+        "--model",
+        "masson",
+        "--data",
+        "oakes1990_volume",
+        "--out",
+        "out",
+        folder=tmp_path,
+    )
+    assert "Vphi_high_cm3_mol" in python(
+        "-m", "workbench", "predict", "out/parameters.json", "--m", "1", folder=tmp_path
+    )
