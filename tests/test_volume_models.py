@@ -125,6 +125,8 @@ def test_the_refitted_equation_holds_between_them():
     grid = pd.DataFrame(refit.domain.grid(m_mol_kg=40))
     table = refit.predict(grid)
     assert table["in_range"].all()
+    rows = workbench.residuals(refit, "safarov_volume")
+    assert 100 * (rows["residual"] / rows["measured"]).abs().mean() < 0.02  # the paper's own figure
     assert (
         np.abs(table["rho_kg_m3"] - load_parameters("rowland-cacl2").predict(grid)["rho_kg_m3"]).max() < 5.5
     )  # as far as Safarov's own points are

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -51,6 +52,7 @@ def is_missing(cell: Cell) -> bool:
     return text in _MISSING or bool(re.fullmatch(r"#(div/0!|n/a|value!|ref!|name\?|num!|null!)", text))
 
 
+@lru_cache(maxsize=2**14)  # the head of a table is looked over several times
 def split_number(text: str) -> Written | None:
     if len(text) > 80:
         return None

@@ -31,11 +31,15 @@ def text_rows(text: str, file: object, score: Callable[[list[Row]], tuple[int, .
         rows: list[Row] = []
         with suppress(InputError):  # it is raised again if this way is chosen
             rows.extend(split(head))
-        found = score(rows)
-        # Spaces also stand inside cells, so a separator that gives a header of several columns goes first.
-        return (split in delimited and found[0] > 0 and found[1] > 2, *found)
+        return score(rows)
 
-    return max([*delimited, _aligned(_WIDE_TOKEN, head, file), _aligned(_TOKEN, head, file)], key=rank)(text)
+    # Spaces also stand inside cells, so a separator that gives a header of several columns goes first.
+    ranks = {split: rank(split) for split in delimited}
+    if max(ranks.values(), default=(0, 0)) <= (1, 2):
+        ranks |= {
+            split: rank(split) for split in (_aligned(token, head, file) for token in (_WIDE_TOKEN, _TOKEN))
+        }
+    return max(ranks, key=ranks.__getitem__)(text)
 
 
 def _lines(text: str, file: object) -> Iterator[str]:

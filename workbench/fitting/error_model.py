@@ -24,7 +24,7 @@ _SCATTER_PRIOR = 3.0  # the other sources' scatter counts as this many points
 _SMALLEST_SCATTER = 1e-3  # of the typical one
 _LEAST_AMONG_SOURCES = 1.0  # no equation is so right that one very precise source should shape it for all
 _MOST_LABELS = 80  # with more stocks or isotherms than this, their errors are scatter
-_MOST_ITERATIONS, _TOLERANCE = 200, 2e-3
+_MOST_ITERATIONS, _TOLERANCE = 200, 1e-2
 
 
 @dataclass(frozen=True)

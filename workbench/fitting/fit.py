@@ -128,7 +128,9 @@ def _source_errors(fitted: Fitted) -> pd.DataFrame:
             "source": s.source,
             "stated_u": problem.observations["u"].iloc[s.rows].median(),
             "scatter": float(np.sqrt(np.mean((s.scatter * s.base) ** 2 * regression.robust_weights[s.rows]))),
-            "systematic": float(np.sqrt(np.mean((residual[s.rows] - scatter[s.rows]) ** 2))),
+            "systematic": float(np.sqrt(np.mean((residual[s.rows] - scatter[s.rows]) ** 2)))
+            if len(s.terms)
+            else np.nan,
         }
         for s in regression.errors.series
     ]

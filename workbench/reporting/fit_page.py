@@ -8,7 +8,7 @@ import pandas as pd
 from workbench.chemistry.quantities import quantity
 from workbench.errors import count, name_rows
 from workbench.fitting import diagnosis
-from workbench.fitting.deviations import deviation_table
+from workbench.fitting.deviations import deviation_table, views
 from workbench.fitting.domain import describe
 from workbench.fitting.fit import FitResult
 from workbench.fitting.parameter_set import ParameterSet
@@ -154,6 +154,12 @@ def _findings(result: FitResult) -> list[str]:
                 for source, rows in marked.groupby("source", sort=False)
             ]
             lines.append(f"{what}, kept in the fit: {'; '.join(named[:6])}{'; …' * (len(named) > 6)}.")
+    for name, rows in views(residuals[residuals["used"]]).items():
+        if unsolved := int(rows["residual"].isna().sum()):
+            lines.append(
+                f"The model gives no {quantity(name).symbol} at {count(unsolved, 'point')}, which its "
+                "deviations leave out."
+            )
     share, regions = diagnosis.gap_findings(parameters.domain)
     if regions:
         lines.append(
@@ -223,11 +229,13 @@ def _add_old_against_new(
             "change", lambda figure: plot_change(new, old, name, figure.subplots()), caption, 3.2, 5.4
         )
     if old_residuals["used"].any():
-        before = deviation_table(old_residuals)[[*keys, "bias", "rms"]]
+        before = deviation_table(old_residuals)[[*keys, "n", "bias", "rms"]]
         table = result.deviations[[*keys, "n", "bias", "rms", "unit"]].merge(
             before, on=keys, suffixes=("_after", "_before")
         )
-        columns = [*keys, "n", "bias_before", "bias_after", "rms_before", "rms_after", "unit"]
+        # A set may have no value at some rows, so the two need not cover the same ones.
+        counts = ["n_after"] if table["n_before"].equals(table["n_after"]) else ["n_before", "n_after"]
+        columns = [*keys, *counts, "bias_before", "bias_after", "rms_before", "rms_after", "unit"]
         page.table(
             "before-after", table[columns], f"Each source's deviations from {old.name} and from this fit."
         )

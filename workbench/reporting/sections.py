@@ -159,7 +159,7 @@ def add_data(page: Page, datasets: list[Dataset], residuals: pd.DataFrame) -> No
         credit = [
             record.citation,
             f"doi:{record.doi}" * bool(record.doi),
-            f"{record.kind} values" * (record.kind in ("smoothed", "generated")),
+            f"{record.kind.capitalize()} values" * (record.kind in ("smoothed", "generated")),
             record.origin,
         ]
         parts = [

@@ -48,7 +48,6 @@ _RC: Any = {
     "lines.linewidth": 1.1,
     "xtick.direction": "in",
     "ytick.direction": "in",
-    "pdf.fonttype": 42,
     "savefig.dpi": 170,
 }
 
