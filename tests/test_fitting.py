@@ -276,6 +276,25 @@ def test_the_bootstrap_is_seeded_and_sees_differences_between_sources():
     )
 
 
+@pytest.mark.parametrize(
+    ("states", "settings", "message"),
+    [
+        ({"m": (0,)}, {"model": "safarov-eos"}, "pure water"),
+        ({"T": (300,), "p": (1,), "m": (1, 2)}, {"model": "safarov-eos", "profile": True}, "more points"),
+    ],
+)
+def test_too_little_data_is_refused(generate, states, settings, message):
+    with pytest.raises(InputError, match=message):
+        workbench.fit(data=generate(**states), **settings)
+
+
+def test_a_state_on_the_models_pole_is_named(generate):
+    table = generate(p=(40,))
+    table.loc[3, "T_K"] = 620
+    with pytest.raises(InputError, match=r"row 5: .* no finite value"):
+        workbench.fit(model="pitzer-volume", data=table)
+
+
 def test_spare_terms_and_flexing_are_reported(tmp_path):
     workbench.fit(
         **PLAIN | {"cross_validate": True}, data="safarov_volume", range={"T_K": [298, 450]}, out=tmp_path

@@ -108,8 +108,15 @@ class NumberReader:
     def read(self, cells: Sequence[Cell], rows: Array, column: str, unit: Unit) -> Numbers:
         n = len(cells)
         numbers = Numbers(np.full(n, np.nan), np.full(n, np.nan), np.zeros(n, dtype=bool))
-        plain = self.decimal == "." or (self.decimal is None and "," not in self.table_marks)
-        todo: Sequence[int] = _read_plain(cells, numbers.values) if plain else range(n)
+        marks = {self.decimal} if self.decimal else self.table_marks
+        todo: Sequence[int] = range(n)
+        if "," not in marks:
+            todo = _read_plain(cells, numbers.values)
+        elif marks == {","}:
+            swap = str.maketrans(",.", ".,")
+            todo = _read_plain(
+                [c.translate(swap) if isinstance(c, str) else c for c in cells], numbers.values
+            )
         marks = decimal_marks(cells) if len(todo) else set()
         noted: dict[str, list[int]] = {"no value": [], "a footnote mark was set aside": []}
         for i in todo:

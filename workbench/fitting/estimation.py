@@ -12,7 +12,7 @@ import pandas as pd
 from workbench.errors import InputError
 from workbench.fitting import diagnosis
 from workbench.fitting.constraints import set_up
-from workbench.fitting.domain import Domain, bounding_box
+from workbench.fitting.domain import Domain, bounding_box, is_concentration
 from workbench.fitting.error_model import Series
 from workbench.fitting.inputs import Inputs
 from workbench.fitting.parameter_file import UNSUPPORTED, Parameter, ParameterFile, Provenance, SeenDataset
@@ -47,6 +47,13 @@ def estimate(name: str, inputs: Inputs, generous: bool = False) -> Fitted:
         raise InputError(
             "every row is flagged or excluded, so there is nothing to fit", "Check the study's exclusions."
         )
+    concentrations = [column for column in model.inputs if is_concentration(column)]
+    if (
+        concentrations
+        and not used[concentrations].to_numpy().any()
+        and "Vphi_cm3_mol" not in set(used["quantity"])
+    ):
+        raise InputError("every row is pure water, which says nothing of a salt", "Add solutions.")
     for limited in [*study.range, *(key for gap in study.gaps for key in gap.where)]:
         if limited not in model.inputs:
             raise InputError(

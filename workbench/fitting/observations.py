@@ -42,7 +42,7 @@ def select_rows(datasets: list[Dataset], solutes: list[str], needed: tuple[str, 
         selected = dataset.select(solutes) if solutes else dataset
         if not len(selected):
             raise InputError(
-                f"it has no rows of {' or '.join(solutes)}",
+                f"it has no rows of {' or '.join(solutes)} without another salt",
                 f"It holds {', '.join(dataset.solutes)}.",
                 file=dataset.path or dataset.name,
             )

@@ -124,8 +124,9 @@ class ParameterSet:
             (self.model.jacobian(self.values, states, quantity) @ self._covariance_root) ** 2, axis=1
         )
         terms = self.model.error_terms(states, quantity, level)
-        # Where no such measurements were fitted, their scatter is taken to be the usual one.
-        multipliers = new.multipliers.get(quantity, {"scatter": float(terms.sized)})
+        # A quantity that was not fitted is taken to be as uncertain, for its kind, as the worst that was.
+        worst = max(new.multipliers.values(), key=lambda fitted: fitted.get("scatter", 0.0), default={})
+        multipliers = new.multipliers.get(quantity, worst if terms.sized else {})
         for name, size in (terms.systematic | {"scatter": terms.scatter}).items():
             variance += (multipliers.get(name, 0.0) * size) ** 2
         return stdtrit(new.degrees_of_freedom, 0.975) * np.sqrt(variance)
@@ -256,13 +257,11 @@ class ParameterSet:
         )
 
 
-def load_parameters(
-    params: "str | Path | ParameterSet", model: type[Model] | None = None, folder: Path = Path()
-) -> ParameterSet:
+def load_parameters(params: "str | Path | ParameterSet", model: type[Model] | None = None) -> ParameterSet:
     """A JSON file or a bundled set. `model` is the class of a model of your own that the file names."""
     if isinstance(params, ParameterSet):
         return params
-    path = locate(params, "parameter set", folder)
+    path = locate(params, "parameter set")
     stored = read_parameter_file(path)
     if stored.based_on:
         known = bundled("parameter set")

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from workbench.chemistry.constants import Array
+from workbench.errors import InputError
 from workbench.fitting.priors import PseudoObservations
 from workbench.models.base import Model, Values
 from workbench.models.states import States
@@ -59,6 +60,15 @@ class Problem:
                 block = slice(start, start + _BLOCK)
                 A[rows[block]], offset = self.model.design(states.take(block), name, measured[block])
                 y[rows[block]] = measured[block] - offset
+        if (singular := ~np.isfinite(A[: self.n]).all(axis=1)).any():
+            rows = self.observations[singular]
+            source = rows["source"].iloc[0]
+            raise InputError(
+                f"{self.model.name} has no finite value at this state",
+                "Flag or exclude it.",
+                file=source,
+                rows=rows["row"][rows["source"] == source],
+            )
         return A, y
 
     def residual(self, values: Values) -> Array:

@@ -16,13 +16,13 @@ from workbench.fitting.parameter_set import ParameterSet
 from workbench.fitting.problem import Problem
 from workbench.fitting.regression import Regression, regress
 from workbench.fitting.selection import blocks
-from workbench.fitting.solvers import minimizer, solve
+from workbench.fitting.solvers import objective, solve
 from workbench.fitting.study import Study
 from workbench.models.states import States
 from workbench.progress import track
 
 _MOST_FOLDS = 20  # more sources than this are left out several at a time
-_MOST_DOUBLINGS = 12
+_MOST_DOUBLINGS, _MOST_PROFILE_STEPS = 12, 200
 
 
 def leave_out_sources(
@@ -149,15 +149,19 @@ class _Profile(lmfit.confidence.ConfidenceInterval):
 
 def profile(problem: Problem, full: Regression) -> pd.DataFrame:
     """lmfit's 95 % profile intervals, by the F-test. A side that the data do not bound is infinite."""
-    if len(full.free) < 2:
+    if not 2 <= len(full.free) < problem.size:
         raise InputError(
-            "a profile needs two or more free parameters", "Use the standard error, or the bootstrap."
+            "a profile needs two or more free parameters, and more points than that",
+            "Use the standard error, or the bootstrap.",
         )
     stderr = dict(zip(full.parameters, np.linalg.norm(full.covariance_root, axis=1), strict=True))
     lines = []
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # lmfit warns of each unbounded side, which the table shows
-        fitter = minimizer(problem, deepcopy(full.parameters), full.whiten)
+        residual, jacobian = objective(problem, full.whiten)
+        fitter = lmfit.Minimizer(
+            residual, deepcopy(full.parameters), calc_covar=False, max_nfev=_MOST_PROFILE_STEPS, Dfun=jacobian
+        )
         result = fitter.leastsq()
         for name, parameter in result.params.items():
             parameter.stderr = stderr[name] or 1.0

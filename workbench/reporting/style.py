@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from workbench.data.catalogue import catalogue
 
 # Okabe and Ito's colours, which survive colour blindness, without the yellow that white paper hides.
-BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK = COLOURS = (
+BLUE, VERMILION, _, _, ORANGE, SKY, BLACK = COLOURS = (
     "#0072B2",
     "#D55E00",
     "#009E73",
