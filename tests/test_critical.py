@@ -3,9 +3,11 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import workbench
 from workbench import load_parameters
+from workbench.chemistry.constants import WATER_CRITICAL_T
 
 
 def test_check_values_on_every_scale():
@@ -54,3 +56,21 @@ def test_critical_temperature_leaves_out_the_lower_bound():
     assert "weakly determined" in result.parameters.stored.parameters["q1"].note
     q1 = result.intervals.set_index("parameter").loc["q1"]
     assert q1["profile_low"] == pytest.approx(-q1["profile_high"], rel=1e-2)  # both signs are one curve
+
+
+def test_profile_limits_are_where_a_scan_of_q1_puts_the_f_test():
+    result = workbench.fit("cacl2-critical-temperature")
+    rows = result.residuals[result.residuals["used"]]
+    X, rise = rows["X"].to_numpy(), rows["measured"].to_numpy() - WATER_CRITICAL_T
+
+    def least_squares(name=None, value=None):
+        sums = []
+        for q1 in [value] if name == "q1" else np.linspace(0, 0.3, 601):
+            terms = {"q2": X / (X + q1**2), "q3": X**2, "q4": X**4}
+            rest = rise - value * terms.pop(name) if name in terms else rise
+            sums.append(np.linalg.lstsq(np.column_stack(list(terms.values())), rest)[1][0])
+        return min(sums)
+
+    threshold = least_squares() * (1 + stats.f.ppf(0.95, 1, 3) / 3)
+    for name, *limits in result.intervals.itertuples(index=False):
+        assert [least_squares(name, limit) for limit in limits] == pytest.approx([threshold] * 2, rel=1e-3)

@@ -8,6 +8,7 @@ from statsmodels.regression.tests.results.results_regression import Longley
 
 import workbench
 from workbench import InputError, Model, WorkbenchWarning, load_parameters
+from workbench.fitting import profile, solvers
 from workbench.resources import bundled
 
 CORNER = {"T_K": 573.15, "p_MPa": 100, "m_mol_kg": 1}
@@ -80,6 +81,29 @@ def test_profile_of_a_linear_model_is_the_t_interval():
     assert half.tolist() == pytest.approx(
         list(stats.t.ppf(0.975, 23) * result.parameters.table["stderr"]), rel=1e-2
     )
+
+
+def test_profile_follows_the_narrow_valley_of_safarovs_equation(monkeypatch):
+    monkeypatch.setattr(profile, "track", lambda names, _: names[2::12])  # three of the 36, for speed
+    result = workbench.fit("cacl2-eos", profile=True)
+    table = result.parameters.table.merge(result.intervals)
+    assert len(table) == 3
+    for side in ("profile_low", "profile_high"):
+        assert ((table[side] - table["value"]).abs() / table["stderr"]).between(1.9, 2.1).all()
+
+
+def test_a_profile_limit_is_blank_where_the_refits_stop_short(monkeypatch):
+    monkeypatch.setattr(profile, "_MOST_STEPS", 1)
+    monkeypatch.setattr(profile, "_MOST_SIMPLEX_STEPS", 5)
+    intervals = workbench.fit("cacl2-critical-temperature").intervals
+    assert intervals[["profile_low", "profile_high"]].isna().all(axis=None)
+
+
+def test_a_fit_that_did_not_converge_has_no_profile(monkeypatch):
+    monkeypatch.setattr(solvers, "solve_with_lmfit", lambda *_: False)
+    result = workbench.fit("cacl2-critical-temperature")
+    assert "The fit did not converge." in result.parameters.stored.cautions
+    assert result.intervals[["profile_low", "profile_high"]].isna().all(axis=None)
 
 
 def test_all_39_coefficients_are_recovered(generate):

@@ -14,6 +14,7 @@ from workbench.fitting.deviations import deviation_table, residual_table
 from workbench.fitting.estimation import Fitted, choose_terms, estimate
 from workbench.fitting.inputs import Inputs
 from workbench.fitting.parameter_set import ParameterSet
+from workbench.fitting.profile import profile
 from workbench.fitting.selection import Selection
 from workbench.fitting.study import Study
 
@@ -84,7 +85,7 @@ def run(name: str, inputs: Inputs, old: ParameterSet | None = None) -> FitResult
             problem, fitted.series, regression.parameters, optional, study
         ).dropped
     extra = [validation.bootstrap(problem, regression, study)] if study.bootstrap else []
-    extra += [validation.profile(problem, regression)] if study.profile else []
+    extra += [profile(problem, regression)] if study.profile else []
     if extra:
         result.intervals = pd.concat([table.set_index("parameter") for table in extra], axis=1).reset_index()
     result.old = (

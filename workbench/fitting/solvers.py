@@ -87,11 +87,13 @@ def objective(problem: Problem, whiten: Whiten) -> tuple[Objective, Objective]:
     return residual, jacobian
 
 
-def solve_with_lmfit(problem: Problem, parameters: lmfit.Parameters, whiten: Whiten) -> bool:
+def solve_with_lmfit(
+    problem: Problem, parameters: lmfit.Parameters, whiten: Whiten, steps: int = 1000
+) -> bool:
     free, (residual, jacobian) = free_names(parameters), objective(problem, whiten)
     with np.errstate(all="ignore"):  # lmfit's own error bars, which are not used, fail on a singular matrix
         result = lmfit.Minimizer(residual, parameters, calc_covar=False).least_squares(
-            jac=jacobian, x_scale="jac", ftol=1e-12, xtol=1e-13, gtol=1e-12, max_nfev=1000
+            jac=jacobian, x_scale="jac", ftol=1e-12, xtol=1e-13, gtol=1e-12, max_nfev=steps
         )
     for name in free:
         parameters[name].value = float(result.params[name].value)

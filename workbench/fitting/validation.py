@@ -1,14 +1,11 @@
-"""Does the uncertainty hold? Leaving out sources, the bootstrap, and profile intervals."""
+"""Does the uncertainty hold? Leaving out sources, and the bootstrap."""
 
-import warnings
 from copy import deepcopy
 from dataclasses import replace
 
-import lmfit
 import numpy as np
 import pandas as pd
 
-from workbench.errors import InputError
 from workbench.fitting.domain import Domain, bounding_box
 from workbench.fitting.error_model import Series, Whitener
 from workbench.fitting.parameter_file import Parameter
@@ -16,13 +13,12 @@ from workbench.fitting.parameter_set import ParameterSet
 from workbench.fitting.problem import Problem
 from workbench.fitting.regression import Regression, regress
 from workbench.fitting.selection import blocks
-from workbench.fitting.solvers import objective, solve
+from workbench.fitting.solvers import solve
 from workbench.fitting.study import Study
 from workbench.models.states import States
 from workbench.progress import track
 
 _MOST_FOLDS = 20  # more sources than this are left out several at a time
-_MOST_DOUBLINGS, _MOST_PROFILE_STEPS = 12, 200
 
 
 def leave_out_sources(
@@ -130,48 +126,3 @@ def bootstrap(problem: Problem, full: Regression, study: Study) -> pd.DataFrame:
             "bootstrap_high": high,
         }
     )
-
-
-class _Profile(lmfit.confidence.ConfidenceInterval):
-    def find_limit(self, para: lmfit.Parameter, direction: int) -> tuple[float, float]:
-        """Bracket by doubling. lmfit's even steps never get there when a value is small beside its error."""
-        start, probability = para.value, 0.0
-        self.reset_vals()
-        para.vary = False
-        for doubling in range(_MOST_DOUBLINGS):
-            limit = float(np.clip(start + direction * para.stderr * 2.0**doubling, para.min, para.max))
-            probability = self.calc_prob(para, limit)
-            if probability > max(self.probs) or limit in (para.min, para.max):
-                break
-        self.reset_vals()
-        return limit, probability
-
-
-def profile(problem: Problem, full: Regression) -> pd.DataFrame:
-    """lmfit's 95 % profile intervals, by the F-test. A side that the data do not bound is infinite."""
-    if not 2 <= len(full.free) < problem.size:
-        raise InputError(
-            "a profile needs two or more free parameters, and more points than that",
-            "Use the standard error, or the bootstrap.",
-        )
-    stderr = dict(zip(full.parameters, np.linalg.norm(full.covariance_root, axis=1), strict=True))
-    lines = []
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # lmfit warns of each unbounded side, which the table shows
-        residual, jacobian = objective(problem, full.whiten)
-        fitter = lmfit.Minimizer(
-            residual, deepcopy(full.parameters), calc_covar=False, max_nfev=_MOST_PROFILE_STEPS, Dfun=jacobian
-        )
-        result = fitter.leastsq()
-        for name, parameter in result.params.items():
-            parameter.stderr = stderr[name] or 1.0
-        result.nfree = max(
-            result.chisqr, 1
-        )  # whitened residuals have unit variance, pseudo-observations or not
-        for name in track(full.free, "Profiling"):
-            try:
-                (_, low), _, (_, high) = _Profile(fitter, result, [name], sigmas=[0.95]).calc_all_ci()[name]
-            except (ValueError, lmfit.minimizer.MinimizerException):
-                low = high = np.nan
-            lines.append({"parameter": name, "profile_low": low, "profile_high": high})
-    return pd.DataFrame(lines)

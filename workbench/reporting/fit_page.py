@@ -209,6 +209,8 @@ def _add_parameters(page: Page, result: FitResult) -> None:
         f"condition number {figures['condition_number']:.2g} after scaling. Predict with all the digits "
         "of parameters.json."
     )
+    if result.study.profile:
+        caption += " Profile limits are at 95 %; one is blank where the fit or its refits did not converge."
     page.table(
         "parameters", table[[*table.columns.drop("note"), "note"]], caption, precise=["value", "old_value"]
     )

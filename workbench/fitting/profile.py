@@ -1,0 +1,104 @@
+"""Profile intervals: how far each parameter can move, the others refitted, before the F-test objects."""
+
+from copy import deepcopy
+
+import lmfit
+import numpy as np
+import pandas as pd
+
+from workbench.errors import InputError
+from workbench.fitting.problem import Problem
+from workbench.fitting.regression import Regression
+from workbench.fitting.solvers import solve_with_lmfit
+from workbench.progress import track
+
+_LEVEL = 0.95
+_MOST_DOUBLINGS, _MOST_REFITS = 12, 40  # for one limit
+_MOST_STEPS, _MOST_SIMPLEX_STEPS = 100, 2000  # for one refit
+
+
+class _NotConverged(Exception):
+    """A refit stopped short, which would pass for the edge of the interval."""
+
+
+class _Profile(lmfit.confidence.ConfidenceInterval):
+    """lmfit's search for the limits, with refits that follow a narrow valley."""
+
+    def __init__(self, problem: Problem, full: Regression) -> None:
+        self.problem, self.full, self.refits = problem, full, 0
+        root = full.covariance_root
+        self.covariance = pd.DataFrame(root @ root.T, list(full.parameters), list(full.parameters))
+        parameters = deepcopy(full.parameters)
+        for name, parameter in parameters.items():
+            parameter.stderr = np.sqrt(self.covariance[name][name]) or 1.0
+        chisqr = self._chisqr(parameters)
+        # Whitened residuals have unit variance, pseudo-observations or not, so χ² counts the freedom.
+        best = lmfit.minimizer.MinimizerResult(
+            params=parameters, chisqr=chisqr, nvarys=len(full.free), nfree=max(chisqr, 1)
+        )
+        super().__init__(None, best, sigmas=[_LEVEL])
+
+    def _chisqr(self, parameters: lmfit.Parameters) -> float:
+        return float(np.sum(self.full.whiten(self.problem.residual(parameters.valuesdict())) ** 2))
+
+    def _start(self, name: str, value: float) -> lmfit.Parameters:
+        """The others moved as the covariance predicts, unless they fit better where they were."""
+        still, moved = deepcopy(self.full.parameters), deepcopy(self.full.parameters)
+        distance = (value - still[name].value) / self.params[name].stderr ** 2
+        for other in self.full.free:
+            moved[other].value += distance * self.covariance[name][other]
+        for start in (still, moved):
+            start[name].set(value=value, vary=False)
+        return min(still, moved, key=self._chisqr)
+
+    def _refit(self, parameters: lmfit.Parameters) -> tuple[float, bool]:
+        if solve_with_lmfit(self.problem, parameters, self.full.whiten, _MOST_STEPS):
+            return self._chisqr(parameters), True
+        # Gauss–Newton stalls where a slope vanishes, as that of a squared parameter does at zero.
+        simplex = lmfit.minimize(
+            self._chisqr, parameters, "nelder", calc_covar=False, max_nfev=_MOST_SIMPLEX_STEPS
+        )
+        return self._chisqr(simplex.params), bool(simplex.success)
+
+    def calc_prob(
+        self, para: lmfit.Parameter, val: float, offset: float = 0.0, restore: bool = False
+    ) -> float:
+        chisqr, converged = self._refit(self._start(para.name, val))
+        refit = lmfit.minimizer.MinimizerResult(chisqr=chisqr, nvarys=self.result.nvarys - 1)
+        probability = float(self.prob_func(self.result, refit))
+        self.refits += 1
+        if self.refits > _MOST_REFITS or (not converged and probability > _LEVEL):
+            raise _NotConverged
+        return probability - offset
+
+    def find_limit(self, para: lmfit.Parameter, direction: int) -> tuple[float, float]:
+        """Bracket by doubling. lmfit's even steps never get there when a value is small beside its error."""
+        for doubling in range(_MOST_DOUBLINGS):
+            step = direction * para.stderr * 2.5 * 2.0**doubling
+            limit = float(np.clip(para.value + step, para.min, para.max))
+            probability = self.calc_prob(para, limit)
+            if probability > _LEVEL or limit in (para.min, para.max):
+                break
+        return limit, probability
+
+    def limit(self, name: str, direction: int) -> float:
+        if not self.full.converged:
+            return np.nan  # there is no optimum to move from
+        self.refits = 0
+        try:
+            return float(self.calc_ci(name, direction)[0][1])
+        except (_NotConverged, ValueError, IndexError):  # the last two are how lmfit's search gives up
+            return np.nan
+
+
+def profile(problem: Problem, full: Regression) -> pd.DataFrame:
+    """95 % limits. A side that the data do not bound is infinite, and one that was not found is NaN."""
+    if not 2 <= len(full.free) < problem.size:
+        raise InputError(
+            "a profile needs two or more free parameters, and more points than that",
+            "Use the standard error, or the bootstrap.",
+        )
+    search = _Profile(problem, full)
+    with np.errstate(all="ignore"):
+        limits = [(n, search.limit(n, -1), search.limit(n, 1)) for n in track(full.free, "Profiling")]
+    return pd.DataFrame(limits, columns=["parameter", "profile_low", "profile_high"])
