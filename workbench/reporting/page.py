@@ -14,7 +14,10 @@ from typing import Any
 import jinja2
 import numpy as np
 import pandas as pd
+from matplotlib import rcParams
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from PIL import Image
 
 from workbench.export.spreadsheet import write_csv
@@ -107,10 +110,13 @@ def save_csv(frame: pd.DataFrame, path: Path, digits: int = 10) -> None:
 
 def _save_figure(block: dict[str, Any], folder: Path) -> bytes:
     with house_style():
-        figure, raw = Figure(block["size"], layout="constrained"), io.BytesIO()
+        layout, raw = ConstrainedLayoutEngine(), io.BytesIO()
+        figure = Figure(block["size"], dpi=rcParams["savefig.dpi"], layout=layout)
+        FigureCanvasAgg(figure)  # so that one renderer measures and draws
         block["draw"](figure)
+        layout.execute(figure)
+        figure.set_layout_engine(None)  # with any engine, every save draws twice
         figure.savefig(raw, format="png", pil_kwargs={"compress_level": 1})
-        figure.set_layout_engine("none")  # the layout is found once
         figure.savefig(
             folder / f"{block['name']}.pdf",
             metadata={"CreationDate": None, "Creator": None, "Producer": None},
