@@ -108,11 +108,11 @@ class NumberReader:
     def read(self, cells: Sequence[Cell], rows: Array, column: str, unit: Unit) -> Numbers:
         n = len(cells)
         numbers = Numbers(np.full(n, np.nan), np.full(n, np.nan), np.zeros(n, dtype=bool))
-        marks = {self.decimal} if self.decimal else self.table_marks
+        known_marks = {self.decimal} if self.decimal else self.table_marks
         todo: Sequence[int] = range(n)
-        if "," not in marks:
+        if "," not in known_marks:
             todo = _read_plain(cells, numbers.values)
-        elif marks == {","}:
+        elif known_marks == {","}:
             swap = str.maketrans(",.", ".,")
             todo = _read_plain(
                 [c.translate(swap) if isinstance(c, str) else c for c in cells], numbers.values

@@ -26,11 +26,10 @@ class _Profile(lmfit.confidence.ConfidenceInterval):
 
     def __init__(self, problem: Problem, full: Regression) -> None:
         self.problem, self.full, self.refits = problem, full, 0
-        root = full.covariance_root
-        self.covariance = pd.DataFrame(root @ root.T, list(full.parameters), list(full.parameters))
-        parameters = deepcopy(full.parameters)
-        for name, parameter in parameters.items():
-            parameter.stderr = np.sqrt(self.covariance[name][name]) or 1.0
+        covariance, parameters = full.covariance(), deepcopy(full.parameters)
+        self.covariance = pd.DataFrame(covariance.matrix, covariance.names, covariance.names)
+        for name in full.free:
+            parameters[name].stderr = np.sqrt(self.covariance[name][name]) or 1.0
         chisqr = self._chisqr(parameters)
         # Whitened residuals have unit variance, pseudo-observations or not, so χ² counts the freedom.
         best = lmfit.minimizer.MinimizerResult(

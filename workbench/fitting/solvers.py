@@ -12,7 +12,6 @@ from workbench.fitting.constraints import free_names, is_constrained, tie_matrix
 from workbench.fitting.problem import Problem
 
 Whiten = Callable[[Array], Array]
-Objective = Callable[[lmfit.Parameters], Array]
 RANK_TOLERANCE = 1e-11  # of the largest singular value, after scaling the columns
 
 
@@ -75,22 +74,16 @@ def linearised(problem: Problem, parameters: lmfit.Parameters) -> Array:
     return augmented
 
 
-def objective(problem: Problem, whiten: Whiten) -> tuple[Objective, Objective]:
-    """The residual and its Jacobian, as lmfit calls them."""
-
+def solve_with_lmfit(
+    problem: Problem, parameters: lmfit.Parameters, whiten: Whiten, steps: int = 1000
+) -> bool:
     def residual(trial: lmfit.Parameters) -> Array:
         return whiten(problem.residual(trial.valuesdict()))
 
     def jacobian(trial: lmfit.Parameters) -> Array:
         return -whiten(problem.jacobian(trial.valuesdict()) @ tie_matrix(trial))
 
-    return residual, jacobian
-
-
-def solve_with_lmfit(
-    problem: Problem, parameters: lmfit.Parameters, whiten: Whiten, steps: int = 1000
-) -> bool:
-    free, (residual, jacobian) = free_names(parameters), objective(problem, whiten)
+    free = free_names(parameters)
     with np.errstate(all="ignore"):  # lmfit's own error bars, which are not used, fail on a singular matrix
         result = lmfit.Minimizer(residual, parameters, calc_covar=False).least_squares(
             jac=jacobian, x_scale="jac", ftol=1e-12, xtol=1e-13, gtol=1e-12, max_nfev=steps

@@ -124,7 +124,7 @@ def _save_figure(block: dict[str, Any], folder: Path) -> bytes:
     path = folder / f"{block['name']}.png"
     # A palette keeps line art looking the same at a third of the size.
     Image.open(raw).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
-        path, dpi=(170, 170)
+        path, dpi=(figure.dpi, figure.dpi)
     )
     return path.read_bytes()
 
