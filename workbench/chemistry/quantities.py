@@ -9,10 +9,11 @@ class Quantity(NamedTuple):
     stem: str  # the column's name without its unit
     symbol: str
     unit: str = ""
+    on_axis: str = ""  # the symbol with subscripts, which exports cannot carry
 
     @property
     def label(self) -> str:
-        return per_unit(self.symbol, self.unit)
+        return per_unit(self.on_axis or self.symbol, self.unit)
 
 
 QUANTITIES = {
@@ -38,8 +39,17 @@ QUANTITIES = {
 
 def quantity(column: str) -> Quantity:
     if salt := salt_of_column(column):
-        return Quantity(f"m_{salt}", f"m({salt})", "mol/kg")
+        return Quantity(f"m_{salt}", f"m({salt})", "mol/kg", f"m({typeset(salt)})")
     return QUANTITIES.get(column, Quantity(column, column))
+
+
+def typeset(formula: str) -> str:
+    """CaCl2.2H2O as CaCl₂·2H₂O."""
+    parts = []
+    for part in formula.split("."):
+        name = part.lstrip("0123456789")
+        parts.append(part.removesuffix(name) + name.translate(str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")))
+    return "·".join(parts)
 
 
 def per_unit(symbol: str, unit: str) -> str:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from workbench.api import bundled_datasets, load_parameters, residuals
 from workbench.chemistry.constants import R
 from workbench.chemistry.debye_huckel import osmotic_slope
-from workbench.chemistry.quantities import quantity
+from workbench.chemistry.quantities import quantity, typeset
 from workbench.chemistry.water import liquid
 from workbench.fitting.deviations import statistics, views
 from workbench.fitting.parameter_set import ParameterSet
@@ -323,7 +323,7 @@ def _against_rowland(paper: Chapter, sets: dict[str, ParameterSet]) -> None:
                         m, table.iloc[:, 1], "--", color=line.get_color(), label=f"{temperature} K, eq. 9"
                     )
             ax.axhline(0, color="black", linewidth=0.5)
-            ax.set(title=salt, xlabel=quantity("m_mol_kg").label, ylabel="ΔφV / (cm³/mol)")
+            ax.set(title=typeset(salt), xlabel=quantity("m_mol_kg").label, ylabel="ΔφV / (cm³/mol)")
         shared_legend(figure, 3)
 
     paper.page.figure(

@@ -3,10 +3,11 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
+from workbench.chemistry.quantities import typeset
 from workbench.fitting.parameter_set import ParameterSet
 from workbench.models.tie_lines import liquid_fractions
 from workbench.reporting.page import Page
-from workbench.reporting.phase_diagram import draw_frame, plot_isotherm, plot_solubilities, typeset
+from workbench.reporting.phase_diagram import draw_frame, plot_isotherm, plot_solubilities
 from workbench.reporting.plots import plot_sources
 from workbench.reporting.style import BLACK, BLUE, VERMILION, shared_legend
 
@@ -28,6 +29,7 @@ def phase_diagram(page: Page, number: int, frame: pd.DataFrame, solutes: list[st
                 xytext=(4, 4),
                 textcoords="offset points",
             )
+        ax.set(xlim=(0, 1.04 * ax.get_xlim()[1]), ylim=(0, 1.04 * ax.get_ylim()[1]))  # room for the letters
         shared_legend(figure)
 
     caption = (

@@ -8,21 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from workbench.chemistry.constants import Array
-from workbench.chemistry.quantities import quantity
+from workbench.chemistry.quantities import quantity, typeset
 from workbench.chemistry.scales import molality_column
 from workbench.models.tie_lines import liquid_fractions, residue_fractions, solid_fractions
 from workbench.reporting.style import COLOURS, GREY, axes_or_new, shared_legend, source_styles
 
 _HEIGHT = np.sqrt(3) / 2
-
-
-def typeset(formula: str) -> str:
-    """CaCl2.2H2O as CaCl₂·2H₂O."""
-    parts = []
-    for part in formula.split("."):
-        name = part.lstrip("0123456789")
-        parts.append(part.removesuffix(name) + name.translate(str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")))
-    return "·".join(parts)
 
 
 def _in_triangle(w: Array) -> tuple[Array, Array]:
@@ -39,7 +30,8 @@ def _position(frame: pd.DataFrame, solutes: list[str], triangular: bool) -> tupl
 def draw_frame(solutes: list[str], ax: Axes | None = None, *, triangular: bool) -> Axes:
     ax = axes_or_new(ax)
     if not triangular:
-        ax.set(xlabel=f"m({typeset(solutes[1])}) / (mol/kg)", ylabel=f"m({typeset(solutes[0])}) / (mol/kg)")
+        up, across = (quantity(molality_column(salt)).label for salt in solutes)
+        ax.set(xlabel=across, ylabel=up)
         return ax
     for t in np.arange(0.2, 0.99, 0.2):
         for line in ([[t, t], [0, 1 - t]], [[0, 1 - t], [t, t]], [[t, 0], [0, t]]):
