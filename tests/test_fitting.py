@@ -8,7 +8,8 @@ from statsmodels.regression.tests.results.results_regression import Longley
 
 import workbench
 from workbench import InputError, Model, WorkbenchWarning, load_parameters
-from workbench.fitting import profile, solvers
+from workbench.assessment import profile
+from workbench.fitting import solvers
 from workbench.resources import bundled
 
 CORNER = {"T_K": 573.15, "p_MPa": 100, "m_mol_kg": 1}

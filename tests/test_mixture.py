@@ -21,9 +21,9 @@ from workbench import (
     read_dataset,
 )
 from workbench.chemistry.solutes import Solute, solute
-from workbench.fitting.parameter_file import ParameterFile
 from workbench.models.pitzer_mixture import PitzerMixture
 from workbench.models.tie_lines import check_solids
+from workbench.sets.parameter_file import ParameterFile
 
 BINARIES = {
     name: value

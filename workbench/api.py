@@ -7,27 +7,27 @@ from typing import Any, TypeAlias
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from workbench.assessment.comparison import Comparison, consensus_model, run_comparison
+from workbench.assessment.deviations import residual_table
+from workbench.assessment.result import FitResult, run
 from workbench.chemistry.solutes import solute_list
 from workbench.data.dataset import Dataset
 from workbench.data.options import ReadOptions
 from workbench.data.reading import DataLike, read, read_dataset
 from workbench.errors import InputError, suggest
-from workbench.export.latex import parameters_as_latex
-from workbench.export.phreeqc import parameters_as_phreeqc
-from workbench.export.spreadsheet import parameters_as_csv
+from workbench.exchange.latex import parameters_as_latex
+from workbench.exchange.phreeqc import parameters_as_phreeqc
+from workbench.exchange.spreadsheet import parameters_as_csv
 from workbench.files import staged
-from workbench.fitting.comparison import Comparison, consensus_model, run_comparison
-from workbench.fitting.deviations import residual_table
-from workbench.fitting.domain import describe
 from workbench.fitting.estimation import estimate
-from workbench.fitting.fit import FitResult, run
 from workbench.fitting.inputs import gather
-from workbench.fitting.parameter_set import ParameterSet, load_parameters
 from workbench.fitting.study import Study, load_study
 from workbench.models.base import Model
 from workbench.models.registry import model_class
 from workbench.resources import bundled, is_bundled
 from workbench.schema import validate
+from workbench.sets.domain import describe
+from workbench.sets.parameter_set import ParameterSet, load_parameters
 
 __all__ = [
     "bundled_datasets",

@@ -15,12 +15,12 @@ from workbench.chemistry.scales import molality_column
 from workbench.chemistry.solutes import solute, solute_list
 from workbench.cli.output import print_table
 from workbench.data.catalogue import catalogue, read_toml
-from workbench.data.cells import SATURATION
+from workbench.data.readers.cells import SATURATION
 from workbench.errors import InputError
-from workbench.fitting.parameter_file import read_parameter_file
 from workbench.models.registry import model_class, model_names
 from workbench.papers import PAPERS
 from workbench.resources import bundled
+from workbench.sets.parameter_file import read_parameter_file
 
 
 def _numbers(text: str, flag: str) -> list[Any]:

@@ -4,7 +4,7 @@ import sys
 
 import pandas as pd
 
-from workbench.export.spreadsheet import write_csv
+from workbench.exchange.spreadsheet import write_csv
 
 _MOST_ROWS_ALIGNED = 5000
 

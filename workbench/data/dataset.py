@@ -10,7 +10,7 @@ from pydantic import Field
 from workbench.chemistry.constants import Array
 from workbench.chemistry.scales import molality_column, mole_fraction, salt_of_column
 from workbench.chemistry.units import UNITS
-from workbench.data.cells import NumberReader, decimal_marks
+from workbench.data.readers.cells import NumberReader, decimal_marks
 from workbench.schema import FORMAT_VERSION, Schema
 
 VOLUMETRIC = ["rho_kg_m3", "rho_minus_rho_water_kg_m3", "Vphi_cm3_mol"]

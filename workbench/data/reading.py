@@ -11,20 +11,20 @@ import pandas as pd
 
 from workbench.chemistry.quantities import QUANTITIES
 from workbench.chemistry.solutes import solute_list
-from workbench.data import screening
-from workbench.data.canonical import canonical_frame
 from workbench.data.catalogue import record_beside
-from workbench.data.cells import Cell
 from workbench.data.dataset import Dataset, Record
-from workbench.data.headers import OWN, parse_header
-from workbench.data.long_layout import find_header, header_score, read_long
-from workbench.data.measures import clean_text
 from workbench.data.options import MAX_FILE_BYTES, ReadOptions
-from workbench.data.raw_table import RawTable, filled, line_text
-from workbench.data.text_table import HEAD_ROWS, Row, text_rows
-from workbench.data.thermoml import read_thermoml
-from workbench.data.wide_layout import is_wide, read_wide
-from workbench.data.workbook import workbook_rows
+from workbench.data.readers import screening
+from workbench.data.readers.canonical import canonical_frame
+from workbench.data.readers.cells import Cell
+from workbench.data.readers.headers import OWN, parse_header
+from workbench.data.readers.long_layout import find_header, header_score, read_long
+from workbench.data.readers.measures import clean_text
+from workbench.data.readers.raw_table import RawTable, filled, line_text
+from workbench.data.readers.text_table import HEAD_ROWS, Row, text_rows
+from workbench.data.readers.thermoml import read_thermoml
+from workbench.data.readers.wide_layout import is_wide, read_wide
+from workbench.data.readers.workbook import workbook_rows
 from workbench.errors import InputError, count, suggest, warn
 from workbench.files import decode, read_bytes
 from workbench.resources import is_bundled, locate

@@ -1,1 +1,1 @@
-"""Studies, weights, solvers, priors, uncertainty, cross-validation and comparison."""
+"""From a study to a parameter set: observations, priors, the errors of laboratories, and solvers."""

@@ -9,9 +9,9 @@ import numpy as np
 
 from workbench.chemistry.constants import Array
 from workbench.errors import InputError, suggest
-from workbench.fitting.parameter_file import UNSUPPORTED, Parameter
 from workbench.fitting.study import Constraint, Study
 from workbench.models.base import Model
+from workbench.sets.parameter_file import UNSUPPORTED, Parameter
 
 _ARITHMETIC = (
     ast.Expression,

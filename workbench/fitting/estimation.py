@@ -10,19 +10,19 @@ import numpy as np
 import pandas as pd
 
 from workbench.errors import InputError
-from workbench.fitting import diagnosis
 from workbench.fitting.constraints import set_up
-from workbench.fitting.domain import Domain, bounding_box, is_concentration
 from workbench.fitting.error_model import Series
 from workbench.fitting.inputs import Inputs
-from workbench.fitting.parameter_file import UNSUPPORTED, Parameter, ParameterFile, Provenance, SeenDataset
-from workbench.fitting.parameter_set import ParameterSet
+from workbench.fitting.parameter_notes import UNDETERMINED, parameter_notes
 from workbench.fitting.priors import PseudoObservations, pseudo_observations
 from workbench.fitting.problem import Problem
 from workbench.fitting.regression import Regression, prepare_series, regress
 from workbench.fitting.selection import Selection, select_terms
 from workbench.fitting.study import Study
 from workbench.models.states import States
+from workbench.sets.domain import Domain, bounding_box, is_concentration
+from workbench.sets.parameter_file import UNSUPPORTED, Parameter, ParameterFile, Provenance, SeenDataset
+from workbench.sets.parameter_set import ParameterSet
 
 ONE_SOURCE = "It rests on one source, so its interval cannot include differences between laboratories."
 STATED_ERRORS = (
@@ -145,7 +145,7 @@ def _stored(
     known: dict[str, Parameter],
     selection: Selection | None,
 ) -> ParameterFile:
-    study, model, notes = inputs.study, inputs.model, diagnosis.parameter_notes(regression, problem)
+    study, model, notes = inputs.study, inputs.model, parameter_notes(regression, problem)
     parameters = {}
     for name, value in regression.values.items():
         inherited = known[name].note if name in known and name not in study.parameters else ""
@@ -159,7 +159,7 @@ def _stored(
         *study.cautions,
         *([ONE_SOURCE] if sources == 1 else [STATED_ERRORS] if study.errors == "stated" else []),
     ]
-    if undetermined := [name for name, (_, note) in notes.items() if note.startswith(diagnosis.UNDETERMINED)]:
+    if undetermined := [name for name, (_, note) in notes.items() if note.startswith(UNDETERMINED)]:
         cautions.append(
             f"The data leave {', '.join(undetermined)} undetermined; away from the measured states it "
             "means nothing."

@@ -10,11 +10,11 @@ from workbench.data.dataset import Dataset
 from workbench.data.reading import read
 from workbench.errors import InputError
 from workbench.fitting.observations import choose_solutes, joined_table, observe, require_inputs, select_rows
-from workbench.fitting.parameter_set import ParameterSet, load_parameters
 from workbench.fitting.study import Study
 from workbench.models.base import Model
 from workbench.models.pitzer_mixture import PitzerMixture
 from workbench.models.registry import model_class
+from workbench.sets.parameter_set import ParameterSet, load_parameters
 
 
 @dataclass

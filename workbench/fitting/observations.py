@@ -8,13 +8,13 @@ import pandas as pd
 
 from workbench.chemistry.solutes import solute, solute_list
 from workbench.data.dataset import Dataset, add_flag
-from workbench.data.screening import flag_tables_given_twice
+from workbench.data.readers.screening import flag_tables_given_twice
 from workbench.errors import InputError, count, name_rows, suggest, warn
-from workbench.fitting.domain import inside
 from workbench.fitting.study import DataEntry, Rows, Study
 from workbench.models.base import Model
 from workbench.models.states import States
 from workbench.resources import is_bundled
+from workbench.sets.domain import inside
 
 _TEXT_COLUMNS = ["solute", "solid", "reference_salt", "inconsistent"]
 

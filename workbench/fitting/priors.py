@@ -6,10 +6,10 @@ import numpy as np
 
 from workbench.chemistry.constants import Array
 from workbench.errors import InputError
-from workbench.fitting.domain import Box, Domain
-from workbench.fitting.parameter_set import ParameterSet
 from workbench.models.base import Model
 from workbench.models.states import States
+from workbench.sets.domain import Box, Domain
+from workbench.sets.parameter_set import ParameterSet
 
 
 @dataclass(frozen=True)

@@ -16,10 +16,10 @@ from workbench.fitting.error_model import (
     scatter_only,
     split_into_series,
 )
-from workbench.fitting.parameter_file import Covariance, NewLaboratory
 from workbench.fitting.problem import Problem
 from workbench.fitting.solvers import Decomposition, linearised, solve
 from workbench.fitting.study import Study
+from workbench.sets.parameter_file import Covariance, NewLaboratory
 
 # The weight of a row at z standard deviations, with the usual constants for 95 % efficiency.
 ROBUST_WEIGHTS = {

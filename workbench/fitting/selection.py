@@ -12,9 +12,9 @@ import pandas as pd
 
 from workbench.chemistry.constants import Array
 from workbench.fitting.constraints import free_names
-from workbench.fitting.domain import Domain, bounding_box, coordinate, natural_reach
 from workbench.fitting.problem import Problem
 from workbench.fitting.solvers import linearised, triangle
+from workbench.sets.domain import Domain, bounding_box, coordinate, natural_reach
 
 _MOST_BLOCKS = 7  # along one input
 _NEARLY_AS_GOOD = 1.10  # in the variance of left-out points

@@ -10,9 +10,9 @@ from pydantic import AliasChoices, Field, NonNegativeFloat, PositiveFloat, field
 
 from workbench.data.catalogue import read_toml
 from workbench.data.options import ReadOptions
-from workbench.fitting.domain import Box, Gap
 from workbench.resources import is_bundled, locate
 from workbench.schema import FORMAT_VERSION, Schema, validate
+from workbench.sets.domain import Box, Gap
 
 Loss = Literal["linear", "huber", "soft_l1", "cauchy"]
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import pandas as pd
 
 from workbench.api import bundled_datasets, residuals
+from workbench.assessment.deviations import views
 from workbench.data.reading import DataLike
-from workbench.fitting.deviations import views
-from workbench.fitting.parameter_set import ParameterSet
+from workbench.sets.parameter_set import ParameterSet
 
 VPHI = "Vphi_cm3_mol"
 

@@ -7,16 +7,16 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from workbench.api import bundled_datasets, load_parameters, residuals
+from workbench.assessment.deviations import statistics, views
 from workbench.chemistry.constants import R
 from workbench.chemistry.debye_huckel import osmotic_slope
 from workbench.chemistry.quantities import quantity, typeset
 from workbench.chemistry.water import liquid
-from workbench.fitting.deviations import statistics, views
-from workbench.fitting.parameter_set import ParameterSet
 from workbench.papers.claims import Chapter, half_last_digit
 from workbench.papers.evidence import VPHI
 from workbench.reporting.plots import plot_residuals
 from workbench.reporting.style import shared_legend
+from workbench.sets.parameter_set import ParameterSet
 
 T, P, M = 298.15, 40.0, 3.0
 CP = "Cpphi_J_K_mol"

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from workbench.api import load_parameters, read_dataset
+from workbench.assessment.diagnosis import inflections
 from workbench.data.reading import DataLike
-from workbench.fitting.diagnosis import inflections
-from workbench.fitting.parameter_set import ParameterSet
 from workbench.papers import rowland_figures as figures
 from workbench.papers.claims import Chapter
 from workbench.papers.evidence import VPHI, apparent_volume_residuals, volume_sources
+from workbench.sets.parameter_set import ParameterSet
 
 _TABLES = {"MgCl2": 2, "CaCl2": 3, "KI": 4}
 _TABLE_5 = {  # the column "this work"

@@ -6,10 +6,10 @@ from matplotlib.figure import Figure
 
 from workbench.api import load_parameters, read_dataset, residuals
 from workbench.chemistry.quantities import quantity
-from workbench.fitting.parameter_set import ParameterSet
 from workbench.papers.claims import Chapter, rms
 from workbench.reporting.plots import plot_sources
 from workbench.reporting.style import BLACK, COLOURS, GREY, VERMILION, shared_legend
+from workbench.sets.parameter_set import ParameterSet
 
 RHO = "rho_kg_m3"
 _CLAIMED = "0.035"  # per cent, at most

@@ -6,11 +6,11 @@ from matplotlib.figure import Figure
 
 from workbench.api import fit, load_parameters, residuals
 from workbench.chemistry.quantities import quantity
-from workbench.fitting.parameter_set import ParameterSet
 from workbench.models.states import States
 from workbench.papers.claims import Chapter
 from workbench.reporting.plots import plot_sources
 from workbench.reporting.style import BLUE, GREY, VERMILION, shared_legend
+from workbench.sets.parameter_set import ParameterSet
 
 _PRINTED = {"q5": "6.47588e-2", "q6": "8.58985", "q7": "5.97149e3", "q8": "2.22618e7"}  # q5 without its sign
 _X_MAX = 0.0378

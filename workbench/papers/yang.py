@@ -11,10 +11,10 @@ from workbench.chemistry.scales import mass_fractions
 from workbench.chemistry.solutes import solute
 from workbench.chemistry.water import liquid
 from workbench.data.dataset import Dataset
-from workbench.fitting.parameter_set import ParameterSet
 from workbench.models.tie_lines import check_solids, liquid_fractions, residue_fractions
 from workbench.papers import yang_figures as figures
 from workbench.papers.claims import Chapter, rms
+from workbench.sets.parameter_set import ParameterSet
 
 T, P = 323.15, 0.101325
 DIHYDRATE = "CaCl2.2H2O"

@@ -4,12 +4,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from workbench.chemistry.quantities import typeset
-from workbench.fitting.parameter_set import ParameterSet
 from workbench.models.tie_lines import liquid_fractions
 from workbench.reporting.page import Page
 from workbench.reporting.phase_diagram import draw_frame, plot_isotherm, plot_solubilities
 from workbench.reporting.plots import plot_sources
 from workbench.reporting.style import BLACK, BLUE, VERMILION, shared_legend
+from workbench.sets.parameter_set import ParameterSet
 
 
 def phase_diagram(page: Page, number: int, frame: pd.DataFrame, solutes: list[str]) -> None:

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from workbench.assessment.comparison import DISCORDANT_AT, Comparison
 from workbench.chemistry.quantities import quantity
 from workbench.errors import count
-from workbench.fitting.comparison import DISCORDANT_AT, Comparison
-from workbench.fitting.domain import natural_reach
 from workbench.reporting import sections
 from workbench.reporting.page import Page, save_csv
 from workbench.reporting.plots import Styles, plot_agreement, plot_quartiles, plot_residuals
 from workbench.reporting.style import shared_legend, source_styles
+from workbench.sets.domain import natural_reach
 
 _MOST_PANELS = 6
 _MOST_VERDICTS = 40

@@ -5,19 +5,20 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from workbench.assessment import diagnosis
+from workbench.assessment.deviations import deviation_table, views
+from workbench.assessment.result import FitResult
 from workbench.chemistry.quantities import quantity
 from workbench.errors import count, name_rows
-from workbench.fitting import diagnosis
-from workbench.fitting.deviations import deviation_table, views
-from workbench.fitting.domain import describe
-from workbench.fitting.fit import FitResult
-from workbench.fitting.parameter_set import ParameterSet
+from workbench.fitting.parameter_notes import WEAK
 from workbench.models.isotherm import Isotherm
 from workbench.models.pitzer_mixture import PitzerMixture
 from workbench.reporting import sections
 from workbench.reporting.page import Page, number, save_csv
 from workbench.reporting.plots import plot_change
 from workbench.reporting.style import source_styles
+from workbench.sets.domain import describe
+from workbench.sets.parameter_set import ParameterSet
 
 _STRAINED = 3.0
 
@@ -179,11 +180,7 @@ def _findings(result: FitResult) -> list[str]:
             f"{', '.join(result.spare_terms)}."
         )
     elif not result.study.prior:
-        weak = [
-            name
-            for name, entry in parameters.stored.parameters.items()
-            if entry.note.startswith(diagnosis.WEAK)
-        ]
+        weak = [name for name, entry in parameters.stored.parameters.items() if entry.note.startswith(WEAK)]
         if weak:
             lines.append(
                 f"Perhaps more parameters than the data warrant: the errors of {', '.join(weak)} "

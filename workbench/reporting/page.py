@@ -20,7 +20,7 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from PIL import Image
 
-from workbench.export.spreadsheet import write_csv
+from workbench.exchange.spreadsheet import write_csv
 from workbench.files import file_name
 from workbench.progress import track
 from workbench.reporting.style import WIDTH, house_style

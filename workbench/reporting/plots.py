@@ -7,11 +7,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
+from workbench.assessment.deviations import views
 from workbench.chemistry.quantities import per_unit, quantity
-from workbench.fitting.deviations import views
-from workbench.fitting.parameter_set import ParameterSet
 from workbench.models.states import States
 from workbench.reporting.style import GREY, ORANGE, SKY, VERMILION, axes_or_new, label, source_styles
+from workbench.sets.parameter_set import ParameterSet
 
 Styles = dict[str, dict[str, Any]]
 _MOST_VECTOR_POINTS = 4000

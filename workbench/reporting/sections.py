@@ -9,17 +9,17 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.markers import MarkerStyle
 
+from workbench.assessment.deviations import views
 from workbench.chemistry.quantities import quantity
 from workbench.data.dataset import Dataset
 from workbench.errors import name_rows
-from workbench.fitting.deviations import views
-from workbench.fitting.domain import Domain, bounding_box
-from workbench.fitting.parameter_set import ParameterSet
 from workbench.models.tie_lines import check_solids
 from workbench.reporting.page import Page
 from workbench.reporting.phase_diagram import draw_phase_diagram
 from workbench.reporting.plots import Styles, plot_residuals, plot_sources, residual_label
 from workbench.reporting.style import shared_legend
+from workbench.sets.domain import Domain, bounding_box
+from workbench.sets.parameter_set import ParameterSet
 
 _MOST_EXPLORED = 5000
 

@@ -1,0 +1,126 @@
+"""What a fit's numbers do not show: outliers, influence, gaps and flexing."""
+
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from workbench.chemistry.constants import Array
+from workbench.fitting.problem import Problem
+from workbench.fitting.regression import Regression
+from workbench.fitting.solvers import linearised
+from workbench.models.states import States
+from workbench.sets.domain import Domain, bounding_box, describe, is_concentration
+from workbench.sets.parameter_set import ParameterSet
+
+_FLEX_POINTS = 25
+_VISIBLE_FLEX = 2e-3  # of the curve's height
+
+
+def outlier_limit(n: int) -> float:
+    """In standard deviations; sound data rarely pass it however many there are."""
+    return max(5.0, float(-ndtri(0.005 / n)))
+
+
+def influence(regression: Regression, problem: Problem) -> tuple[pd.DataFrame, float]:
+    """Outliers and influential rows, and the number of parameters that the data, not the prior, determine."""
+    X = regression.whiten(linearised(problem, regression.parameters))[: problem.n]
+    leverage = np.minimum(np.sum((X[:, :-1] @ regression.decomposition.root) ** 2, axis=1), 1 - 1e-9)
+    shift = X[:, -1] ** 2 * leverage / (1 - leverage) ** 2  # Cook's distance × rank
+    scores = regression.scatter_scores(problem)
+    # A point that leaves its source towards the model is no outlier.
+    away = np.sign(scores) * (problem.residual(regression.values) * regression.whiten.factor)[: problem.n]
+    outlier = (np.abs(scores) > outlier_limit(problem.n)) & (away > 2 * np.sqrt(regression.robust_weights))
+    table = pd.DataFrame({"score": scores, "leverage": leverage, "outlier": outlier})
+    return table.assign(influential=(shift > 4) | (leverage > 0.9)), float(leverage.sum())
+
+
+def gap_findings(domain: Domain) -> tuple[float, list[str]]:
+    """The share of the range that is far from all data, and the largest such regions."""
+    grid = domain.grid(p_MPa=11)
+    in_gap = domain.in_gap(grid)
+    frame, remaining, regions = pd.DataFrame(grid), in_gap.copy(), list[str]()
+    index = _grid_index(domain, grid)
+    while remaining.any() and len(regions) < 3:
+        box = max(
+            (
+                _grow(index, in_gap, start)
+                for start in np.flatnonzero(remaining)[:: 1 + remaining.sum() // 25]
+            ),
+            key=lambda box: (box & remaining).sum(),
+        )
+        partial = [
+            name
+            for name, steps in zip(domain.range, index, strict=True)
+            if np.ptp(steps[box]) < np.ptp(steps)
+        ]
+        regions.append(describe(bounding_box(frame[box], tuple(partial or domain.reach))))
+        remaining &= ~box
+    return float(in_gap.mean()), regions
+
+
+def _grid_index(domain: Domain, grid: States) -> Array:
+    shape = [len(np.unique(grid[name])) if name != "p_MPa" else 0 for name in domain.range]
+    known = int(np.prod([n for n in shape if n]))
+    return np.indices([n or grid.size // known for n in shape]).reshape(len(shape), -1)
+
+
+def _grow(index: Array, allowed: Array, start: int) -> Array:
+    """A box of grid points around one, grown while all of it is allowed."""
+    limits = np.column_stack([index[:, start], index[:, start]])
+
+    def box(trial: Array) -> Array:
+        return np.all((index >= trial[:, :1]) & (index <= trial[:, 1:]), axis=0)
+
+    growing = True
+    while growing:
+        growing = False
+        for axis, side in np.ndindex(limits.shape):
+            trial = limits.copy()
+            trial[axis, side] += 2 * side - 1
+            if 0 <= trial[axis, side] <= index[axis].max() and allowed[box(trial)].all():
+                limits, growing = trial, True
+    return box(limits)
+
+
+def inflections(x: Array, curves: Array) -> Array:
+    """How often each row bends the other way, counting only bends that would show in a plot."""
+    counts = []
+    for curve in curves:
+        if not np.isfinite(curve).all():
+            counts.append(len(x))
+            continue
+        turn = np.diff(np.diff(curve) / np.diff(x))
+        edges = [0, *(np.flatnonzero(np.diff(np.sign(turn))) + 1), len(turn)]
+        signs = []
+        for a, b in pairwise(edges):
+            stretch = slice(a, b + 2)
+            chord = np.interp(x[stretch], x[[a, b + 1]], curve[[a, b + 1]])
+            if np.abs(curve[stretch] - chord).max() > _VISIBLE_FLEX * np.ptp(curve):
+                signs.append(np.sign(turn[a]))
+        counts.append(int(np.count_nonzero(np.diff(signs))))
+    return np.array(counts)
+
+
+def flexing(parameters: ParameterSet) -> tuple[float, str]:
+    """The share of curves against concentration that have more inflections than is natural, and where
+    they are.
+    """
+    model, domain = parameters.model, parameters.domain
+    along = model.inputs[-1]
+    if model.smooth_curve is None or not is_concentration(along) or along not in domain.reach:
+        return 0.0, ""
+    name, natural = model.smooth_curve
+    box = {other: domain.range[other] for other in model.inputs}
+    box[along] = (max(box[along][0], 1e-3 * box[along][1]), box[along][1])
+    grid = Domain(box).grid(**{along: _FLEX_POINTS})
+    curves = model.value(parameters.values, grid, name).reshape(-1, _FLEX_POINTS)
+    bent = inflections(grid[along][:_FLEX_POINTS], curves) > natural
+    others = tuple(other for other in domain.reach if other != along)
+    where = (
+        describe(bounding_box(pd.DataFrame(grid)[np.repeat(bent, _FLEX_POINTS)], others))
+        if bent.any()
+        else ""
+    )
+    return float(bent.mean()), where

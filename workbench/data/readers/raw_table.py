@@ -1,0 +1,121 @@
+"""A table whose columns have been found but not yet converted, and the conditions written around it."""
+
+import re
+from dataclasses import dataclass, field, replace
+
+from workbench.chemistry.solutes import find_solute
+from workbench.data.options import ReadOptions
+from workbench.data.readers.cells import SATURATION, Cell, is_number, split_number
+from workbench.data.readers.headers import CONCENTRATION, OWN, STATE_ROLES, Header, parse_header
+from workbench.errors import InputError
+
+Condition = tuple[Header, Cell]
+_ASSIGNMENT = re.compile(
+    r"([^=:;]{1,40}?)\s*[=:]\s*(sat\w*|[-−+]?\d[\d.,]*(?<![.,])(?:[eE][-+]?\d+)?)\s*([^\s,;=]*)"
+)
+
+
+@dataclass
+class Column:
+    header: Header
+    cells: list[Cell]
+
+
+@dataclass
+class RawTable:
+    rows: list[int]
+    columns: list[Column]
+    unused: dict[str, list[Cell]] = field(default_factory=dict)
+    notices: list[str] = field(default_factory=list)
+    captions: list[str] = field(default_factory=list)  # text around the table
+    ignored: set[str] = field(default_factory=set)  # unused at the user's word
+
+
+def cell_text(cell: Cell) -> str:
+    return cell.strip() if isinstance(cell, str) else f"{cell:.12g}"
+
+
+def filled(cells: list[Cell]) -> list[Cell]:
+    return [cell for cell in cells if not isinstance(cell, str) or cell.strip(" \t\0\xa0")]
+
+
+def line_text(cells: list[Cell]) -> str:
+    return " ".join(cell_text(cell) for cell in filled(cells))
+
+
+def meaning(text: str, options: ReadOptions) -> Header | None:
+    """A header's meaning, as the user gave it or else as it is written."""
+    given = next((to for name, to in options.columns.items() if name.strip().lower() == text.lower()), None)
+    if given is None:
+        return parse_header(text)
+    if given == OWN:
+        return Header(text, OWN)
+    return None if given.lower() == "ignore" else replace(understood(given), text=text)
+
+
+def understood(text: str) -> Header:
+    """A header that the user gave in an option."""
+    header = parse_header(text)
+    if header is None or header.problem:
+        why = f" ({header.problem})" if header else ""
+        raise InputError(
+            f"{text!r} is not a quantity with its unit{why}", "Write it like T/K or rho/(g/cm3)."
+        )
+    return replace(header, trusted=True, assumed="")
+
+
+def conditions(cells: list[Cell]) -> list[Condition]:
+    """What a line such as 'm = 0.18388', 'p/MPa: 10' or 'MgCl2' says of the rows below it."""
+    present = filled(cells)
+    name = re.sub(r"(?i)^#?\s*(solute|salt)\b\s*[=:]?", "", line_text(cells)).strip(" #")
+    if len(name) < 60 and find_solute(name):
+        return [(Header(name, "solute"), name)]
+    if len(present) in (2, 3) and isinstance(present[0], str) and is_number(present[1]):
+        text = f"{present[0].rstrip(' :=')} = {line_text(present[1:])}"
+    else:
+        text = (
+            "; ".join(cell_text(cell) for cell in present)
+            if any("=" in str(c)[1:-1] for c in present)
+            else line_text(cells)
+        )
+    found = (_condition(*match.groups()) for match in _ASSIGNMENT.finditer(text[:1000]))
+    return [condition for condition in found if condition]
+
+
+def _condition(name: str, value: str, unit: str) -> Condition | None:
+    if value.lower() in SATURATION:
+        unit = "MPa"
+    elif not split_number(value):
+        return None
+    name_words = name.split()
+    for start in range(len(name_words)):
+        for text in (" ".join([*name_words[start:], unit.rstrip(".)")]), " ".join(name_words[start:])):
+            header = parse_header(text.strip())
+            if header and header.role in STATE_ROLES and not header.uncertainty:
+                return header, value
+    return None
+
+
+def add_conditions(table: RawTable, blocks: list[tuple[int, Condition]], file: object) -> None:
+    """Make a column of each condition that has none; `blocks` gives the index of the first row under it."""
+    columns: dict[str, Column] = {}
+    taken = {column.header.role for column in table.columns if not column.header.uncertainty}
+    for start, (header, value) in blocks:
+        if header.role in taken and not (header.role == CONCENTRATION and _is_second_salt(header, table)):
+            continue
+        column = columns.setdefault(header.role + header.salt, Column(header, [""] * len(table.rows)))
+        if header.unit != column.header.unit:
+            raise InputError(
+                f"{column.header.text!r} and {header.text!r} differ in unit", "Use one.", file=file
+            )
+        # Notes under the table hold for all of it, unless blocks have their own.
+        first = 0 if start == len(table.rows) and not any(column.cells) else start
+        column.cells[first:] = [value] * (len(table.rows) - first)
+    for column in columns.values():
+        table.columns.append(column)
+        table.notices.append(f"{column.header.role} is taken from the lines that give {column.header.text!r}")
+
+
+def _is_second_salt(header: Header, table: RawTable) -> bool:
+    salts = {column.header.salt for column in table.columns if column.header.role == CONCENTRATION}
+    return bool(header.salt) and header.salt not in salts

@@ -1,0 +1,126 @@
+"""Checks for the slips that would otherwise be read in silence. Each names its rows."""
+
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from workbench.chemistry.constants import ONE_ATMOSPHERE, ZERO_CELSIUS, Array
+from workbench.data.dataset import MEASURED, Dataset, add_flag, molality_columns
+from workbench.data.readers.measures import Measure
+from workbench.errors import InputError, name_rows, warn
+
+_FORMS_TOLERANCE = 0.5  # kg/m³; rounding and older equations for water explain less
+# role: (lowest, highest, what a value below suggests, what a value above suggests)
+_PLAUSIBLE = {
+    "rho_kg_m3": (200.0, 5000.0, "g/cm³ in a kg/m³ column", "kg/m³ in a g/cm³ column"),
+    "rho_minus_rho_water_kg_m3": (-500.0, 3000.0, "a wrong unit", "kg/m³ in a g/cm³ column"),
+    "Vphi_cm3_mol": (-1e4, 1e4, "a wrong unit", "a wrong unit"),
+    "Tc_K": (550.0, 3000.0, "°C in a kelvin column", "a wrong unit"),
+    "pc_MPa": (10.0, 1000.0, "a wrong unit", "a wrong unit"),
+    "gamma": (1e-12, 1e12, "ln γ in a column of γ", "a wrong column"),
+    "a_w": (1e-6, 1.01, "a wrong column", "per cent in a column of fractions"),
+}
+
+
+def check_magnitude(measure: Measure, rows: pd.Series, file: object) -> None:
+    if measure.header.role not in _PLAUSIBLE:
+        return
+    low, high, if_below, if_above = _PLAUSIBLE[measure.header.role]
+    for bad, cause in ((measure.values < low, if_below), (measure.values > high, if_above)):
+        if bad.any():
+            written = (measure.values[bad][0] - measure.unit.offset) / measure.unit.factor
+            raise InputError(
+                f"{written:g} cannot be in {measure.unit.label}: this looks like {cause}",
+                "Mend the cells or the header, or give the true unit with --column "
+                f'"{measure.header.text}=…".',
+                file=file,
+                rows=rows[bad],
+                column=measure.header.text,
+            )
+
+
+def check_celsius(T: Measure, p: Array, rows: Array, file: object) -> None:
+    """298.15 under °C at 1 atm would otherwise pass as a hot solution at saturation."""
+    bad = (T.values - ZERO_CELSIUS >= ZERO_CELSIUS) & (p <= 1.001 * ONE_ATMOSPHERE)
+    if T.unit.label == "°C" and not T.header.trusted and bad.any():
+        raise InputError(
+            f"{T.values[bad][0] - ZERO_CELSIUS:g} °C at 1 atm looks like kelvin in a °C column",
+            f'Give --column "{T.header.text}=T/K", or --p sat if it is °C.',
+            file=file,
+            rows=rows[bad],
+            column=T.header.text,
+        )
+
+
+def disagreeing_forms(as_density: dict[str, Array], frame: pd.DataFrame) -> list[str]:
+    """Where a table gives a volume in two forms, one checks the other."""
+    notices = []
+    for (name, rho), (other_name, other) in combinations(as_density.items(), 2):
+        differ = np.abs(rho - other) > _FORMS_TOLERANCE
+        if differ.any():
+            frame.loc[differ, "inconsistent"] = f"{name} and {other_name} disagree"
+            notices.append(
+                f"{name_rows(frame['row'][differ])}: {name} and {other_name} disagree by up to "
+                f"{np.abs(rho - other)[differ].max():.1f} kg/m³, so one is probably a misprint; fits "
+                "use the first"
+            )
+    return notices
+
+
+def calibration_and_density(frame: pd.DataFrame, m: Array, rho_water: Array) -> list[str]:
+    excess, notices = frame["rho_kg_m3"].to_numpy() - rho_water, []
+    pure = (m == 0) & frame["Vphi_cm3_mol"].isna().to_numpy() & np.isfinite(excess)
+    if pure.any():
+        notices.append(
+            f"{name_rows(frame['row'][pure])}: pure water, kept as calibration points "
+            f"({excess[pure].mean():+.3f} kg/m³ from IAPWS-95 on average)"
+        )
+    watery = (m > 0.3) & (np.abs(excess) < 2 * m)
+    if watery.any():
+        notices.append(
+            f"{name_rows(frame['row'][watery])}: hardly denser than water for the concentration; "
+            "check the units (g/cm³ in a kg/m³ column of differences?)"
+        )
+    return notices
+
+
+def _fingerprints(frame: pd.DataFrame) -> pd.Series:
+    """A hash of each row's state and values, to the digits that survive a change of units."""
+    numbers = [*molality_columns(frame), "T_K", "p_MPa", "m_final_mol_kg", *MEASURED]
+    columns = [
+        name for name in numbers if name in frame and name not in ("rho_minus_rho_water_kg_m3", "solid")
+    ]
+    if "rho_kg_m3" in columns:
+        columns = [name for name in columns if name not in ("Vphi_cm3_mol", "Cpphi_J_K_mol")]
+    key = frame[columns].round(3).assign(solute=frame.get("solute", ""))
+    return pd.util.hash_pandas_object(key, index=False)
+
+
+def repeated_rows(frame: pd.DataFrame) -> list[str]:
+    columns = [name for name in frame if name not in ("row", "flag")]
+    repeated = frame.duplicated(columns, keep=False)
+    if not repeated.any():
+        return []
+    return [f"{name_rows(frame['row'][repeated])}: repeated rows, the same in every column; all are kept"]
+
+
+def flag_tables_given_twice(datasets: list[Dataset]) -> list[Dataset]:
+    """Flag rows that an earlier table already holds, where most of either table is such rows."""
+    checked: list[Dataset] = []
+    earlier: list[tuple[str, pd.Series]] = []
+    for dataset in datasets:
+        frame = dataset.frame.copy()
+        prints, notices = _fingerprints(frame), []
+        for name, known in earlier:
+            same = prints.isin(known) & (frame["flag"] == "")
+            if same.sum() > min(len(frame), len(known)) / 2:
+                add_flag(frame, same, f"repeats {name}")
+                notices.append(
+                    f"{name_rows(frame['row'][same])}: the same table as {name}, given twice; counted once"
+                )
+                warn(f"{dataset.name}: {notices[-1]}")
+        earlier.append((dataset.name, prints[frame["flag"] == ""]))
+        checked.append(replace(dataset, frame=frame, notices=[*dataset.notices, *notices]))
+    return checked

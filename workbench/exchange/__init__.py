@@ -1,0 +1,1 @@
+"""Parameter sets to and from other programs: PHREEQC, LaTeX and CSV."""

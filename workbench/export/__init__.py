@@ -1,1 +1,0 @@
-"""Parameter sets for other programs: PHREEQC, LaTeX and CSV."""

@@ -1,0 +1,1 @@
+"""A model with values for its parameters: its file, its range, and prediction with uncertainty."""

@@ -1,0 +1,104 @@
+"""The format of parameters.json."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat
+
+from workbench.errors import InputError
+from workbench.files import MEGABYTE, decode, read_bytes
+from workbench.schema import FORMAT_VERSION, Schema, too_deep, validate
+from workbench.sets.domain import Box, Gap
+
+MAX_PARAMETER_FILE_BYTES = 32 * MEGABYTE
+UNSUPPORTED = "not supported by the data; held at zero"
+
+
+class Parameter(Schema):
+    value: float
+    stderr: float | None = None
+    vary: bool = True
+    printed: float | None = None  # as the paper has it, where `value` corrects that
+    note: str = ""
+
+
+class Covariance(Schema):
+    names: list[str]
+    matrix: list[list[float]]
+    root: list[list[float]]  # matrix = root rootᵀ; predictions use this, which loses half as many digits
+
+
+class NewLaboratory(Schema):
+    """What a new laboratory's errors are expected to be, as multiples of the model's typical errors."""
+
+    multipliers: dict[str, dict[str, NonNegativeFloat]]  # quantity → term → multiplier
+    degrees_of_freedom: PositiveFloat
+
+
+class SeenDataset(Schema):
+    name: str
+    citation: str = ""
+    doi: str = ""
+    sha256: str = ""
+    kind: str = ""
+
+
+class Provenance(Schema):
+    citation: str = ""
+    doi: str = ""
+    study: dict[str, Any] = Field(default_factory=dict)
+    datasets: list[SeenDataset] = Field(default_factory=list)
+    datasets_of_prior: list[SeenDataset] = Field(default_factory=list)
+    datasets_complete: bool = True  # False: it was also fitted to data that are not listed
+    versions: dict[str, str] = Field(default_factory=dict)
+
+
+class ParameterFile(Schema):
+    format_version: int = FORMAT_VERSION
+    title: str = ""
+    model: str
+    conventions: dict[str, Any] = Field(default_factory=dict)
+    solutes: list[str]
+    based_on: str | None = None  # a bundled set that supplies the parameters not listed here
+    parameters: dict[str, Parameter]
+    range: Box
+    gaps: list[Gap] = Field(default_factory=list)
+    notes: list[str] = Field(default_factory=list)
+    cautions: list[str] = Field(default_factory=list)  # repeated with every prediction
+    statistics: dict[str, Any] = Field(default_factory=dict)
+    provenance: Provenance = Field(default_factory=Provenance)
+    new_laboratory: NewLaboratory | None = None
+    covariance: Covariance | None = None
+    support: dict[str, list[float]] = Field(default_factory=dict)
+
+
+def read_parameter_file(path: Path) -> ParameterFile:
+    text, _ = decode(read_bytes(path, MAX_PARAMETER_FILE_BYTES), path)
+    try:
+        content = json.loads(text)
+    except RecursionError:
+        raise too_deep(path) from None
+    except ValueError as error:
+        raise InputError(
+            f"not valid JSON: {error}", "A parameter set is the parameters.json of a fit.", file=path
+        ) from None
+    return validate(ParameterFile, content, path)
+
+
+def to_json(stored: ParameterFile) -> str:
+    content = stored.model_dump(mode="json")
+    content["parameters"] = {
+        name: {
+            key: value
+            for key, value in entry.items()
+            if key in ("value", "stderr", "vary") or value not in (None, "")
+        }
+        for name, entry in content["parameters"].items()
+    }
+    text = json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False)
+    # A list of numbers takes one line. Text never holds a raw line end, so it cannot match.
+    return (
+        re.sub(r"\[\n[-+\d.e,\s]+\]", lambda match: "[" + " ".join(match[0][1:-1].split()) + "]", text) + "\n"
+    )
