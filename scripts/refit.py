@@ -9,9 +9,13 @@ FITS = Path(__file__).parents[1] / "fits"
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", workbench.WorkbenchWarning)
-    # The standard states complete Holmes's sets, which are the priors of the Gibbs studies.
+    # The standard states complete Holmes's sets, which are the priors of the Gibbs studies; and the brine is
+    # built from the single salts.
     for study in sorted(
-        FITS.glob("studies/*.toml"), key=lambda path: ("standard-state" not in path.stem, path)
+        FITS.glob("studies/*.toml"),
+        key=lambda path: ("standard-state" not in path.stem, "brine" in path.stem, path),
     ):
-        workbench.fit(study.stem).parameters.save(FITS / "fitted" / f"{study.stem}.json")
+        workbench.fit(study.stem, cross_validate=False).parameters.save(
+            FITS / "fitted" / f"{study.stem}.json"
+        )
         print(study.stem)

@@ -3,23 +3,32 @@
 import sys
 import time
 from collections.abc import Iterator, Sequence
+from contextvars import ContextVar
 from typing import TypeVar
 
 Item = TypeVar("Item")
 SECONDS_BETWEEN_LOG_LINES = 3.0
+# The command logs its progress when stderr is a file. A program that calls us has a log of its own.
+logs_progress = ContextVar("logs_progress", default=False)
+
+
+def _in_notebook() -> bool:
+    return type(sys.stderr).__module__.startswith("ipykernel")
 
 
 def track(items: Sequence[Item], description: str, *, always: bool = False) -> Iterator[Item]:
-    """Yield the items under a live bar on a terminal; elsewhere, log a line now and then."""
-    if sys.stderr.isatty():
+    """Yield the items, under a live bar on a terminal. A notebook and the command's log get a line now and then."""
+    if len(items) > 1 and sys.stderr.isatty():
         from rich.console import Console
         from rich.progress import track as rich_track
 
         yield from rich_track(items, description, console=Console(stderr=True), transient=True)
         return
-    last = time.monotonic()
+    last, logged = time.monotonic(), logs_progress.get() or _in_notebook()
     for done, item in enumerate(items, 1):
         yield item
-        if time.monotonic() - last > SECONDS_BETWEEN_LOG_LINES or (always and done == len(items)):
+        if logged and (
+            time.monotonic() - last > SECONDS_BETWEEN_LOG_LINES or (always and done == len(items))
+        ):
             print(f"{description}: {done}/{len(items)}", file=sys.stderr)
             last = time.monotonic()

@@ -1,6 +1,9 @@
 """Where the bundled datasets, studies and parameter sets are."""
 
+import tomllib
+from functools import cache
 from pathlib import Path
+from typing import Any
 
 from workbench.errors import InputError, suggest
 
@@ -13,6 +16,12 @@ _PATTERNS = {
     "study": ["fits/studies/*.toml"],
     "parameter set": ["fits/published/*.json", "fits/fitted/*.json"],
 }
+
+
+@cache
+def table(name: str) -> dict[str, Any]:
+    """One of the package's own tables of constants."""
+    return tomllib.loads((_PACKAGE / "tables" / f"{name}.toml").read_text(encoding="utf-8"))
 
 
 def bundled(kind: str) -> dict[str, Path]:

@@ -1,6 +1,6 @@
 """Checking stored TOML and JSON against a schema, with errors that say what to mend."""
 
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
@@ -12,6 +12,7 @@ MAX_NESTING = 32
 
 class Schema(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+    newest_version: ClassVar[int] = FORMAT_VERSION
 
 
 Checked = TypeVar("Checked", bound=Schema)
@@ -22,10 +23,10 @@ def validate(schema: type[Checked], content: Any, file: object) -> Checked:
         raise InputError("does not hold keys and values", "See docs/file-formats.md.", file=file)
     _check_nesting(content, file)
     version = content.get("format_version", FORMAT_VERSION)
-    if str(version).strip() not in (str(FORMAT_VERSION), f"{FORMAT_VERSION}.0"):
+    if str(version).strip().removesuffix(".0") not in map(str, range(1, schema.newest_version + 1)):
         raise InputError(
             f"format_version {version} is newer than, or unknown to, this release, which reads "
-            f"version {FORMAT_VERSION}",
+            f"up to version {schema.newest_version}",
             "Upgrade brine-workbench.",
             file=file,
         )

@@ -7,9 +7,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from workbench.chemistry.constants import Array
-from workbench.fitting.problem import Problem
 from workbench.fitting.regression import Regression
-from workbench.fitting.solvers import linearised
 from workbench.models.states import States
 from workbench.sets.domain import Domain, bounding_box, describe, is_concentration
 from workbench.sets.parameter_set import ParameterSet
@@ -23,14 +21,15 @@ def outlier_limit(n: int) -> float:
     return max(5.0, float(-ndtri(0.005 / n)))
 
 
-def influence(regression: Regression, problem: Problem) -> tuple[pd.DataFrame, float]:
+def influence(regression: Regression) -> tuple[pd.DataFrame, float]:
     """Outliers and influential rows, and the number of parameters that the data, not the prior, determine."""
-    X = regression.whiten(linearised(problem, regression.parameters))[: problem.n]
+    objective, problem = regression.objective, regression.objective.problem
+    X = objective.linearised(regression.parameters)[: problem.n]
     leverage = np.minimum(np.sum((X[:, :-1] @ regression.decomposition.root) ** 2, axis=1), 1 - 1e-9)
     shift = X[:, -1] ** 2 * leverage / (1 - leverage) ** 2  # Cook's distance × rank
-    scores = regression.scatter_scores(problem)
+    scores = regression.scatter_scores()
     # A point that leaves its source towards the model is no outlier.
-    away = np.sign(scores) * (problem.residual(regression.values) * regression.whiten.factor)[: problem.n]
+    away = np.sign(scores) * problem.residual(regression.values) * objective.whitener.factor
     outlier = (np.abs(scores) > outlier_limit(problem.n)) & (away > 2 * np.sqrt(regression.robust_weights))
     table = pd.DataFrame({"score": scores, "leverage": leverage, "outlier": outlier})
     return table.assign(influential=(shift > 4) | (leverage > 0.9)), float(leverage.sum())

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from workbench.errors import InputError
-from workbench.fitting.problem import Problem
 from workbench.fitting.regression import Regression
 from workbench.fitting.solvers import solve_with_lmfit
 from workbench.progress import track
@@ -24,21 +23,21 @@ class _NotConverged(Exception):
 class _Profile(lmfit.confidence.ConfidenceInterval):
     """lmfit's search for the limits, with refits that follow a narrow valley."""
 
-    def __init__(self, problem: Problem, full: Regression) -> None:
-        self.problem, self.full, self.refits = problem, full, 0
-        covariance, parameters = full.covariance(), deepcopy(full.parameters)
-        self.covariance = pd.DataFrame(covariance.matrix, covariance.names, covariance.names)
+    def __init__(self, full: Regression) -> None:
+        self.full, self.refits = full, 0
+        root, parameters = full.covariance_root, deepcopy(full.parameters)
+        self.covariance = pd.DataFrame(root @ root.T, list(parameters), list(parameters))
         for name in full.free:
             parameters[name].stderr = np.sqrt(self.covariance[name][name]) or 1.0
         chisqr = self._chisqr(parameters)
-        # Whitened residuals have unit variance, pseudo-observations or not, so χ² counts the freedom.
+        # Whitened residuals have unit variance, a prior's rows or not, so χ² counts the freedom.
         best = lmfit.minimizer.MinimizerResult(
             params=parameters, chisqr=chisqr, nvarys=len(full.free), nfree=max(chisqr, 1)
         )
         super().__init__(None, best, sigmas=[_LEVEL])
 
     def _chisqr(self, parameters: lmfit.Parameters) -> float:
-        return float(np.sum(self.full.whiten(self.problem.residual(parameters.valuesdict())) ** 2))
+        return float(np.sum(self.full.objective.residual(parameters.valuesdict()) ** 2))
 
     def _start(self, name: str, value: float) -> lmfit.Parameters:
         """The others moved as the covariance predicts, unless they fit better where they were."""
@@ -51,7 +50,7 @@ class _Profile(lmfit.confidence.ConfidenceInterval):
         return min(still, moved, key=self._chisqr)
 
     def _refit(self, parameters: lmfit.Parameters) -> tuple[float, bool]:
-        if solve_with_lmfit(self.problem, parameters, self.full.whiten, _MOST_STEPS):
+        if solve_with_lmfit(self.full.objective, parameters, _MOST_STEPS):
             return self._chisqr(parameters), True
         # Gauss–Newton stalls where a slope vanishes, as that of a squared parameter does at zero.
         simplex = lmfit.minimize(
@@ -90,14 +89,14 @@ class _Profile(lmfit.confidence.ConfidenceInterval):
             return np.nan
 
 
-def profile(problem: Problem, full: Regression) -> pd.DataFrame:
+def profile(full: Regression) -> pd.DataFrame:
     """95 % limits. A side that the data do not bound is infinite, and one that was not found is NaN."""
-    if not 2 <= len(full.free) < problem.size:
+    if not 2 <= len(full.free) < full.objective.problem.n + len(full.objective.prior.matrix):
         raise InputError(
             "a profile needs two or more free parameters, and more points than that",
             "Use the standard error, or the bootstrap.",
         )
-    search = _Profile(problem, full)
+    search = _Profile(full)
     with np.errstate(all="ignore"):
         limits = [(n, search.limit(n, -1), search.limit(n, 1)) for n in track(full.free, "Profiling")]
     return pd.DataFrame(limits, columns=["parameter", "profile_low", "profile_high"])

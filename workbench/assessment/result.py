@@ -1,20 +1,19 @@
 """A fit with its assessment."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from workbench.assessment import diagnosis, validation
+from workbench.assessment import conflicts, diagnosis, validation
 from workbench.assessment.deviations import deviation_table, residual_table
 from workbench.assessment.profile import profile
+from workbench.assessment.terms import Selection, describe_terms
 from workbench.data.dataset import Dataset
 from workbench.errors import InputError, count, warn
-from workbench.fitting.constraints import free_names
-from workbench.fitting.estimation import Fitted, choose_terms, estimate
+from workbench.fitting.estimation import Fitted, estimate
 from workbench.fitting.inputs import Inputs
-from workbench.fitting.selection import Selection
 from workbench.fitting.study import Study
 from workbench.sets.parameter_set import ParameterSet
 
@@ -30,12 +29,14 @@ class FitResult:
     determined: float  # parameters that the data, and not the prior, determine
     prior_strain: float  # how far data and prior conflict, in units of what is expected of them
     selection: Selection | None = None
-    spare_terms: list[str] = field(default_factory=list)  # free, though cross-validation does as well without
+    spare_terms: list[str] = field(default_factory=list)  # fitted, though the data do not support them
     left_out: pd.DataFrame | None = None  # each observation, predicted without its source
     validation: pd.DataFrame | None = None
     intervals: pd.DataFrame | None = None  # bootstrap and profile
     old: ParameterSet | None = None
     old_residuals: pd.DataFrame | None = None
+    added: list[str] = field(default_factory=list)  # the sources that were added to a study
+    corrections: pd.DataFrame | None = None  # the measured states at which `old` is clearly wrong
 
     def predict(self, at: pd.DataFrame | None = None, **state: Any) -> pd.DataFrame:
         return self.parameters.predict(at, **state)
@@ -53,48 +54,34 @@ class FitResult:
 def run(name: str, inputs: Inputs, old: ParameterSet | None = None) -> FitResult:
     """Fit and assess. `old` is what the report sets the result against; by default, the prior."""
     fitted, study = estimate(name, inputs), inputs.study
-    problem, regression, parameters = fitted.problem, fitted.regression, fitted.parameters
-    if not free_names(regression.parameters):
-        raise InputError(
-            "no parameter is free, or the data support none", "Check `vary` and [parameters], or add data."
-        )
+    regression, parameters = fitted.regression, fitted.parameters
+    if not regression.free and not regression.truth.free:
+        raise InputError("no parameter is free", "Check `vary` and [parameters], or add data.")
+    parameters.stored.cautions.extend(conflicts.one_sided_departures(fitted))
     residuals = residual_table(parameters, inputs.observations)
-    marks, determined = diagnosis.influence(regression, problem)
+    marks, determined = diagnosis.influence(regression)
     marks.index = residuals.index[residuals["used"]]
     residuals = residuals.join(marks.assign(robust_weight=regression.robust_weights))
     residuals[["outlier", "influential"]] = residuals[["outlier", "influential"]].eq(True)
     result = FitResult(
-        parameters,
-        study,
-        inputs.datasets,
-        residuals,
-        deviation_table(residuals),
-        _source_errors(fitted),
-        determined,
-        _prior_strain(fitted),
-        fitted.selection,
+        parameters=parameters,
+        study=study,
+        datasets=inputs.datasets,
+        residuals=residuals,
+        deviations=deviation_table(residuals),
+        source_errors=_source_errors(fitted),
+        determined=determined,
+        prior_strain=conflicts.prior_strain(fitted) if inputs.prior else 0.0,
+        selection=describe_terms(regression),
+        intervals=_other_intervals(fitted, study),
+        old=old or inputs.prior or next((s for s in inputs.starts if s.solutes == parameters.solutes), None),
     )
-    if study.cross_validate and parameters.stored.statistics["sources"] > 1:
-        result.left_out = validation.leave_out_sources(problem, fitted.series, regression, parameters, study)
-        result.validation = validation.validation_summary(
-            result.left_out, inputs.prior, {d.name: d.sha256 for d in inputs.datasets}
-        )
-    optional = [term for term in regression.free if term in inputs.model.term_parents()]
-    if study.cross_validate and optional and not fitted.selection and not inputs.prior:
-        result.spare_terms = choose_terms(
-            problem, fitted.series, regression.parameters, optional, study
-        ).dropped
-    extra = [validation.bootstrap(problem, regression, study)] if study.bootstrap else []
-    extra += [profile(problem, regression)] if study.profile else []
-    if extra:
-        result.intervals = pd.concat([table.set_index("parameter") for table in extra], axis=1).reset_index()
-    result.old = (
-        old or inputs.prior or next((s for s in inputs.starts if s.solutes == parameters.solutes), None)
-    )
+    if study.cross_validate:
+        _validate(result, fitted, inputs)
     if result.old:
-        result.old_residuals = residual_table(
-            result.old, inputs.observations[inputs.observations["quantity"].isin(result.old.model.quantities)]
-        )
+        comparable = inputs.observations["quantity"].isin(result.old.model.quantities)
+        result.old_residuals = residual_table(result.old, inputs.observations[comparable])
+        result.corrections = conflicts.corrections(fitted, result.old)
     overall = result.deviations.groupby("quantity", sort=False).last()
     parameters.stored.statistics["rms"] = {str(q): float(rms) for q, rms in overall["rms"].dropna().items()}
     for notice in [*inputs.notices, *parameters.stored.cautions]:
@@ -102,37 +89,48 @@ def run(name: str, inputs: Inputs, old: ParameterSet | None = None) -> FitResult
     return result
 
 
-def _prior_strain(fitted: Fitted) -> float:
-    problem, regression = fitted.problem, fitted.regression
-    moves = problem.residual(regression.values)[problem.n :] / problem.prior_sigma
-    if not moves.size:
-        return 0.0
-    # A conflict either moves the fit from the prior, or is put down to the data.
-    residual, misses = problem.residual(regression.values), []
-    for name, (rows, _) in problem.blocks.items():
-        misses += [float(np.median(np.abs(residual[rows]) / problem.errors[name].total))] * problem.errors[
-            name
-        ].sized
-    return max([float(np.sqrt(np.sum(moves**2) / len(regression.free))), *misses])
+def _validate(result: FitResult, fitted: Fitted, inputs: Inputs) -> None:
+    if result.parameters.stored.statistics["laboratories"] > 1:
+        result.left_out = validation.leave_out_sources(fitted)
+        hashes = {dataset.name: dataset.sha256 for dataset in inputs.datasets}
+        result.validation = validation.validation_summary(result.left_out, inputs.prior, hashes)
+    free = fitted.regression.free
+    if inputs.study.terms == "all" and not inputs.prior and set(free) & set(inputs.model.term_parents()):
+        study = inputs.study.model_copy(update={"terms": "supported"})
+        supported = estimate("supported", replace(inputs, study=study, notices=[])).regression.free
+        result.spare_terms = [name for name in free if name not in supported]
+
+
+def _other_intervals(fitted: Fitted, study: Study) -> pd.DataFrame | None:
+    tables = []
+    if study.bootstrap:
+        tables.append(validation.bootstrap(fitted.regression, study))
+    if study.profile:
+        tables.append(profile(fitted.regression))
+    if not tables:
+        return None
+    return pd.concat([table.set_index("parameter") for table in tables], axis=1).reset_index()
 
 
 def _source_errors(fitted: Fitted) -> pd.DataFrame:
-    """The size of each source's scatter and systematic error, as the error model found them."""
-    problem, regression = fitted.problem, fitted.regression
-    residual = problem.residual(regression.values)
-    scatter = (
-        regression.whiten(residual, conditional=True)[: problem.n] / regression.whiten.factor[: problem.n]
+    """The size of each source's scatter and systematic error, as the fit finds them."""
+    problem, regression, lines = fitted.problem, fitted.regression, []
+    objective, stated = regression.objective, problem.observations["u"]
+    factor = np.where(objective.whitener.factor > 0, objective.whitener.factor, np.nan)
+    systematic = problem.residual(regression.values) - objective.scatter(regression.values) / factor
+    for lab in objective.laboratories:
+        for source, places in lab.sources.items():
+            rows = lab.rows[places]
+            lines.append(
+                {
+                    "quantity": lab.quantity,
+                    "source": source,
+                    "stated_u": stated.iloc[rows].median(),
+                    "scatter": np.sqrt(np.mean(lab.scatter[places] ** 2 * regression.robust_weights[rows])),
+                    "systematic": np.sqrt(np.mean(systematic[rows] ** 2)) if lab.Z.size else np.nan,
+                    "laboratory": lab.name,
+                }
+            )
+    return pd.DataFrame(
+        lines, columns=["quantity", "source", "stated_u", "scatter", "systematic", "laboratory"]
     )
-    lines = [
-        {
-            "quantity": s.quantity,
-            "source": s.source,
-            "stated_u": problem.observations["u"].iloc[s.rows].median(),
-            "scatter": float(np.sqrt(np.mean((s.scatter * s.base) ** 2 * regression.robust_weights[s.rows]))),
-            "systematic": float(np.sqrt(np.mean((residual[s.rows] - scatter[s.rows]) ** 2)))
-            if len(s.terms)
-            else np.nan,
-        }
-        for s in regression.errors.series
-    ]
-    return pd.DataFrame(lines)

@@ -1,63 +1,83 @@
-"""Does the uncertainty hold? Leaving out sources, and the bootstrap."""
+"""Does the uncertainty hold? Leaving out laboratories, and the bootstrap."""
 
+from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from workbench.fitting.error_model import Series, Whitener
-from workbench.fitting.problem import Problem
+from workbench.chemistry.constants import Array
+from workbench.fitting.constraints import tie_matrix
+from workbench.fitting.estimation import Fitted
+from workbench.fitting.objective import Objective
 from workbench.fitting.regression import Regression, regress
-from workbench.fitting.selection import blocks
 from workbench.fitting.solvers import solve
 from workbench.fitting.study import Study
 from workbench.models.states import States
 from workbench.progress import track
-from workbench.sets.domain import Domain, bounding_box
-from workbench.sets.parameter_file import Parameter
+from workbench.sets.domain import Domain, bounding_box, coordinate
 from workbench.sets.parameter_set import ParameterSet
 
-_MOST_FOLDS = 20  # more sources than this are left out several at a time
+_MOST_FOLDS = 20  # more laboratories than this are left out several at a time
+_BLOCKS_ALONG_AN_INPUT = 7
 
 
-def leave_out_sources(
-    problem: Problem, series: list[Series], full: Regression, fitted: ParameterSet, study: Study
-) -> pd.DataFrame:
-    """Each observation as predicted by a fit, error model included, that has not seen its source.
+def without_each_laboratory(fitted: Fitted) -> Iterator[tuple[Array, Regression]]:
+    """A mask of the rows left out, and the whole estimation done again on the others.
 
-    Without a prior, points outside the other sources' range, or in their gaps, are not `tested`:
-    `predict` would mark them.
+    Only a robust loss's weights, which judge a row against its own source, are kept.
     """
-    sources = list(dict.fromkeys(s.source for s in series))
-    table = problem.observations[["source", "row", "quantity", "measured"]].assign(
-        residual=np.nan, half_width=np.nan, tested=True
-    )
-    for fold in track(range(min(len(sources), _MOST_FOLDS)), "Leaving out sources"):
-        out = sources[fold::_MOST_FOLDS]
-        regression = regress(problem, [s for s in series if s.source not in out], full.parameters, study)
-        update = {
-            "parameters": {name: Parameter(value=value) for name, value in regression.values.items()},
-            "covariance": regression.covariance(),
-            "new_laboratory": regression.new_laboratory(),
-        }
-        rest = ParameterSet(fitted.name, fitted.stored.model_copy(update=update), type(fitted.model))
-        seen = problem.observations.loc[~table["source"].isin(out), list(fitted.model.inputs)]
-        others = (
-            None
-            if study.prior
-            else Domain(bounding_box(seen, fitted.model.inputs)).supported_by(States.of(seen))
+    problem, weights = fitted.problem, fitted.regression.robust_weights
+    laboratory, names = pd.factorize(problem.observations["laboratory"])
+    for fold in track(range(min(len(names), _MOST_FOLDS) if len(names) > 1 else 0), "Leaving out sources"):
+        out = laboratory % _MOST_FOLDS == fold
+        yield out, regress(problem.take(~out), fitted.priors, fitted.counted[~out], weights[~out])
+
+
+def within_reach(rest: Regression, states: States, quantity: str) -> Array:
+    """Where a fit claims to predict: near its data or under a prior, and resting on nothing undetermined."""
+    problem, decomposition = rest.objective.problem, rest.decomposition
+    reached = np.ones(states.size, dtype=bool)
+    # Other sets carry a mixture between the measured compositions, as a prior does.
+    if not (rest.truth.setup.has_prior or (rest.truth.setup.supplied and problem.model.mixes_salts)):
+        own = problem.observations
+        if quantity in problem.blocks:
+            own = own.iloc[problem.blocks[quantity][0]]
+        seen = own[list(problem.model.inputs)]
+        domain = Domain(bounding_box(seen, problem.model.inputs)).supported_by(States.of(seen))
+        reached = domain.in_range(states) & ~domain.in_gap(states)
+    if decomposition.null_space.size:
+        jacobian = problem.model.jacobian(rest.values, states, quantity) @ tie_matrix(rest.parameters)
+        scaled = np.nan_to_num(jacobian) / decomposition.scale
+        reached &= np.linalg.norm(scaled @ decomposition.null_space, axis=1) <= 1e-6 * np.linalg.norm(
+            scaled, axis=1
         )
+    return reached
+
+
+def leave_out_sources(fitted: Fitted) -> pd.DataFrame:
+    """Each observation as predicted by a fit that has seen nothing of its laboratory.
+
+    Points beyond that fit's reach are not `tested`: `predict` would mark them.
+    """
+    problem = fitted.problem
+    residual, half_width, tested = (
+        np.full(problem.n, np.nan),
+        np.full(problem.n, np.nan),
+        np.ones(problem.n, bool),
+    )
+    for out, rest in without_each_laboratory(fitted):
         for quantity, (rows, states) in problem.blocks.items():
-            own = table["source"].iloc[rows].isin(out).to_numpy()
-            if own.any():
-                left = states.take(own)
-                if others:
-                    table.loc[rows[own], "tested"] = others.in_range(left) & ~others.in_gap(left)
-                predicted = fitted.model.value(rest.values, left, quantity)
-                table.loc[rows[own], "residual"] = left["measured"] - predicted
-                table.loc[rows[own], "half_width"] = rest.half_width(left, quantity, predicted)
-    return table.assign(inside=table["residual"].abs() <= table["half_width"])
+            if out[rows].any():
+                own, left = rows[out[rows]], states.take(out[rows])
+                predicted = problem.model.value(rest.values, left, quantity)
+                residual[own] = left["measured"] - predicted
+                half_width[own] = rest.uncertainty.half_width(left, quantity, predicted)
+                tested[own] = within_reach(rest, left, quantity)
+    return problem.observations[["source", "row", "quantity", "measured"]].assign(
+        residual=residual, half_width=half_width, tested=tested, inside=np.abs(residual) <= half_width
+    )
 
 
 def validation_summary(
@@ -92,30 +112,35 @@ def validation_summary(
     return pd.DataFrame(lines)
 
 
-def bootstrap(problem: Problem, full: Regression, study: Study) -> pd.DataFrame:
-    """Parameters refitted to sources drawn with replacement, at the fitted errors.
+def _cells(observations: pd.DataFrame, inputs: tuple[str, ...]) -> Array:
+    """Number the boxes of a coarse grid, since neighbouring points share their errors."""
+    columns = [coordinate(name, observations[name].to_numpy()) for name in inputs]
+    steps = [np.round((_BLOCKS_ALONG_AN_INPUT - 1) * (c - c.min()) / (np.ptp(c) or 1.0)) for c in columns]
+    return np.unique(np.column_stack(steps), axis=0, return_inverse=True)[1].ravel()
 
-    A lone source is drawn by blocks.
+
+def bootstrap(full: Regression, study: Study) -> pd.DataFrame:
+    """Parameters refitted to laboratories drawn with replacement, at the fitted errors.
+
+    A lone laboratory is drawn by blocks.
     """
-    rng = np.random.default_rng(study.seed)
-    unit, units = pd.factorize(problem.observations["source"])
-    if len(units) == 1:
-        folds = blocks(problem.observations, problem.model.inputs)
-        unit = pd.factorize(pd.util.hash_pandas_object(pd.DataFrame(np.transpose(folds)), index=False))[0]
-    draws = []
+    rng, objective = np.random.default_rng(study.seed), full.objective
+    problem = objective.problem
+    unit, names = pd.factorize(problem.observations["laboratory"])
+    if len(names) == 1:
+        unit = _cells(problem.observations, problem.model.inputs)
+    draws, units = [], unit.max() + 1
     for _ in track(range(study.bootstrap), "Bootstrap", always=True):
-        counts = np.bincount(rng.integers(unit.max() + 1, size=unit.max() + 1), minlength=unit.max() + 1)[
-            unit
-        ]
-        if len(units) == 1:
+        counts = np.bincount(rng.integers(units, size=units), minlength=units)[unit]
+        if len(names) == 1:
             drawn = [
-                replace(s, base=s.base / np.sqrt(np.maximum(counts[s.rows], 1e-12)))
-                for s in full.errors.series
+                replace(lab, scatter=lab.scatter / np.sqrt(np.maximum(counts[lab.rows], 1e-12)))
+                for lab in objective.laboratories
             ]
         else:
-            drawn = [replace(s, weight=s.weight * counts[s.rows[0]]) for s in full.errors.series]
+            drawn = [replace(lab, weight=lab.weight * counts[lab.rows]) for lab in objective.laboratories]
         parameters = deepcopy(full.parameters)
-        solve(problem, parameters, Whitener(problem, drawn))
+        solve(Objective(problem, drawn, objective.prior, objective.beyond), parameters)
         draws.append([parameters[name].value for name in full.free])
     low, high = np.percentile(draws, [2.5, 97.5], axis=0)
     return pd.DataFrame(

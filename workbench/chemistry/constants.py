@@ -9,6 +9,7 @@ Array = NDArray[Any]
 
 R = 8.314462618  # J/(mol K), which is also cm³ MPa/(mol K)
 ZERO_CELSIUS = 273.15
+FREEZING = 273.1525  # of pure water at 1 atm
 T_REFERENCE = 298.15
 ONE_ATMOSPHERE = 0.101325
 WATER_MOLAR_MASS = 18.015268  # g/mol, as in IAPWS-95

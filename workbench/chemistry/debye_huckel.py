@@ -8,6 +8,7 @@ from scipy import constants
 from workbench.chemistry.constants import Array, R
 from workbench.chemistry.jet import Jet
 from workbench.chemistry.permittivity import PERMITTIVITIES
+from workbench.chemistry.solutes import Solute
 from workbench.chemistry.water import Liquid, liquid
 
 B = 1.2  # Pitzer's b, (kg/mol)^½
@@ -33,6 +34,13 @@ def osmotic_slope(water: Liquid, permittivity: str = "fernandez") -> Jet:
     first = (a - 8 * b + 8 * c - d) / (12 * h)
     second = (16 * (b + c) - a - d - 30 * A_phi) / (12 * h**2)
     return Jet(A_phi, first, second, -A_V / (4 * R * water.T))
+
+
+def usual_alphas(salt: Solute) -> tuple[float, float]:
+    """α₁ and α₂ for this charge type, as PHREEQC takes them."""
+    if not salt.is_multiply_charged:
+        return 2.0, 12.0
+    return (1.4, 12.0) if salt.cation.charge == -salt.anion.charge == 2 else (2.0, 50.0)
 
 
 def g(x: Array) -> Array:

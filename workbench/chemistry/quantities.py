@@ -28,11 +28,13 @@ QUANTITIES = {
     "osmotic": Quantity("osmotic", "φ"),
     "ln_gamma": Quantity("ln_gamma", "ln γ"),
     "a_w": Quantity("a_w", "water activity"),
+    "psat_MPa": Quantity("psat", "vapour pressure", "MPa"),
     "Lphi_J_mol": Quantity("Lphi", "φL", "J/mol"),
     "Hdil_J_mol": Quantity("Hdil", "dilution enthalpy", "J/mol"),
     "Cpphi_J_K_mol": Quantity("Cpphi", "φCp", "J/(K mol)"),
     "isopiestic": Quantity("isopiestic", "isopiestic φ"),
     "ln_saturation": Quantity("ln_saturation", "ln K"),
+    "distance_percent": Quantity("distance", "distance from saturation", "%"),
     "solubility_mol_kg": Quantity("solubility", "solubility", "mol/kg"),
 }
 
@@ -40,6 +42,8 @@ QUANTITIES = {
 def quantity(column: str) -> Quantity:
     if salt := salt_of_column(column):
         return Quantity(f"m_{salt}", f"m({salt})", "mol/kg", f"m({typeset(salt)})")
+    if column.startswith("ln_gamma_"):
+        return Quantity(column, f"ln γ({column[9:]})", "", f"ln γ({typeset(column[9:])})")
     return QUANTITIES.get(column, Quantity(column, column))
 
 

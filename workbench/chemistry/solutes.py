@@ -1,4 +1,4 @@
-"""Salts and solids, from a formula or a name."""
+"""Salts, from a formula or a name."""
 
 import re
 import unicodedata
@@ -8,7 +8,6 @@ from math import gcd
 
 from molmass import Formula
 
-from workbench.chemistry.constants import WATER_MOLAR_MASS
 from workbench.errors import InputError, suggest
 
 
@@ -58,7 +57,6 @@ ANIONS = _ions(
     }
 )
 _SPELLINGS = {"sulph": "sulf", "cesium": "caesium", "aluminum": "aluminium", "hydrochloricacid": "hcl"}
-_MINERALS = {"halite": "NaCl", "sylvite": "KCl"}
 
 
 @dataclass(frozen=True)
@@ -82,6 +80,11 @@ class Solute:
     def ionic_strength(self) -> float:
         """I/m."""
         return -self.nu * self.cation.charge * self.anion.charge / 2
+
+    @property
+    def is_multiply_charged(self) -> bool:
+        """In both ions, which then pair so strongly that Pitzer's equations need β²."""
+        return min(self.cation.charge, -self.anion.charge) > 1
 
     @cached_property
     def formula(self) -> str:
@@ -156,44 +159,3 @@ def solute_list(text: str) -> list[str]:
     """Formulas from 'NaCl+CaCl2' or 'NaCl, CaCl2'; water is passed over."""
     parts = [part for part in re.split(r"[+,;]", text) if _key(part) not in ("", "h2o", "water")]
     return list(dict.fromkeys(solute(part).formula for part in parts))
-
-
-@dataclass(frozen=True)
-class Solid:
-    """A salt, hydrate or double salt, such as CaCl2.2H2O or KCl.MgCl2.6H2O."""
-
-    salts: tuple[tuple[Solute, float], ...]
-    waters: float
-
-    @property
-    def formula(self) -> str:
-        parts = [(salt.formula, n) for salt, n in self.salts] + (
-            [("H2O", self.waters)] if self.waters else []
-        )
-        return ".".join(name if n == 1 else f"{n:g}{name}" for name, n in parts)
-
-    def mass_fraction(self, formula: str) -> float:
-        masses = {salt.formula: n * salt.molar_mass for salt, n in self.salts}
-        return masses.get(formula, 0.0) / (sum(masses.values()) + self.waters * WATER_MOLAR_MASS)
-
-
-@cache
-def solid(text: str) -> Solid:
-    plain = re.sub(r"\((s|cr)\)|\s", "", unicodedata.normalize("NFKC", text)).rstrip(".")
-    salts, waters = [], 0.0
-    # A point is a separator, except in a fraction such as 0.5H2O.
-    for part in re.split(r"[·•∙⋅*:]|(?<![·•∙⋅*:.]\d)\.", _MINERALS.get(plain.lower(), plain)):
-        name = part.lstrip("0123456789.")
-        amount = re.fullmatch(r"\d+(\.\d+)?", part.removesuffix(name))
-        n = float(amount[0]) if amount else 1.0
-        salt = find_solute(name)
-        if name.upper() == "H2O":
-            waters += n
-        elif salt and n > 0:
-            salts.append((salt, n))
-        else:
-            salts = []
-            break
-    if not salts:
-        raise InputError(f"{text!r} is not a known solid", "Write its formula, as in NaCl or CaCl2.2H2O.")
-    return Solid(tuple(salts), waters)

@@ -4,11 +4,11 @@ import argparse
 from typing import Any
 
 _MANY: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
-_EPILOG = """DATA is a file or a bundled dataset, PARAMS a JSON file or a bundled set, and
-STUDY a TOML file or a bundled study; `workbench list` shows what is bundled.
-To begin:
+_EPILOG = """DATA is a file, a bundled dataset or doi:… (from NIST's ThermoML Archive). PARAMS is a JSON
+file, a bundled set or a PHREEQC database. STUDY is a TOML file or a bundled study.
+`workbench list` shows what is bundled. To begin:
 
-  workbench fit cacl2-volume --out out/cacl2"""
+  workbench fit my_table.csv --out out/mine"""
 
 
 def _assignment(text: str) -> tuple[str, str]:
@@ -38,12 +38,17 @@ def _add_reading(parser: argparse.ArgumentParser, constants: bool = True) -> Non
     )
     if constants:
         group.add_argument("--source", help="the source's name (default: the file's)")
+        group.add_argument("--laboratory", metavar="NAME", help="sources that share one share their errors")
         for flag, what in (
-            ("--T", "temperature in K"),
-            ("--p", "pressure in MPa, or sat"),
+            ("--T", "temperature in K, or as 25C"),
+            ("--p", "pressure in MPa, or as 1bar, or sat"),
             ("--m", "molality in mol/kg"),
         ):
             group.add_argument(flag, help=f"{what}, for a table that has none")
+
+
+def _add_solute(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--solute", metavar="S", help="the salts to take from a database, such as NaCl,KCl")
 
 
 def _add_out(parser: argparse.ArgumentParser) -> None:
@@ -54,11 +59,12 @@ def _add_out(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_fit(fit: argparse.ArgumentParser) -> None:
-    fit.add_argument("study", nargs="?", metavar="STUDY")
+    fit.add_argument("what", nargs="*", metavar="STUDY|DATA", help="a study, or tables to fit")
     fit.add_argument("--add", metavar="DATA", help="new tables, fitted together with the study's", **_MANY)
-    fit.add_argument("--model", metavar="NAME", help="with --data, in place of a study")
+    fit.add_argument("--model", metavar="NAME", help="default: the one that suits what was measured")
     fit.add_argument("--data", metavar="DATA", **_MANY)
     fit.add_argument("--prior", metavar="PARAMS", help="keep this set wherever the data say nothing")
+    fit.add_argument("--start", metavar="PARAMS", help="sets that supply the values to hold", **_MANY)
     fit.add_argument("--prior-width", type=float, metavar="X", help="above 1, trust the prior less")
     fit.add_argument(
         "--terms", choices=["auto", "all", "supported"], help="which terms to fit (default: auto)"
@@ -83,8 +89,10 @@ def _add_fit(fit: argparse.ArgumentParser) -> None:
 def _add_predict(predict: argparse.ArgumentParser) -> None:
     predict.add_argument("params", metavar="PARAMS")
     predict.add_argument("--at", metavar="FILE", help="a table of states")
-    predict.add_argument("--T", metavar="LIST", help="temperatures in K, such as 298.15,323.15")
-    predict.add_argument("--p", metavar="LIST", help="pressures in MPa, or sat")
+    predict.add_argument("--T", metavar="LIST", help="temperatures in K or with a unit, such as 298.15,50C")
+    predict.add_argument(
+        "--p", metavar="LIST", help="pressures in MPa or with a unit, such as 10,1bar; or sat"
+    )
     predict.add_argument(
         "--m",
         metavar="LIST",
@@ -93,7 +101,14 @@ def _add_predict(predict: argparse.ArgumentParser) -> None:
         help="molalities; for a mixture, --m NaCl=1,2 --m CaCl2=0.5",
     )
     predict.add_argument("--X", metavar="LIST", help="mole fractions")
-    predict.add_argument("--mass-percent", metavar="LIST")
+    for flag, what in (
+        ("--mass-percent", "of the solution"),
+        ("--w", "mass fractions"),
+        ("--molarity", "mol/L, at the state's own T and p"),
+    ):
+        predict.add_argument(
+            flag, metavar="LIST", action="append", default=[], help=f"{what}; for a mixture, as for --m"
+        )
     predict.add_argument(
         "--paired", action="store_true", help="take the lists side by side, not in every combination"
     )
@@ -146,12 +161,18 @@ def build_parser() -> argparse.ArgumentParser:
     _add_reading(show)
     isotherm = command("isotherm", "give saturation branches and invariant points")
     isotherm.add_argument("params", metavar="PARAMS")
-    isotherm.add_argument("--T", metavar="LIST", help="temperatures in K (default: the set's own)")
-    isotherm.add_argument("--p", type=float, help="pressure in MPa (default: 1 atm)")
+    isotherm.add_argument(
+        "--T",
+        metavar="LIST",
+        help="temperatures in K or with a unit (default: the set's own; for one salt, all)",
+    )
+    isotherm.add_argument("--p", help="pressure in MPa, or with its unit (default: 1 atm)")
+    _add_solute(isotherm)
     isotherm.add_argument("--data", metavar="DATA", help="solubilities to draw on the diagram", **_MANY)
     isotherm.add_argument("--out", metavar="DIR", help="also draw the phase diagram")
     export = command("export", "write a parameter set for another program")
     export.add_argument("params", metavar="PARAMS")
+    _add_solute(export)
     export.add_argument("--format", required=True, choices=["phreeqc", "latex", "csv"])
     command("list", "list the bundled datasets, models, parameter sets, studies and papers")
     return parser

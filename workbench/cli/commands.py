@@ -1,9 +1,11 @@
 """Each command, from its arguments to the API and back to the screen."""
 
 import json
+import re
 import sys
 from argparse import Namespace
 from collections.abc import Callable
+from contextlib import suppress
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -11,30 +13,41 @@ from typing import Any
 import pandas as pd
 
 from workbench import api
-from workbench.chemistry.scales import molality_column
+from workbench.chemistry.scales import salt_of_column
 from workbench.chemistry.solutes import solute, solute_list
-from workbench.cli.output import print_table
+from workbench.chemistry.units import find_unit
+from workbench.cli.output import print_summary, print_table
 from workbench.data.catalogue import catalogue, read_toml
 from workbench.data.readers.cells import SATURATION
+from workbench.data.reading import read_states
 from workbench.errors import InputError
 from workbench.models.registry import model_class, model_names
 from workbench.papers import PAPERS
 from workbench.resources import bundled
 from workbench.sets.parameter_file import read_parameter_file
 
+_KINDS = {"--T": "temperature", "--p": "pressure"}
+
+
+def _number(text: str, flag: str) -> Any:
+    """In the project's unit, unless it carries its own."""
+    if flag == "--p" and text.lower() in SATURATION:
+        return text
+    with suppress(ValueError):
+        return float(text)
+    written = re.fullmatch(r"([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*(\D.*)", text)
+    unit = find_unit(written[2]) if written else None
+    if written and unit and unit.kind == _KINDS.get(flag):
+        with suppress(ValueError):
+            return round(float(written[1]) * unit.factor + unit.offset, 10)
+    return float("nan")
+
 
 def _numbers(text: str, flag: str) -> list[Any]:
-    try:
-        values = [
-            part.strip() if flag == "--p" and part.strip().lower() in SATURATION else float(part)
-            for part in text.split(",")
-        ]
-    except ValueError:
-        values = [float("nan")]
+    values = [_number(part.strip(), flag) for part in text.split(",")]
     if any(pd.isna(value) for value in values):
-        raise InputError(
-            f"{flag} {text!r} is not a list of numbers", "Write it like 298.15,323.15, with no units."
-        )
+        example = {"--T": "298.15,323.15 or 25C,50C", "--p": "0.1,10 or 1bar,100bar"}.get(flag, "0.5,1")
+        raise InputError(f"{flag} {text!r} is not a list of numbers", f"Write it like {example}.")
     return values
 
 
@@ -50,7 +63,7 @@ def _read_options(arguments: Namespace, states: dict[str, list[Any]] | None = No
         raise InputError(f"{several[0]} for a whole table is one value", "Use a point for decimals.")
     options = {
         key: getattr(arguments, key, None)
-        for key in ("sheet", "encoding", "decimal", "source", "use_flagged")
+        for key in ("sheet", "encoding", "decimal", "source", "laboratory", "use_flagged")
     }
     options |= {
         "columns": dict(arguments.column),
@@ -73,32 +86,44 @@ def _fit(arguments: Namespace) -> None:
         "bootstrap",
         "seed",
         "profile",
-        "add",
         "model",
         "data",
         "prior",
         "out",
     )
     result = api.fit(
-        arguments.study,
+        arguments.what[0] if arguments.what else None,
+        start=arguments.start or None,
+        add=[*arguments.what[1:], *arguments.add],
         read_options=_read_options(arguments),
         **{key: getattr(arguments, key) for key in keys},
     )
-    print_table(result.deviations)
+    if sys.stdout.isatty():
+        from workbench.reporting.summary import fit_summary
+
+        print_summary(
+            fit_summary(result),
+            result.deviations[["quantity", "source", "n", "bias", "rms", "unit"]],
+            result.datasets,
+        )
+    else:
+        print_table(result.deviations)
     _written(Path(arguments.out, "report.html"))
 
 
 def _requested(arguments: Namespace) -> dict[str, list[Any]]:
     lists = {"T_K": (arguments.T, "--T"), "p_MPa": (arguments.p, "--p"), "X": (arguments.X, "--X")}
-    lists["mass_percent"] = (arguments.mass_percent, "--mass-percent")
-    for text in arguments.m:
-        # NaCl=1,2,CaCl2=0.5 names two salts; a bare list is the set's only one.
-        column, parts = "m_mol_kg", dict[str, str]()
-        for part in text.split(","):
-            salt, _, value = part.rpartition("=")
-            column = molality_column(solute(salt).formula) if salt else column
-            parts[column] = f"{parts[column]},{value}" if column in parts else value
-        lists |= {name: (values, "--m") for name, values in parts.items()}
+    scales = {"--m": ("m_{}mol_kg", arguments.m), "--molarity": ("c_{}mol_L", arguments.molarity)}
+    scales |= {"--w": ("w_{}", arguments.w), "--mass-percent": ("mass_percent_{}", arguments.mass_percent)}
+    for flag, (pattern, texts) in scales.items():
+        for text in texts:
+            # NaCl=1,2,CaCl2=0.5 names two salts; a bare list is the set's only one.
+            label, parts = "", dict[str, list[str]]()
+            for part in text.split(","):
+                salt, _, value = part.rpartition("=")
+                label = f"{solute(salt).formula}_" if salt else label
+                parts.setdefault(pattern.format(label).rstrip("_"), []).append(value)
+            lists |= {name: (",".join(values), flag) for name, values in parts.items()}
     return {name: _numbers(text, flag) for name, (text, flag) in lists.items() if text is not None}
 
 
@@ -109,16 +134,20 @@ def _predict(arguments: Namespace) -> None:
         except ValueError:
             return text
 
-    parameters, lists = api.load_parameters(arguments.params), _requested(arguments)
+    lists = _requested(arguments)
+    named = "+".join(
+        name.removeprefix("m_").removesuffix("_mol_kg") for name in lists if salt_of_column(name)
+    )
+    parameters = api.load_parameters(arguments.params, solute=arguments.solute or named)
     if arguments.convention:
         parameters = parameters.replace(**{name: as_json(value) for name, value in arguments.convention})
-    if arguments.solute and solute_list(arguments.solute) != parameters.solutes:
+    if arguments.solute and set(solute_list(arguments.solute)) != set(parameters.solutes):
         raise InputError(
             f"{parameters.name} is a set for {'+'.join(parameters.solutes)}", "Leave out --solute."
         )
     if arguments.at:
         table = parameters.predict(
-            api.read_dataset(arguments.at, "+".join(parameters.solutes), **_read_options(arguments, lists))
+            read_states(arguments.at, parameters.solutes, _read_options(arguments, lists))
         )
     elif not lists:
         raise InputError("no states are given", "Give --at FILE, or --T, --p and --m, or --X.")
@@ -138,7 +167,16 @@ def _compare(arguments: Namespace) -> None:
         read_options=_read_options(arguments),
         **{key: getattr(arguments, key) for key in keys},
     )
-    print_table(comparison.sources)
+    if sys.stdout.isatty():
+        from workbench.reporting.summary import comparison_summary
+
+        print_summary(
+            comparison_summary(comparison),
+            comparison.sources[["source", "quantity", "verdict"]],
+            comparison.datasets,
+        )
+    else:
+        print_table(comparison.sources)
     _written(Path(arguments.out, "report.html"))
 
 
@@ -155,13 +193,16 @@ def _show(arguments: Namespace) -> None:
 
 def _isotherm(arguments: Namespace) -> None:
     T = _numbers(arguments.T, "--T") if arguments.T else None
-    print_table(api.isotherm(arguments.params, T, arguments.p, data=arguments.data, out=arguments.out))
+    p = _numbers(arguments.p, "--p")[0] if arguments.p else None
+    print_table(
+        api.isotherm(arguments.params, T, p, solute=arguments.solute, data=arguments.data, out=arguments.out)
+    )
     if arguments.out:
         _written(Path(arguments.out, "report.html"))
 
 
 def _export(arguments: Namespace) -> None:
-    sys.stdout.write(api.export_parameters(arguments.params, arguments.format))
+    sys.stdout.write(api.export_parameters(arguments.params, arguments.format, solute=arguments.solute))
 
 
 def _list(arguments: Namespace) -> None:

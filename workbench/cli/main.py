@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -9,10 +10,22 @@ from typing import Any
 
 from workbench.cli.arguments import build_parser
 from workbench.errors import InputError, WorkbenchWarning
+from workbench.progress import logs_progress
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     print(f"warning: {message}", file=sys.stderr)
+
+
+def _with_negative_values(argv: Sequence[str]) -> list[str]:
+    """argparse would take the -10C of `--T -10C` for an option."""
+    words: list[str] = []
+    for word in argv:
+        if words[-1:] == ["--T"] and re.match(r"-[\d.]", word):
+            words[-1] += f"={word}"
+        else:
+            words.append(word)
+    return words
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -20,7 +33,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")
     parser = build_parser()
-    arguments = parser.parse_args(argv)
+    arguments = parser.parse_args(_with_negative_values(sys.argv[1:] if argv is None else argv))
     if arguments.version:
         from importlib.metadata import version
 
@@ -34,6 +47,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     with warnings.catch_warnings():
         warnings.simplefilter("default", WorkbenchWarning)
         warnings.showwarning = _show_warning
+        logging = logs_progress.set(True)
         try:
             COMMANDS[arguments.command](arguments)
             sys.stdout.flush()
@@ -45,4 +59,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         except KeyboardInterrupt:
             print("interrupted; earlier results are untouched", file=sys.stderr)
             return 130
+        finally:
+            logs_progress.reset(logging)
     return 0

@@ -1,15 +1,31 @@
 """Tables on stdout: aligned for a terminal, and CSV for anything else."""
 
+import shutil
 import sys
+import textwrap
 
 import pandas as pd
 
+from workbench.chemistry.quantities import quantity
+from workbench.data.dataset import Dataset
 from workbench.exchange.spreadsheet import write_csv
+from workbench.reporting.names import readable, source_names
 
 _MOST_ROWS_ALIGNED = 5000
 
 
-def print_table(frame: pd.DataFrame) -> None:
+def print_summary(sentences: list[str], table: pd.DataFrame, datasets: list[Dataset]) -> None:
+    """For a person at a terminal: the report's opening, and a short table."""
+    names = source_names(datasets)
+    print(
+        textwrap.fill(readable(" ".join(sentences), names), min(shutil.get_terminal_size().columns, 100)),
+        end="\n\n",
+    )
+    symbols = [quantity(name).symbol for name in table["quantity"]]
+    print_table(table.assign(source=table["source"].replace(names), quantity=symbols), digits=2)
+
+
+def print_table(frame: pd.DataFrame, digits: int = 7) -> None:
     if not sys.stdout.isatty() or len(frame) > _MOST_ROWS_ALIGNED:
         write_csv(frame, sys.stdout)
         return
@@ -20,7 +36,9 @@ def print_table(frame: pd.DataFrame) -> None:
 
     console, frame = Console(), frame.loc[:, ~(frame.isna() | frame.eq("")).all()]
     cells = frame.astype(object).map(
-        lambda value: "" if pd.isna(value) else f"{value:.7g}" if isinstance(value, float) else str(value)
+        lambda value: (
+            "" if pd.isna(value) else f"{value:.{digits}g}" if isinstance(value, float) else str(value)
+        )
     )
     widths = {name: max(len(str(name)), min(cells[name].str.len().max(), 45)) + 3 for name in cells}
     # Too many columns for the screen go in several tables, one under another.
@@ -32,9 +50,9 @@ def print_table(frame: pd.DataFrame) -> None:
     for group in groups:
         table = Table(box=box.SIMPLE_HEAD, show_edge=False)
         numbered = len(groups) > 1 and len(cells) > 1
-        for name in ["#"] * numbered + group:
+        for name in ["#", *group] if numbered else group:
             numeric = name == "#" or frame[name].dtype.kind in "fiu"
             table.add_column(Text(str(name)), justify="right" if numeric else "left", overflow="fold")
         for number, row in enumerate(cells[group].itertuples(index=False), 1):
-            table.add_row(*[str(number)] * numbered, *map(Text, row))
+            table.add_row(*map(Text, [str(number), *row] if numbered else row))
         console.print(table, "")

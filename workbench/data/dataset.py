@@ -22,6 +22,7 @@ MEASURED = [
         "osmotic",
         "ln_gamma",
         "a_w",
+        "psat_MPa",
         "Lphi_J_mol",
         "Hdil_J_mol",
         "Cpphi_J_K_mol",
@@ -37,12 +38,16 @@ class Record(Schema):
 
     format_version: int = FORMAT_VERSION
     label: str = ""  # for legends
+    laboratory: str = ""  # sources that share one are not independent
     citation: str = ""
     doi: str = ""
     origin: str = ""
     licence: str = ""
     kind: Literal["measured", "smoothed", "generated", ""] = ""
     stated_uncertainty: str = ""
+    temperature_scale: Literal["ITS-90", "IPTS-68", ""] = (
+        ""  # IPTS-68 is converted; the rest is taken as ITS-90
+    )
     u_rho_by_T: list[tuple[float, float]] = Field(default_factory=list)  # (K, kg/m³), interpolated
     notes: list[str] = Field(default_factory=list)
     columns: dict[str, str] = Field(default_factory=dict)
@@ -66,7 +71,7 @@ class Dataset:
     def table(self) -> pd.DataFrame:
         """The table as understood, as `workbench show` prints it."""
         frame = self.frame
-        leading = ["solute", "source", "flag", "T_K", "p_MPa", *molality_columns(frame), "X"]
+        leading = ["solute", "source", "laboratory", "flag", "T_K", "p_MPa", *molality_columns(frame), "X"]
         rest = sorted(
             set(frame) - {*leading, *_INTERNAL}, key=lambda name: (name.removeprefix("u_").lower(), len(name))
         )
@@ -115,6 +120,10 @@ class Dataset:
     def unused_notice(self, needed: tuple[str, ...] = ()) -> list[str]:
         names = [name for name in self.unused if name.removeprefix("u_") not in needed]
         return [f"not used: column{'s' * (len(names) > 1)} {', '.join(map(repr, names))}"] if names else []
+
+    def hint(self) -> str:
+        """What a table that seems to measure nothing may have meant."""
+        return next((f"{notice[0].upper()}{notice[1:]}." for notice in self.notices if "psat/" in notice), "")
 
     def _molality(self, salt: str) -> pd.Series:
         frame, m = self.frame, pd.Series(0.0, self.frame.index)

@@ -16,6 +16,7 @@ MAX_COLUMNS = 1000
 class ReadOptions(Schema):
     solute: str | None = None
     source: str | None = None
+    laboratory: str | None = None
     sheet: str | None = None
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None

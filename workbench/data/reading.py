@@ -160,3 +160,7 @@ def _dataset(
         dtype=object,
     )
     return Dataset(name, frame, record, list(dict.fromkeys(notices)), unused=extra)
+
+
+def read_states(data: DataLike, solutes: list[str], options: dict[str, Any]) -> Dataset:
+    return read_dataset(data, "+".join(solutes), **options)

@@ -34,30 +34,28 @@ def _number(value: float, digits: int | None = None) -> str:
     return f"${mantissa}" + (rf"\times 10^{{{int(power)}}}$" if power else "$")
 
 
+def _error(stderr: float, varied: bool) -> str:
+    if not math.isnan(stderr):
+        return _number(stderr, 2)
+    return "--" if varied else "fixed"
+
+
 def parameters_as_latex(parameters: ParameterSet) -> str:
     stored = parameters.stored
     conventions = "; ".join(
         f"{key} = {value}"
         for key, value in parameters.model.conventions.model_dump(mode="json").items()
-        if value != []
+        if value != [] and key != "parts"
     )
     sentences = [
         f"{stored.title or parameters.name} ({stored.model}, {' + '.join(stored.solutes)})",
         f"Range: {describe(stored.range)}",
     ]
-    sentences += [f"Conventions: {conventions}"] * bool(conventions) + [
-        caution.rstrip(".") for caution in stored.cautions
-    ]
+    if conventions:
+        sentences.append(f"Conventions: {conventions}")
+    sentences += [caution.rstrip(".") for caution in stored.cautions]
     rows = [
-        f"{escape(row.parameter)} & {_number(row.value)} & "
-        + (
-            "fixed"
-            if not row.vary and math.isnan(row.stderr)
-            else "--"
-            if math.isnan(row.stderr)
-            else _number(row.stderr, 2)
-        )
-        + r" \\"
+        rf"{escape(row.parameter)} & {_number(row.value)} & {_error(row.stderr, row.vary)} \\"
         for row in parameters.table.itertuples()
     ]
     lines = [

@@ -1,4 +1,4 @@
-"""PITZER and PHASES blocks, to be read after PHREEQC's pitzer.dat."""
+"""PITZER and PHASES blocks, to be read after PHREEQC's pitzer.dat. Each is run in the engine before it is given."""
 
 import re
 import unicodedata
@@ -6,176 +6,173 @@ import unicodedata
 import numpy as np
 
 from workbench.chemistry.constants import ONE_ATMOSPHERE, T_REFERENCE, Array
-from workbench.chemistry.solutes import Ion, Solid
-from workbench.chemistry.water import saturation_pressure
+from workbench.chemistry.debye_huckel import usual_alphas
+from workbench.chemistry.ice import ln_water_activity_on_ice
+from workbench.chemistry.solids import ICE, Solid
+from workbench.chemistry.water import T_LIMITS, saturation_pressure
 from workbench.errors import InputError
-from workbench.models.pitzer_excess import identifier
-from workbench.models.pitzer_mixture import TEMPERATURE_TERMS, PitzerMixture
+from workbench.exchange.phreeqc_check import check_in_engine
+from workbench.exchange.phreeqc_database import Database, read_database
+from workbench.exchange.phreeqc_import import interactions, speciated
+from workbench.models.mixture_terms import TEMPERATURE_TERMS
+from workbench.models.pitzer_excess import ln_K_name
+from workbench.models.pitzer_mixture import PitzerMixture
 from workbench.sets.domain import describe
 from workbench.sets.parameter_set import ParameterSet
 
-# Those that pitzer.dat defines and leaves as free ions in a neutral solution.
-_FREE_IONS = {
-    "H+",
-    "Li+",
-    "Na+",
-    "K+",
-    "Mg+2",
-    "Ca+2",
-    "Sr+2",
-    "Ba+2",
-    "Mn+2",
-    "Fe+2",
-    "Cl-",
-    "Br-",
-    "OH-",
-    "SO4-2",
+_NO_SUCH_TERMS = {
+    "pitzer-volume": "PHREEQC has no Pitzer volume terms",
+    "mixture-volume": "PHREEQC has no Pitzer volume terms",
+    "holmes-gibbs": "PHREEQC has no pressure terms, no α1 that varies with temperature, and other temperature functions",
 }
-_PHASE_NAMES = {"NaCl": "Halite", "KCl": "Sylvite"}
-_HIGHEST_PRESSURE = 0.2  # MPa, or else saturation
+_SPELT_OUT = {
+    "°": "deg ",
+    "θ": "theta",
+    "ψ": "psi",
+    "φ": "phi",
+    "β": "beta",
+    "γ": "gamma",
+    "±": "+/-",
+    "–": "-",
+}
 
 
 def parameters_as_phreeqc(parameters: ParameterSet) -> str:
-    model = parameters.model
+    model, database = parameters.model, read_database("pitzer.dat")
     if not isinstance(model, PitzerMixture):
-        reason = {
-            "pitzer-volume": "PHREEQC has no Pitzer volume terms",
-            "holmes-gibbs": (
-                "PHREEQC has no pressure terms, no α1 that varies with temperature, and other "
-                "temperature functions"
-            ),
-        }.get(model.name, "PHREEQC has no such equation")
         raise InputError(
-            f"a {model.name} set cannot be exported: {reason}",
+            f"a {model.name} set cannot be exported: {_NO_SUCH_TERMS.get(model.name, 'PHREEQC has no such equation')}",
             "Only pitzer-mixture sets can; try latex or csv.",
         )
-    _refuse_what_it_cannot_express(parameters, model)
+    if bound := speciated(database, model.system):
+        raise InputError(
+            f"pitzer.dat has no free ion {', '.join(bound)}: it lacks it, or combines it with water or another ion",
+            "Export as csv instead.",
+        )
+    lines, phases = _pitzer_block(parameters, model, database), {}
+    entries = []
+    for mineral in model.solids:
+        name, share, entry = _phase(mineral, parameters, database)
+        phases[mineral.formula], entries = (name, share), entries + entry
+    blocks = "\n".join([*lines, *(["PHASES", *entries] if entries else [])])
     stored = parameters.stored
     remarks = [
         stored.title or parameters.name,
         f"Range: {describe(stored.range)}",
         *stored.cautions,
-        "Read after pitzer.dat.",
+        "Read after pitzer.dat. Parameters that equal its own are left out.",
+        *check_in_engine(parameters, model, database, blocks, phases),
     ]
-    lines = [f"# {_comment(remark)}" for remark in remarks] + _pitzer_block(parameters, model)
-    if model.solids:
-        lines += ["PHASES", *(line for solid in model.solids for line in _phase(solid, parameters, model))]
-    return "\n".join(lines) + "\n"
-
-
-def _refuse_what_it_cannot_express(parameters: ParameterSet, model: PitzerMixture) -> None:
-    ions = {str(ion) for ion in model.system.ions}
-    if unknown := sorted(ions - _FREE_IONS):
-        raise InputError(
-            f"pitzer.dat has no free ion {', '.join(unknown)}: it is absent, or reacts with water",
-            "Export as csv instead.",
-        )
-    for pair in ({"H+", "SO4-2"}, {"Mg+2", "OH-"}, {"H+", "OH-"}):
-        if pair <= ions:
-            raise InputError(
-                f"PHREEQC combines {' and '.join(sorted(pair))}, which this set treats as free",
-                "Export as csv instead.",
-            )
-    limits = parameters.domain.range
-    if limits["p_MPa"][1] > max(
-        _HIGHEST_PRESSURE, 1.05 * float(saturation_pressure(limits["T_K"][1]))
-    ) and isinstance(model.conventions.A_phi, str):
-        raise InputError(
-            "this set's A_φ depends on pressure, and PHREEQC's -APHI cannot",
-            "Fit at 1 atm or saturation, or fix A_phi.",
-        )
+    return "".join(f"# {_comment(remark)}\n" for remark in remarks) + blocks + "\n"
 
 
 def _comment(text: str) -> str:
     """In PHREEQC a semicolon ends a line and a backslash continues one."""
-    plain = unicodedata.normalize("NFKD", text.replace("°", "deg ").replace("θ", "theta").replace("ψ", "psi"))
-    return re.sub(r"[^ -~]|[;\\]", " ", re.sub(r"[\u0300-\u036f]", "", plain))
+    plain = unicodedata.normalize("NFKD", text.translate(str.maketrans(_SPELT_OUT)))
+    return re.sub(r"[^ -~]|\\", " ", re.sub(r"[\u0300-\u036f]", "", plain)).replace(";", ",")
 
 
-def _numbers(values: Array | list[float]) -> str:
+def _numbers(values: Array | list[float] | tuple[float, ...]) -> str:
     return " ".join(f"{value:.15g}" for value in values)
 
 
-def _terms(parameters: ParameterSet, name: str) -> list[float]:
+def _terms(parameters: ParameterSet, name: str) -> Array:
     """A0 to A5. Zeros are written out, since a block only overlays the database."""
-    return [
-        parameters.values[name],
-        *(parameters.values.get(f"{name}_{term}", 0.0) for term in TEMPERATURE_TERMS),
-    ]
+    return np.array(
+        [parameters.values[name], *(parameters.values.get(f"{name}_{t}", 0.0) for t in TEMPERATURE_TERMS)]
+    )
 
 
-def _species(*ions: Ion) -> str:
-    """In the order of pitzer.dat, without which -ALPHAS is ignored: alphabetical, but for CaBr2."""
-    names = sorted(map(str, ions), key=str.lower)
-    return " ".join(names[::-1] if names == ["Br-", "Ca+2"] else names)
+def _same(ours: Array, theirs: Array | None) -> bool:
+    return bool(np.allclose(ours, np.zeros(6) if theirs is None else theirs, rtol=1e-12, atol=0))
+
+
+def _fitted_terms(T: Array, values: Array) -> Array:
+    basis = np.column_stack([np.ones_like(T), *(term(T) for term in TEMPERATURE_TERMS.values())])
+    scale = np.linalg.norm(basis, axis=0)
+    return np.linalg.lstsq(basis / scale, values, rcond=1e-10)[0] / scale
 
 
 def _slope_terms(parameters: ParameterSet, model: PitzerMixture) -> Array:
-    """A_φ at 1 atm or saturation, in PHREEQC's temperature terms."""
+    """A_φ in PHREEQC's temperature terms, in the middle of the set's pressures."""
     if not isinstance(model.conventions.A_phi, str):
-        return np.array([model.conventions.A_phi])
-    low, high = parameters.domain.range["T_K"]
-    T = np.linspace(max(low - 10, 263.15), min(high + 10, 630.0), 80)
-    A_phi = np.asarray(model.A_phi(T, np.maximum(ONE_ATMOSPHERE, saturation_pressure(T))))
-    basis = np.column_stack([np.ones_like(T), *(term(T) for term in TEMPERATURE_TERMS.values())])
-    scale = np.linalg.norm(basis, axis=0)
-    terms = np.linalg.lstsq(basis / scale, A_phi, rcond=1e-9)[0] / scale
-    if (miss := np.abs(basis @ terms - A_phi).max()) > 2e-5:
-        raise InputError(
-            f"PHREEQC's six temperature terms miss A_φ by {miss:.1g} over this range",
-            "Narrow the study's range of T.",
+        return np.atleast_1d(model.conventions.A_phi)
+    (low, high), pressures = parameters.domain.range["T_K"], parameters.domain.range["p_MPa"]
+    T = np.linspace(max(low - 5, T_LIMITS[0]), min(high + 5, 630.0), 80)
+    along_saturation = pressures[1] <= 1.05 * saturation_pressure(high)
+    p = np.maximum(ONE_ATMOSPHERE if along_saturation else np.mean(pressures), saturation_pressure(T))
+    return _fitted_terms(T, np.asarray(model.A_phi(T, p)))
+
+
+def _pitzer_block(parameters: ParameterSet, model: PitzerMixture, database: Database) -> list[str]:
+    lines = ["PITZER", f"-use_etheta {str(model.conventions.etheta).lower()}"]
+    if model.conventions.A_phi != "phreeqc":
+        lines += ["-APHI", f"    {_numbers(_slope_terms(parameters, model))}"]
+    options: dict[str, list[str]] = {}
+    for name, option, species in interactions(model.system):
+        if not _same(terms := _terms(parameters, name), database.get(option, *species)):
+            options.setdefault(option, []).append(
+                f"{' '.join(database.order('b1', *species))} {_numbers(terms)}"
+            )
+    for pair in model.system.pairs:
+        species, alphas = (
+            [str(pair.solute.cation), str(pair.solute.anion)],
+            model.conventions.alphas[pair.salt],
         )
-    return terms
+        if tuple(alphas) != database.alphas(species, usual_alphas(pair.solute)):
+            options.setdefault("alphas", []).append(
+                f"{' '.join(database.order('b1', *species))} {_numbers(alphas)}"
+            )
+    for option, entries in options.items():
+        lines += [f"-{option.upper()}", *(f"    {entry}" for entry in entries)]
+    return lines
 
 
-def _pitzer_block(parameters: ParameterSet, model: PitzerMixture) -> list[str]:
-    system, ions = model.system, model.system.ions
-    lines = [
-        "PITZER",
-        f"-use_etheta {str(model.conventions.etheta).lower()}",
-        "-APHI",
-        f"    {_numbers(_slope_terms(parameters, model))}",
-    ]
-    pairs = {pair.salt: _species(ions[pair.cation], ions[pair.anion]) for pair in system.pairs}
-    for keyword, kind in (("-B0", "beta0"), ("-B1", "beta1"), ("-B2", "beta2"), ("-C0", "Cphi")):
-        lines += [
-            keyword,
-            *(
-                f"    {names} {_numbers(_terms(parameters, f'{kind}_{salt}'))}"
-                for salt, names in pairs.items()
-            ),
-        ]
-    lines += [
-        "-ALPHAS",
-        *(f"    {names} {_numbers(model.conventions.alphas[salt])}" for salt, names in pairs.items()),
-    ]
-    thetas, psis = [], []
-    for like in system.like_pairs:
-        both = ions[like.first], ions[like.second]
-        thetas.append(f"    {_species(*both)} {_numbers(_terms(parameters, like.theta))}")
-        psis += [
-            f"    {_species(*both, ions[k])} {_numbers(_terms(parameters, name))}"
-            for k, name in like.psi.items()
-        ]
-    return lines + (["-THETA", *thetas, "-PSI", *psis] if thetas else [])
-
-
-def _phase(solid: Solid, parameters: ParameterSet, model: PitzerMixture) -> list[str]:
-    counts = sum(
-        (n * model.system.ions_of(salt) for salt, n in solid.salts), np.zeros(len(model.system.ions))
-    )
-    products = [(str(ion), n) for ion, n in zip(model.system.ions, counts, strict=True) if n] + [
-        ("H2O", solid.waters)
-    ] * bool(solid.waters)
-    formula = re.sub(r"(?<!\.\d)\.", ":", solid.formula)
-    A0, A1, A2, A3, A4, A5 = _terms(parameters, f"lnK_{identifier(solid.formula)}")
-    Tr = T_REFERENCE
+def _phase(mineral: Solid, parameters: ParameterSet, database: Database) -> tuple[str, float, list[str]]:
+    """Its name in PHREEQC, how many of our formulas that one is, and its entry unless the database's serves."""
+    known = next(iter(database.phases_of(mineral)), None)
+    if mineral == ICE:
+        T = np.linspace(T_LIMITS[0], 278, 40)
+        terms = _fitted_terms(T, ln_water_activity_on_ice(T, np.full_like(T, ONE_ATMOSPHERE)))
+    else:
+        terms = _terms(parameters, ln_K_name(mineral))
+    if known is None:
+        name, share, reaction = (
+            "Ice(s)" if mineral == ICE else _flat_formula(mineral),
+            1.0,
+            _reaction(mineral),
+        )
+    else:
+        name, share, reaction = known.name, known.share_of(mineral), known.reaction
+        if _same(terms, database.ln_K_terms(known, mineral)):
+            return name, share, []
+    (A0, A1, A2, A3, A4, A5), Tr = share * terms, T_REFERENCE
     constant = A0 - A1 / Tr - A2 * np.log(Tr) - A3 * Tr - A4 * Tr**2 - A5 / Tr**2
     # log K = a + bT + c/T + d log T + e/T² + fT²
     analytic = np.array([constant, A3, A1, A2 * np.log(10), A5, A4]) / np.log(10)
-    return [
-        _PHASE_NAMES.get(solid.formula, formula),
-        f"    {formula} = " + " + ".join(name if n == 1 else f"{n:g} {name}" for name, n in products),
+    entry = [
+        name,
+        f"    {reaction}",
         f"    log_k {A0 / np.log(10):.15g}",
         f"    -analytical_expression {_numbers(analytic)}",
     ]
+    if known and "vm" in known.options:  # redefining a phase would drop it
+        entry.append(f"    -Vm {' '.join(known.options['vm'])}")
+    return name, share, entry
+
+
+def _flat_formula(mineral: Solid) -> str:
+    """CaMg2Cl6:12H2O: the engine takes no number in front of a salt."""
+    parts = []
+    for ion, n in sorted(mineral.ions.items(), key=lambda item: item[0].charge < 0):
+        whole = re.fullmatch("[A-Z][a-z]?", ion.formula)
+        parts.append(ion.formula if n == 1 else f"{ion.formula if whole else f'({ion.formula})'}{n:g}")
+    if mineral.waters:
+        parts.append(":H2O" if mineral.waters == 1 else f":{mineral.waters:g}H2O")
+    return "".join(parts).lstrip(":")
+
+
+def _reaction(mineral: Solid) -> str:
+    products = {str(ion): n for ion, n in mineral.ions.items()} | {"H2O": mineral.waters}
+    terms = [name if n == 1 else f"{n:g} {name}" for name, n in products.items() if n]
+    return f"{_flat_formula(mineral)} = {' + '.join(terms)}"

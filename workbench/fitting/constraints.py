@@ -1,9 +1,12 @@
 """Which parameters vary, from where, within what bounds and with what ties."""
 
 import ast
+from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 
+import asteval
 import lmfit
 import numpy as np
 
@@ -11,7 +14,7 @@ from workbench.chemistry.constants import Array
 from workbench.errors import InputError, suggest
 from workbench.fitting.study import Constraint, Study
 from workbench.models.base import Model
-from workbench.sets.parameter_file import UNSUPPORTED, Parameter
+from workbench.sets.parameter_file import NOT_GIVEN, Parameter
 
 _ARITHMETIC = (
     ast.Expression,
@@ -30,8 +33,18 @@ _ARITHMETIC = (
 @dataclass
 class Setup:
     parameters: lmfit.Parameters
-    candidates: list[str] = field(default_factory=list)  # kept only if the data support them
+    candidates: list[str] = field(default_factory=list)  # fitted only as far as the data support them
+    supplied: set[str] = field(default_factory=set)  # a set or the study gives their values
+    constrained: set[str] = field(default_factory=set)  # the study names them, or ties another to them
     notices: list[str] = field(default_factory=list)
+    has_prior: bool = False
+
+    def at(self, values: Mapping[str, float]) -> lmfit.Parameters:
+        """A copy of the parameters, in which the free ones have these values."""
+        moved = deepcopy(self.parameters)
+        for name in set(free_names(moved)) & set(values):
+            moved[name].value = float(values[name])
+        return moved
 
 
 def set_up(
@@ -39,50 +52,66 @@ def set_up(
 ) -> Setup:
     """`known` comes from the study's start and prior sets; `guessed` and `held` come from the model."""
     parameters, parents = model.parameters(), model.term_parents()
-    for name in study.parameters:
-        if name not in parameters:
-            raise InputError(f"{model.name} has no parameter {name!r}", suggest(name, parameters))
-    for pattern in study.vary or []:
-        if not any(fnmatchcase(name, pattern) for name in parameters):
-            raise InputError(f"vary = {pattern!r} matches no parameter", suggest(pattern, parameters))
-    setup, zeroed = Setup(parameters), []
+    _check_names(model, study)
+    ties = {name: c.expr for name, c in study.parameters.items() if c.expr}
+    setup, zeroed = Setup(parameters, has_prior=bool(study.prior)), []
+    setup.constrained = set(study.parameters).union(*(_names_in(tie, name) for name, tie in ties.items()))
+    setup.supplied = {name for name, entry in known.items() if not entry.is_undecided}
+    setup.supplied |= {name for name, c in study.parameters.items() if c.value is not None}
+    # A smooth prior holds every term, so that none need be dropped.
+    choosing = study.terms != "all" and (not study.prior or bool(model.spreads(set())))
     for name, parameter in parameters.items():
         entry, constraint = known.get(name), study.parameters.get(name, Constraint())
-        undecided = entry is None or UNSUPPORTED in entry.note
-        vary = parameter.vary and name not in held and (entry is None or entry.vary or undecided)
-        if study.vary is not None:
-            vary = any(fnmatchcase(name, pattern) for pattern in study.vary)
-        if constraint.vary is not None:
-            vary = constraint.vary
-        value = (
-            constraint.value
-            if constraint.value is not None
-            else entry.value
-            if entry
-            else guessed.get(name)
-            if vary
-            else None
-        )
+        vary = _varies(parameter, entry, study, name in held)
+        value = guessed.get(name) if vary else None
+        # A zero that stands for a missing θ or slope may be held, as it has been named. A missing β may not.
+        if entry and not (entry.note.startswith(NOT_GIVEN) and name not in parents):
+            value = entry.value
+        if constraint.value is not None:
+            value = constraint.value
         if value is None and parameter.vary and not vary and not constraint.expr:
             if not parents.get(name):
+                reason = f": {held[name]}" if name in held else ""
                 raise InputError(
-                    f"{name} is fixed but has no value" + (f": {held[name]}" if name in held else ""),
-                    "Give it one in a study, under [parameters] or by `start`; or add data that "
-                    "determine it.",
+                    f"{name} is fixed but has no value{reason}",
+                    "Give it one in a study, under [parameters] or by `start`; or add data that determine it.",
                 )
             zeroed.append(name)
         _apply(parameter, constraint, parameter.value if value is None else value, vary)
-        selecting = study.terms == "supported" or (
-            study.terms == "auto" and undecided and (known or not study.prior)
+        open_to_choice = (
+            study.terms == "supported" or name not in setup.supplied or model.always_chooses_terms
         )
-        if vary and selecting and name in parents and name not in study.parameters:
+        if vary and choosing and open_to_choice and name in parents and name not in setup.constrained:
             setup.candidates.append(name)
-    _tie(parameters, {name: c.expr for name, c in study.parameters.items() if c.expr})
-    tied_to = {name for c in study.parameters.values() if c.expr for name in _names_in(c.expr, "")}
-    setup.candidates = [name for name in setup.candidates if name not in tied_to]
+    _tie(parameters, ties)
     if zeroed:
-        setup.notices.append(f"No value is given for {', '.join(zeroed)}; held at zero.")
+        setup.notices.append(
+            f"No value is given for {', '.join(zeroed)}; held at zero, which the uncertainties allow for."
+        )
     return setup
+
+
+def _check_names(model: Model, study: Study) -> None:
+    for name in study.parameters:
+        if name not in model.names:
+            raise InputError(f"{model.name} has no parameter {name!r}", suggest(name, model.names))
+    for pattern in study.vary or []:
+        if not any(fnmatchcase(name, pattern) for name in model.names):
+            raise InputError(f"vary = {pattern!r} matches no parameter", suggest(pattern, model.names))
+
+
+def _varies(parameter: lmfit.Parameter, entry: Parameter | None, study: Study, held: bool) -> bool:
+    """The study's word on this parameter, or else its patterns, or else that of the model and the sets."""
+    constraint = study.parameters.get(parameter.name)
+    if constraint and constraint.vary is not None:
+        return constraint.vary
+    if study.vary is not None:
+        return any(fnmatchcase(parameter.name, pattern) for pattern in study.vary)
+    if held:
+        return False
+    if entry is None or entry.is_undecided:
+        return bool(parameter.vary)
+    return entry.vary and bool(parameter.vary or entry.stderr)
 
 
 def _apply(parameter: lmfit.Parameter, constraint: Constraint, value: float, vary: bool) -> None:
@@ -127,13 +156,48 @@ def _tie(parameters: lmfit.Parameters, ties: dict[str, str]) -> None:
                 raise InputError(
                     f"{name} is tied to {other}, which is tied itself", "Tie it to untied parameters only."
                 )
+        low, high = parameters[name].min, parameters[name].max
         try:
+            parameters[name].set(min=-np.inf, max=np.inf)
             parameters[name].set(expr=expression.strip())
             parameters.update_constraints()
         except (ArithmeticError, ValueError):
             raise InputError(
                 f"the tie of {name} cannot be evaluated at the starting values", "Give the divisor a value."
             ) from None
+        if np.isfinite([low, high]).any():
+            _bound_through_tie(parameters, name, low, high)
+
+
+def _bound_through_tie(parameters: lmfit.Parameters, name: str, low: float, high: float) -> None:
+    """lmfit would clip a tied parameter and so break the tie. The bound goes to the one that it follows."""
+    refusal = InputError(
+        f"{name} has both a tie and a bound, which cannot both be kept here",
+        "Bound the parameters that it is tied to instead.",
+    )
+    followed = _names_in(parameters[name].expr, name) & set(free_names(parameters))
+    if not followed and low <= parameters[name].value <= high:
+        return
+    if len(followed) != 1:
+        raise refusal
+    other, values = followed.pop(), parameters.valuesdict()
+    try:
+        at = [
+            asteval.Interpreter(usersyms=values | {other: x}, minimal=True)(
+                parameters[name].expr, raise_errors=True, show_errors=False
+            )
+            for x in (1.0, 2.0, -3.0)
+        ]
+    except (ArithmeticError, ValueError):
+        raise refusal from None
+    slope = at[1] - at[0]
+    if not slope or not np.isclose(at[2], at[0] - 4 * slope):
+        raise refusal
+    ends, target = sorted(1 + (limit - at[0]) / slope for limit in (low, high)), parameters[other]
+    low, high = max(target.min, ends[0]), min(target.max, ends[1])
+    if low >= high:
+        raise refusal
+    target.set(min=low, max=high, value=float(np.clip(target.value, low, high)))
 
 
 def free_names(parameters: lmfit.Parameters) -> list[str]:

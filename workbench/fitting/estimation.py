@@ -5,43 +5,68 @@ from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
-import lmfit
-import numpy as np
 import pandas as pd
 
-from workbench.errors import InputError
+from workbench.chemistry.constants import Array
+from workbench.chemistry.quantities import quantity
+from workbench.errors import InputError, count
 from workbench.fitting.constraints import set_up
-from workbench.fitting.error_model import Series
 from workbench.fitting.inputs import Inputs
-from workbench.fitting.parameter_notes import UNDETERMINED, parameter_notes
-from workbench.fitting.priors import PseudoObservations, pseudo_observations
+from workbench.fitting.parameter_notes import UNDETERMINED, described_parameters
+from workbench.fitting.priors import Priors, check_prior, prior_targets
 from workbench.fitting.problem import Problem
-from workbench.fitting.regression import Regression, prepare_series, regress
-from workbench.fitting.selection import Selection, select_terms
-from workbench.fitting.study import Study
+from workbench.fitting.regression import Regression, regress
+from workbench.fitting.seen import already_counted, record_of
+from workbench.fitting.smooth_prior import as_observations
 from workbench.models.states import States
-from workbench.sets.domain import Domain, bounding_box, is_concentration
-from workbench.sets.parameter_file import UNSUPPORTED, Parameter, ParameterFile, Provenance, SeenDataset
+from workbench.sets.domain import Domain, bounding_box, is_concentration, joined
+from workbench.sets.parameter_file import (
+    RESTS_ON_ASSUMPTION,
+    Covariance,
+    LeftOut,
+    Parameter,
+    ParameterFile,
+    Provenance,
+    SeenDataset,
+)
 from workbench.sets.parameter_set import ParameterSet
 
-ONE_SOURCE = "It rests on one source, so its interval cannot include differences between laboratories."
 STATED_ERRORS = (
     "It was fitted with errors = 'stated', so its interval does not include differences between laboratories."
 )
+_ONE_SOURCE = "one source"
 
 
 @dataclass
 class Fitted:
     problem: Problem
-    series: list[Series]
+    priors: Priors
+    counted: Array  # False where the prior has already counted the row
     regression: Regression
     parameters: ParameterSet
-    selection: Selection | None
 
 
-def estimate(name: str, inputs: Inputs, generous: bool = False) -> Fitted:
-    """The parameter set alone, without its assessment. `generous` keeps every term that does no harm."""
-    study, model, prior = inputs.study, inputs.model, inputs.prior
+def estimate(name: str, inputs: Inputs) -> Fitted:
+    """The parameter set alone, without its assessment."""
+    used = _usable_rows(inputs)
+    check_prior(inputs)
+    problem, known = Problem(inputs.model, used), inputs.known_values()
+    setup = set_up(inputs.model, inputs.study, known, _guesses(inputs, problem, known), inputs.held(used))
+    inputs.notices += setup.notices
+    counted = ~already_counted(used, inputs.datasets, inputs.prior)
+    if inputs.prior and not counted.all():
+        inputs.notices.append(
+            f"The prior {inputs.prior.name} was fitted to {count(int((~counted).sum()), 'row')} of "
+            f"{', '.join(used['source'][~counted].unique())}. They are shown, and are not counted again."
+        )
+    priors = Priors(inputs, setup)
+    regression = regress(problem, priors, counted)
+    stored = _stored(inputs, used, regression, described_parameters(regression, known, inputs.study))
+    return Fitted(problem, priors, counted, regression, ParameterSet(name, stored, type(inputs.model)))
+
+
+def _usable_rows(inputs: Inputs) -> pd.DataFrame:
+    study, model = inputs.study, inputs.model
     used = inputs.observations[inputs.observations["left_out"] == ""].reset_index(drop=True)
     if used.empty:
         raise InputError(
@@ -60,139 +85,129 @@ def estimate(name: str, inputs: Inputs, generous: bool = False) -> Fitted:
                 f"the study limits {limited!r}, which is no input of {model.name}",
                 f"Use {', '.join(model.inputs)}.",
             )
-    pseudo = pseudo_observations(prior, model, study.range, study.prior_width) if prior else []
-    problem = Problem(model, used, pseudo)
-    known = _known_values(inputs)
-    guessed = {} if set(model.names) <= set(known) else model.starting_values(_all_states(problem, pseudo))
-    setup = set_up(
-        model, study, known, guessed, model.held_for({*problem.blocks, *(p.quantity for p in pseudo)})
-    )
-    inputs.notices += setup.notices
-    series = prepare_series(problem, setup.parameters, study)
-    selection = None
-    if setup.candidates:
-        selection = choose_terms(problem, series, setup.parameters, setup.candidates, study, generous)
-        for dropped in selection.dropped:
-            setup.parameters[dropped].set(value=0.0, vary=False)
-    regression = regress(problem, series, setup.parameters, study)
-    stored = _stored(inputs, problem, regression, known, selection)
-    return Fitted(problem, series, regression, ParameterSet(name, stored, type(model)), selection)
+    return used
 
 
-def _known_values(inputs: Inputs) -> dict[str, Parameter]:
-    known: dict[str, Parameter] = {}
-    for start in inputs.starts:
-        if start.model.name != inputs.model.name or not set(start.solutes) <= set(inputs.model.solutes):
-            raise InputError(
-                f"start = {start.name!r} is for another model or solute",
-                "A set of another model can be a prior.",
-            )
-        known |= start.stored.parameters
-    if inputs.prior and inputs.prior.model.name == inputs.model.name:
-        own = inputs.prior.stored.parameters
-        if not any(entry.vary for entry in own.values()):
-            own = {name: entry.model_copy(update={"vary": entry.value != 0}) for name, entry in own.items()}
-        known |= own
-    return known
-
-
-def _all_states(problem: Problem, pseudo: list[PseudoObservations]) -> States:
-    columns = [*problem.model.inputs, "measured"]
-    frames = [
-        problem.observations[columns],
-        *(pd.DataFrame(p.states | {"measured": p.values})[columns] for p in pseudo),
-    ]
-    return States.of(pd.concat(frames))
-
-
-def choose_terms(
-    problem: Problem,
-    series: list[Series],
-    parameters: lmfit.Parameters,
-    candidates: list[str],
-    study: Study,
-    generous: bool = False,
-) -> Selection:
-    sigma = np.empty(problem.n)
-    for s in series:
-        sigma[s.rows] = s.base / np.sqrt(s.weight)
-    if len(series) > 1 or study.loss != "linear":
-        # A first fit with every term shows which sources and rows deserve little say.
-        first = regress(problem, series, parameters, study)
-        for s in first.errors.series:
-            systematic = s.Z.power(2) @ np.broadcast_to(s.variances, len(s.terms))
-            sigma[s.rows] = np.sqrt(((s.scatter * s.base) ** 2 + systematic) / s.weight)
-    return select_terms(problem, parameters, candidates, sigma, generous)
+def _guesses(inputs: Inputs, problem: Problem, known: dict[str, Parameter]) -> dict[str, float]:
+    model = inputs.model
+    if set(model.names) <= set(known):
+        return {}
+    frames = [problem.observations]
+    if inputs.prior and inputs.prior.model.name != model.name:
+        frames.append(as_observations(prior_targets(inputs, problem)))
+    return model.starting_values(States.of(pd.concat(frames)[[*model.inputs, "measured"]]))
 
 
 def _domain(inputs: Inputs, used: pd.DataFrame) -> Domain:
     names, prior = inputs.model.inputs, inputs.prior
     box, measured = bounding_box(used, names), used[list(names)]
     if prior:
-        box = {
-            n: (min(box[n][0], prior.domain.range[n][0]), max(box[n][1], prior.domain.range[n][1]))
-            for n in names
-        }
+        box = joined(box, prior.domain.range)
         if prior.domain.support:
             measured = pd.concat([measured, pd.DataFrame(prior.domain.support)])
     return Domain(box | inputs.study.range, gaps=inputs.study.gaps).supported_by(States.of(measured))
 
 
-def _stored(
-    inputs: Inputs,
-    problem: Problem,
-    regression: Regression,
-    known: dict[str, Parameter],
-    selection: Selection | None,
-) -> ParameterFile:
-    study, model, notes = inputs.study, inputs.model, parameter_notes(regression, problem)
-    parameters = {}
-    for name, value in regression.values.items():
-        inherited = known[name].note if name in known and name not in study.parameters else ""
-        stderr, note = notes.get(
-            name, (None, UNSUPPORTED if selection and name in selection.dropped else inherited)
+def _blank_columns(inputs: Inputs, used: pd.DataFrame) -> dict[str, str]:
+    """What neither the data nor the prior can give."""
+    model, prior = inputs.model, inputs.prior
+    varying = Domain(bounding_box(used, model.inputs)).reach
+    blank = model.cannot_give(set(used["quantity"]), [name for name in model.inputs if name not in varying])
+    if prior is None:
+        return blank
+    constant = [name for name in model.inputs if name not in (*varying, *prior.domain.reach)]
+    lacking = {
+        *prior.blank_columns,
+        *model.cannot_give({*used["quantity"], *prior.model.quantities}, constant),
+    }
+    return {column: reason for column, reason in blank.items() if column in lacking}
+
+
+def _cautions(
+    inputs: Inputs, used: pd.DataFrame, regression: Regression, entries: dict[str, Parameter]
+) -> list[str]:
+    cautions = list(inputs.study.cautions)
+    laboratories = used.groupby("quantity", sort=False)["laboratory"].nunique()
+    if lone := " and ".join(quantity(name).symbol for name in laboratories.index[laboratories == 1]):
+        consequence = (
+            "its interval cannot include differences between laboratories"
+            if regression.truth.as_stated
+            else "its interval cannot include differences between laboratories as measured, and takes the usual ones"
         )
-        parameters[name] = Parameter(value=value, stderr=stderr, vary=name in regression.free, note=note)
-    domain, decomposition = _domain(inputs, problem.observations), regression.decomposition
-    sources = problem.observations["source"].nunique()
-    cautions = [
-        *study.cautions,
-        *([ONE_SOURCE] if sources == 1 else [STATED_ERRORS] if study.errors == "stated" else []),
-    ]
-    if undetermined := [name for name, (_, note) in notes.items() if note.startswith(UNDETERMINED)]:
+        cautions.append(f"In {lone} it rests on {_ONE_SOURCE} or laboratory, so {consequence}.")
+    if inputs.study.errors == "stated" and laboratories.max() > 1:
+        cautions.append(STATED_ERRORS)
+    if undetermined := [name for name, entry in entries.items() if entry.note.startswith(UNDETERMINED)]:
         cautions.append(
             f"The data leave {', '.join(undetermined)} undetermined; away from the measured states it "
             "means nothing."
         )
+    cautions += [
+        f"It rests on an assumed {name}, {entry.value:.3g} ± {entry.stderr:.2g}, which these data cannot "
+        "determine; the uncertainties include that."
+        for name, entry in entries.items()
+        if entry.note == RESTS_ON_ASSUMPTION and entry.stderr and entry.vary
+    ]
     if not regression.converged:
         cautions.append("The fit did not converge.")
-    earlier = inputs.prior.stored.cautions if inputs.prior else []
-    inherited_cautions = [
-        f"Of the prior: {caution}" for caution in earlier if caution not in (ONE_SOURCE, STATED_ERRORS)
+    return cautions
+
+
+def _stored(
+    inputs: Inputs, used: pd.DataFrame, regression: Regression, entries: dict[str, Parameter]
+) -> ParameterFile:
+    study, model, prior = inputs.study, inputs.model, inputs.prior
+    domain, decomposition, uncertainty = (
+        _domain(inputs, used),
+        regression.decomposition,
+        regression.uncertainty,
+    )
+    moving = [name for name, parameter in regression.parameters.items() if parameter.vary or parameter.expr]
+    fitted = uncertainty.fitted[[model.names.index(name) for name in moving]]
+    touched = uncertainty.assumed.any(axis=1)
+    new_laboratory, misfit = regression.learnt.new_laboratory, dict(uncertainty.misfit)
+    if prior and prior.stored.new_laboratory:  # for quantities that only the prior's data had
+        multipliers = prior.stored.new_laboratory.multipliers | new_laboratory.multipliers
+        new_laboratory = new_laboratory.model_copy(update={"multipliers": multipliers})
+        misfit = {**prior.uncertainty.misfit} | {
+            q: misfit[q] for q in regression.learnt.new_laboratory.multipliers if q in misfit
+        }
+    inherited = [
+        c for c in (prior.stored.cautions if prior else []) if _ONE_SOURCE not in c and c != STATED_ERRORS
     ]
     return ParameterFile(
         title=study.title,
         model=model.name,
         conventions=model.conventions.model_dump(mode="json"),
         solutes=model.solutes,
-        parameters=parameters,
+        parameters=entries,
         range=domain.range,
         gaps=domain.gaps,
-        notes=[*study.notes, *inputs.notices, *inherited_cautions],
-        cautions=cautions,
+        notes=[*study.notes, *inputs.notices, *(f"Of the prior: {caution}" for caution in inherited)],
+        cautions=_cautions(inputs, used, regression, entries),
         statistics={
-            "observations": problem.n,
-            "left_out": len(inputs.observations) - problem.n,
-            "sources": sources,
-            "pseudo_observations": problem.size - problem.n,
+            "observations": len(used),
+            "left_out": len(inputs.observations) - len(used),
+            "sources": used["source"].nunique(),
+            "laboratories": used["laboratory"].nunique(),
+            "pseudo_observations": len(regression.objective.prior.matrix) if prior else 0,
             "free_parameters": len(regression.free),
             "rank": decomposition.rank,
             "condition_number": decomposition.condition,
             "converged": regression.converged,
         },
-        provenance=_provenance(inputs),
-        new_laboratory=regression.new_laboratory(),
-        covariance=regression.covariance(),
+        provenance=_provenance(inputs, used),
+        new_laboratory=new_laboratory,
+        covariance=Covariance.model_construct(
+            names=moving, matrix=(fitted @ fitted.T).tolist(), root=fitted.tolist()
+        ),
+        uncertainty=LeftOut.model_construct(
+            names=[name for name, own in zip(model.names, touched, strict=True) if own],
+            root=uncertainty.assumed[touched].tolist(),
+            misfit=misfit,
+            measured_only_at=uncertainty.measured_only_at,
+            blank=_blank_columns(inputs, used),
+        ),
         support=domain.support,
     )
 
@@ -200,7 +215,7 @@ def _stored(
 @cache
 def _versions() -> dict[str, str]:
     found = {}
-    for package in ("brine-workbench", "numpy", "scipy", "pandas", "lmfit", "iapws"):
+    for package in ("brine-workbench", "numpy", "scipy", "pandas", "lmfit", "iapws", "phreeqc"):
         try:
             found[package] = version(package)
         except PackageNotFoundError:
@@ -208,10 +223,12 @@ def _versions() -> dict[str, str]:
     return found
 
 
-def _provenance(inputs: Inputs) -> Provenance:
+def _provenance(inputs: Inputs, used: pd.DataFrame) -> Provenance:
     earlier = inputs.prior.stored.provenance if inputs.prior else Provenance()
     return Provenance(
-        study=inputs.study.with_references(lambda name, kind: Path(name).name).content(),
+        study=inputs.study.with_references(
+            lambda name, kind: name if name.startswith("doi:") else Path(name).name
+        ).content(),
         datasets=[
             SeenDataset(
                 name=d.name, citation=d.record.citation, doi=d.record.doi, sha256=d.sha256, kind=d.record.kind
@@ -220,5 +237,6 @@ def _provenance(inputs: Inputs) -> Provenance:
         ],
         datasets_of_prior=earlier.datasets + earlier.datasets_of_prior,
         datasets_complete=earlier.datasets_complete,
+        rows=record_of(used, inputs.model.inputs, inputs.prior),
         versions=_versions(),
     )

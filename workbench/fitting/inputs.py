@@ -8,13 +8,17 @@ import pandas as pd
 
 from workbench.data.dataset import Dataset
 from workbench.data.reading import read
-from workbench.errors import InputError
+from workbench.errors import InputError, warn
+from workbench.exchange.loading import load_parameters
+from workbench.exchange.phreeqc_database import is_database, read_database
+from workbench.exchange.phreeqc_import import database_set
 from workbench.fitting.observations import choose_solutes, joined_table, observe, require_inputs, select_rows
+from workbench.fitting.references import with_reference_activities
 from workbench.fitting.study import Study
 from workbench.models.base import Model
-from workbench.models.pitzer_mixture import PitzerMixture
 from workbench.models.registry import model_class
-from workbench.sets.parameter_set import ParameterSet, load_parameters
+from workbench.sets.parameter_file import Parameter
+from workbench.sets.parameter_set import ParameterSet
 
 
 @dataclass
@@ -28,6 +32,27 @@ class Inputs:
     prior: ParameterSet | None
     starts: list[ParameterSet]
     notices: list[str] = field(default_factory=list)
+
+    def known_values(self) -> dict[str, Parameter]:
+        """What the starts and the prior say of this model's parameters."""
+        known: dict[str, Parameter] = {}
+        for base in [*self.starts, *filter(None, [self.prior])]:
+            names, entries = self.model.names_from(base.model), base.stored.parameters
+            if base is not self.prior and not (names and self.model.can_start_from(base.model)):
+                raise InputError(
+                    f"start = {base.name!r} is for another model or solute",
+                    "A set of another model can be a prior.",
+                )
+            if base is self.prior and not any(entry.vary for entry in entries.values()):
+                entries = {n: e.model_copy(update={"vary": e.value != 0}) for n, e in entries.items()}
+            known |= {own: entries[theirs] for own, theirs in names.items()}
+        return known
+
+    def held(self, used: pd.DataFrame) -> dict[str, str]:
+        """Parameters that these observations cannot determine, each with the reason."""
+        measured = {*used["quantity"], *(self.model.interval_quantities if self.prior else ())}
+        supplied = {name for name, entry in self.known_values().items() if not entry.is_undecided}
+        return self.model.held_for(measured) | self.model.held_for_rows(used, supplied)
 
     def widen_range(self, added: list[Dataset]) -> None:
         """A study's stated range grows to hold the tables that are added to it."""
@@ -52,56 +77,91 @@ def gather(
 
     `own_model` is the class of a user's model; `model` is one that is already set up and is taken as it is.
     """
-    given = given or {}
-    cls = model_class(study.model, own_model)
-    prior = load_parameters(given.get(study.prior, study.prior), own_model) if study.prior else None
-    starts = [load_parameters(given.get(name, name), own_model) for name in study.start]
-    named = study.solute or ("+".join(prior.solutes) if prior else None)
+    objects, cls = given or {}, model_class(study.model, own_model)
+    references = [objects.get(name, name) for name in [*study.start, *filter(None, [study.prior])]]
+    # A database can be read only once the solutes are known, and a set may be what names them.
+    sets = [item if is_database(item) else load_parameters(item, own_model) for item in references]
+    named = study.solute
+    if not named and study.prior and isinstance(sets[-1], ParameterSet):
+        named = "+".join(sets[-1].solutes)
     needed = cls.columns()
     datasets = [
         read(
-            given.get(entry.name, entry.name),
+            objects.get(entry.name, entry.name),
             entry.model_copy(update={"solute": entry.solute or named}),
             needed,
         )
         for entry in study.data
     ]
-    solutes = choose_solutes(named, datasets, mixtures=issubclass(cls, PitzerMixture))
+    solutes = choose_solutes(named, datasets, mixtures=cls.mixes_salts)
     datasets = select_rows(datasets, solutes, needed)
     table = joined_table(datasets, study.data, needed)
     require_inputs(table, getattr(cls, "inputs", ("T_K",)))
+    table, notices = with_reference_activities(table, solutes)
     if model:
-        return Inputs(study, datasets, model, observe(model, table, study), None, [])
+        for notice in notices:
+            warn(notice)
+        return Inputs(study, datasets, model, observe(model, table, study, datasets), None, [])
     usable = table[(table["flag"] == "") | table["use_flagged"]]
     if usable.empty:
         raise InputError(
             "every row is flagged, so there is nothing to fit", "See `workbench show`, or give --use-flagged."
         )
-    model, notices = _configure(cls, solutes, [*starts, *([prior] if prior else [])], study, table), []
-    if (
-        not prior
-        and not starts
-        and not study.parameters
-        and study.vary is None
-        and (usual := model.default_start(usable))
-    ):
-        starts = [load_parameters(name) for name in usual]
-        model = _configure(cls, solutes, starts, study, table)
-        notices.append(
-            f"Single-salt parameters are held at the values of {', '.join(usual)}; a study can free them."
-        )
+    bases = [_as_set(item, solutes, None, notices) for item in sets]
+    model = _configure(cls, solutes, bases, study, table)
+    defaults = [] if study.prior else _default_starts(model, bases, study, usable, notices)
+    if defaults:
+        model = _configure(cls, solutes, [*defaults, *bases], study, table)
+    prior = bases.pop() if study.prior else None
     study = study.model_copy(update={"solute": "+".join(solutes) or None})
-    return Inputs(study, datasets, model, observe(model, table, study), prior, starts, notices)
+    observations = observe(model, table, study, datasets)
+    return Inputs(study, datasets, model, observations, prior, [*defaults, *bases], notices)
+
+
+def _as_set(item: Any, solutes: list[str], solids: list[str] | None, notices: list[str]) -> ParameterSet:
+    if not is_database(item):
+        return load_parameters(item)
+    found = database_set(read_database(item), solutes, solids, for_fit=True)
+    notices += found.stored.cautions
+    return found
+
+
+def _default_starts(
+    model: Model, bases: list[ParameterSet], study: Study, table: pd.DataFrame, notices: list[str]
+) -> list[ParameterSet]:
+    """The model's usual sets, for what the study's own leave open."""
+    if bases and not model.lacks_starts([base.model for base in bases]):
+        return []
+    if (study.parameters or study.vary is not None) and not model.mixes_salts:
+        return []
+    own: list[str] = []
+    solids = [mineral.formula for mineral in model.solids]
+    starts = [_as_set(name, model.solutes, solids, own) for name in model.default_start(table)]
+    covered = {salt for base in bases for salt in base.solutes}
+    starts = [
+        s
+        for s in starts
+        if not set(s.solutes) <= covered and not all(e.is_undecided for e in s.stored.parameters.values())
+    ]
+    if starts:
+        notices.append(
+            f"Parameters that the fit needs and its data cannot give are held at the values of "
+            f"{', '.join(start.name for start in starts)}; a study can name other sets, or free them."
+        )
+        notices += own
+    return starts
+
+
+def _about(base: ParameterSet) -> dict[str, Any]:
+    misfit = max(base.uncertainty.misfit.values(), default=0.0) if base.stored.uncertainty else 1.0
+    return {"name": base.name, "range": base.domain.range, "misfit": misfit}
 
 
 def _configure(
     cls: type[Model], solutes: list[str], bases: list[ParameterSet], study: Study, table: pd.DataFrame
 ) -> Model:
     conventions: dict[str, Any] = {}
-    inherited = [
-        base.model.conventions.model_dump(mode="json") for base in bases if base.model.name == cls.name
-    ]
-    for layer in [*inherited, study.conventions]:
+    for layer in [*(cls.conventions_from(base.model, _about(base)) for base in bases), study.conventions]:
         for key, value in layer.items():
             conventions[key] = conventions.get(key, {}) | value if isinstance(value, dict) else value
     return cls.for_data(solutes, conventions, table.dropna(subset=list(getattr(cls, "inputs", ["T_K"]))))

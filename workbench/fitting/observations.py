@@ -69,6 +69,13 @@ def joined_table(datasets: list[Dataset], entries: list[DataEntry], needed: tupl
     frames = []
     for dataset, entry in zip(datasets, entries, strict=True):
         frame = dataset.with_columns(needed, entry.decimal)
+        # The study's word, or else the row's, or else the record's; a source that has none stands alone.
+        named = (
+            frame.get("laboratory", pd.Series("", frame.index))
+            .fillna("")
+            .replace("", dataset.record.laboratory)
+        )
+        frame["laboratory"] = entry.laboratory or named.where(named != "", frame["source"])
         frames.append(frame.assign(dataset=dataset.name, weight=entry.weight, use_flagged=entry.use_flagged))
     table = pd.concat(frames, ignore_index=True)
     for name in table.columns.intersection(_TEXT_COLUMNS):
@@ -86,7 +93,7 @@ def require_inputs(table: pd.DataFrame, inputs: tuple[str, ...]) -> None:
             )
 
 
-def observe(model: Model, table: pd.DataFrame, study: Study) -> pd.DataFrame:
+def observe(model: Model, table: pd.DataFrame, study: Study, datasets: list[Dataset]) -> pd.DataFrame:
     """A row per measured value. `left_out` is empty for those that are fitted, and else the reason."""
     require_inputs(table, model.inputs)
     found = [rows for rows in model.observe(table) if len(rows)]
@@ -96,7 +103,8 @@ def observe(model: Model, table: pd.DataFrame, study: Study) -> pd.DataFrame:
         if len(unseen) == len(rows):
             raise InputError(
                 f"it holds nothing that {model.name} fits",
-                f"That model takes {', '.join(model.quantities)}.",
+                next(d for d in datasets if d.name == name).hint()
+                or f"That model takes {', '.join(model.quantities)}.",
                 file=name,
             )
         if len(unseen := unseen[unseen["flag"] == ""]):

@@ -1,53 +1,78 @@
-"""Each fitted parameter's standard error, or the reason that it has none."""
+"""Each parameter of a fit as it is stored: its standard error, or the reason that it has none."""
 
 import numpy as np
 
 from workbench.chemistry.quantities import quantity
-from workbench.fitting.problem import Problem
 from workbench.fitting.regression import Regression
+from workbench.fitting.study import Study
 from workbench.sets.domain import Domain, bounding_box
+from workbench.sets.parameter_file import RESTS_ON_ASSUMPTION, UNSUPPORTED, Parameter
 
 UNDETERMINED, WEAK = "undetermined", "weakly determined"
+_HARDLY_NARROWED = 0.5  # of the standard deviation that was assumed
 
 
-def parameter_notes(regression: Regression, problem: Problem) -> dict[str, tuple[float | None, str]]:
-    """The standard error of each free or tied parameter, and why it is missing or large."""
-    root = dict(zip(regression.parameters, regression.covariance_root, strict=True))
+def described_parameters(
+    regression: Regression, known: dict[str, Parameter], study: Study
+) -> dict[str, Parameter]:
+    truth, free, entries = regression.truth, regression.free, {}
+    dropped = {*truth.free, *truth.expectation.unseen} - set(free)
+    for name, value in regression.values.items():
+        stderr, note = None, known[name].note if name in known and name not in study.parameters else ""
+        if name in free or regression.parameters[name].expr:
+            stderr, note = _standard_error(regression, name)
+        elif name in dropped and value == 0 and not note.startswith("from "):
+            note = UNSUPPORTED
+        entries[name] = Parameter(value=value, stderr=stderr, vary=name in free, note=note)
+    return entries
+
+
+def _standard_error(regression: Regression, name: str) -> tuple[float | None, str]:
+    parameter, names = regression.parameters[name], list(regression.parameters)
+    stderr = float(np.linalg.norm(regression.covariance_root[names.index(name)]))
+    if parameter.expr:
+        return stderr, f"tied: {parameter.expr}"
+    if cause := _why_undetermined(regression, name):
+        return None, f"{UNDETERMINED}: {cause}"
+    if min(parameter.value - parameter.min, parameter.max - parameter.value) < 1e-4 * stderr:
+        return None, "at a bound, where a standard error has no meaning"
+    if not regression.truth.setup.has_prior and not regression.truth.expectation.covers_all_inputs:
+        assumed = [
+            d.vector[names.index(name)] for d in regression.truth.own if d.leader == name and not d.after
+        ]
+        if (
+            assumed
+            and stderr > _HARDLY_NARROWED * abs(assumed[0])
+            and name not in regression.truth.setup.candidates
+        ):
+            return stderr, RESTS_ON_ASSUMPTION
+    if stderr > abs(parameter.value):
+        return stderr, f"{WEAK}: its error exceeds its value{_closest_partner(regression, name)}"
+    return stderr, ""
+
+
+def _why_undetermined(regression: Regression, name: str) -> str:
     free, null = regression.free, regression.decomposition.null_space
-    entangled = np.abs(null @ null.T) > 1e-6
+    entangled = np.abs(null @ null[free.index(name)]) > 1e-6
+    if not entangled[free.index(name)]:
+        return ""
+    partners = [other for other, yes in zip(free, entangled, strict=True) if yes and other != name]
+    cause = "no observation depends on it"
+    if partners:
+        cause = f"the data fix only its combination with {', '.join(partners[:5])}"
+    problem = regression.objective.problem
     varying = Domain(bounding_box(problem.observations, problem.model.inputs)).reach
-    constant = " and one ".join(quantity(name).symbol for name in problem.model.inputs if name not in varying)
-    notes: dict[str, tuple[float | None, str]] = {}
-    for name, parameter in regression.parameters.items():
-        stderr = float(np.linalg.norm(root[name]))
-        if parameter.expr:
-            notes[name] = (stderr, f"tied: {parameter.expr}")
-        elif not parameter.vary:
-            continue
-        elif entangled[(i := free.index(name)), i]:
-            partners = [other for j, other in enumerate(free) if entangled[i, j] and j != i]
-            cause = (
-                f"the data fix only its combination with {', '.join(partners[:5])}"
-                if partners
-                else "no observation depends on it"
-            )
-            notes[name] = (
-                None,
-                f"{UNDETERMINED}: {cause}" + (f" (all data are at one {constant})" if constant else ""),
-            )
-        elif min(parameter.value - parameter.min, parameter.max - parameter.value) < 1e-4 * stderr:
-            notes[name] = (None, "at a bound, where a standard error has no meaning")
-        elif stderr > abs(parameter.value):
-            others = {
-                o: root[o] @ root[name] / (np.linalg.norm(root[o]) * stderr or 1) for o in free if o != name
-            }
-            closest = max(others, key=lambda other: abs(others[other]), default="")
-            partner = (
-                f"; correlation {others[closest]:+.3f} with {closest}"
-                if closest and abs(others[closest]) > 0.9
-                else ""
-            )
-            notes[name] = (stderr, f"{WEAK}: its error exceeds its value{partner}")
-        else:
-            notes[name] = (stderr, "")
-    return notes
+    constant = " and one ".join(quantity(n).symbol for n in problem.model.inputs if n not in varying)
+    return f"{cause} (all data are at one {constant})" if constant else cause
+
+
+def _closest_partner(regression: Regression, name: str) -> str:
+    names, root = list(regression.parameters), regression.covariance_root
+    lengths = np.linalg.norm(root, axis=1)
+    unit = root / np.where(lengths > 0, lengths, 1.0)[:, None]
+    correlations = np.where(np.isin(names, regression.free), unit @ unit[names.index(name)], 0.0)
+    correlations[names.index(name)] = 0.0
+    closest = int(np.abs(correlations).argmax())
+    if abs(correlations[closest]) <= 0.9:
+        return ""
+    return f"; correlation {correlations[closest]:+.3f} with {names[closest]}"

@@ -1,5 +1,6 @@
-"""Observations and pseudo-observations as one vector of residuals."""
+"""Observations as one vector of residuals."""
 
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -7,20 +8,17 @@ import pandas as pd
 
 from workbench.chemistry.constants import Array
 from workbench.errors import InputError
-from workbench.fitting.priors import PseudoObservations
 from workbench.models.base import Model, Values
 from workbench.models.states import States
 from workbench.models.typical_errors import ErrorTerms
 
 _BLOCK = 8192
+_LABELS = ["source", "laboratory", "dataset", "flag", "left_out", "quantity", "inconsistent"]
 
 
 def by_quantity(observations: pd.DataFrame) -> dict[str, tuple[Array, States]]:
     """The positions and states of each quantity's observations."""
-    columns = observations.columns.difference(
-        ["source", "dataset", "flag", "left_out", "quantity", "inconsistent"], sort=False
-    )
-    states = States.of(observations[columns])
+    states = States.of(observations[observations.columns.difference(_LABELS, sort=False)])
     return {
         str(name): (rows, states.take(rows))
         for name, rows in observations.groupby("quantity", sort=False).indices.items()
@@ -28,22 +26,35 @@ def by_quantity(observations: pd.DataFrame) -> dict[str, tuple[Array, States]]:
 
 
 class Problem:
-    """The first `n` rows are observations; the prior's follow."""
+    """Each observation is in the form in which the model fits it."""
 
-    def __init__(self, model: Model, observations: pd.DataFrame, prior: list[PseudoObservations]) -> None:
-        self.model, self.observations, self.n = model, observations, len(observations)
-        self.blocks = by_quantity(observations)
-        self.errors = self.error_terms(observations["measured"].to_numpy())
-        self._parts = [
-            (name, rows, states, states["measured"]) for name, (rows, states) in self.blocks.items()
-        ]
-        self.size = self.n
-        for pseudo in prior:
-            self._parts.append(
-                (pseudo.quantity, self.size + np.arange(pseudo.states.size), pseudo.states, pseudo.values)
-            )
-            self.size += pseudo.states.size
-        self.prior_sigma = np.concatenate([np.empty(0), *(pseudo.sigma for pseudo in prior)])
+    def __init__(
+        self, model: Model, observations: pd.DataFrame, forms: Mapping[str, str] | None = None
+    ) -> None:
+        """`forms` renames the quantities, in place of the model's `fitted_as`."""
+        self.model, self.n = model, len(observations)
+        self.observations = observations.replace(
+            {"quantity": dict(model.fitted_as if forms is None else forms)}
+        )
+        self.blocks = by_quantity(self.observations)
+        self.measured = observations["measured"].to_numpy()
+        self.linear = model.linear and set(self.blocks).isdisjoint(model.fitted_as.values())
+
+    def take(self, chosen: Array) -> "Problem":
+        """The problem of the rows that a mask chooses. What was worked out for them is kept."""
+        part = Problem(self.model, self.observations[chosen].reset_index(drop=True))
+        for name, (rows, _) in part.blocks.items():
+            all_rows, states = self.blocks[name]
+            part.blocks[name] = rows, states.take(chosen[all_rows])
+        if self.linear:
+            part.design = self.design[0][chosen], self.design[1][chosen]
+        return part
+
+    def as_measured(self) -> "Problem":
+        """With each quantity in its own form, in which a linear model is linear."""
+        return Problem(
+            self.model, self.observations, {form: name for name, form in self.model.fitted_as.items()}
+        )
 
     def error_terms(self, level: Array) -> dict[str, ErrorTerms]:
         return {
@@ -51,43 +62,53 @@ class Problem:
             for name, (rows, states) in self.blocks.items()
         }
 
-    @cached_property
-    def design(self) -> tuple[Array, Array]:
-        """For a linear model, A and y such that residual = y − Aθ."""
-        A, y = np.empty((self.size, len(self.model.names)), order="F"), np.empty(self.size)
-        for name, rows, states, measured in self._parts:
+    def _in_blocks(self) -> Iterator[tuple[str, Array, States]]:
+        for name, (rows, states) in self.blocks.items():
+            if len(rows) <= _BLOCK:
+                yield name, rows, states
+                continue
+            if "T_K" in states and "p_MPa" in states:
+                states.water  # noqa: B018  worked out once, for every block and for the error terms
             for start in range(0, len(rows), _BLOCK):
                 block = slice(start, start + _BLOCK)
-                A[rows[block]], offset = self.model.design(states.take(block), name, measured[block])
-                y[rows[block]] = measured[block] - offset
-        if (singular := ~np.isfinite(A[: self.n]).all(axis=1)).any():
-            rows = self.observations[singular]
-            source = rows["source"].iloc[0]
+                yield name, rows[block], states.take(block)
+
+    @cached_property
+    def design(self) -> tuple[Array, Array]:
+        """For a linear problem, A and y such that residual = y − Aθ."""
+        A, y = np.empty((self.n, len(self.model.names))), np.empty(self.n)
+        for name, rows, states in self._in_blocks():
+            A[rows], offset = self.model.design(states, name, states["measured"])
+            y[rows] = states["measured"] - offset
+        if (singular := ~np.isfinite(A).all(axis=1)).any():
+            bad = self.observations[singular]
+            source = bad["source"].iloc[0]
             raise InputError(
                 f"{self.model.name} has no finite value at this state",
                 "Flag or exclude it.",
                 file=source,
-                rows=rows["row"][rows["source"] == source],
+                rows=bad["row"][bad["source"] == source],
             )
         return A, y
 
     def residual(self, values: Values) -> Array:
-        if self.model.linear:
+        if self.linear:
             A, y = self.design
             return y - A @ self.model.vector(values)
-        residual = np.empty(self.size)
-        for name, rows, states, measured in self._parts:
+        residual = np.empty(self.n)
+        for name, rows, states in self._in_blocks():
             # Where a trial step leaves the model with no value, a large residual sends the solver back.
+            large = np.abs(states["measured"]).max() or 100.0
             residual[rows] = np.nan_to_num(
-                measured - self.model.value(values, states, name), nan=np.abs(measured).max()
+                states["measured"] - self.model.value(values, states, name), nan=large
             )
         return residual
 
     def jacobian(self, values: Values) -> Array:
         """Of the model, so minus that of the residual."""
-        if self.model.linear:
+        if self.linear:
             return self.design[0]
-        jacobian = np.empty((self.size, len(self.model.names)))
-        for name, rows, states, _ in self._parts:
+        jacobian = np.empty((self.n, len(self.model.names)))
+        for name, rows, states in self._in_blocks():
             jacobian[rows] = np.nan_to_num(self.model.jacobian(values, states, name))
         return jacobian

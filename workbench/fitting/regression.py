@@ -1,25 +1,25 @@
-"""One regression: the errors and the parameters, each estimated given the other."""
+"""One whole estimation, in the steps of docs/uncertainty.md."""
 
+from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import lmfit
 import numpy as np
 
 from workbench.chemistry.constants import Array
 from workbench.fitting.constraints import free_names, tie_matrix
-from workbench.fitting.error_model import (
-    ErrorEstimate,
-    Series,
-    Whitener,
-    estimate_errors,
-    scatter_only,
-    split_into_series,
-)
+from workbench.fitting.laboratories import split_into_laboratories
+from workbench.fitting.learning import Learnt, learn_sizes
+from workbench.fitting.objective import Objective
+from workbench.fitting.priors import Priors
 from workbench.fitting.problem import Problem
-from workbench.fitting.solvers import Decomposition, linearised, solve
-from workbench.fitting.study import Study
-from workbench.sets.parameter_file import Covariance, NewLaboratory
+from workbench.fitting.solvers import Decomposition, solve
+from workbench.fitting.truth import Projection, Truth
+from workbench.models.typical_errors import ErrorTerms
+from workbench.sets.domain import Box, Domain, bounding_box
+from workbench.sets.uncertainty import Uncertainty
 
 # The weight of a row at z standard deviations, with the usual constants for 95 % efficiency.
 ROBUST_WEIGHTS = {
@@ -27,16 +27,19 @@ ROBUST_WEIGHTS = {
     "soft_l1": lambda z: 1 / np.sqrt(1 + (z / 1.287) ** 2),
     "cauchy": lambda z: 1 / (1 + (z / 2.385) ** 2),
 }
-_ROBUST_ROUNDS, _NONLINEAR_ROUNDS = 12, 2
+_ROBUST_ROUNDS, _NONLINEAR_ROUNDS = 5, 2
 _MEDIAN_OF_ABSOLUTE_NORMAL = 0.6745
 
 
 @dataclass(frozen=True)
 class Regression:
     parameters: lmfit.Parameters
-    decomposition: Decomposition  # of the whitened Jacobian in the free parameters
-    errors: ErrorEstimate
-    whiten: Whitener
+    objective: Objective
+    decomposition: Decomposition  # of the objective's Jacobian
+    truth: Truth
+    learnt: Learnt
+    projection: Projection
+    errors: Mapping[str, ErrorTerms]  # the usual ones
     robust_weights: Array
     converged: bool
 
@@ -48,81 +51,116 @@ class Regression:
     def free(self) -> list[str]:
         return free_names(self.parameters)
 
-    @property
+    @cached_property
     def covariance_root(self) -> Array:
-        """A row for every parameter."""
+        """Of the fitted parameters, with a row for every parameter."""
         return tie_matrix(self.parameters) @ self.decomposition.root
 
-    def covariance(self) -> Covariance:
-        moving = [parameter.vary or bool(parameter.expr) for parameter in self.parameters.values()]
-        root = self.covariance_root[moving]
-        names = [name for name, moves in zip(self.parameters, moving, strict=True) if moves]
-        return Covariance.model_construct(names=names, matrix=(root @ root.T).tolist(), root=root.tolist())
-
-    def new_laboratory(self) -> NewLaboratory:
-        return NewLaboratory(
-            multipliers=self.errors.new_laboratory(),
-            degrees_of_freedom=max(self.errors.degrees_of_freedom, 1.0),
+    @cached_property
+    def uncertainty(self) -> Uncertainty:
+        problem = self.objective.problem
+        assumed, misfit = self.projection.left_out(*self.objective.unknowns_beyond(self.values))
+        return Uncertainty(
+            model=problem.model,
+            values=self.values,
+            fitted=self.covariance_root,
+            assumed=assumed,
+            misfit=misfit,
+            measured_only_at=self._inputs_without_terms(),
+            new_laboratory=self.learnt.new_laboratory,
         )
 
-    def scatter_scores(self, problem: Problem) -> Array:
+    def _inputs_without_terms(self) -> Box:
+        problem = self.objective.problem
+        if self.truth.expectation.covers_all_inputs:
+            return {}
+        box = bounding_box(problem.observations, problem.model.inputs)
+        constant = [name for name in box if name not in Domain(box).reach]
+        return {name: box[name] for name in problem.model.inputs_without_terms(constant)}
+
+    def scatter_scores(self) -> Array:
         """Each row's departure from the rest of its source, in robust standard deviations of that source."""
-        scores = self.whiten(problem.residual(self.values), conditional=True)[: problem.n] / np.sqrt(
-            self.robust_weights
-        )
-        for series in self.errors.series:
-            own = scores[series.rows] / np.sqrt(series.weight)
-            spread = np.median(np.abs(own)) / _MEDIAN_OF_ABSOLUTE_NORMAL if len(own) >= 10 else 1.0
-            # A source far more precise than is usual is not held to its own standard.
-            least = (
-                0.3
-                * np.median(series.typical / series.base)
-                / series.scatter
-                * problem.errors[series.quantity].sized
-            )
-            scores[series.rows] = own / max(spread, min(least, 3.0), 1e-3)
+        scores = self.objective.scatter(self.values) / np.sqrt(self.robust_weights)
+        for lab in self.objective.laboratories:
+            for places in lab.sources.values():
+                rows = lab.rows[places]
+                own, usual = (
+                    scores[rows] / np.sqrt(lab.weight[places]),
+                    (lab.usual_scatter / lab.scatter)[places],
+                )
+                scores[rows] = robust_scores(own, usual, self.errors[lab.quantity].sized)
         return scores
 
 
-def prepare_series(problem: Problem, start: lmfit.Parameters, study: Study) -> list[Series]:
-    """Split the observations by source, with errors that are in proportion to a value sized by a first fit.
+def robust_scores(scores: Array, usual_scatter: Array, sized: bool) -> Array:
+    """One source's scores in its own robust standard deviation. `usual_scatter` is in the same unit."""
+    spread = np.median(np.abs(scores)) / _MEDIAN_OF_ABSOLUTE_NORMAL if len(scores) >= 10 else 1.0
+    # A source far more precise than is usual is not held to its own standard.
+    least = min(0.3 * np.median(usual_scatter), 3.0) if sized else 0.0
+    return scores / max(spread, least, 1e-3)
+
+
+def regress(
+    problem: Problem, priors: Priors, counted: Array | None = None, robust_weights: Array | None = None
+) -> Regression:
+    """Rows that are not `counted` have no say. Given `robust_weights`, those are kept and not sought."""
+    study = priors.inputs.study
+    counted = np.ones(problem.n, dtype=bool) if counted is None else counted
+    errors = problem.error_terms(problem.measured)
+    # With no usual size to go by, a lone laboratory's systematic errors cannot even be guessed.
+    as_stated = study.errors == "stated" or (
+        problem.observations["laboratory"].nunique() == 1 and not any(e.sized for e in errors.values())
+    )
+    truth = Truth(problem, priors.expect(problem), priors.setup, as_stated)
+    parameters = truth.starting_parameters()
+    errors, units = _usual_errors(problem, truth, parameters, errors)
+    laboratories = split_into_laboratories(problem, errors, units, not as_stated, counted)
+    seek_weights = study.loss != "linear" and robust_weights is None
+    weights = np.ones(problem.n) if robust_weights is None else robust_weights
+    for _ in range(_ROBUST_ROUNDS if seek_weights else 1 if problem.linear else _NONLINEAR_ROUNDS):
+        weighted = [replace(lab, scatter=lab.scatter / np.sqrt(weights[lab.rows])) for lab in laboratories]
+        learnt = learn_sizes(weighted, errors, *truth.columns(parameters, errors, units), as_stated)
+        projection = truth.project(deepcopy(parameters), learnt)
+        parameters = projection.parameters
+        objective = Objective(problem, learnt.laboratories, projection.prior, projection.beyond)
+        decomposition, converged = solve(objective, parameters)
+        regression = Regression(
+            parameters, objective, decomposition, truth, learnt, projection, errors, weights, converged
+        )
+        if seek_weights:
+            weights = ROBUST_WEIGHTS[study.loss](regression.scatter_scores())
+            if np.abs(weights - regression.robust_weights).max() < 0.05:
+                break
+    return regression
+
+
+def _usual_errors(
+    problem: Problem, truth: Truth, parameters: lmfit.Parameters, errors: Mapping[str, ErrorTerms]
+) -> tuple[dict[str, ErrorTerms], dict[str, float]]:
+    """The errors at the values of a first fit, and the unit of those that have no usual size.
 
     Sized by the measurements themselves, a shared error of 100 % would explain every one of them exactly.
     """
-    if study.errors == "sources":
-        parameters = deepcopy(start)
-        solve(problem, parameters, Whitener(problem, split_into_series(problem, systematic=True)))
-        smooth = (
-            problem.observations["measured"].to_numpy()
-            - problem.residual(parameters.valuesdict())[: problem.n]
-        )
-        problem.errors = problem.error_terms(smooth)
-    return split_into_series(problem, systematic=study.errors == "sources")
+    if truth.as_stated and truth.is_plain(parameters):
+        return dict(errors), dict.fromkeys(errors, 1.0)
+    if problem.model.linear and not problem.linear:
+        _fit_roughly(problem.as_measured(), truth, parameters)  # which needs no starting values
+    _fit_roughly(problem, truth, parameters)
+    residual = problem.residual(parameters.valuesdict())
+    units = {}
+    for name, (rows, _) in problem.blocks.items():
+        miss = np.sqrt(np.mean((residual[rows] / errors[name].scatter) ** 2))
+        least = 1e-9 * np.abs(problem.measured[rows]).max() or 1.0
+        units[name] = 1.0 if errors[name].sized or truth.as_stated else max(float(miss), least)
+    return problem.error_terms(problem.measured - residual), units
 
 
-def regress(problem: Problem, series: list[Series], start: lmfit.Parameters, study: Study) -> Regression:
-    """Fit the given series, which may be fewer than the problem holds."""
-    parameters, weights = deepcopy(start), np.ones(problem.n)
-    if len({s.source for s in series}) == 1:
-        series = scatter_only(series)  # its systematic errors cannot be told from the truth
-    rounds = _ROBUST_ROUNDS if study.loss != "linear" else 1 if problem.model.linear else _NONLINEAR_ROUNDS
-    ties = any(parameter.expr for parameter in parameters.values())
-    if ties or not problem.model.linear:
-        solve(problem, parameters, Whitener(problem, series))
-    else:
-        for name in free_names(parameters):
-            parameters[name].value = 0.0
-    for _ in range(rounds):
-        weighted = [replace(s, base=s.base / np.sqrt(weights[s.rows])) for s in series]
-        errors = estimate_errors(
-            problem, weighted, linearised(problem, parameters), common_scatter=study.errors == "stated"
-        )
-        whiten = Whitener(problem, errors.series)
-        decomposition, converged = solve(problem, parameters, whiten)
-        regression = Regression(parameters, decomposition, errors, whiten, weights, converged)
-        if study.loss != "linear":
-            updated = ROBUST_WEIGHTS[study.loss](regression.scatter_scores(problem))
-            if np.abs(np.log(updated / weights)).max() < 0.05:
-                break
-            weights = updated
-    return regression
+def _fit_roughly(problem: Problem, truth: Truth, parameters: lmfit.Parameters) -> None:
+    """As if every row were independent, and as good as is stated or usual."""
+    errors = problem.error_terms(problem.measured)
+    if not truth.as_stated:
+        errors = {name: replace(terms, scatter=terms.total) for name, terms in errors.items()}
+    rough = split_into_laboratories(problem, errors, dict.fromkeys(errors, 1.0), systematic=False)
+    if not truth.as_stated:
+        rough = [replace(lab, scatter=lab.usual_scatter) for lab in rough]
+    solve(Objective(problem, rough, truth.first_prior()), parameters)

@@ -1,6 +1,5 @@
 """Least squares: scaled SVD for a plain linear model, and lmfit for everything else."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import lmfit
@@ -8,10 +7,9 @@ import numpy as np
 import scipy.linalg
 
 from workbench.chemistry.constants import Array
-from workbench.fitting.constraints import free_names, is_constrained, tie_matrix
-from workbench.fitting.problem import Problem
+from workbench.fitting.constraints import free_names, is_constrained
+from workbench.fitting.objective import Objective
 
-Whiten = Callable[[Array], Array]
 RANK_TOLERANCE = 1e-11  # of the largest singular value, after scaling the columns
 
 
@@ -65,45 +63,37 @@ def decompose(augmented: Array) -> Decomposition:
     return Decomposition(scale, singular, Vt.T, U.T @ R[:-1, -1])
 
 
-def linearised(problem: Problem, parameters: lmfit.Parameters) -> Array:
-    """[∂model/∂(free parameters) | residual]."""
-    values, ties = parameters.valuesdict(), tie_matrix(parameters)
-    augmented = np.empty((problem.size, ties.shape[1] + 1), order="F")  # as LAPACK wants it
-    np.matmul(ties.T, problem.jacobian(values).T, out=augmented[:, :-1].T)
-    augmented[:, -1] = problem.residual(values)
-    return augmented
-
-
-def solve_with_lmfit(
-    problem: Problem, parameters: lmfit.Parameters, whiten: Whiten, steps: int = 1000
-) -> bool:
-    def residual(trial: lmfit.Parameters) -> Array:
-        return whiten(problem.residual(trial.valuesdict()))
-
-    def jacobian(trial: lmfit.Parameters) -> Array:
-        return -whiten(problem.jacobian(trial.valuesdict()) @ tie_matrix(trial))
-
+def solve_with_lmfit(objective: Objective, parameters: lmfit.Parameters, steps: int = 1000) -> bool:
     free = free_names(parameters)
+    minimizer = lmfit.Minimizer(
+        lambda trial: objective.residual(trial.valuesdict()), parameters, calc_covar=False
+    )
     with np.errstate(all="ignore"):  # lmfit's own error bars, which are not used, fail on a singular matrix
-        result = lmfit.Minimizer(residual, parameters, calc_covar=False).least_squares(
-            jac=jacobian, x_scale="jac", ftol=1e-12, xtol=1e-13, gtol=1e-12, max_nfev=steps
+        result = minimizer.least_squares(
+            jac=lambda trial: -objective.jacobian(trial),
+            x_scale="jac",
+            ftol=1e-11,
+            xtol=1e-13,
+            gtol=1e-12,
+            max_nfev=steps,
         )
     for name in free:
         parameters[name].value = float(result.params[name].value)
     return bool(result.success)
 
 
-def solve(problem: Problem, parameters: lmfit.Parameters, whiten: Whiten) -> tuple[Decomposition, bool]:
+def solve(objective: Objective, parameters: lmfit.Parameters) -> tuple[Decomposition, bool]:
     """Move the parameters to the optimum. Returns the decomposition there, and whether it converged."""
     free = free_names(parameters)
-    if problem.model.linear and not any(parameter.expr for parameter in parameters.values()):
-        for name in free:
-            parameters[name].value = 0.0  # so that the result does not depend on the start
+    if objective.problem.linear and not any(parameter.expr for parameter in parameters.values()):
+        for name, centre in zip(parameters, objective.prior.centre, strict=True):
+            if name in free:
+                parameters[name].value = centre  # so that the result does not depend on the start
         origin = [parameters[name].value for name in free]
-        decomposition = decompose(whiten(linearised(problem, parameters)))
+        decomposition = decompose(objective.linearised(parameters))
         for name, value in zip(free, origin + decomposition.solution, strict=True):
             parameters[name].value = float(value)  # lmfit clips it to the bounds
         if not is_constrained(parameters):
             return decomposition, True
-    converged = not free or solve_with_lmfit(problem, parameters, whiten)
-    return decompose(whiten(linearised(problem, parameters))), converged
+    converged = not free or solve_with_lmfit(objective, parameters)
+    return decompose(objective.linearised(parameters)), converged

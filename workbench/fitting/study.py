@@ -1,6 +1,7 @@
 """A study: what to fit, to which data, and how."""
 
 import os
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Literal
@@ -10,7 +11,8 @@ from pydantic import AliasChoices, Field, NonNegativeFloat, PositiveFloat, field
 
 from workbench.data.catalogue import read_toml
 from workbench.data.options import ReadOptions
-from workbench.resources import is_bundled, locate
+from workbench.exchange.phreeqc_database import is_database
+from workbench.resources import bundled, is_bundled, locate
 from workbench.schema import FORMAT_VERSION, Schema, validate
 from workbench.sets.domain import Box, Gap
 
@@ -121,11 +123,30 @@ class Study(Schema):
         return tomli_w.dumps(self.content())
 
 
+def is_study(name: object) -> bool:
+    """Whether this stands for a study, and not for tables. An unknown bare name is taken for a study."""
+    if (
+        not isinstance(name, str | Path)
+        or str(name) in bundled("dataset")
+        or str(name).lower().startswith("doi:")
+    ):
+        return False
+    path = Path(name)
+    if path.suffix.lower() == ".toml" or not path.is_file():
+        return path.suffix.lower() in (".toml", "")
+    with path.open("rb") as file:  # a study may have any name
+        return bool(re.search(rb"(?m)^\s*model\s*=", file.read(100_000)))
+
+
 def load_study(study: str | Path) -> tuple[Study, Path]:
     """The study, with its paths made to lead from the working folder, and its file."""
     path = locate(study, "study")
 
     def from_here(name: str, kind: str) -> str:
+        if name.lower().startswith("doi:") or (
+            is_database(name) and kind != "dataset" and not (path.parent / name).is_file()
+        ):
+            return name
         found = locate(name, kind, path.parent)
         return name if is_bundled(found, kind) else str(found)
 

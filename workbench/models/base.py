@@ -1,6 +1,7 @@
 """What fitting, comparison and reports need from a model."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from workbench.chemistry.constants import Array
+from workbench.chemistry.solids import Solid
 from workbench.chemistry.solutes import Solute, solute
 from workbench.errors import InputError
 from workbench.models.states import States
@@ -19,18 +21,38 @@ Values = Mapping[str, float]
 Bounds = dict[str, tuple[Array, Array]]
 
 
+@dataclass(frozen=True)
+class Spread:
+    """How far some parameters may be from their values before any data: by `root` times a unit normal.
+
+    The root is upper triangular, so that a parameter's column moves only it and those before it. An infinite
+    entry on the diagonal means that nothing is known, and a zero that the value is exact.
+    """
+
+    names: tuple[str, ...]
+    root: Array
+    firm: bool = False  # data may not show that it is too narrow
+
+
 class Model:
     """Subclass this. `name`, `inputs`, `quantities`, `parameters` and `evaluate` are all that is required."""
 
     name: ClassVar[str]
     description: ClassVar[str] = ""
+    equation: ClassVar[str] = ""  # as a report shows it
+    reference: ClassVar[str] = ""  # whose equation it is, for the paragraph of methods
     inputs: tuple[str, ...]  # columns that give the state
     quantities: tuple[str, ...]  # columns that can be fitted; the first leads the reports
+    mixing_parameters: Sequence[str] = ()  # those that only mixtures can give
+    solids: Sequence[Solid] = ()  # that it can say are saturated
     linear: ClassVar[bool] = False  # in its parameters
     conventions_schema: ClassVar[type[Schema]] = Schema
-    smooth_curve: ClassVar[tuple[str, int] | None] = (
-        None  # a quantity, and its natural inflections in concentration
-    )
+    # A quantity, and its natural inflections in concentration.
+    smooth_curve: ClassVar[tuple[str, int] | None] = None
+    fitted_as: ClassVar[Mapping[str, str]] = {}  # a quantity → the form of it whose residuals are minimised
+    mixes_salts: ClassVar[bool] = False
+    absent_salts_are_zero: ClassVar[bool] = False  # in a request that leaves them out
+    always_chooses_terms: ClassVar[bool] = False  # even among those for which a set supplies a value
 
     def __init__(self, solutes: list[str], conventions: Mapping[str, Any] | None = None) -> None:
         self.solutes = solutes
@@ -110,8 +132,75 @@ class Model:
         """
         return {}
 
+    def held_for_rows(self, observations: pd.DataFrame, supplied: set[str]) -> dict[str, str]:
+        """The same, where it depends on the states measured or on which parameters a set has `supplied`."""
+        return {}
+
     def term_parents(self) -> dict[str, tuple[str, ...]]:
         """Parameters that are used only if the data support them, each with those it needs first."""
+        return {}
+
+    def spreads(self, trusted: set[str]) -> list[Spread]:
+        """What is usual for the parameters themselves; `trusted` ones have values that are to be believed.
+
+        With none, priors are put on the predictions, which suits terms that mean nothing one by one.
+        """
+        return []
+
+    def names_from(self, other: "Model") -> dict[str, str]:
+        """The parameters that a set of the other model supplies: own name → its name."""
+        return {name: name for name in self.names if name in other.names} if other.name == self.name else {}
+
+    @classmethod
+    def conventions_from(cls, other: "Model", about: Mapping[str, Any]) -> dict[str, Any]:
+        """What a fit inherits from a start or prior of the other model; `about` has its name, range and misfit."""
+        return other.conventions.model_dump(mode="json") if other.name == cls.name else {}
+
+    def lacks_starts(self, given: "list[Model]") -> bool:
+        """Whether `default_start` is wanted even beside these."""
+        return False
+
+    def can_start_from(self, other: "Model") -> bool:
+        return set(other.solutes) <= set(self.solutes)
+
+    def inputs_without_terms(self, constant: list[str]) -> list[str]:
+        """Inputs along which a fit cannot tell how the truth goes on, given those that the data never vary."""
+        return constant
+
+    def cannot_give(self, measured: set[str], constant: list[str]) -> dict[str, str]:
+        """Predicted columns that such data say nothing of, each with the reason. They are left blank."""
+        return {}
+
+    def rough_level(self, states: States, quantity: str, medians: Mapping[str, float]) -> Array:
+        """A value good enough to size errors by, before any fit. `medians` are those of the measurements."""
+        return states.full(medians.get(quantity, 0.0))
+
+    def variances(
+        self, values: Values, states: States, root: Array, predicted: dict[str, Array]
+    ) -> dict[str, Array]:
+        """Of every prediction, if the parameters have the covariance root rootᵀ. By differences unless overridden."""
+        variances, step = {name: states.full(0.0) for name in predicted}, 1e-2 if self.linear else 1e-4
+        for column in root.T:
+            # Zeros may switch a part of the equation off, so a result may appear that was not asked for.
+            moved = self.evaluate(
+                dict(zip(self.names, self.vector(values) + step * column, strict=True)), states
+            )
+            with np.errstate(invalid="ignore"):
+                for name, variance in variances.items():
+                    variance += ((moved[name] - predicted[name]) / step) ** 2
+        return variances
+
+    def derived_misfit(
+        self,
+        multiples: dict[str, Array],
+        sizes: dict[str, Array],
+        states: States,
+        predicted: dict[str, Array],
+    ) -> dict[str, Array]:
+        """The equation's misfit in other columns, from that in `interval_quantities`.
+
+        That is given both in the quantity's unit, as `sizes`, and as `multiples` of its usual shape.
+        """
         return {}
 
     def error_terms(self, states: States, quantity: str, level: Array) -> ErrorTerms:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from workbench.chemistry.constants import WATER_MOLALITY, Array
-from workbench.chemistry.solutes import Solid
-from workbench.models.pitzer_excess import Coefficients, IonSystem, identifier
+from workbench.chemistry.solids import ICE, Solid
+from workbench.models.pitzer_excess import Coefficients, IonSystem, ln_K_name
 
 # Amounts tried, in mol/kg, to bracket the first saturation.
 _AMOUNTS = np.concatenate(
@@ -49,10 +49,19 @@ class Brine:
 
     def ln_saturation(self, solid: Solid, activities: Activities) -> Array:
         """ln(ion activity product / K): zero at saturation."""
-        nu = sum((n * self.system.ions_of(salt) for salt, n in solid.salts), np.zeros(len(self.system.ions)))
+        nu = self.system.ions_of_solid(solid)
         ln_activity = np.log(np.maximum(activities.ions[nu > 0], 1e-300)) + activities.ln_gamma[nu > 0]
-        ln_K = self.coefficients.get(f"lnK_{identifier(solid.formula)}", 0.0)
+        ln_K = self.coefficients.get(ln_K_name(solid), 0.0)
         return np.tensordot(nu[nu > 0], ln_activity, 1) + solid.waters * activities.ln_water - ln_K
+
+    def ln_saturation_of(self, solids: list[Solid], names: Array, salts: Array) -> Array:
+        """In each solution, of the solid that `names` gives for it."""
+        activities = self.activities(salts)
+        ratio = np.full(salts.shape[1:], np.nan)
+        for solid in solids:
+            if (own := names == solid.formula).any():
+                ratio = np.where(own, self.ln_saturation(solid, activities), ratio)
+        return ratio
 
     def saturate(self, solids: list[Solid], start: Array, direction: Array) -> Array:
         """How much of `direction` to add to `start` (a row per salt) until the first of the solids saturates.
@@ -61,7 +70,8 @@ class Brine:
         """
 
         def nearest(activities: Activities) -> Array:
-            return np.max([self.ln_saturation(solid, activities) for solid in solids], axis=0)
+            ratio = np.max([self.ln_saturation(solid, activities) for solid in solids], axis=0)
+            return -ratio if solids == [ICE] else ratio  # salt melts it
 
         scan = self.activities(start[:, None] + direction[:, None] * _AMOUNTS[:, None])
         excess = nearest(scan)

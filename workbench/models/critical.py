@@ -15,6 +15,8 @@ def _linear_terms(X: Array, a: float) -> Array:
 
 
 class CriticalCurve(Model):
+    equation = "y = y(water) + b X/(X + a²) + c X² + d X⁴"
+    reference = "the form of Shibue's critical curve"
     inputs = ("X",)
     pure_water: ClassVar[float]
     first_index: ClassVar[int]

@@ -7,9 +7,10 @@ from typing import Literal
 
 import lmfit
 import numpy as np
+import pandas as pd
 from scipy.special import xlogy
 
-from workbench.chemistry.constants import WATER_MOLALITY, WATER_MOLAR_MASS, Array, R
+from workbench.chemistry.constants import WATER_MOLAR_MASS, Array, R
 from workbench.chemistry.debye_huckel import osmotic_slope
 from workbench.chemistry.jet import Jet
 from workbench.chemistry.permittivity import Permittivity
@@ -19,6 +20,14 @@ from workbench.models import holmes_terms
 from workbench.models.base import Bounds, Values, zero_parameters
 from workbench.models.states import States
 from workbench.models.volumetric import APPARENT_VOLUME, DENSITY, LinearVolumeModel
+from workbench.models.water_activity import (
+    VAPOUR_PRESSURE,
+    as_vapour_pressure,
+    osmotic_observations,
+    water_bounds,
+    water_errors,
+    water_properties,
+)
 from workbench.schema import Schema
 
 INTERACTION = [f"{name}_{i}" for name in ("beta0", "beta1", "Cphi") for i in range(1, 18)]
@@ -47,8 +56,11 @@ class _Gibbs:
         """Given the parameters `theta`, the rows are summed into one as early as possible."""
         self.T, self.bar = Jet(states["T_K"], 1.0), Jet(10 * states["p_MPa"], dy=10.0)
         self.m, self.conventions, self.theta = states["m_mol_kg"], conventions, theta
-        self.A_phi = osmotic_slope(states.water, conventions.permittivity)
-        basis = holmes_terms.interaction_basis(self.T, self.bar)
+        self.states, permittivity = states, conventions.permittivity
+        self.A_phi = states.once(
+            ("A_phi jet", permittivity), lambda: osmotic_slope(states.water, permittivity)
+        )
+        basis = states.once("interaction basis", lambda: holmes_terms.interaction_basis(self.T, self.bar))
         self.virial = (
             [basis] * 3 if theta is None else [_combine(row, basis) for row in theta[:51].reshape(3, 17)]
         )
@@ -61,8 +73,11 @@ class _Gibbs:
 
     def excess(self, m: Array, order: str = "gibbs", C_factor: float = 1.0) -> Jet:
         """G^ex/(mRT), or m ∂/∂m of it."""
-        fixed, factors = holmes_terms.excess_factors(self.T, self.A_phi, m, order)
-        factors[2] *= C_factor
+        fixed, factors = self.states.once(
+            ("excess", self.conventions.permittivity, id(m), order),
+            lambda: holmes_terms.excess_factors(self.T, self.A_phi, m, order),
+        )
+        factors = [*factors[:2], factors[2] * C_factor]
         return self._rows([f * virial for f, virial in zip(factors, self.virial, strict=True)], None, fixed)
 
     @cached_property
@@ -73,7 +88,10 @@ class _Gibbs:
     @cached_property
     def standard(self) -> Jet:
         """G° in J/mol."""
-        basis = holmes_terms.stack([holmes_terms.standard_state_basis(self.T, self.bar), -self.T])
+        basis = self.states.once(
+            "standard basis",
+            lambda: holmes_terms.stack([holmes_terms.standard_state_basis(self.T, self.bar), -self.T]),
+        )
         correction = np.zeros(26)
         correction[len(STANDARD_VOLUME)] = P24_CORRECTION * self.conventions.p24_as_printed
         return self._rows(
@@ -111,6 +129,8 @@ class HolmesGibbs(LinearVolumeModel):
     name = "holmes-gibbs"
     description = "Holmes's Gibbs function for 2:1 chlorides, after Shibue"
     quantities = ("osmotic", "ln_gamma", "Lphi_J_mol", "Hdil_J_mol", "Cpphi_J_K_mol", DENSITY)
+    equation = "G = G°(T, p) + RT [−(4 A_φ I/b) ln(1 + b√I) + 4m² (β⁰ + β¹ g(α₁√I) + β² g(α₂√I)) + 2^(3/2) m³ Cφ]/m, per mole of salt"
+    reference = "the Gibbs function of Holmes et al. (J. Chem. Thermodyn. 29, 1363, 1997), as corrected by Shibue,"
     conventions_schema = Conventions
 
     def parameters(self) -> lmfit.Parameters:
@@ -149,19 +169,57 @@ class HolmesGibbs(LinearVolumeModel):
     def interval_quantities(self) -> tuple[str, ...]:
         return tuple(quantity for quantity in self.quantities if quantity != "Hdil_J_mol")
 
-    def derived_bounds(self, bounds: Bounds, states: States) -> Bounds:
-        high, low = (self._water_activity(phi, states) for phi in bounds["osmotic"])
-        return {"a_w": (low, high)} | super().derived_bounds(bounds, states)
+    def observe(self, table: pd.DataFrame) -> list[pd.DataFrame]:
+        others = super().observe(table.drop(columns="osmotic", errors="ignore"))
+        return [osmotic_observations(table, 3 * table["m_mol_kg"].to_numpy()), *others]
 
-    def _water_activity(self, osmotic: Array, states: States) -> Array:
-        return np.exp(-3 * states["m_mol_kg"] * osmotic / WATER_MOLALITY)
+    def other_views(self, values: Values, states: States, quantity: str) -> dict[str, tuple[Array, Array]]:
+        if quantity == "osmotic" and VAPOUR_PRESSURE in states:
+            return as_vapour_pressure(states, self.value(values, states, quantity), 3 * states["m_mol_kg"])
+        return super().other_views(values, states, quantity)
+
+    def cannot_give(self, measured: set[str], constant: list[str]) -> dict[str, str]:
+        activities, heats = measured & {"osmotic", "ln_gamma"}, measured & {"Lphi_J_mol", "Hdil_J_mol"}
+        blank = {}
+        if not activities:
+            blank |= dict.fromkeys(
+                ["osmotic", "ln_gamma", "a_w", VAPOUR_PRESSURE, "Sex_J_K_mol", "s_J_g_K"],
+                "no activity was measured",
+            )
+        if not heats and (not activities or "T_K" in constant):
+            reason = "no heat of dilution was measured, nor activities at several temperatures"
+            blank |= dict.fromkeys(["Lphi_J_mol", "h_J_g", "Sex_J_K_mol", "s_J_g_K"], reason)
+        return blank
+
+    def derived_bounds(self, bounds: Bounds, states: States) -> Bounds:
+        return water_bounds(states, bounds["osmotic"], 3 * states["m_mol_kg"]) | super().derived_bounds(
+            bounds, states
+        )
+
+    def derived_misfit(
+        self,
+        multiples: dict[str, Array],
+        sizes: dict[str, Array],
+        states: States,
+        predicted: dict[str, Array],
+    ) -> dict[str, Array]:
+        m, heat = states["m_mol_kg"], sizes["Lphi_J_mol"]
+        derived = water_errors(states, sizes["osmotic"], 3 * m, predicted)
+        derived |= {
+            "Sex_J_K_mol": heat / states["T_K"],
+            "h_J_g": m * heat / (1000 + m * self.salt.molar_mass),
+        }
+        if "Cpphi_J_K_mol" in sizes:
+            derived |= {"Cp0_J_K_mol": sizes["Cpphi_J_K_mol"], "Cp_J_K_kg_water": m * sizes["Cpphi_J_K_mol"]}
+        return derived | super().derived_misfit(multiples, sizes, states, predicted)
 
     def evaluate(self, values: Values, states: States) -> dict[str, Array]:
         """Properties that need standard-state coefficients are left out where the set has none."""
         gibbs = _Gibbs(states, self.conventions, self.vector(values))
         T, m, standard = states["T_K"], states["m_mol_kg"], gibbs.standard
         out = {name: gibbs.property(name, states) for name in ("osmotic", "ln_gamma", "Lphi_J_mol")}
-        out |= {"a_w": self._water_activity(out["osmotic"], states), "Sex_J_K_mol": -gibbs.apparent.dx}
+        of_water = water_properties(states, out["osmotic"], 3 * m)
+        out |= {"a_w": of_water["a_w"], "Sex_J_K_mol": -gibbs.apparent.dx}
         has_volume, has_heat = (
             any(values[name] for name in names) for names in (STANDARD_VOLUME, STANDARD_HEAT_CAPACITY)
         )
@@ -171,7 +229,7 @@ class HolmesGibbs(LinearVolumeModel):
             out |= {DENSITY: self.to_density(Vphi, states), APPARENT_VOLUME: Vphi, "V0_cm3_mol": standard.dy}
             out |= {f"Vphi_{equation}_cm3_mol": volume for equation, volume in volumes.items()}
         if has_heat:
-            h, s, cp = thermal_properties(states.water)
+            h, s, cp = states.once("thermal", lambda: thermal_properties(states.water))
             h, s, grams = h + _WATER_ENTHALPY_SHIFT, s + _WATER_ENTROPY_SHIFT, 1000 + m * self.salt.molar_mass
             out["Cpphi_J_K_mol"] = gibbs.property("Cpphi_J_K_mol", states)
             out |= {"Cp0_J_K_mol": -T * standard.dxx, "H0_J_mol": gibbs.enthalpy(standard)}
@@ -190,4 +248,4 @@ class HolmesGibbs(LinearVolumeModel):
                 out["s_J_g_K"] = (
                     1000 * s + m * (out["Sex_J_K_mol"] - standard.dx) + mixing
                 ) / grams  # eq. 22
-        return out
+        return out | of_water

@@ -1,87 +1,135 @@
-"""The stable solubility isotherm of one or two salts: its branches and invariant points."""
+"""Where solids are stable: an isotherm of one or two salts, and one salt's solubility against temperature."""
 
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
-from workbench.chemistry.constants import Array
+from workbench.chemistry.constants import FREEZING, Array
 from workbench.chemistry.scales import mass_fractions
+from workbench.chemistry.solids import ICE
+from workbench.chemistry.water import T_LIMITS, saturation_pressure
 from workbench.errors import InputError
 from workbench.models.base import Values
 from workbench.models.pitzer_mixture import PitzerMixture
+from workbench.models.states import States
 
-NO_SOLUTION = -1
+NO_SOLUTION, FROZEN = -1, -2  # in place of a solid's index
 _FIRST_RAYS, _SUBDIVISIONS, _NARROWEST = 201, 17, 1e-10
+Path = Callable[[Array], tuple[Array, Array]]  # from 0 to 1, the temperature and the second salt's share
 
 
-class Isotherm:
-    """Rays leave pure water, each with a share y of the second salt; the first solid to saturate is the
-    stable one.
+class Boundary:
+    """Rays leave pure water along a path; on each, the first salt to saturate is the stable one.
+
+    Below the freezing point a liquid exists only between the ice line and that salt.
     """
 
-    def __init__(self, model: PitzerMixture, values: Values, T: float, p: float) -> None:
+    def __init__(self, model: PitzerMixture, values: Values, p: float, path: Path) -> None:
         if len(model.solutes) > 2:
             raise InputError(
                 "an isotherm is drawn for one or two salts",
                 "Use `predict`, which gives each solid's saturation.",
             )
-        self.model, self.T, self.p = model, T, p
-        self.brine = model.brine(values, np.array([T]), np.array([p]))
+        self.model, self.values, self.p, self.path = model, values, p, path
+        self.salts = [mineral for mineral in model.solids if mineral != ICE]
 
-    def _rays(self, y: Array) -> tuple[Array, Array]:
-        """Saturated molalities, and the index of the solid."""
-        direction = np.array([1 - y, y])[: len(self.model.solutes)]
-        m = direction * self.brine.saturate(self.model.solids, np.zeros_like(direction), direction)
-        activities = self.brine.activities(np.nan_to_num(m))
-        ratios = [self.brine.ln_saturation(solid, activities) for solid in self.model.solids]
-        return m, np.where(np.isnan(m[0]), NO_SOLUTION, np.argmax(ratios, axis=0))
+    def _rays(self, t: Array, ice: bool) -> tuple[States, Array]:
+        """The saturated states, and the index of the solid."""
+        T, y = self.path(t)
+        states = States(T_K=T, p_MPa=np.maximum(self.p, saturation_pressure(T)))
+        brine, direction = (
+            self.model.brine(self.values, states),
+            np.array([1 - y, y])[: len(self.model.solutes)],
+        )
+        m, solids = direction * np.nan, np.full(len(t), NO_SOLUTION)
+        if self.salts:
+            m = direction * brine.saturate(self.salts, np.zeros_like(direction), direction)
+            activities = brine.activities(np.nan_to_num(m))
+            ratios = [brine.ln_saturation(mineral, activities) for mineral in self.salts]
+            solids = np.where(np.isnan(m[0]), NO_SOLUTION, np.argmax(ratios, axis=0))
+            if T.min() < FREEZING:
+                solids[(solids >= 0) & (T < FREEZING) & (brine.ln_saturation(ICE, activities) > 0)] = FROZEN
+        if ice:
+            m = direction * brine.saturate([ICE], np.zeros_like(direction), direction)
+            solids = np.where(np.isnan(m[0]) | (solids == FROZEN), FROZEN, 0)
+        states |= dict(zip(self.model.molality_inputs, m, strict=True))
+        states["share"], states["a_w"] = y, np.exp(brine.activities(m).ln_water)
+        return states, solids
 
-    def _changes(self, y: Array) -> list[tuple[float, float]]:
+    def _changes(self, t: Array, ice: bool) -> list[tuple[float, float]]:
         """Narrow brackets in which the solid changes. Subdividing also finds branches between two rays."""
-        solids = self._rays(y)[1]
-        brackets = [(y[i], y[i + 1]) for i in np.flatnonzero(np.diff(solids))]
-        if y[1] - y[0] < _NARROWEST:
+        brackets = [(t[i], t[i + 1]) for i in np.flatnonzero(np.diff(self._rays(t, ice)[1]))]
+        if t[1] - t[0] < _NARROWEST:
             return brackets
-        return [narrow for a, b in brackets for narrow in self._changes(np.linspace(a, b, _SUBDIVISIONS))]
+        return [
+            narrow for a, b in brackets for narrow in self._changes(np.linspace(a, b, _SUBDIVISIONS), ice)
+        ]
 
-    def table(self, points: int = 50) -> pd.DataFrame:
-        """`kind` is branch, invariant or no solution; `share` is the second salt's share of the moles
-        of salt.
-        """
-        if len(self.model.solutes) == 1:
-            return self._rows(np.zeros(1))
-        edges = [(0.0, 0.0), *self._changes(np.linspace(0, 1, _FIRST_RAYS)), (1.0, 1.0)]
-        branches = [self._rows(np.linspace(left[1], right[0], points)) for left, right in pairwise(edges)]
-        parts = []
-        for branch, following in zip(branches, [*branches[1:], None], strict=True):
-            solved = branch["kind"].iloc[0] == "branch"
-            parts.append(branch if solved else branch.iloc[[0, -1]])
-            if solved and following is not None:
-                ends = [
-                    rows[self.model.molality_inputs].to_numpy()[i]
-                    for rows, i in ((branch, -1), (following, 0))
-                ]
-                if np.allclose(
-                    ends[0], ends[1], rtol=1e-5, atol=1e-7
-                ):  # otherwise one branch folds back before they meet
-                    both = f"{branch['solid'].iloc[0]}+{following['solid'].iloc[0]}"
-                    parts.append(branch.iloc[[-1]].assign(kind="invariant", solid=both))
-        return pd.concat(parts, ignore_index=True)
-
-    def _rows(self, y: Array) -> pd.DataFrame:
-        m, solids = self._rays(y)
-        model = self.model
+    def rows(self, t: Array, ice: bool = False) -> pd.DataFrame:
+        (states, solids), model = self._rays(t, ice), self.model
+        m = np.where(solids < 0, np.nan, model.molalities(states))
         w = mass_fractions(m, np.array([salt.molar_mass for salt in model.salts]))
+        names = dict(enumerate(mineral.formula for mineral in ([ICE] if ice else self.salts)))
         return pd.DataFrame(
             {
-                "kind": np.where(solids == NO_SOLUTION, "no solution", "branch"),
-                "solid": ["" if i == NO_SOLUTION else model.solids[i].formula for i in solids],
-                "T_K": self.T,
-                "p_MPa": self.p,
+                "kind": np.select(
+                    [solids == NO_SOLUTION, solids == FROZEN], ["no solution", "frozen"], "branch"
+                ),
+                "solid": [names.get(i, "") for i in solids],
+                "T_K": states["T_K"],
+                "p_MPa": states["p_MPa"],
                 **dict(zip(model.molality_inputs, m, strict=True)),
                 **{f"w_{name}": values for name, values in zip(model.solutes, w, strict=True)},
-                "share": y,
-                "a_w": np.exp(self.brine.activities(m).ln_water),
+                "share": states["share"],
+                "a_w": states["a_w"],
             }
         )
+
+    def _stretches(self, points: int, ice: bool) -> list[pd.DataFrame]:
+        edges = [(0.0, 0.0), *self._changes(np.linspace(0, 1, _FIRST_RAYS), ice), (1.0, 1.0)]
+        return [self.rows(np.linspace(left[1], right[0], points), ice) for left, right in pairwise(edges)]
+
+    def table(self, points: int) -> pd.DataFrame:
+        """`kind` is branch, invariant or no solution; `share` is the second salt's share of the moles of salt."""
+        stretches, parts = self._stretches(points, ice=False) if self.salts else [], []
+        if self.path(np.array([0.0, 1.0]))[0].min() < FREEZING:
+            parts = [rows for rows in self._stretches(points, ice=True) if rows["kind"].iloc[0] == "branch"]
+        for before, rows in zip([None, *stretches], stretches, strict=False):
+            if before is not None and (point := self._meeting(before.iloc[[-1]], rows.iloc[[0]])) is not None:
+                parts.append(point)
+            if rows["kind"].iloc[0] != "frozen":
+                parts.append(rows if rows["kind"].iloc[0] == "branch" else rows.iloc[[0, -1]])
+        if not parts:
+            raise InputError("no liquid is stable at this temperature", "Give a higher one.")
+        return pd.concat(parts, ignore_index=True)
+
+    def _meeting(self, last: pd.DataFrame, first: pd.DataFrame) -> pd.DataFrame | None:
+        """The invariant point between two stretches, unless one folds back before they meet."""
+        ends = {rows["kind"].iloc[0]: rows for rows in (first, last)}
+        if set(ends) == {"frozen", "branch"}:
+            return ends["branch"].assign(
+                kind="invariant", solid=f"{ICE.formula}+{ends['branch']['solid'].iloc[0]}"
+            )
+        if np.allclose(self.model.molalities(last), self.model.molalities(first), rtol=1e-5, atol=1e-7):
+            return last.assign(kind="invariant", solid=f"{last['solid'].iloc[0]}+{first['solid'].iloc[0]}")
+        return None
+
+
+def isotherm(model: PitzerMixture, values: Values, T: float, p: float, points: int = 50) -> pd.DataFrame:
+    boundary = Boundary(model, values, p, lambda t: (np.full(len(t), T), t))
+    if len(model.solutes) > 1:
+        return boundary.table(points)
+    rows = boundary.rows(np.zeros(1))
+    if ICE in model.solids and T < FREEZING:
+        rows = pd.concat([rows, boundary.rows(np.zeros(1), ice=True)], ignore_index=True)
+    return rows
+
+
+def solubility_curve(
+    model: PitzerMixture, values: Values, highest: float, p: float, points: int = 50
+) -> pd.DataFrame:
+    """Of one salt, from its eutectic or from as cold as water is known, with its ice line and transitions."""
+    low, high = T_LIMITS[0], max(highest, FREEZING + 1)
+    return Boundary(model, values, p, lambda t: (low + t * (high - low), 0 * t)).table(points)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from itertools import combinations, product
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy.interpolate import CubicSpline
 
 from workbench.chemistry.constants import Array
 from workbench.chemistry.debye_huckel import B, g
+from workbench.chemistry.solids import Solid
 from workbench.chemistry.solutes import Ion, Solute
 
 Coefficients = Mapping[str, Array | float]
@@ -52,7 +53,12 @@ def unsymmetrical_mixing(z1: int, z2: int, A_phi: Array | float, I: Array) -> tu
 class Pair:
     cation: int
     anion: int
-    salt: str
+    solute: Solute
+
+    @cached_property
+    def salt(self) -> str:
+        """As it stands in a parameter's name."""
+        return identifier(self.solute.formula)
 
 
 @dataclass(frozen=True)
@@ -75,10 +81,7 @@ class IonSystem:
         cations, anions = (
             [i for i, ion in enumerate(self.ions) if sign * ion.charge > 0] for sign in (1, -1)
         )
-        self.pairs = [
-            Pair(c, a, identifier(Solute(self.ions[c], self.ions[a]).formula))
-            for c, a in product(cations, anions)
-        ]
+        self.pairs = [Pair(c, a, Solute(self.ions[c], self.ions[a])) for c, a in product(cations, anions)]
         self.like_pairs = [
             LikePair(i, j, self._name("theta", i, j), {k: self._name("psi", i, j, k) for k in others})
             for same, others in ((cations, anions), (anions, cations))
@@ -94,11 +97,16 @@ class IonSystem:
             dtype=float,
         )
 
+    def ions_of_solid(self, mineral: Solid) -> Array:
+        return np.array([mineral.ions.get(ion, 0.0) for ion in self.ions])
+
     def _name(self, kind: str, *indices: int) -> str:
         if len(self.ions) == 3:
             return kind
         formulas = [ion.formula for ion in self.ions]
-        labels = [f + str(z) * (formulas.count(f) > 1) for f, z in zip(formulas, self.charges, strict=True)]
+        labels = [
+            f"{f}{z}" if formulas.count(f) > 1 else f for f, z in zip(formulas, self.charges, strict=True)
+        ]
         return "_".join([kind, *(identifier(labels[i]) for i in indices)])
 
     @property
@@ -108,6 +116,19 @@ class IonSystem:
     @property
     def mixing_names(self) -> list[str]:
         return [name for like in self.like_pairs for name in (like.theta, *like.psi.values())]
+
+    def mixing_names_in(self, other: "IonSystem") -> dict[str, str]:
+        """Ours → theirs. A plain `theta` is that of whichever ions its system has, so they match by those."""
+        theirs = {ions: name for name, ions in other._ions_by_mixing_name().items()}
+        return {name: theirs[ions] for name, ions in self._ions_by_mixing_name().items() if ions in theirs}
+
+    def _ions_by_mixing_name(self) -> dict[str, frozenset[Ion]]:
+        named = {}
+        for like in self.like_pairs:
+            both = {self.ions[like.first], self.ions[like.second]}
+            named[like.theta] = frozenset(both)
+            named |= {name: frozenset({*both, self.ions[k]}) for k, name in like.psi.items()}
+        return named
 
     def excess(
         self,
@@ -167,3 +188,7 @@ class IonSystem:
 def identifier(formula: str) -> str:
     """A formula as part of a parameter's name: CaCl2.2H2O is CaCl2_2H2O."""
     return formula.replace("(", "").replace(")", "").replace(".", "_")
+
+
+def ln_K_name(mineral: Solid) -> str:
+    return f"lnK_{identifier(mineral.formula)}"

@@ -2,42 +2,49 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, Literal, Self
+from itertools import pairwise
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import lmfit
 import numpy as np
 import pandas as pd
 from pydantic import Field, PositiveFloat
 
-from workbench.chemistry.constants import T_REFERENCE, WATER_MOLALITY, Array
-from workbench.chemistry.debye_huckel import slopes
+from workbench.chemistry.constants import FREEZING, Array
+from workbench.chemistry.debye_huckel import slopes, usual_alphas
+from workbench.chemistry.ice import ln_water_activity_on_ice
 from workbench.chemistry.permittivity import Permittivity
+from workbench.chemistry.phreeqc_engine import engine_slope
 from workbench.chemistry.scales import molality_column
-from workbench.chemistry.solutes import Solid, find_solute, solid, solute
+from workbench.chemistry.solids import ICE, Solid, solid
+from workbench.chemistry.solutes import find_solute, solute
 from workbench.chemistry.water import liquid
 from workbench.errors import InputError, suggest, warn
-from workbench.models.base import Bounds, Model, Values, observed, zero_parameters
+from workbench.models import mixture_freedom
+from workbench.models.base import Bounds, Model, Spread, Values, zero_parameters
 from workbench.models.brine import Activities, Brine
-from workbench.models.pitzer_excess import IonSystem, identifier
+from workbench.models.distance import DISTANCE, Foot, nearest_saturated
+from workbench.models.mixture_measurements import (
+    SATURATION,
+    IsopiesticRatio,
+    MeanActivity,
+    Measurement,
+    Osmotic,
+    Saturation,
+)
+from workbench.models.mixture_terms import TEMPERATURE_TERMS, scale_of, spread_of, usual_beta2
+from workbench.models.pitzer_excess import IonSystem, identifier, ln_K_name
 from workbench.models.states import States
+from workbench.models.water_activity import as_vapour_pressure, water_bounds, water_errors, water_properties
 from workbench.schema import Schema
 
-SATURATION, ISOPIESTIC, SOLUBILITY = "ln_saturation", "isopiestic", "solubility_mol_kg"
-# PHREEQC's temperature terms, which are zero at 25 °C.
-TEMPERATURE_TERMS = {
-    "A1": lambda T: 1 / T - 1 / T_REFERENCE,
-    "A2": lambda T: np.log(T / T_REFERENCE),
-    "A3": lambda T: T - T_REFERENCE,
-    "A4": lambda T: T**2 - T_REFERENCE**2,
-    "A5": lambda T: 1 / T**2 - 1 / T_REFERENCE**2,
-}
-_ISOTHERMAL_SPAN = 2.0  # K
-_SALTS_WITH_USUAL_BINARIES = {"NaCl", "KCl", "CaCl2"}
+SOLUBILITY = "solubility_mol_kg"
+SlopeTerms = Annotated[list[float], Field(min_length=1, max_length=6)]  # A0 to A5
 
 
 class Conventions(Schema):
     etheta: bool = True  # θ means something else without it
-    A_phi: PositiveFloat | Permittivity = "fernandez"
+    A_phi: PositiveFloat | Permittivity | Literal["phreeqc"] | SlopeTerms = "fernandez"
     alphas: dict[str, tuple[PositiveFloat, PositiveFloat]] = Field(default_factory=dict)
     solids: list[str] = Field(default_factory=list)
     temperature_terms: list[Literal["A1", "A2", "A3", "A4", "A5"]] = Field(default_factory=list)
@@ -46,7 +53,15 @@ class Conventions(Schema):
 class PitzerMixture(Model):
     name = "pitzer-mixture"
     description = "Pitzer's equations for mixed salts: activities and solubility"
+    equation = (
+        "Gᴱ/(w RT) = −(4 A_φ I/b) ln(1 + b√I) + Σ m_c m_a (2 B_ca + Z C_ca) + Σ m_i m_j (2 Φ_ij + Σ m_k ψ_ijk), "
+        "with B = β⁰ + β¹ g(α₁√I) + β² g(α₂√I) and Φ = θ + ᴱθ"
+    )
+    reference = "Pitzer's ion-interaction equations (J. Phys. Chem. 77, 268, 1973)"
     linear = True
+    mixes_salts = True
+    always_chooses_terms = True
+    fitted_as: ClassVar[Mapping[str, str]] = {SATURATION: DISTANCE}
     conventions_schema = Conventions
 
     def __init__(self, solutes: list[str], conventions: Mapping[str, Any] | None = None) -> None:
@@ -55,20 +70,33 @@ class PitzerMixture(Model):
             raise InputError("no solute is named", "Give --solute, such as NaCl,CaCl2.")
         self.salts = [solute(name) for name in solutes]
         self.system = IonSystem(self.salts)
+        self.mixing_parameters = self.system.mixing_names
         single = len(solutes) == 1
         self.molality_inputs = ["m_mol_kg"] if single else [molality_column(name) for name in solutes]
         self.gamma_columns = ["ln_gamma"] if single else [f"ln_gamma_{name}" for name in solutes]
         self.inputs = ("T_K", "p_MPa", *self.molality_inputs)
-        self.quantities = ("osmotic", *self.gamma_columns, ISOPIESTIC, SATURATION)
-        self.solids = [solid(name) for name in self.conventions.solids]
-        if foreign := [mineral.formula for mineral in self.solids if not self._can_dissolve(mineral)]:
+        kinds: list[Measurement] = [
+            Osmotic(),
+            *map(MeanActivity, self.gamma_columns, solutes),
+            IsopiesticRatio(),
+            Saturation(),
+        ]
+        self.measurements = {kind.quantity: kind for kind in kinds}
+        self.quantities = tuple(self.measurements)
+        self.solids: list[Solid] = [solid(name) for name in self.conventions.solids]
+        if foreign := [
+            mineral.formula for mineral in self.solids if not set(mineral.ions) <= set(self.system.ions)
+        ]:
             raise InputError(
                 f"the solid {foreign[0]} has ions that {', '.join(solutes)} lack",
                 "Add its salt to the solutes.",
             )
+        self.conventions = self.conventions.model_copy(update={"alphas": self._all_alphas()})
+
+    def _all_alphas(self) -> dict[str, tuple[float, float]]:
+        """A stored set that names none keeps those of format version 1, which had no other for 3:2 salts."""
         alphas = {
-            pair.salt: (1.4 if min(self.system.charges[[pair.cation, pair.anion]]) > 1 else 2.0, 12.0)
-            for pair in self.system.pairs
+            pair.salt: (1.4 if pair.solute.is_multiply_charged else 2.0, 12.0) for pair in self.system.pairs
         }
         for name, pair in self.conventions.alphas.items():
             if identifier(name) not in alphas:
@@ -76,236 +104,257 @@ class PitzerMixture(Model):
                     f"alphas are given for {name!r}, which is no pair of these ions", suggest(name, alphas)
                 )
             alphas[identifier(name)] = pair
-        self.conventions = self.conventions.model_copy(update={"alphas": alphas})
-
-    def _can_dissolve(self, mineral: Solid) -> bool:
-        return all({salt.cation, salt.anion} <= set(self.system.ions) for salt, _ in mineral.salts)
+        return alphas
 
     @classmethod
     def for_data(cls, solutes: list[str], conventions: dict[str, Any], table: pd.DataFrame) -> Self:
-        found = (
-            [name for text in table["solid"].dropna().unique() for name in text.split("+") if name]
-            if "solid" in table
-            else []
-        )
-        pairs = {pair.salt for pair in IonSystem([solute(name) for name in solutes]).pairs}
-        chosen = conventions | {
-            "solids": list(
-                dict.fromkeys([*(solid(name).formula for name in conventions.get("solids", [])), *found])
-            ),
-            "alphas": {
-                name: pair
-                for name, pair in conventions.get("alphas", {}).items()
-                if identifier(name) in pairs or not find_solute(name)
-            },
+        measured = table["solid"].dropna().unique() if "solid" in table else []
+        solids: dict[object, str] = {}
+        for name in [
+            *conventions.get("solids", []),
+            *(name for text in measured for name in text.split("+") if name),
+        ]:
+            solids.setdefault(solid(name).composition, solid(name).formula)
+        alphas = {
+            pair.salt: usual_alphas(pair.solute)
+            for pair in IonSystem([solute(name) for name in solutes]).pairs
         }
-        if np.ptp(table["T_K"]) > _ISOTHERMAL_SPAN and not conventions.get("temperature_terms"):
-            chosen["temperature_terms"] = ["A1", "A2", "A3"]
-        if np.ptp(table["T_K"]) > _ISOTHERMAL_SPAN and not isinstance(conventions.get("A_phi", ""), str):
-            warn(
-                "A_phi is a fixed number, but the data span temperatures; set A_phi = 'fernandez' in "
-                "[conventions]"
-            )
+        for name, pair in conventions.get("alphas", {}).items():
+            if identifier(name) in alphas or not find_solute(name):
+                alphas[identifier(name)] = pair
+        chosen = conventions | {"solids": list(solids.values()), "alphas": alphas}
+        if np.ptp(table["T_K"]) > mixture_freedom.ISOTHERMAL_SPAN:
+            chosen["temperature_terms"] = conventions.get("temperature_terms") or ["A1", "A2", "A3"]
+            if isinstance(conventions.get("A_phi"), float | int):
+                warn(
+                    "A_phi is a fixed number, but the data span temperatures; set A_phi = 'fernandez' in [conventions]"
+                )
         return cls(solutes, chosen)
 
     def default_start(self, table: pd.DataFrame) -> list[str]:
-        at_25 = bool(np.all(np.abs(table["T_K"] - T_REFERENCE) < _ISOTHERMAL_SPAN / 2))
-        has_activities = any(name.startswith(("osmotic", "ln_gamma", "a_w")) for name in table)
-        wanted = not has_activities or (at_25 and len(self.solutes) > 1)
-        usual = wanted and set(self.solutes) <= _SALTS_WITH_USUAL_BINARIES
-        return [f"binary-{name.lower()}-25c" for name in self.solutes] if usual else []
+        """One salt's activities need nothing from elsewhere. All else does."""
+        return ["pitzer.dat"] if len(self.solutes) > 1 or set(self.solids) - {ICE} else []
 
-    def held_for(self, measured: set[str]) -> dict[str, str]:
-        if measured - {SATURATION, ISOPIESTIC}:
+    @classmethod
+    def conventions_from(cls, other: Model, about: Mapping[str, Any]) -> dict[str, Any]:
+        # An empty list from one start must not erase the solids or terms of another.
+        return {key: value for key, value in super().conventions_from(other, about).items() if value != []}
+
+    def lacks_starts(self, given: list[Model]) -> bool:
+        return not set(self.solutes) <= {salt for model in given for salt in model.solutes}
+
+    def names_from(self, other: Model) -> dict[str, str]:
+        if not isinstance(other, PitzerMixture):
             return {}
-        reason = "solubilities and isopiestic ratios alone cannot give single-salt parameters"
-        return {name: reason for name in self.names if name.startswith(("beta", "Cphi"))}
+        names = {
+            name: name
+            for name in self.base_names
+            if name in other.base_names and name not in self.mixing_parameters
+        }
+        names |= self.system.mixing_names_in(other.system)
+        suffixes = [suffix for suffix in self._suffixes if suffix in other._suffixes]
+        return {own + suffix: name + suffix for own, name in names.items() for suffix in suffixes}
+
+    def held_for_rows(self, observations: pd.DataFrame, supplied: set[str]) -> dict[str, str]:
+        held = mixture_freedom.held_coefficients(self, observations, supplied)
+        return held | {
+            name + s: held[name] for name in self.base_names if name in held for s in self._suffixes
+        }
 
     @cached_property
     def base_names(self) -> list[str]:
-        ln_K = [f"lnK_{identifier(mineral.formula)}" for mineral in self.solids]
+        ln_K = [ln_K_name(mineral) for mineral in self.solids if mineral != ICE]
         return [*self.system.mixing_names, *ln_K, *self.system.binary_names]
 
+    @cached_property
+    def _suffixes(self) -> list[str]:
+        return ["", *(f"_{term}" for term in self.conventions.temperature_terms)]
+
     def parameters(self) -> lmfit.Parameters:
-        suffixes = ["", *(f"_{term}" for term in self.conventions.temperature_terms)]
-        return zero_parameters([name + suffix for name in self.base_names for suffix in suffixes])
+        parameters = zero_parameters([name + suffix for name in self.base_names for suffix in self._suffixes])
+        for pair in self.system.pairs:
+            if pair.solute.is_multiply_charged:
+                parameters[f"beta2_{pair.salt}"].value = usual_beta2(self.conventions.alphas[pair.salt][1])
+            else:
+                for suffix in self._suffixes:
+                    parameters[f"beta2_{pair.salt}{suffix}"].vary = False
+        return parameters
 
     def term_parents(self) -> dict[str, tuple[str, ...]]:
-        parents: dict[str, tuple[str, ...]] = {}
-        for pair in self.system.pairs:
-            beta0, beta1 = f"beta0_{pair.salt}", f"beta1_{pair.salt}"
-            parents |= {
-                beta1: (beta0,),
-                f"Cphi_{pair.salt}": (beta0,),
-                f"beta2_{pair.salt}": (beta1,),
-                beta0: (),
-            }
+        # One table can give one θ and one ψ. Of many, it gives those that it can.
+        parents: dict[str, tuple[str, ...]] = dict.fromkeys(
+            self.system.mixing_names if len(self.system.ions) > 3 else [], ()
+        )
         for name in self.base_names:
-            previous = name
-            for term in self.conventions.temperature_terms:
-                parents[f"{name}_{term}"], previous = (previous,), f"{name}_{term}"
+            parents |= {name + term: (name + before,) for before, term in pairwise(self._suffixes)}
         return parents
 
-    def _temperature_factors(self, T: Array | float) -> dict[str, Array | float]:
-        return {"": 1.0} | {
-            f"_{term}": TEMPERATURE_TERMS[term](T) for term in self.conventions.temperature_terms
+    def spreads(self, trusted: set[str]) -> list[Spread]:
+        scales = {
+            f"{kind}_{pair.salt}": scale_of(kind, pair.solute, self.conventions.alphas[pair.salt][1])
+            for pair in self.system.pairs
+            for kind in ("beta0", "beta1", "beta2", "Cphi")
         }
+        scales |= {ln_K_name(mineral): mineral.size for mineral in self.solids}
+        terms = self.conventions.temperature_terms
+        return [spread_of(name, scales.get(name, 1.0), terms, trusted) for name in self.base_names]
+
+    def inputs_without_terms(self, constant: list[str]) -> list[str]:
+        return ["p_MPa"] if self.conventions.temperature_terms else ["T_K", "p_MPa"]
+
+    def _temperature_factors(self, T: Array | float) -> list[Array | float]:
+        return [1.0, *(TEMPERATURE_TERMS[term](T) for term in self.conventions.temperature_terms)]
 
     def A_phi(self, T: Array, p: Array) -> Array | float:
         choice = self.conventions.A_phi
-        if not isinstance(choice, str):
+        if isinstance(choice, float | int):
             return float(choice)
-        if _is_constant(T) and _is_constant(p):
-            return float(slopes(liquid(T[0], p[0]), choice)[0][0])
-        return slopes(liquid(T, p), choice)[0]
+        if isinstance(choice, list):
+            return choice[0] + sum(
+                a * term(T) for a, term in zip(choice[1:], TEMPERATURE_TERMS.values(), strict=False)
+            )
+        constant = _is_constant(T) and _is_constant(p)
+        water = liquid(T[0], p[0]) if constant else liquid(T, p)
+        slope = engine_slope(water) if choice == "phreeqc" else slopes(water, choice)[0]
+        return float(slope[0]) if constant else slope
 
-    def brine(self, values: Values, T: Array, p: Array) -> Brine:
+    def brine(self, values: Values, states: States) -> Brine:
+        T, p = states["T_K"], states["p_MPa"]
         factors = self._temperature_factors(float(T[0]) if _is_constant(T) else T)
         coefficients = {
-            name: sum(values[name + suffix] * f for suffix, f in factors.items()) for name in self.base_names
+            name: sum(
+                values[name + s] * f for s, f in zip(self._suffixes, factors, strict=True) if values[name + s]
+            )
+            for name in self.base_names
         }
-        return Brine(
-            self.system, coefficients, self.conventions.alphas, self.A_phi(T, p), self.conventions.etheta
-        )
+        if ICE in self.solids or T.min() < FREEZING:
+            coefficients[ln_K_name(ICE)] = ln_water_activity_on_ice(T, p)
+        A_phi = states.once(("A_phi", str(self.conventions.A_phi)), lambda: self.A_phi(T, p))
+        return Brine(self.system, coefficients, self.conventions.alphas, A_phi, self.conventions.etheta)
 
-    def molalities(self, states: States) -> Array:
+    def molalities(self, states: States | pd.DataFrame) -> Array:
         return np.array([states[name] for name in self.molality_inputs])
 
-    def _mean_ln_gamma(self, activities: Activities) -> dict[str, Array]:
+    def ion_molality(self, states: States | pd.DataFrame) -> Array:
+        return self.system.stoichiometry.sum(axis=1) @ self.molalities(states)
+
+    def mean_ln_gamma(self, activities: Activities) -> dict[str, Array]:
         nu = self.system.stoichiometry
         return dict(
             zip(self.gamma_columns, nu / nu.sum(axis=1, keepdims=True) @ activities.ln_gamma, strict=True)
         )
 
-    def evaluate(self, values: Values, states: States) -> dict[str, Array]:
-        brine = self.brine(values, states["T_K"], states["p_MPa"])
+    def _linear_properties(self, brine: Brine, states: States) -> dict[str, Array]:
         activities = brine.activities(self.molalities(states))
-        out = {"osmotic": activities.osmotic, "a_w": np.exp(activities.ln_water)} | self._mean_ln_gamma(
-            activities
-        )
-        for mineral in self.solids:
-            ratio = brine.ln_saturation(mineral, activities)
-            out[f"{SATURATION}_{mineral.formula}"] = np.where(
-                ratio < -600, -np.inf, ratio
-            )  # an ion is absent
-        return out
+        ratios = {
+            f"{SATURATION}_{mineral.formula}": brine.ln_saturation(mineral, activities)
+            for mineral in self.solids
+        }
+        return {"osmotic": activities.osmotic, **self.mean_ln_gamma(activities), **ratios}
 
-    def _observable(self, brine: Brine, states: States, quantity: str) -> Array:
-        """Saturation and isopiestic equilibrium are imbalances, whose measured value is zero."""
-        activities = brine.activities(self.molalities(states))
-        if quantity == "osmotic":
-            return activities.osmotic
-        if quantity == ISOPIESTIC:
-            reference = brine.activities(
-                np.array(
-                    [
-                        (states["reference_salt"] == name) * states["m_reference_mol_kg"]
-                        for name in self.solutes
-                    ]
-                )
-            )
-            return activities.osmotic - reference.osmotic * reference.ions.sum(axis=0) / activities.ions.sum(
-                axis=0
-            )
-        if quantity == SATURATION:
-            out = states.full(np.nan)
-            for mineral in self.solids:
-                out = np.where(
-                    states["solid"] == mineral.formula, brine.ln_saturation(mineral, activities), out
-                )
-            return out
-        return self._mean_ln_gamma(activities)[quantity]
+    def evaluate(self, values: Values, states: States) -> dict[str, Array]:
+        out = self._linear_properties(self.brine(values, states), states)
+        water = water_properties(states, out["osmotic"], self.ion_molality(states))
+        for name in (f"{SATURATION}_{mineral.formula}" for mineral in self.solids):
+            out[name] = np.where(out[name] < -600, -np.inf, out[name])  # an ion is absent
+        return {"osmotic": out["osmotic"], "a_w": water["a_w"]} | out | water
+
+    def foot(self, values: Values, states: States) -> Foot:
+        last = states.once("foot", dict)  # a solver asks for the value, and then for its derivatives
+        key = self, tuple(self.vector(values))
+        if key not in last:
+            last.clear()
+            brine, m = self.brine(values, states), self.molalities(states)
+            last[key] = nearest_saturated(brine, self.solids, states["solid"], m)
+        return last[key]
 
     def value(self, values: Values, states: States, quantity: str) -> Array:
-        return self._observable(self.brine(values, states["T_K"], states["p_MPa"]), states, quantity)
+        if quantity == DISTANCE:  # measured as zero, so the residual is the distance itself
+            return -self.foot(values, states).distance
+        return self.measurements[quantity].value(self, self.brine(values, states), states)
+
+    def _with_only(self, name: str = "") -> Brine:
+        return Brine(self.system, {name: 1.0}, self.conventions.alphas, None, False)
+
+    def _with_temperature(self, changes: list[Array], T: Array) -> Array:
+        factors = self._temperature_factors(T)
+        return np.array([change * factor for change in changes for factor in factors]).T
 
     def jacobian(self, values: Values, states: States, quantity: str) -> Array:
-        def with_only(coefficients: dict[str, float]) -> Array:
-            return self._observable(
-                Brine(self.system, coefficients, self.conventions.alphas, None, False), states, quantity
-            )
+        if quantity == DISTANCE:
+            foot = self.foot(values, states)
+            there = States(states | dict(zip(self.molality_inputs, foot.molalities, strict=True)))
+            return -foot.per_ln_saturation[:, None] * self.jacobian(values, there, SATURATION)
+        kind = self.measurements[quantity]
+        ideal = kind.value(self, self._with_only(), states)
+        changes = [kind.value(self, self._with_only(name), states) - ideal for name in self.base_names]
+        return self._with_temperature(changes, states["T_K"])
 
-        ideal, factors = with_only({}), self._temperature_factors(states["T_K"]).values()
-        changes = (with_only({name: 1.0}) - ideal for name in self.base_names)
-        return np.column_stack([change * factor for change in changes for factor in factors])
+    def variances(
+        self, values: Values, states: States, root: Array, predicted: dict[str, Array]
+    ) -> dict[str, Array]:
+        ideal = self._linear_properties(self._with_only(), states)
+        changed = [self._linear_properties(self._with_only(name), states) for name in self.base_names]
+        variances = {}
+        for name, level in ideal.items():
+            moves = self._with_temperature([own[name] - level for own in changed], states["T_K"]) @ root
+            variances[name] = np.einsum("ij,ij->i", moves, moves)
+        water = water_errors(states, np.sqrt(variances["osmotic"]), self.ion_molality(states), predicted)
+        return variances | {name: error**2 for name, error in water.items()}
+
+    def derived_misfit(
+        self,
+        multiples: dict[str, Array],
+        sizes: dict[str, Array],
+        states: States,
+        predicted: dict[str, Array],
+    ) -> dict[str, Array]:
+        mean = np.mean([sizes[name] for name in self.gamma_columns], axis=0)
+        water = water_errors(states, sizes["osmotic"], self.ion_molality(states), predicted)
+        ratios = {
+            f"{SATURATION}_{s.formula}": np.hypot(
+                sum(s.ions.values()) * mean, s.waters * water["a_w"] / predicted["a_w"]
+            )
+            for s in self.solids
+        }
+        return water | ratios
 
     def observe(self, table: pd.DataFrame) -> list[pd.DataFrame]:
-        total = table[self.molality_inputs].to_numpy() @ self.system.stoichiometry.sum(axis=1)
-        blank = dict.fromkeys(
-            ["osmotic", "a_w", "u_osmotic", "u_a_w", "ln_gamma", "m_reference_mol_kg"], np.nan
-        )
-        table = table.assign(
-            **{
-                name: value
-                for name, value in (blank | {"reference_salt": "", "solid": ""}).items()
-                if name not in table
-            }
-        )
-        per_ln_water = WATER_MOLALITY / np.where(total > 0, total, np.nan)
-        table["u_osmotic"] = table["u_osmotic"].where(
-            table["osmotic"].notna(), per_ln_water * table["u_a_w"] / table["a_w"]
-        )
-        table["osmotic"] = table["osmotic"].fillna(-per_ln_water * np.log(table["a_w"]))
-        # Against one of these salts, the ratio is the measurement and a tabulated φ only follows from it.
-        isopiestic = (
-            table["reference_salt"].isin(self.solutes) & (table["m_reference_mol_kg"] > 0) & (total > 0)
-        )
-        table["osmotic"] = table["osmotic"].mask(isopiestic)
-        found = [observed(table, name) for name in ("osmotic", *self.gamma_columns) if name in table]
-        if len(self.solutes) > 1:
-            found += [
-                observed(table[table["solute"] == s], f"ln_gamma_{s}", "ln_gamma") for s in self.solutes
-            ]
-        saturated = table.assign(solid=table["solid"].fillna("").str.split("+")).explode("solid")
-        for rows, name in (
-            (table[isopiestic], ISOPIESTIC),
-            (saturated[saturated["solid"] != ""], SATURATION),
-        ):
-            found.append(rows.assign(quantity=name, measured=0.0, u=np.nan))
-        for mineral in self.solids:
-            rows = found[-1][found[-1]["solid"] == mineral.formula]
-            ions = rows[self.molality_inputs].to_numpy() @ self.system.stoichiometry
-            needed = np.any([self.system.ions_of(salt) > 0 for salt, _ in mineral.salts], axis=0)
-            lacking = (ions[:, needed] == 0).any(axis=1) & (rows["flag"] == "").to_numpy()
-            if lacking.any():
-                raise InputError(
-                    f"the solid is {mineral.formula}, but the solution holds none of it",
-                    "Mend the row.",
-                    file=rows["source"][lacking].iloc[0],
-                    rows=rows["row"][lacking],
-                    column="solid",
-                )
-        return found
+        return [kind.observe(self, table) for kind in self.measurements.values()]
 
     @property
     def interval_quantities(self) -> tuple[str, ...]:
         return ("osmotic", *self.gamma_columns)
 
     def derived_bounds(self, bounds: Bounds, states: States) -> Bounds:
-        total = self.system.stoichiometry.sum(axis=1) @ self.molalities(states)
-        high, low = (np.exp(-phi * total / WATER_MOLALITY) for phi in bounds["osmotic"])
-        return {"a_w": (low, high)}
-
-    def prior_points(self, grid: States) -> list[tuple[str, States]]:
-        salty = grid.take(np.all(self.molalities(grid) > 0, axis=0))
-        saturation = [
-            (SATURATION, States(salty | {"solid": np.full(salty.size, s.formula, dtype=object)}))
-            for s in self.solids
-        ]
-        return super().prior_points(grid) + saturation
+        return water_bounds(states, bounds["osmotic"], self.ion_molality(states))
 
     def solubility(self, values: Values, states: States, mineral: Solid) -> Array:
         """The amount of the solid that saturates a solution of the other salts, at their molalities."""
         share = self._share(mineral)[:, None]
         start = self.molalities(states)
         start = start - share * np.min(start[share[:, 0] > 0] / share[share[:, 0] > 0], axis=0)
-        brine = self.brine(values, states["T_K"], states["p_MPa"])
-        return brine.saturate([mineral], start, np.broadcast_to(share, start.shape))
+        return self.brine(values, states).saturate([mineral], start, np.broadcast_to(share, start.shape))
+
+    def analytical_scale(self, states: States | pd.DataFrame) -> Array:
+        """The share of the total molality to which each row's solid is analysed.
+
+        It is 1 but for a solid with an ion that is scarce in every row, as the calcium of gypsum is.
+        """
+        m = self.molalities(states)
+        ions, scale = self.system.stoichiometry.T @ np.nan_to_num(m), np.ones(m.shape[1])
+        for mineral in self.solids:
+            if (own := np.asarray(states["solid"] == mineral.formula)).any() and mineral != ICE:
+                scarcest = ions[self.system.ions_of_solid(mineral) > 0].max(axis=1).min()
+                scale[own] = np.minimum(1, 2 * scarcest / np.maximum(m[:, own].sum(axis=0), 1e-300))
+        return scale
 
     def _share(self, mineral: Solid) -> Array:
         return np.array([dict(mineral.salts).get(salt, 0.0) for salt in self.salts])
 
     def other_views(self, values: Values, states: States, quantity: str) -> dict[str, tuple[Array, Array]]:
+        if quantity == "osmotic":
+            return as_vapour_pressure(states, self.value(values, states, quantity), self.ion_molality(states))
         if quantity != SATURATION:
             return {}
         measured, model = states.full(np.nan), states.full(np.nan)
@@ -316,7 +365,10 @@ class PitzerMixture(Model):
                     self.molalities(states)[share > 0][:, rows] / share[share > 0, None], axis=0
                 )
                 model[rows] = self.solubility(values, states.take(rows), mineral)
-        return {SOLUBILITY: (measured, model)}
+        return {
+            SOLUBILITY: (measured, model),
+            DISTANCE: (states["measured"], self.value(values, states, DISTANCE)),
+        }
 
 
 def _is_constant(values: Array) -> bool:

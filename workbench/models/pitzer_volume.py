@@ -8,72 +8,63 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from workbench.chemistry.constants import T_REFERENCE, Array, R
-from workbench.chemistry.debye_huckel import B, g, slopes
+from workbench.chemistry.constants import Array
+from workbench.chemistry.debye_huckel import B, g, usual_alphas
 from workbench.chemistry.permittivity import Permittivity
-from workbench.chemistry.water import Liquid, liquid_at_density
+from workbench.chemistry.solutes import solute
 from workbench.models.base import Values, zero_parameters
 from workbench.models.states import States
-from workbench.models.volumetric import APPARENT_VOLUME, DENSITY, LinearVolumeModel, stack_terms
+from workbench.models.volume_bases import Bases, bases, basis_slopes
+from workbench.models.volumetric import (
+    APPARENT_VOLUME,
+    LinearVolumeModel,
+    bulk_properties,
+    bulk_variances,
+    squared_norms,
+    stack_terms,
+)
 from workbench.schema import Schema
 
+STANDARD_VOLUME, PARTIAL_VOLUME = "V0_cm3_mol", "Vpartial_cm3_mol"
 # With a smaller m_r, the polynomial V(m_r)/n_r would have to imitate water's own volume, v_w/m_r.
 _SMALLEST_REFERENCE_MOLALITY = 5
-_T_STEP, _RHO_STEP = 1e-3, 1e-3  # K and kg/m³, for central differences
 
 
 class Conventions(Schema):
     m_r: float = Field(gt=0)
     alpha: float = Field(2.0, gt=0)
+    alpha2: float | None = Field(None, gt=0)  # with it, B has a third term, f₄ g(α₂√I): the volumetric β²
     permittivity: Permittivity = "fernandez"
-
-
-def reference_basis(T: Array, p: Array) -> Array:
-    """Eq. 2: the factors of v1 to v9 in V(m_r)/n_r."""
-    T2, p2 = T * T, p * p
-    return np.array(
-        [
-            np.full_like(T, 100),
-            T,
-            1e-2 * T2,
-            1e-5 * T2 * T,
-            p,
-            1e-2 * p * T,
-            1e-4 * p * T2,
-            1e-2 * p2,
-            1e-4 * p2 * T,
-        ]
-    )
-
-
-def virial_basis(T: Array, p: Array) -> Array:
-    """Eq. 6: the factors of b_i,1 to b_i,10 in f_i."""
-    Tr = T_REFERENCE
-    t = np.array(
-        [
-            np.ones_like(T),
-            np.log(T / Tr),
-            1e-2 * (T - Tr),
-            10 * (1 / (620 - np.where(T == 620, np.nan, T)) - 1 / (620 - Tr)),
-            1e3 * (1 / (T - 227) - 1 / (Tr - 227)),
-        ]
-    )
-    return np.concatenate([1e-2 * t, 2e-4 * p * t])
 
 
 class PitzerVolume(LinearVolumeModel):
     name = "pitzer-volume"
     description = "Volumetric Pitzer equations (Rowland & May)"
+    equation = (
+        "φV = V(m_r)/n_r − v_w/m_r + ν|z_M z_X| (A_V/2b) ln[(1 + b√I)/(1 + b√I_r)] "
+        "+ ν_M ν_X RT [2(m B(I) − m_r B(I_r)) + (m² − m_r²) √(ν_M ν_X) C]"
+    )
+    reference = "the volumetric Pitzer equations in the form of Rowland and May"
     conventions_schema = Conventions
 
     @classmethod
     def for_data(cls, solutes: list[str], conventions: dict[str, Any], table: pd.DataFrame) -> Self:
-        m_r = max(_SMALLEST_REFERENCE_MOLALITY, ceil(table["m_mol_kg"].max()))
-        return cls(solutes, {"m_r": m_r} | conventions)
+        usual: dict[str, Any] = {"m_r": max(_SMALLEST_REFERENCE_MOLALITY, ceil(table["m_mol_kg"].max()))}
+        if (
+            len(solutes) == 1
+            and (salt := solute(solutes[0])).is_multiply_charged
+            and "alpha" not in conventions
+        ):
+            usual["alpha"], usual["alpha2"] = usual_alphas(salt)
+        return cls(solutes, usual | conventions)
+
+    @property
+    def _virial_names(self) -> list[str]:
+        return ["b1_", "b2_", "b3_", "b4_"] if self.conventions.alpha2 else ["b1_", "b2_", "b3_"]
 
     def parameters(self) -> lmfit.Parameters:
         return zero_parameters(
-            [f"v{j}" for j in range(1, 10)] + [f"b{i}_{j}" for i in (1, 2, 3) for j in range(1, 11)]
+            [f"v{j}" for j in range(1, 10)] + [f"{b}{j}" for b in self._virial_names for j in range(1, 11)]
         )
 
     def term_parents(self) -> dict[str, tuple[str, ...]]:
@@ -87,88 +78,94 @@ class PitzerVolume(LinearVolumeModel):
             "v8": "v5",
             "v9": "v8 v6",
         }
-        for b in ("b1_", "b2_", "b3_"):
+        for b in self._virial_names:
             parents |= {f"{b}1": "" if b == "b1_" else "b1_1", f"{b}3": f"{b}1 v2", f"{b}6": f"{b}1 v5"}
             parents |= {f"{b}{j}": f"{b}3" for j in (2, 4, 5)} | {f"{b}8": f"{b}6 {b}3"}
             parents |= {f"{b}{j}": f"{b}8" for j in (7, 9, 10)}
         return {name: tuple(needs.split()) for name, needs in parents.items()}
 
-    def _molality_functions(self, m: Array) -> Array:
-        """What multiplies A_V, RT f1, RT f2 and RT f3 in φV, less its value at m_r."""
-        salt = self.salt
-        m = np.append(m, self.conventions.m_r)
-        root_I, nu = np.sqrt(salt.ionic_strength * m), salt.nu_cation * salt.nu_anion
-        functions = np.array(
-            [
-                salt.ionic_strength / B * np.log1p(B * root_I),
-                2 * nu * m,
-                2 * nu * m * g(self.conventions.alpha * root_I),
-                nu**1.5 * m * m,
-            ]
-        )
+    def molality_functions(self, m: Array, I: Array | None = None) -> Array:
+        """What multiplies A_V and each RT f_i in φV, less its value at m_r.
+
+        In a mixture `I` is its ionic strength, and `m` the molality at which this salt alone has its charge.
+        """
+        salt, m_r, nu = self.salt, self.conventions.m_r, self.salt.nu_cation * self.salt.nu_anion
+        root_I = np.sqrt(np.append(salt.ionic_strength * m if I is None else I, salt.ionic_strength * m_r))
+        m = np.append(m, m_r)
+        rows = [
+            salt.ionic_strength / B * np.log1p(B * root_I),
+            2 * nu * m,
+            2 * nu * m * g(self.conventions.alpha * root_I),
+            nu**1.5 * m * m,
+        ]
+        if self.conventions.alpha2:
+            rows.append(2 * nu * m * g(self.conventions.alpha2 * root_I))
+        functions = np.array(rows)
         return functions[:, :-1] - functions[:, -1:]
 
     def _molality_slopes(self, m: Array) -> Array:
         """m ∂/∂m of the same."""
         salt = self.salt
         root_I, nu = np.sqrt(salt.ionic_strength * m), salt.nu_cation * salt.nu_anion
-        return np.array(
-            [
-                salt.ionic_strength * root_I / (2 + 2 * B * root_I),
-                2 * nu * m,
-                2 * nu * m * np.exp(-self.conventions.alpha * root_I),
-                2 * nu**1.5 * m * m,
-            ]
-        )
+        rows = [
+            salt.ionic_strength * root_I / (2 + 2 * B * root_I),
+            2 * nu * m,
+            2 * nu * m * np.exp(-self.conventions.alpha * root_I),
+            2 * nu**1.5 * m * m,
+        ]
+        if self.conventions.alpha2:
+            rows.append(2 * nu * m * np.exp(-self.conventions.alpha2 * root_I))
+        return np.array(rows)
 
-    def _water_terms(self, water: Liquid) -> tuple[Array, Array]:
-        """v_w/m_r and A_V."""
-        return 1e6 / self.conventions.m_r / water.rho, slopes(water, self.conventions.permittivity)[1]
+    def _functions_of_volumes(self, states: States) -> dict[str, Array]:
+        def compute() -> dict[str, Array]:
+            apparent = self.molality_functions(states["m_mol_kg"])
+            return {
+                APPARENT_VOLUME: apparent,
+                STANDARD_VOLUME: self.molality_functions(np.zeros(1)),
+                PARTIAL_VOLUME: apparent + self._molality_slopes(states["m_mol_kg"]),
+            }
+
+        return states.once((self, id(states["m_mol_kg"])), compute)
+
+    def volume(self, theta: Array, of: Bases, functions: Array) -> Array:
+        """φV, or the derivative of it that `of` stands for."""
+        virial = theta[9:].reshape(-1, 10) @ of.virial
+        virial *= functions[1:]
+        fixed = of.A_V * functions[0] - of.water_volume / self.conventions.m_r
+        return theta[:9] @ of.reference + virial.sum(axis=0) + fixed
+
+    def rows(self, of: Bases, functions: Array) -> Array:
+        """Its derivative in each parameter, a column each."""
+        return stack_terms([(np.ones(1), of.reference), *((factor, of.virial) for factor in functions[1:])])
 
     def terms(self, states: States, quantity: str) -> tuple[Array, Array]:
-        water = states.water
-        debye_huckel, *virial = self._molality_functions(states["m_mol_kg"])
-        basis = R * water.T * virial_basis(water.T, water.p)
-        A = stack_terms(
-            [(np.ones(1), reference_basis(water.T, water.p)), *((factor, basis) for factor in virial)]
+        here, functions = (
+            bases(states, self.conventions.permittivity),
+            self.molality_functions(states["m_mol_kg"]),
         )
-        solvent, A_V = self._water_terms(water)
-        return A, A_V * debye_huckel - solvent
-
-    def _coefficients(self, theta: Array, water: Liquid) -> tuple[Array, Array]:
-        """φV(m_r), and A_V with the three RT f_i."""
-        solvent, A_V = self._water_terms(water)
-        virial = theta[9:].reshape(3, 10) @ virial_basis(water.T, water.p) * (R * water.T)
-        return theta[:9] @ reference_basis(water.T, water.p) - solvent, np.vstack([A_V, virial])
+        return self.rows(here, functions), self.volume(np.zeros(len(self.names)), here, functions)
 
     def evaluate(self, values: Values, states: States) -> dict[str, Array]:
-        theta, water, m = self.vector(values), states.water, states["m_mol_kg"]
-        functions = self._molality_functions(m)
-        reference, coefficients = self._coefficients(theta, water)
-        Vphi = reference + np.einsum("ij,ij->j", coefficients, functions)
+        theta, permittivity, m = self.vector(values), self.conventions.permittivity, states["m_mol_kg"]
+        here, functions = bases(states, permittivity), self._functions_of_volumes(states)
+        volumes = {name: self.volume(theta, here, own) for name, own in functions.items()}
+        in_T, in_p = (
+            of.water_volume + m * self.volume(theta, of, functions[APPARENT_VOLUME])
+            for of in basis_slopes(states, permittivity)
+        )
+        volume = here.water_volume + m * volumes[APPARENT_VOLUME]
+        return bulk_properties(1000 + m * self.salt.molar_mass, volume, in_T, in_p, volumes)
 
-        def change(dT: float, drho: float) -> tuple[Array, Array]:
-            """Of p, and of the volume per kg of water. Stepping in water's density spares solving for it."""
-            sides = []
-            for sign in (1, -1):
-                near = liquid_at_density(water.T + sign * dT, water.rho + sign * drho)
-                level, near_coefficients = self._coefficients(theta, near)
-                sides.append(
-                    (
-                        near.p,
-                        1e6 / near.rho + m * (level + np.einsum("ij,ij->j", near_coefficients, functions)),
-                    )
-                )
-            return sides[0][0] - sides[1][0], sides[0][1] - sides[1][1]
-
-        dp, dV = change(0.0, _RHO_STEP)
-        dp_on_heating, dV_on_heating = change(_T_STEP, 0.0)
-        volume = 1e6 / water.rho + m * Vphi
-        return {
-            DENSITY: self.to_density(Vphi, states),
-            APPARENT_VOLUME: Vphi,
-            "V0_cm3_mol": reference + self._molality_functions(np.zeros(1))[:, 0] @ coefficients,
-            "Vpartial_cm3_mol": Vphi + np.einsum("ij,ij->j", coefficients, self._molality_slopes(m)),
-            "compressibility_per_MPa": -dV / dp / volume,
-            "expansivity_per_K": (dV_on_heating - dp_on_heating * dV / dp) / (2 * _T_STEP * volume),
-        }
+    def variances(
+        self, values: Values, states: States, root: Array, predicted: dict[str, Array]
+    ) -> dict[str, Array]:
+        permittivity, m = self.conventions.permittivity, states["m_mol_kg"]
+        here, functions = bases(states, permittivity), self._functions_of_volumes(states)
+        moves = {name: root.T @ self.rows(here, own).T for name, own in functions.items()}
+        in_T, in_p = (
+            root.T @ self.rows(of, functions[APPARENT_VOLUME]).T for of in basis_slopes(states, permittivity)
+        )
+        share = m / (here.water_volume + m * predicted[APPARENT_VOLUME])
+        variances = {name: squared_norms(own) for name, own in moves.items()}
+        return variances | bulk_variances(share, moves[APPARENT_VOLUME], in_T, in_p, predicted)

@@ -6,6 +6,7 @@ from workbench.errors import InputError, suggest
 from workbench.models.base import Model
 from workbench.models.critical import CriticalPressure, CriticalTemperature
 from workbench.models.holmes_gibbs import HolmesGibbs
+from workbench.models.mixture_volume import MixtureVolume
 from workbench.models.pitzer_mixture import PitzerMixture
 from workbench.models.pitzer_volume import PitzerVolume
 from workbench.models.safarov_eos import SafarovEos
@@ -13,7 +14,15 @@ from workbench.models.safarov_eos import SafarovEos
 ENTRY_POINT_GROUP = "workbench.models"
 _BUILT_IN: dict[str, type[Model]] = {
     model.name: model
-    for model in (PitzerVolume, SafarovEos, CriticalPressure, CriticalTemperature, HolmesGibbs, PitzerMixture)
+    for model in (
+        PitzerVolume,
+        SafarovEos,
+        CriticalPressure,
+        CriticalTemperature,
+        HolmesGibbs,
+        PitzerMixture,
+        MixtureVolume,
+    )
 }
 
 
@@ -33,3 +42,6 @@ def model_class(name: str, own: type[Model] | None = None) -> type[Model]:
         f"there is no model {name!r}",
         f"{suggest(name, model_names())} For a model of your own, pass its class as model=.",
     )
+
+
+MixtureVolume.find_model = model_class

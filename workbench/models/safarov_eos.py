@@ -48,6 +48,8 @@ def liquid_root(A: Array, B: Array, C: Array, p: Array, start: Array) -> Array:
 class SafarovEos(VolumetricModel):
     name = "safarov-eos"
     description = "Safarov's equation of state, solved for the liquid density"
+    equation = "p = Aρ² + Bρ⁸ + Cρ¹², where A, B and C are polynomials in T and m"
+    reference = "Safarov's equation of state"
     conventions_schema = Conventions
 
     @classmethod

@@ -1,12 +1,16 @@
 """Columns of equal length that describe states."""
 
+from collections.abc import Callable, Hashable
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
 from workbench.chemistry.constants import Array
 from workbench.chemistry.water import Liquid, liquid
+
+Result = TypeVar("Result")
 
 
 class States(dict[str, Array]):
@@ -23,6 +27,13 @@ class States(dict[str, Array]):
     @cached_property
     def water(self) -> Liquid:
         return liquid(self["T_K"], self["p_MPa"])
+
+    def once(self, key: Hashable, compute: Callable[[], Result]) -> Result:
+        """What `compute` gave the first time that it was asked for under this key."""
+        kept = self.__dict__.setdefault("_kept", {})
+        if key not in kept:
+            kept[key] = compute()
+        return kept[key]
 
     def take(self, rows: Array | slice) -> "States":
         taken = States({name: values[rows] for name, values in self.items()})

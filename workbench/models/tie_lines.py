@@ -5,7 +5,8 @@ import pandas as pd
 
 from workbench.chemistry.constants import Array
 from workbench.chemistry.scales import mass_fractions, molality_column
-from workbench.chemistry.solutes import solid, solute
+from workbench.chemistry.solids import solid
+from workbench.chemistry.solutes import solute
 
 _LARGEST_MISS = 10.0  # degrees; errors of 0.002 in a mass fraction turn a short tie line by a few
 

@@ -1,4 +1,7 @@
-"""What the models of one salt's volume share. They are fitted in density, where the errors arise."""
+"""What the models of volume share. They are fitted in density, where the errors arise."""
+
+from collections.abc import Mapping
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -9,20 +12,26 @@ from workbench.models.base import Bounds, Model, Values, observed
 from workbench.models.states import States
 
 DENSITY, APPARENT_VOLUME = "rho_kg_m3", "Vphi_cm3_mol"
+COMPRESSIBILITY, EXPANSIVITY = "compressibility_per_MPa", "expansivity_per_K"
+_MISFIT_CHANGES_OVER = {"T_K": 30.0, "p_MPa": 50.0}  # K and MPa, as in the fit's model of it
 
 
 class VolumetricModel(Model):
-    inputs = ("T_K", "p_MPa", "m_mol_kg")
+    inputs: tuple[str, ...] = ("T_K", "p_MPa", "m_mol_kg")
     quantities: tuple[str, ...] = (DENSITY,)
-    smooth_curve = (APPARENT_VOLUME, 0)
+    smooth_curve: ClassVar[tuple[str, int] | None] = (APPARENT_VOLUME, 0)
+
+    def molality_and_molar_mass(self, states: States) -> tuple[Array, Array | float]:
+        """Of a mixture, the total and the mean."""
+        return states["m_mol_kg"], self.salt.molar_mass
 
     def to_density(self, Vphi: Array, states: States) -> Array:
         return scales.density_from_apparent_volume(
-            Vphi, states["m_mol_kg"], self.salt.molar_mass, states.water.rho
+            Vphi, *self.molality_and_molar_mass(states), states.water.rho
         )
 
     def to_apparent_volume(self, rho: Array, states: States) -> Array:
-        return scales.apparent_volume(rho, states["m_mol_kg"], self.salt.molar_mass, states.water.rho)
+        return scales.apparent_volume(rho, *self.molality_and_molar_mass(states), states.water.rho)
 
     def derived_bounds(self, bounds: Bounds, states: States) -> Bounds:
         if DENSITY not in bounds:
@@ -30,6 +39,37 @@ class VolumetricModel(Model):
         low, high = bounds[DENSITY]
         return {
             APPARENT_VOLUME: (self.to_apparent_volume(high, states), self.to_apparent_volume(low, states))
+        }
+
+    def rough_level(self, states: States, quantity: str, medians: Mapping[str, float]) -> Array:
+        if quantity == DENSITY:
+            return self.to_density(states.full(0.25) * self.molality_and_molar_mass(states)[1], states)
+        return super().rough_level(states, quantity, medians)
+
+    def cannot_give(self, measured: set[str], constant: list[str]) -> dict[str, str]:
+        derivatives = {EXPANSIVITY: ("T_K", "temperature"), COMPRESSIBILITY: ("p_MPa", "pressure")}
+        return {
+            column: f"all its data are at one {word}"
+            for column, (name, word) in derivatives.items()
+            if name in constant
+        }
+
+    def derived_misfit(
+        self,
+        multiples: dict[str, Array],
+        sizes: dict[str, Array],
+        states: States,
+        predicted: dict[str, Array],
+    ) -> dict[str, Array]:
+        if DENSITY not in sizes:
+            return {}
+        volume = (
+            multiples[DENSITY] * self.error_terms(states, APPARENT_VOLUME, predicted[APPARENT_VOLUME]).misfit
+        )
+        relative = sizes[DENSITY] / predicted[DENSITY]
+        return {name: volume for name in predicted if name.endswith("_cm3_mol")} | {
+            EXPANSIVITY: relative / _MISFIT_CHANGES_OVER["T_K"],
+            COMPRESSIBILITY: relative / _MISFIT_CHANGES_OVER["p_MPa"],
         }
 
     def other_views(self, values: Values, states: States, quantity: str) -> dict[str, tuple[Array, Array]]:
@@ -87,4 +127,36 @@ class LinearVolumeModel(VolumetricModel):
 
 def stack_terms(groups: list[tuple[Array, Array]]) -> Array:
     """A design matrix from (factor, basis) pairs; each basis has a row per parameter."""
-    return np.concatenate([factor * basis for factor, basis in groups]).T
+    rows = np.empty((sum(len(basis) for _, basis in groups), groups[0][1].shape[1]))
+    start = 0
+    for factor, basis in groups:
+        np.multiply(factor, basis, out=rows[start : start + len(basis)])
+        start += len(basis)
+    return rows.T
+
+
+def squared_norms(columns: Array) -> Array:
+    return np.einsum("ij,ij->j", columns, columns)
+
+
+def bulk_properties(
+    grams: Array, volume: Array, in_T: Array, in_p: Array, molar: dict[str, Array]
+) -> dict[str, Array]:
+    """From the mass and the volume that hold 1 kg of water, and that volume's slopes."""
+    return {
+        DENSITY: 1000 * grams / volume,
+        **molar,
+        COMPRESSIBILITY: -in_p / volume,
+        EXPANSIVITY: in_T / volume,
+    }
+
+
+def bulk_variances(
+    share: Array, moves: Array, in_T: Array, in_p: Array, predicted: dict[str, Array]
+) -> dict[str, Array]:
+    """From the moves of φV and of its slopes, a row for each independent cause. `share` is m over the volume."""
+    return {
+        DENSITY: (share * predicted[DENSITY]) ** 2 * squared_norms(moves),
+        COMPRESSIBILITY: share**2 * squared_norms(in_p + predicted[COMPRESSIBILITY] * moves),
+        EXPANSIVITY: share**2 * squared_norms(in_T - predicted[EXPANSIVITY] * moves),
+    }

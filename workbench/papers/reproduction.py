@@ -15,7 +15,8 @@ from workbench.files import staged
 from workbench.papers import PAPERS
 from workbench.papers.claims import NOT_REPRODUCED, STATUSES, Chapter
 from workbench.progress import track
-from workbench.reporting.page import Page, number, save_csv
+from workbench.reporting.names import number
+from workbench.reporting.page import Page, save_csv
 
 
 def reproduce(

@@ -7,34 +7,40 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from workbench.assessment.comparison import DISCORDANT_AT, Comparison
+from workbench.assessment.comparison import Comparison
 from workbench.chemistry.quantities import quantity
 from workbench.errors import count
 from workbench.reporting import sections
+from workbench.reporting.curves import add_curves, busiest
+from workbench.reporting.names import rounded, source_names
 from workbench.reporting.page import Page, save_csv
 from workbench.reporting.plots import Styles, plot_agreement, plot_quartiles, plot_residuals
 from workbench.reporting.style import shared_legend, source_styles
+from workbench.reporting.summary import comparison_summary
 from workbench.sets.domain import natural_reach
 
 _MOST_PANELS = 6
-_MOST_VERDICTS = 40
 
 
 def write_comparison_page(comparison: Comparison, folder: Path) -> None:
     reference, residuals = comparison.reference, comparison.residuals
-    inputs, styles = reference.model.inputs, source_styles(residuals["source"].unique())
+    inputs, sources = reference.model.inputs, comparison.sources
     page = Page(
-        f"{count(len(styles), 'source')} for {' + '.join(reference.solutes)}, against "
-        f"{'their consensus' if comparison.is_consensus else reference.name}"
+        f"{count(sources['source'].nunique(), 'source')} for {' + '.join(reference.solutes)}, against "
+        f"{'each other' if comparison.is_consensus else reference.name}",
+        sources=source_names(comparison.datasets),
     )
-    page.heading("Verdict")
-    page.bullets(_verdict(comparison), lead=True)
-    page.heading("Sources")
+    styles = source_styles(residuals["source"].unique(), page.sources)
+    sound = residuals.assign(used=residuals["used"] & ~residuals["outlier"])
+    page.text(" ".join(comparison_summary(comparison)), "lead")
+    add_curves(page, reference, sound, styles)
+    page.heading("Verdicts")
+    page.table("", sources[["source", "quantity", "verdict"]], fold="")
     caption = (
-        "Measured − reference. The realistic uncertainty is the rms without outliers, with the "
-        "consensus's own error where there is one."
+        "Measured − reference. The realistic uncertainty is the rms without outliers, less the reference's own "
+        "error. Offsets and scale errors have 95 % intervals."
     )
-    page.table("sources", comparison.sources, caption, csv_only=["verdict", "left_out"])
+    page.table("sources", sources, caption, shown=_with_intervals(sources))
     if len(comparison.outliers):
         page.table(
             "outliers",
@@ -43,10 +49,10 @@ def write_comparison_page(comparison: Comparison, folder: Path) -> None:
             "verdicts, pairs or figures.",
             precise=[*inputs, "measured", "model"],
         )
-    sound = residuals.assign(used=residuals["used"] & ~residuals["outlier"])
-    sections.add_coverage(page, residuals, inputs, styles)
+    page.heading("Residuals")
     sections.add_residual_figures(page, sound, inputs, styles)
     sections.add_explorer(page, residuals, inputs, styles)
+    sections.add_coverage(page, residuals, inputs, styles)
     page.heading("Pairs")
     for name, rows in sound[sound["used"]].groupby("quantity", sort=False):
         _add_pictures(
@@ -62,31 +68,12 @@ def write_comparison_page(comparison: Comparison, folder: Path) -> None:
     save_csv(residuals, folder / "residuals.csv")
 
 
-def _verdict(comparison: Comparison) -> list[str]:
-    sources = comparison.sources
-    agreeing = sources["verdict"].str.startswith("agrees")
-    ordered = pd.concat([sources[~agreeing], sources[agreeing]])
-    lines = [
-        (
-            f"{agreeing.sum()} of {len(sources)} series agree with the reference, within {DISCORDANT_AT} "
-            "times the usual error of a laboratory."
-        )
-    ]
-    lines += [
-        f"{row.source}, {quantity(row.quantity).symbol}: {row.verdict}."
-        for row in ordered.head(_MOST_VERDICTS).itertuples()
-    ]
-    if comparison.is_consensus:
-        lines.append(
-            f"The consensus is a robust {comparison.reference.model.name} fit to these sources alone, "
-            "which lets no one of them pull it far."
-        )
-        if sources["source"].nunique() < 3:
-            lines.append(
-                "With fewer than three sources, a consensus cannot tell which is right. Add others, "
-                "or give --against."
-            )
-    return lines
+def _with_intervals(sources: pd.DataFrame) -> pd.DataFrame:
+    shown = sources[["source", "quantity", "n", "bias", "rms", "stated_u", "realistic_u", "unit"]].copy()
+    for name in ("offset", "scale_percent"):
+        pairs = zip(sources[name], sources[f"{name}_high"], strict=True)
+        shown[name] = ["" if np.isnan(value) else rounded(value, high - value) for value, high in pairs]
+    return shown
 
 
 def _add_pictures(
@@ -123,27 +110,12 @@ def _add_pictures(
 
 
 def _busiest_conditions(rows: pd.DataFrame, axes: list[str]) -> dict[str, pd.DataFrame]:
-    """Greedily, the neighbourhoods in T and p that hold most sources."""
-    if not axes:
-        return {}
-    width = np.array([natural_reach(axis, 0) / 4 for axis in axes])
-    panels: dict[tuple[float, ...], pd.DataFrame] = {}
-    while len(panels) < _MOST_PANELS and len(rows):
-        states = rows[axes].to_numpy()
-        _, first = np.unique(np.round(states / width), axis=0, return_index=True)
-        source = pd.factorize(rows["source"])[0]
-        candidates = (
-            np.all(np.abs(states - states[i]) <= width, axis=1) for i in first[:: 1 + len(first) // 200]
-        )
-        near = max(candidates, key=lambda mask: (len(np.unique(source[mask])), mask.sum()))
-        if len(np.unique(source[near])) < 2:
-            break
-        panels[tuple(np.median(states[near], axis=0))], rows = rows[near], rows[~near]
+    """Those that sources share, by title."""
+    found = busiest(rows, {axis: natural_reach(axis, 0) / 4 for axis in axes}, _MOST_PANELS) if axes else []
     return {
-        ", ".join(
-            f"{value:.3g} {quantity(axis).unit}" for axis, value in zip(axes, centre, strict=True)
-        ): panels[centre]
-        for centre in sorted(panels)
+        ", ".join(f"{value:.3g} {quantity(axis).unit}" for axis, value in centre.items()): own
+        for centre, own in found
+        if own["source"].nunique() > 1
     }
 
 

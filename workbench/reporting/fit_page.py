@@ -6,155 +6,99 @@ import numpy as np
 import pandas as pd
 
 from workbench.assessment import diagnosis
+from workbench.assessment.additivity import ionic_cycle, standard_volume
 from workbench.assessment.deviations import deviation_table, views
 from workbench.assessment.result import FitResult
 from workbench.chemistry.quantities import quantity
 from workbench.errors import count, name_rows
 from workbench.fitting.parameter_notes import WEAK
-from workbench.models.isotherm import Isotherm
-from workbench.models.pitzer_mixture import PitzerMixture
-from workbench.reporting import sections
-from workbench.reporting.page import Page, number, save_csv
-from workbench.reporting.plots import plot_change
+from workbench.reporting import sections, summary
+from workbench.reporting.curves import add_curves
+from workbench.reporting.methods import methods
+from workbench.reporting.names import listed, number, rounded, source_names
+from workbench.reporting.page import Page, save_csv
+from workbench.reporting.plots import Styles, plot_change
+from workbench.reporting.solubility_sections import add_fitted_phase_diagram, add_tie_lines
 from workbench.reporting.style import source_styles
-from workbench.sets.domain import describe
 from workbench.sets.parameter_set import ParameterSet
-
-_STRAINED = 3.0
 
 
 def write_fit_page(result: FitResult, folder: Path) -> None:
     parameters, residuals = result.parameters, result.residuals
     model, stored = parameters.model, parameters.stored
-    styles, findings = source_styles(residuals["source"].unique()), _findings(result)
-    page = Page(stored.title or f"{model.name} fit for {' + '.join(model.solutes) or parameters.name}")
-    page.heading("Verdict")
-    page.bullets(_verdict(result) + findings, lead=True)
-    _add_parameters(page, result)
-    page.heading("Deviations by source")
-    page.table(
-        "deviations",
-        result.deviations,
-        "Measured − model, over the rows that were fitted. AAD is the mean absolute relative deviation.",
-    )
+    title = stored.title or f"{' + '.join(model.solutes) or parameters.name}: a fit of {model.name}"
+    page = Page(title, sources=source_names(result.datasets))
+    styles = source_styles(residuals["source"].unique(), page.sources)
+    page.text(" ".join(summary.fit_summary(result)), "lead")
+    page.bullets(summary.fit_cautions(result))
+    if model.solids and len(model.solutes) <= 2:
+        add_fitted_phase_diagram(page, parameters, result.datasets, styles)
+    add_curves(page, parameters, residuals, styles)
     page.heading("Residuals")
     sections.add_residual_figures(page, residuals, model.inputs, styles)
     sections.add_explorer(page, residuals, model.inputs, styles)
-    if isinstance(model, PitzerMixture) and model.solids and len(model.solutes) == 2:
-        page.heading("Phase diagram")
-        usual = residuals[residuals["solid"] != ""][["T_K", "p_MPa"]].mode()
-        state = usual.iloc[0] if len(usual) else residuals.iloc[0]
-        sections.add_phase_diagram(
-            page,
-            parameters,
-            Isotherm(model, parameters.values, state["T_K"], state["p_MPa"]).table(),
-            result.datasets,
-        )
+    caption = "Measured − model, over the rows that were fitted. AAD is the mean absolute relative deviation."
+    page.table("deviations", result.deviations, caption)
+    _add_parameters(page, result)
     if result.old and result.old_residuals is not None:
         _add_old_against_new(page, result, result.old, result.old_residuals)
     _add_uncertainty(page, result)
-    page.heading("Diagnosis")
-    page.bullets(
-        findings or ["No outlier, influential point, gap, flexing curve or spare parameter was found."]
-    )
-    marked = residuals[residuals["outlier"] | residuals["influential"]]
-    if len(marked):
-        columns = [
-            "source",
-            "row",
-            *model.inputs,
-            "measured",
-            "residual",
-            "unit",
-            "score",
-            "leverage",
-            "outlier",
-            "influential",
-        ]
-        page.table(
-            "outliers",
-            marked[columns],
-            "None of these was removed. The score is in standard deviations of its source.",
-            precise=[*model.inputs, "measured"],
-        )
-    sections.add_coverage(page, residuals[residuals["used"]], model.inputs, styles)
-    if result.selection:
-        caption = (
-            f"Terms in the order added, with the rms error of {result.selection.folds} left-out blocks in "
-            "units of a measurement's error."
-        )
-        page.table("terms", result.selection.path, caption)
+    _add_checks(page, result, styles)
+    page.heading("Methods")
+    page.text(methods(result))
+    page.bullets(stored.notes)
     sections.add_data(page, result.datasets, residuals)
     page.write(folder)
     save_csv(residuals, folder / "residuals.csv")
 
 
-def _amount(value: float, name: str) -> str:
-    return f"{number(value)} {quantity(name).unit}".strip()
-
-
-def _verdict(result: FitResult) -> list[str]:
-    stored, figures = result.parameters.stored, result.parameters.stored.statistics
-    misfit = "; ".join(
-        f"{_amount(rms, name)} in {quantity(name).symbol}" for name, rms in figures["rms"].items()
-    )
-    lines = [
-        f"{count(figures['free_parameters'], 'parameter')} fit "
-        f"{count(figures['observations'], 'measurement')} from "
-        f"{count(figures['sources'], 'source')} with an rms deviation of {misfit}."
-        + f" {count(figures['left_out'], 'more row')} flagged or excluded."
-        * bool(figures["left_out"]),
-        f"Range: {describe(stored.range)}.",
+def _add_checks(page: Page, result: FitResult, styles: Styles) -> None:
+    residuals, inputs = result.residuals, result.parameters.model.inputs
+    page.heading("Checks")
+    findings = _findings(result) or [
+        "No outlier, influential point, gap, flexing curve or spare parameter was found."
     ]
-    if figures["sources"] == 2:
-        lines.append(
-            "Two sources say little about how laboratories differ, so the interval leans on what is "
-            "usual, and cannot be checked."
+    page.bullets(_additivity(result.parameters) + findings)
+    if len(marked := residuals[residuals["outlier"] | residuals["influential"]]):
+        marks = ["residual", "unit", "score", "leverage", "outlier", "influential"]
+        page.table(
+            "outliers",
+            marked[["source", "row", *inputs, "measured", *marks]],
+            "None of these points was removed. The score is in standard deviations of its source.",
+            precise=[*inputs, "measured"],
+            fold=f"Show the {count(len(marked), 'point')}",
         )
-    elif result.left_out is not None:
-        for name, rows in result.left_out.query("tested").groupby("quantity", sort=False):
-            inside = 100 * rows["inside"].mean()
-            lines.append(
-                f"Leaving out one source at a time, {inside:.1f} % of {len(rows)} "
-                f"{quantity(str(name)).symbol} values fall inside the 95 % interval "
-                f"for a new laboratory (median half-width {_amount(rows['half_width'].median(), str(name))})."
-                + " That is too few: treat this interval as too narrow."
-                * bool(inside < 90)
-            )
-    if result.study.prior:
-        lines.append(
-            f"The data determine {result.determined:.1f} of the {figures['free_parameters']} parameters; "
-            f"the prior, {Path(result.study.prior).name}, holds the rest."
-        )
-    if result.prior_strain > _STRAINED:
-        lines.append(
-            f"The data and the prior conflict, by {result.prior_strain:.1f} times what is expected. "
-            "If the data are right, raise prior_width or drop the prior."
-        )
+    sections.add_coverage(page, residuals[residuals["used"]], inputs, styles)
+    add_tie_lines(page, result.parameters.solutes, result.datasets)
     if result.selection:
-        kept, dropped = len(result.selection.kept), len(result.selection.dropped)
-        lines.append(
-            f"Blocked cross-validation kept {kept} of {count(kept + dropped, 'optional term')}; the "
-            "others are zero."
+        caption = (
+            "Optional terms in turn. The signal is the term's expected size over the error with which the data "
+            "give it, and the left-out error is in units of a measurement's error."
         )
-    generated = [dataset.name for dataset in result.datasets if dataset.record.kind == "generated"]
-    return (
-        lines
-        + [f"Generated points, not measurements: {', '.join(generated)}."] * bool(generated)
-        + stored.cautions
-        + stored.notes
-    )
+        page.table("terms", result.selection.path, caption, fold="Show the terms")
+
+
+def _additivity(parameters: ParameterSet) -> list[str]:
+    own = standard_volume(parameters)
+    cycle = ionic_cycle(parameters.solutes[0]) if own else None
+    if own is None or cycle is None:
+        return []
+    closes = abs(own[0] - cycle.value) <= 2 * np.hypot(own[1], cycle.u)
+    return [
+        f"Additivity over ions {'holds' if closes else 'fails'}: at 25 °C this fit has V° = {rounded(*own)} "
+        f"cm³/mol, and the bundled sets of {listed(cycle.salts)} give {rounded(cycle.value, cycle.u)}."
+    ]
 
 
 def _findings(result: FitResult) -> list[str]:
     parameters, residuals, lines = result.parameters, result.residuals, []
-    for column, what in (("outlier", "Outliers"), ("influential", "Influential points")):
+    for column, what in (("outlier", "outlier"), ("influential", "influential point")):
         if len(marked := residuals[residuals[column]]):
             named = [
-                f"{source} {name_rows(rows['row'], 5)}"
+                f"{source} ({name_rows(rows['row'], 4)})"
                 for source, rows in marked.groupby("source", sort=False)
             ]
-            lines.append(f"{what}, kept in the fit: {'; '.join(named[:6])}{'; …' * (len(named) > 6)}.")
+            lines.append(f"{count(len(marked), what)}, kept in the fit: {listed(named)}.")
     for name, rows in views(residuals[residuals["used"]]).items():
         if unsolved := int(rows["residual"].isna().sum()):
             lines.append(
@@ -172,18 +116,17 @@ def _findings(result: FitResult) -> list[str]:
         symbol = quantity(parameters.model.smooth_curve[0]).symbol
         lines.append(
             f"Flexing: {100 * share:.0f} % of the curves of {symbol} against concentration have an "
-            f"extra inflection{f', within {where}' * bool(where)}."
+            f"extra inflection{f', within {where}' if where else ''}."
         )
     if result.spare_terms:
         lines.append(
-            "More parameters than the data warrant: left-out blocks are predicted as well without "
-            f"{', '.join(result.spare_terms)}."
+            f"More parameters than the data warrant: they do not support {listed(result.spare_terms)}."
         )
     elif not result.study.prior:
         weak = [name for name, entry in parameters.stored.parameters.items() if entry.note.startswith(WEAK)]
         if weak:
             lines.append(
-                f"Perhaps more parameters than the data warrant: the errors of {', '.join(weak)} "
+                f"Perhaps more parameters than the data warrant: the errors of {listed(weak)} "
                 "exceed their values."
             )
     return lines
@@ -196,27 +139,36 @@ def _add_parameters(page: Page, result: FitResult) -> None:
         table.insert(1, "old_value", table["parameter"].map(result.old.values))
     if result.intervals is not None:
         table = table.merge(result.intervals, how="left")
-    page.heading("Parameters")
-    conventions = "; ".join(f"{key} = {value}" for key, value in parameters.stored.conventions.items())
+    page.heading("Equation and parameters")
+    if parameters.model.equation:
+        page.text(parameters.model.equation, "equation")
+    is_fitted = table["vary"] | table["stderr"].notna()
+    values = [rounded(value, u) for value, u in zip(table["value"], table["stderr"], strict=True)]
+    shown = table.assign(value=values).drop(columns=["stderr", "vary"])
+    shown = shown[["parameter", "value", *shown.columns.drop(["parameter", "value", "note"]), "note"]]
     caption = (
-        f"Model {parameters.model.name}{f' ({conventions})' * bool(conventions)}. Rank {figures['rank']} "
-        f"of {figures['free_parameters']}; "
-    )
-    caption += (
-        f"condition number {figures['condition_number']:.2g} after scaling. Predict with all the digits "
-        "of parameters.json."
+        "Fitted values with their standard errors. They are correlated, so predict with all the digits of "
+        f"parameters.json. Rank {figures['rank']} of {figures['free_parameters']}; condition number "
+        f"{number(figures['condition_number'], 2)} after scaling."
     )
     if result.study.profile:
         caption += " Profile limits are at 95 %; one is blank where the fit or its refits did not converge."
     page.table(
-        "parameters", table[[*table.columns.drop("note"), "note"]], caption, precise=["value", "old_value"]
+        "parameters", table[[*table.columns.drop("note"), "note"]], caption, shown=shown[is_fitted], digits=4
     )
+    if not is_fitted.all():
+        held = shown[~is_fitted][["parameter", "value", "note"]]
+        page.table("", held, fold=f"Show the {count(len(held), 'parameter')} that were held")
+    conventions = [
+        f"{key} = {value}" for key, value in parameters.stored.conventions.items() if key != "parts"
+    ]
+    page.bullets(conventions, fold="Show the conventions")
 
 
 def _add_old_against_new(
     page: Page, result: FitResult, old: ParameterSet, old_residuals: pd.DataFrame
 ) -> None:
-    page.heading("Old against new")
+    page.heading(f"What changed from {old.name}")
     new, keys = result.parameters, ["quantity", "source"]
     shared = [q for q in new.model.interval_quantities if q in old.model.interval_quantities]
     if name := next((q for q in shared if q in new.stored.statistics["rms"]), shared[0] if shared else None):
@@ -227,6 +179,9 @@ def _add_old_against_new(
         page.figure(
             "change", lambda figure: plot_change(new, old, name, figure.subplots()), caption, 3.2, 5.4
         )
+    if result.corrections is not None and len(result.corrections):
+        caption = f"Where {old.name} is wrong: measured states at which this fit is over three standard uncertainties from it."
+        page.table("corrections", summary.corrections_by_source(result), caption)
     if old_residuals["used"].any():
         before = deviation_table(old_residuals)[[*keys, "n", "bias", "rms"]]
         table = result.deviations[[*keys, "n", "bias", "rms", "unit"]].merge(
@@ -256,7 +211,7 @@ def _add_uncertainty(page: Page, result: FitResult) -> None:
             columns="beyond_the_others" if result.study.prior else "seen_by_prior"
         )
         page.table(
-            "validation", validation, "Each source as predicted by a fit without it, with the same terms."
+            "validation", validation, "Each source as predicted by a whole new fit without its laboratory."
         )
         seen = result.validation[result.validation["seen_by_prior"] == "yes"]["source"].unique()
         if len(seen):
@@ -267,13 +222,11 @@ def _add_uncertainty(page: Page, result: FitResult) -> None:
         if np.any(result.validation["seen_by_prior"] == "not known"):
             page.text("The prior's full list of sources is not at hand, so it may have seen others too.")
     if result.study.bootstrap:
-        drawn = (
-            "sources" if result.parameters.stored.statistics["sources"] > 1 else "blocks of the one source"
-        )
-        held = " The prior is not redrawn, so parameters that it holds look steadier than they are." * bool(
-            result.study.prior
-        )
-        page.text(
+        several = result.parameters.stored.statistics["laboratories"] > 1
+        text = (
             f"The bootstrap columns of the parameters come from {result.study.bootstrap} draws of "
-            f"{drawn}, with seed {result.study.seed}.{held}"
+            f"{'laboratories' if several else 'blocks of the one source'}, with seed {result.study.seed}."
         )
+        if result.study.prior:
+            text += " The prior is not redrawn, so parameters that it holds look steadier than they are."
+        page.text(text)

@@ -1,6 +1,4 @@
-"""A report as a list of blocks, written as one HTML file and as Markdown with its figures and tables
-beside it.
-"""
+"""A report as a list of blocks, written as HTML and as Markdown, with its figures and tables beside it."""
 
 import base64
 import io
@@ -20,28 +18,37 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from PIL import Image
 
+from workbench.chemistry.quantities import quantity
 from workbench.exchange.spreadsheet import write_csv
 from workbench.files import file_name
 from workbench.progress import track
+from workbench.reporting.names import heading, number, readable, source_names
 from workbench.reporting.style import WIDTH, house_style
 
-_MOST_ROWS_SHOWN = 120
+_MOST_ROWS_SHOWN, _MOST_ROWS_UNFOLDED = 120, 16
 
 
 @dataclass
 class Page:
     title: str
     blocks: list[dict[str, Any]] = field(default_factory=list)
+    sources: dict[str, str] = field(default_factory=source_names)  # name → label
 
     def heading(self, text: str) -> None:
-        self.blocks.append({"kind": "heading", "text": text})
+        self.blocks.append({"kind": "heading", "text": self.readable(text)})
 
-    def text(self, text: str) -> None:
-        self.blocks.append({"kind": "text", "text": text})
+    def readable(self, text: str) -> str:
+        return readable(text, self.sources)
 
-    def bullets(self, lines: Sequence[str], lead: bool = False) -> None:
+    def text(self, text: str, style: str = "") -> None:
+        """The style may be "lead" or "equation"."""
+        shown = text if style == "equation" else self.readable(text)
+        self.blocks.append({"kind": "text", "text": shown, "style": style})
+
+    def bullets(self, lines: Sequence[str], lead: bool = False, fold: str = "") -> None:
         if lines:
-            self.blocks.append({"kind": "bullets", "lines": list(lines), "lead": lead})
+            shown = [self.readable(line) for line in lines]
+            self.blocks.append({"kind": "bullets", "lines": shown, "lead": lead, "fold": fold})
 
     def table(
         self,
@@ -52,23 +59,47 @@ class Page:
         digits: int = 3,
         precise: Sequence[str] = (),
         links: dict[str, str] | None = None,
-        csv_only: Sequence[str] = (),
+        shown: pd.DataFrame | None = None,
+        fold: str | None = None,
     ) -> None:
-        """Also written as `name`.csv, unless the name is empty.
+        """Also written as `name`.csv, unless the name is empty. The page has `shown`, if that is given.
 
-        `precise` columns get more digits. `links` leads from cells to pages.
+        `precise` columns get more digits. `links` leads from cells to pages. `fold` is the line under which
+        the table is folded away; by default a long one is, and an empty line keeps it open.
         """
-        shown = frame.head(_MOST_ROWS_SHOWN).drop(columns=list(csv_only))
-        if len(shown) < len(frame):
-            caption += f" The first {len(shown)} of {len(frame)} rows; all are in {name}.csv."
+        whole = frame if shown is None else shown
+        whole = whole.loc[:, ~(whole.isna() | whole.eq("")).all() | whole.empty]
+        shown, links = whole.head(_MOST_ROWS_SHOWN), links or {}
+        if len(shown) < len(whole):
+            caption += f" The first {len(shown)} of {len(whole)} rows; all are in {name}.csv."
+        if fold is None:
+            fold = f"Show the {len(shown)} rows" if len(shown) > _MOST_ROWS_UNFOLDED else ""
+        if "quantity" in shown:
+            shown = shown.assign(quantity=[quantity(column).symbol for column in shown["quantity"]])
         columns = [
-            [_cell(value, 7 if column in precise else digits) for value in shown[column]] for column in shown
+            [self._cell(value, 7 if column in precise else digits) for value in shown[column]]
+            for column in shown
         ]
         self.blocks.append(
-            {"kind": "table", "name": name, "frame": frame, "caption": caption.strip(), "links": links or {}}
-            | {"header": [str(column) for column in shown], "rows": list(zip(*columns, strict=True))}
-            | {"numeric": [shown[column].dtype.kind in "fiu" for column in shown]}
+            {
+                "kind": "table",
+                "name": name,
+                "frame": frame,
+                "caption": self.readable(caption.strip()),
+                "links": {self.readable(cell): target for cell, target in links.items()},
+                "fold": fold,
+                "header": [self.readable(heading(str(column))) for column in shown],
+                "rows": list(zip(*columns, strict=True)),
+                "numeric": [shown[column].dtype.kind in "fiu" for column in shown],
+            }
         )
+
+    def _cell(self, value: Any, digits: int) -> str:
+        if isinstance(value, bool | np.bool_):
+            return "yes" if value else "no"
+        if isinstance(value, float):
+            return "" if np.isnan(value) else number(value, digits)
+        return "" if value is None or value is pd.NA else self.readable(str(value))
 
     def figure(
         self,
@@ -83,7 +114,7 @@ class Page:
                 "kind": "figure",
                 "name": file_name(name),
                 "draw": draw,
-                "caption": caption,
+                "caption": self.readable(caption),
                 "size": (width, height),
             }
         )
@@ -99,7 +130,9 @@ class Page:
             if block["kind"] == "table" and block["name"]:
                 save_csv(block["frame"], folder / f"{block['name']}.csv")
         for suffix in ("html", "md"):
-            text = _templates().get_template(f"page.{suffix}").render(page=self)
+            text = (
+                _templates().get_template(f"page.{suffix}").render(page=self, title=self.readable(self.title))
+            )
             (folder / f"{stem}.{suffix}").write_text(text, encoding="utf-8", newline="\n")
 
 
@@ -127,20 +160,6 @@ def _save_figure(block: dict[str, Any], folder: Path) -> bytes:
         path, dpi=(figure.dpi, figure.dpi)
     )
     return path.read_bytes()
-
-
-def _cell(value: Any, digits: int) -> str:
-    if isinstance(value, bool | np.bool_):
-        return "yes" if value else "no"
-    if isinstance(value, float):
-        return "" if np.isnan(value) else number(value, digits)
-    return "" if value is None or value is pd.NA else str(value)
-
-
-def number(value: float, digits: int = 3) -> str:
-    return (f"{value:.0f}" if 10**digits <= abs(value) + 0.5 < 1e6 else f"{value + 0.0:.{digits}g}").replace(
-        "-", "−"
-    )
 
 
 def _markdown(text: str) -> str:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -11,6 +12,7 @@ from workbench.chemistry.constants import Array
 from workbench.chemistry.quantities import quantity, typeset
 from workbench.chemistry.scales import molality_column
 from workbench.models.tie_lines import liquid_fractions, residue_fractions, solid_fractions
+from workbench.reporting.plots import Styles, plot_sources
 from workbench.reporting.style import COLOURS, GREY, axes_or_new, shared_legend, source_styles
 
 _HEIGHT = np.sqrt(3) / 2
@@ -25,6 +27,13 @@ def _position(frame: pd.DataFrame, solutes: list[str], triangular: bool) -> tupl
     if triangular:
         return _in_triangle(liquid_fractions(frame, solutes))
     return frame[molality_column(solutes[1])].to_numpy(), frame[molality_column(solutes[0])].to_numpy()
+
+
+def _moved(branch: pd.DataFrame, solutes: list[str], deviations: float) -> pd.DataFrame:
+    columns = map(molality_column, solutes)
+    return pd.DataFrame(
+        {m: (branch[m] + deviations * branch[f"u_{m}"]).clip(0, 2 * branch[m]) for m in columns}
+    )
 
 
 def draw_frame(solutes: list[str], ax: Axes | None = None, *, triangular: bool) -> Axes:
@@ -69,8 +78,22 @@ def plot_isotherm(
     triangular: bool = False,
     **line: Any,
 ) -> Axes:
-    """The result of `ParameterSet.isotherm`: a colour for each solid, unless `line` gives one style for
-    all.
+    """Draw saturation branches, their 95 % bands and the invariant points.
+
+    Args:
+        isotherm: The result of `isotherm`, for two salts.
+        solutes: The two salts; the first is drawn upwards.
+        ax: The axes to draw on; by default, new ones.
+        triangular: Use a triangle of mass fractions, in place of molalities.
+        **line: One matplotlib style for all the branches, which otherwise have a colour for each solid.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> table = workbench.isotherm("nacl-kcl-solubility", 298.15)
+        >>> plot_isotherm(table, ["NaCl", "KCl"]).get_xlabel()
+        'm(KCl) / (mol/kg)'
     """
     ax = ax or draw_frame(solutes, triangular=triangular)
     branches = isotherm[isotherm["kind"] == "branch"]
@@ -83,6 +106,9 @@ def plot_isotherm(
             "label": f"saturated with {typeset(name)}",
         } | line
         ax.plot(*_position(branch, solutes, triangular), **style)
+        if f"u_{molality_column(solutes[0])}" in branch:
+            outline = pd.concat([_moved(branch, solutes, -2), _moved(branch, solutes, 2)[::-1]])
+            ax.fill(*_position(outline, solutes, triangular), color=style["color"], alpha=0.25, linewidth=0)
     invariant = isotherm[isotherm["kind"] == "invariant"]
     if len(invariant):
         ax.plot(
@@ -99,11 +125,32 @@ def plot_isotherm(
 
 
 def plot_solubilities(
-    frame: pd.DataFrame, solutes: list[str], ax: Axes | None = None, *, triangular: bool = False
+    frame: pd.DataFrame,
+    solutes: list[str],
+    ax: Axes | None = None,
+    *,
+    triangular: bool = False,
+    styles: Styles | None = None,
 ) -> Axes:
-    """Saturated liquids; in a triangle, also the tie lines through their wet residues, and the solids."""
+    """Draw saturated liquids; in a triangle, also the solids and the tie lines through the wet residues.
+
+    Args:
+        frame: A dataset's `frame` or `table`.
+        solutes: The two salts; the first is drawn upwards.
+        ax: The axes to draw on; by default, new ones.
+        triangular: Use a triangle of mass fractions, in place of molalities.
+        styles: A matplotlib style for each source.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> table = workbench.read_dataset("yang2010_KCl_CaCl2_solubility").table
+        >>> plot_solubilities(table, ["KCl", "CaCl2"]).get_ylabel()
+        'm(KCl) / (mol/kg)'
+    """
     ax = ax or draw_frame(solutes, triangular=triangular)
-    styles = source_styles(frame["source"].unique())
+    styles = styles or source_styles(frame["source"].unique())
     for source, own in frame.groupby("source", sort=False):
         ax.plot(*_position(own, solutes, triangular), **styles[str(source)], clip_on=False, zorder=3)
     if not triangular:
@@ -140,24 +187,44 @@ def plot_solubilities(
     return ax
 
 
-def draw_phase_diagram(
-    figure: Figure, isotherm: pd.DataFrame, solutes: list[str], measured: pd.DataFrame | None = None
+def draw_isotherms(
+    figure: Figure, table: pd.DataFrame, solutes: list[str], measured: pd.DataFrame, styles: Styles
 ) -> None:
-    if len(solutes) == 1:
-        ax = figure.subplots()
-        for name, rows in isotherm[isotherm["kind"] == "branch"].groupby("solid", sort=False):
-            ax.plot(
-                rows["T_K"],
-                rows["m_mol_kg"],
-                "o-",
-                markersize=3,
-                label=f"saturated with {typeset(str(name))}",
-            )
-        ax.set(xlabel=quantity("T_K").label, ylabel=quantity("m_mol_kg").label)
-    for ax, triangular in zip(figure.subplots(1, 2), (True, False), strict=True) if len(solutes) == 2 else ():
-        plot_isotherm(
-            isotherm, solutes, draw_frame(solutes, ax, triangular=triangular), triangular=triangular
+    """One temperature has a colour for each solid, and several have a colour each."""
+    isotherms = list(table.groupby("T_K"))
+    shades = colormaps["viridis"](np.linspace(0, 0.8, len(isotherms)))
+    for ax, triangular in zip(figure.subplots(1, 2, width_ratios=(4, 5)), (True, False), strict=True):
+        draw_frame(solutes, ax, triangular=triangular)
+        for (T, rows), shade in zip(isotherms, shades, strict=True):
+            line: dict[str, Any] = {"color": shade, "label": f"{T:g} K"} if len(isotherms) > 1 else {}
+            plot_isotherm(rows, solutes, ax, triangular=triangular, **line)
+        if len(measured):
+            plot_solubilities(measured, solutes, ax, triangular=triangular, styles=styles)
+    branches = table[table["kind"] == "branch"]
+    for name, rows in branches.groupby("solid") if len(isotherms) > 1 else ():
+        hottest = rows[rows["T_K"] == rows["T_K"].max()]
+        x, y = _position(hottest, solutes, triangular=False)
+        middle = float(x.min() + x.max()) / 2
+        place = middle, float(np.interp(middle, np.sort(x), y[np.argsort(x)]))
+        ax.annotate(typeset(str(name)), place, xytext=(4, 4), textcoords="offset points", fontsize=7.5)
+    shared_legend(figure, 4)
+
+
+def draw_solubility_curve(
+    figure: Figure, table: pd.DataFrame, solutes: list[str], measured: pd.DataFrame, styles: Styles
+) -> None:
+    ax = figure.subplots()
+    for i, (name, rows) in enumerate(table[table["kind"] == "branch"].groupby("solid", sort=False)):
+        T, m, colour = rows["T_K"], rows["m_mol_kg"], COLOURS[i % len(COLOURS)]
+        ax.plot(T, m, "-" if len(rows) > 10 else "o-", color=colour, markersize=3, label=typeset(str(name)))
+        if "u_m_mol_kg" in rows:
+            half = 2 * rows["u_m_mol_kg"]
+            ax.fill_between(T, m - half, m + half, color=colour, alpha=0.25, linewidth=0)
+    if len(invariant := table[table["kind"] == "invariant"]):
+        ax.plot(
+            invariant["T_K"], invariant["m_mol_kg"], "o", color="black", markersize=4, label="invariant point"
         )
-        if measured is not None and len(measured):
-            plot_solubilities(measured, solutes, ax, triangular=triangular)
-    shared_legend(figure, 3)
+    if len(measured):
+        plot_sources(measured, "T_K", "m_mol_kg", ax, styles)
+    ax.set(xlabel=quantity("T_K").label, ylabel=quantity(molality_column(solutes[0])).label, ylim=(0, None))
+    shared_legend(figure, 4)

@@ -18,13 +18,32 @@ _MOST_VECTOR_POINTS = 4000
 
 
 def residual_label(name: str) -> str:
-    return per_unit(f"Δ{' ' * (' ' in quantity(name).symbol)}{quantity(name).symbol}", quantity(name).unit)
+    symbol, unit = quantity(name).symbol, quantity(name).unit
+    if name == "distance_percent":  # a residual already
+        return per_unit(symbol, unit)
+    return per_unit(f"Δ {symbol}" if " " in symbol else f"Δ{symbol}", unit)
 
 
 def plot_sources(
     rows: pd.DataFrame, x: str, y: str, ax: Axes | None = None, styles: Styles | None = None
 ) -> Axes:
-    """Any two columns, with each source in its own marker. Of two inputs, this shows the coverage."""
+    """Draw any two columns, with each source in its own marker.
+
+    Args:
+        rows: A table with a `source` column.
+        x: The column to draw across.
+        y: The column to draw upwards.
+        ax: The axes to draw on; by default, new ones.
+        styles: A matplotlib style for each source.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> rows = workbench.residuals("rowland-cacl2", ["safarov_volume", "oakes1990_volume"])
+        >>> plot_sources(rows, "T_K", "p_MPa").get_ylabel()
+        'p / MPa'
+    """
     ax, styles = axes_or_new(ax), styles or source_styles(rows["source"].unique())
     for source, own in rows.groupby("source", sort=False):
         points = own[[x, y]].drop_duplicates().to_numpy().T
@@ -46,9 +65,22 @@ def plot_residuals(
     ax: Axes | None = None,
     styles: Styles | None = None,
 ) -> Axes:
-    """Measured − model against the column `x`, for the quantity `of`, such as "Vphi_cm3_mol".
+    """Draw measured − model. Rows that were left out are grey crosses, and do not set the scale.
 
-    Rows that were left out are grey crosses, and do not set the scale.
+    Args:
+        residuals: From `residuals`, a fit or a comparison.
+        x: The column to draw across.
+        of: The quantity, such as "Vphi_cm3_mol"; by default, the first.
+        ax: The axes to draw on; by default, new ones.
+        styles: A matplotlib style for each source.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> rows = workbench.residuals("rowland-cacl2", ["safarov_volume", "oakes1990_volume"])
+        >>> plot_residuals(rows, "T_K").get_ylabel()
+        'Δρ / (kg/m³)'
     """
     name, rows = view_of(residuals, of)
     ax = plot_sources(
@@ -79,7 +111,22 @@ def plot_residuals(
 def plot_quartiles(
     residuals: pd.DataFrame, of: str | None = None, ax: Axes | None = None, styles: Styles | None = None
 ) -> Axes:
-    """A box for each source's middle half; whiskers reach 1.5 box lengths, and points lie beyond."""
+    """Draw a box for the middle half of each source's residuals; whiskers reach 1.5 box lengths.
+
+    Args:
+        residuals: From `residuals`, a fit or a comparison.
+        of: The quantity, such as "Vphi_cm3_mol"; by default, the first.
+        ax: The axes to draw on; by default, new ones.
+        styles: A matplotlib style for each source.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> rows = workbench.residuals("rowland-cacl2", ["safarov_volume", "oakes1990_volume"])
+        >>> len(plot_quartiles(rows).get_xticks())
+        2
+    """
     name, rows = view_of(residuals, of)
     ax, styles = axes_or_new(ax), styles or source_styles(residuals["source"].unique())
     groups = {str(source): own["residual"].dropna() for source, own in rows.groupby("source", sort=False)}
@@ -104,7 +151,7 @@ def plot_quartiles(
     ax.axhline(0, color="black", linewidth=0.5, zorder=0)
     ax.set_xticks(
         range(len(groups)),
-        [label(source) for source in groups],
+        [styles[source]["label"] for source in groups],
         rotation=30,
         ha="right",
         rotation_mode="anchor",
@@ -114,7 +161,20 @@ def plot_quartiles(
 
 
 def plot_agreement(pairs: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """The mean difference, row minus column, of each pair of sources where they overlap."""
+    """Draw the mean difference, row minus column, of each pair of sources where they overlap.
+
+    Args:
+        pairs: A comparison's `pairs`.
+        ax: The axes to draw on; by default, new ones.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> both = workbench.compare(["safarov_volume", "oakes1990_volume"], against="rowland-cacl2")
+        >>> len(plot_agreement(both.pairs).get_xticks())
+        2
+    """
     ax, verdicts = axes_or_new(ax), ["agree", "differ", "discordant"]
     sources = list(dict.fromkeys([*pairs["source_a"], *pairs["source_b"]]))
     grades = np.full((len(sources), len(sources)), np.nan)
@@ -148,7 +208,22 @@ def plot_agreement(pairs: pd.DataFrame, ax: Axes | None = None) -> Axes:
 
 
 def plot_change(new: ParameterSet, old: ParameterSet, of: str, ax: Axes | None = None) -> Axes:
-    """Where predictions moved: new − old over the new set's range, the largest along any input not drawn."""
+    """Draw new − old over the new set's range; along an input that is not drawn, the largest change.
+
+    Args:
+        new: A parameter set.
+        old: Another, for the same salts.
+        of: The predicted column, such as "rho_kg_m3".
+        ax: The axes to draw on; by default, new ones.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> new, old = map(workbench.load_parameters, ["cacl2-volume", "rowland-cacl2"])
+        >>> plot_change(new, old, "rho_kg_m3").get_xlabel()
+        'T / K'
+    """
     ax, domain = axes_or_new(ax), new.domain
     varying = list(domain.reach) or [new.model.inputs[-1]]
     drawn = list(dict.fromkeys([varying[0], varying[-1]]))

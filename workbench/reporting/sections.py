@@ -13,13 +13,10 @@ from workbench.assessment.deviations import views
 from workbench.chemistry.quantities import quantity
 from workbench.data.dataset import Dataset
 from workbench.errors import name_rows
-from workbench.models.tie_lines import check_solids
 from workbench.reporting.page import Page
-from workbench.reporting.phase_diagram import draw_phase_diagram
 from workbench.reporting.plots import Styles, plot_residuals, plot_sources, residual_label
 from workbench.reporting.style import shared_legend
 from workbench.sets.domain import Domain, bounding_box
-from workbench.sets.parameter_set import ParameterSet
 
 _MOST_EXPLORED = 5000
 
@@ -29,7 +26,7 @@ def varying_inputs(rows: pd.DataFrame, inputs: tuple[str, ...]) -> list[str]:
 
 
 def legend_height(rows: pd.DataFrame) -> float:
-    return 0.17 * np.ceil(min(rows["source"].nunique() + 1, 24) / 4)
+    return 0.17 * np.ceil(min(rows["source"].nunique() + 3, 44) / 4)
 
 
 def add_residual_figures(
@@ -98,53 +95,21 @@ def add_explorer(page: Page, residuals: pd.DataFrame, inputs: tuple[str, ...], s
         {
             "inputs": [quantity(name).label for name in inputs],
             "views": shown,
-            "sources": [_svg_marker(s, styles[s]) for s in sources],
+            "sources": [_svg_marker(styles[s]) for s in sources],
         }
     )
 
 
-def _svg_marker(source: str, style: dict[str, Any]) -> dict[str, str]:
+def _svg_marker(style: dict[str, Any]) -> dict[str, str]:
     marker = MarkerStyle(style["marker"])
     outline = np.asarray(marker.get_path().transformed(marker.get_transform()).to_polygons()[0]) * [7, -7]
     path = "M" + "L".join(f"{x:.1f} {y:.1f}" for x, y in outline) + "Z"
-    return {"name": source, "path": path, "colour": style["color"], "fill": style["markerfacecolor"]}
-
-
-def add_phase_diagram(
-    page: Page, parameters: ParameterSet, isotherm: pd.DataFrame, datasets: list[Dataset]
-) -> None:
-    solutes, temperatures = parameters.solutes, isotherm["T_K"].unique()
-    frames = [dataset.select(solutes).frame for dataset in datasets if "solid" in dataset.frame]
-    measured = pd.concat(frames).query("solid != ''") if frames and len(solutes) == 2 else None
-    for T in temperatures if len(solutes) == 2 else temperatures[:1]:
-        rows = isotherm[isotherm["T_K"] == T] if len(solutes) == 2 else isotherm
-        near = None if measured is None else measured[(measured["T_K"] - T).abs() < 1]
-        caption = f"Stable branches at {T:g} K." if len(solutes) == 2 else "Solubility of the stable solid."
-        caption += " Where a line is missing, the model has no solution." * bool(
-            (rows["kind"] == "no solution").any()
-        )
-        name = "phase-diagram" + f"-{T:g}K" * (len(temperatures) > 1 and len(solutes) == 2)
-        page.figure(
-            name, partial(draw_phase_diagram, isotherm=rows, solutes=solutes, measured=near), caption, 3.8
-        )
-    if (ends := isotherm[isotherm["kind"] != "branch"]).size:
-        page.table(
-            "invariant-points",
-            ends,
-            "Invariant points, and the ends of any stretch with no solution.",
-            digits=5,
-        )
-    if measured is not None:
-        checks = [
-            check_solids(rows, solutes).assign(source=source)
-            for source, rows in measured.groupby("source", sort=False)
-        ]
-        if checks := [check for check in checks if len(check)]:
-            page.table(
-                "tie-lines",
-                pd.concat(checks),
-                "Each row's solid, checked by the tie line through its wet residue.",
-            )
+    return {
+        "name": style["label"].strip().replace(r"\$", "$"),
+        "path": path,
+        "colour": style["color"],
+        "fill": style["markerfacecolor"],
+    }
 
 
 def add_data(page: Page, datasets: list[Dataset], residuals: pd.DataFrame) -> None:
@@ -153,19 +118,14 @@ def add_data(page: Page, datasets: list[Dataset], residuals: pd.DataFrame) -> No
     if len(left_out):
         table = left_out.agg(n="size", rows=name_rows).reset_index().rename(columns={"left_out": "reason"})
         page.table("left-out", table, "Rows that are shown but were not used.")
-    lines = []
+    citations, notices = [], []
     for dataset in datasets:
         record = dataset.record
-        credit = [
-            record.citation,
-            f"doi:{record.doi}" * bool(record.doi),
-            f"{record.kind.capitalize()} values" * (record.kind in ("smoothed", "generated")),
-            record.origin,
-        ]
-        parts = [
-            part.rstrip(".")
-            for part in [*credit, *(notice[0].upper() + notice[1:] for notice in dataset.notices)]
-            if part
-        ]
-        lines.append(f"{dataset.name}: {'. '.join(parts) or 'no record'}.")
-    page.bullets(lines)
+        parts = [record.citation, record.doi and f"doi:{record.doi}", record.origin]
+        if record.kind in ("smoothed", "generated"):
+            parts.append(f"{record.kind.capitalize()} values")
+        credit = ". ".join(part.rstrip(".") for part in parts if part)
+        citations.append(f"{dataset.name}: {credit or 'no citation was given'}.")
+        notices += [f"{dataset.name}: {notice.rstrip('.')}." for notice in dataset.notices]
+    page.bullets(citations)
+    page.bullets(notices, fold="Show what was noticed in reading the tables")

@@ -1,7 +1,8 @@
 """One look for every figure, and one marker for each source."""
 
 import warnings
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -22,7 +23,7 @@ BLUE, VERMILION, _, _, ORANGE, SKY, BLACK = COLOURS = (
     "#000000",
 )
 GREY = "#8a8a8a"
-MARKERS = ("s", "o", "^", "D", "v", "P", "<", "X", ">", "h", "*", "p", "d")
+MARKERS = ("s", "o", "^", "D", "v", "P", "<", "X", ">", "*")  # no two alike at a small size
 WIDTH = 7.2  # inches: a journal's full page
 # These share most figures, so each has a colour of its own.
 _OFTEN_TOGETHER = [
@@ -72,26 +73,37 @@ def label(source: str) -> str:
     return literal(record.label if record else source)
 
 
-def source_styles(sources: Iterable[str]) -> dict[str, dict[str, Any]]:
-    """A bundled source has its marker everywhere; others are filled, and take theirs in order of name."""
-    bundled = list(
-        dict.fromkeys([*_OFTEN_TOGETHER, *sorted(catalogue(), key=lambda name: ("volume" not in name, name))])
-    )
-    own = sorted(set(sources) - set(bundled))
-    styles = {}
-    for source in dict.fromkeys(sources):
-        i = bundled.index(source) if source in bundled else own.index(source) + 1
-        colour = COLOURS[i % len(COLOURS)] if source in bundled else COLOURS[-i % len(COLOURS)]
-        styles[source] = {
-            "marker": MARKERS[i % len(MARKERS)],
-            "color": colour,
-            "markerfacecolor": "none" if source in bundled else colour,
-            "markersize": 3.8,
+def source_styles(
+    sources: Iterable[str], names: Mapping[str, str] | None = None
+) -> dict[str, dict[str, Any]]:
+    """No two look alike. A bundled source is open, and keeps its own marker and colour while they are free."""
+    bundled = list(dict.fromkeys([*_OFTEN_TOGETHER, *sorted(catalogue())]))
+    given = list(dict.fromkeys(sources))
+    own = sorted(set(given) - set(bundled))
+    wishes = {source: i + 1 for i, source in enumerate(own)}
+    wishes |= {source: i for i, source in enumerate(bundled) if source in given}
+    taken: list[tuple[str, str]] = []
+    for wish in wishes.values():
+        pairs = [
+            (COLOURS[(wish + i) % len(COLOURS)], MARKERS[(wish + j) % len(MARKERS)])
+            for i in range(len(COLOURS))
+            for j in range(len(MARKERS))
+        ]
+        uses = Counter([*taken, *(part for pair in taken for part in pair)])
+        taken.append(min(pairs, key=lambda pair: (uses[pair], uses[pair[0]] + uses[pair[1]])))
+    looks = dict(zip(wishes, taken, strict=True))
+    return {
+        source: {
+            "marker": looks[source][1],
+            "color": looks[source][0],
+            "markerfacecolor": looks[source][0] if source in own else "none",
+            "markersize": 5.0 if looks[source][1] == "*" else 3.8,
             "markeredgewidth": 0.7,
             "linestyle": "none",
-            "label": label(source),
+            "label": literal(names[source]) if names and source in names else label(source),
         }
-    return styles
+        for source in given
+    }
 
 
 def axes_or_new(ax: Axes | None) -> Axes:
@@ -102,7 +114,7 @@ def axes_or_new(ax: Axes | None) -> Axes:
     return plt.subplots(layout="constrained")[1]
 
 
-def shared_legend(figure: Figure, columns: int = 4, most: int = 24) -> None:
+def shared_legend(figure: Figure, columns: int = 4, most: int = 44) -> None:
     entries = {
         text: handle
         for ax in figure.axes

@@ -44,6 +44,12 @@ def bounding_box(frame: pd.DataFrame, inputs: tuple[str, ...]) -> Box:
     return {name: (float(frame[name].min()), float(frame[name].max())) for name in inputs}
 
 
+def joined(first: Box, second: Box) -> Box:
+    return {
+        name: (min(low, second[name][0]), max(high, second[name][1])) for name, (low, high) in first.items()
+    }
+
+
 def inside(box: Box, states: States) -> Array:
     result = np.ones(states.size, dtype=bool)
     for name, (low, high) in box.items():
@@ -99,10 +105,9 @@ class Domain:
     def in_range(self, states: States) -> Array:
         slack = {name: _RANGE_SLACK.get(name, 1e-3 * abs(high)) for name, (_, high) in self.range.items()}
         box = {name: (low - slack[name], high + slack[name]) for name, (low, high) in self.range.items()}
-        if (
-            "p_MPa" in box and box["p_MPa"][0] < ONE_ATMOSPHERE
-        ):  # no brine tells 1 atm from its vapour pressure
-            box["p_MPa"] = (0.0, box["p_MPa"][1])
+        # No brine tells 1 atm from its vapour pressure.
+        if "p_MPa" in box and box["p_MPa"][0] < ONE_ATMOSPHERE:
+            box["p_MPa"] = (0.0, max(box["p_MPa"][1], ONE_ATMOSPHERE + slack["p_MPa"]))
         return inside(box, states)
 
     @cached_property

@@ -9,11 +9,15 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from workbench.errors import InputError
 from workbench.files import MEGABYTE, decode, read_bytes
-from workbench.schema import FORMAT_VERSION, Schema, too_deep, validate
+from workbench.schema import Schema, too_deep, validate
 from workbench.sets.domain import Box, Gap
 
 MAX_PARAMETER_FILE_BYTES = 32 * MEGABYTE
 UNSUPPORTED = "not supported by the data; held at zero"
+NOT_GIVEN = "not given"  # leads the note of a zero that stands for a value that a database lacks
+RESTS_ON_ASSUMPTION = "assumed: the data hardly narrow what is usual for such a parameter"
+# Version 2 adds `uncertainty` and the rows of the provenance. A file of version 1 is one without them.
+PARAMETER_FORMAT_VERSION = 2
 
 
 class Parameter(Schema):
@@ -23,11 +27,28 @@ class Parameter(Schema):
     printed: float | None = None  # as the paper has it, where `value` corrects that
     note: str = ""
 
+    @property
+    def is_undecided(self) -> bool:
+        """Whether its zero only stands for a value that nobody has."""
+        return UNSUPPORTED in self.note or self.note.startswith(NOT_GIVEN)
+
 
 class Covariance(Schema):
     names: list[str]
     matrix: list[list[float]]
     root: list[list[float]]  # matrix = root rootᵀ; predictions use this, which loses half as many digits
+
+
+class LeftOut(Schema):
+    """What the covariance of the fitted parameters leaves out of a prediction's uncertainty."""
+
+    names: list[str] = Field(default_factory=list)
+    root: list[list[float]] = Field(default_factory=list)  # from the terms that were held or dropped
+    misfit: dict[str, NonNegativeFloat] = Field(
+        default_factory=dict
+    )  # quantity → multiple of its usual shape
+    measured_only_at: Box = Field(default_factory=dict)  # inputs for which the set has no terms
+    blank: dict[str, str] = Field(default_factory=dict)  # column → why the data cannot give it
 
 
 class NewLaboratory(Schema):
@@ -52,11 +73,13 @@ class Provenance(Schema):
     datasets: list[SeenDataset] = Field(default_factory=list)
     datasets_of_prior: list[SeenDataset] = Field(default_factory=list)
     datasets_complete: bool = True  # False: it was also fitted to data that are not listed
+    rows: str = ""  # a hash of each measurement that it has seen
     versions: dict[str, str] = Field(default_factory=dict)
 
 
 class ParameterFile(Schema):
-    format_version: int = FORMAT_VERSION
+    newest_version = PARAMETER_FORMAT_VERSION
+    format_version: int = PARAMETER_FORMAT_VERSION
     title: str = ""
     model: str
     conventions: dict[str, Any] = Field(default_factory=dict)
@@ -71,6 +94,7 @@ class ParameterFile(Schema):
     provenance: Provenance = Field(default_factory=Provenance)
     new_laboratory: NewLaboratory | None = None
     covariance: Covariance | None = None
+    uncertainty: LeftOut | None = None
     support: dict[str, list[float]] = Field(default_factory=dict)
 
 
@@ -88,7 +112,7 @@ def read_parameter_file(path: Path) -> ParameterFile:
 
 
 def to_json(stored: ParameterFile) -> str:
-    content = stored.model_dump(mode="json")
+    content = stored.model_dump(mode="json") | {"format_version": PARAMETER_FORMAT_VERSION}
     content["parameters"] = {
         name: {
             key: value

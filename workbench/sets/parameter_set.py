@@ -1,5 +1,6 @@
 """A model with values for its parameters: loading, saving and predicting."""
 
+from collections import Counter
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
@@ -7,21 +8,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from workbench.chemistry.constants import Array
 from workbench.chemistry.quantities import tagged
-from workbench.chemistry.solutes import solid, solute
+from workbench.chemistry.solutes import solute
 from workbench.data.dataset import Dataset
 from workbench.errors import InputError, count, suggest, warn
 from workbench.files import write_text
-from workbench.models.base import Bounds, Model
-from workbench.models.isotherm import Isotherm
-from workbench.models.pitzer_mixture import SOLUBILITY, PitzerMixture
+from workbench.models.base import Model
 from workbench.models.registry import model_class
 from workbench.models.states import States
 from workbench.progress import track
 from workbench.resources import bundled, locate
+from workbench.sets import saturation
 from workbench.sets.domain import Domain, describe
 from workbench.sets.parameter_file import (
     UNSUPPORTED,
@@ -31,6 +30,7 @@ from workbench.sets.parameter_file import (
     to_json,
 )
 from workbench.sets.requested_states import requested_states, states_of
+from workbench.sets.uncertainty import Uncertainty
 
 _BLOCK = 16384  # bounds the memory that Jacobians take
 
@@ -66,15 +66,14 @@ class ParameterSet:
                 f"Give limits for {', '.join(self.model.inputs)}.",
                 file=file,
             )
-        covariance, lengths = stored.covariance, {len(values) for values in stored.support.values()}
-        if (stored.support and (set(stored.support) != inputs or len(lengths) > 1 or 0 in lengths)) or (
-            covariance
-            and (
-                not set(covariance.names) <= set(names)
-                or len(covariance.root) != len(covariance.names)
-                or len({len(row) for row in covariance.root}) > 1
+        lengths = {len(values) for values in stored.support.values()}
+        damaged = bool(stored.support) and (set(stored.support) != inputs or len(lengths) > 1 or 0 in lengths)
+        for part in filter(None, (stored.covariance, stored.uncertainty)):
+            widths = {len(row) for row in part.root}
+            damaged |= (
+                not set(part.names) <= set(names) or len(part.root) != len(part.names) or len(widths) > 1
             )
-        ):
+        if damaged or (stored.uncertainty and not set(stored.uncertainty.measured_only_at) <= inputs):
             raise InputError("the covariance or the support is damaged", "Repeat the fit.", file=file)
 
     @property
@@ -99,6 +98,7 @@ class ParameterSet:
             update |= {
                 "parameters": self.stored.parameters | changed,
                 "covariance": None,
+                "uncertainty": None,
                 "new_laboratory": None,
                 "statistics": {},
             }
@@ -108,28 +108,17 @@ class ParameterSet:
         write_text(Path(path), to_json(self.stored))
 
     @cached_property
-    def _covariance_root(self) -> Array:
-        stored = self.stored.covariance
-        root = np.zeros((len(self.model.names), len(stored.root[0]) if stored and stored.root else 0))
-        if stored and stored.root:
-            root[[self.model.names.index(name) for name in stored.names]] = stored.root
-        return root
+    def uncertainty(self) -> Uncertainty:
+        return Uncertainty.of(self.stored, self.model, self.values)
+
+    @property
+    def blank_columns(self) -> dict[str, str]:
+        """What the data behind the set cannot give, each with the reason."""
+        return self.stored.uncertainty.blank if self.stored.uncertainty else {}
 
     def half_width(self, states: States, quantity: str, level: Array) -> Array:
         """Of the 95 % interval for a new laboratory's measurement."""
-        new = self.stored.new_laboratory
-        if new is None:
-            return states.full(np.nan)
-        variance = np.sum(
-            (self.model.jacobian(self.values, states, quantity) @ self._covariance_root) ** 2, axis=1
-        )
-        terms = self.model.error_terms(states, quantity, level)
-        # A quantity that was not fitted is taken to be as uncertain, for its kind, as the worst that was.
-        worst = max(new.multipliers.values(), key=lambda fitted: fitted.get("scatter", 0.0), default={})
-        multipliers = new.multipliers.get(quantity, worst if terms.sized else {})
-        for name, size in (terms.systematic | {"scatter": terms.scatter}).items():
-            variance += (multipliers.get(name, 0.0) * size) ** 2
-        return stdtrit(new.degrees_of_freedom, 0.975) * np.sqrt(variance)
+        return self.uncertainty.half_width(states, quantity, level)
 
     def predict(self, at: pd.DataFrame | Dataset | None = None, **state: Any) -> pd.DataFrame:
         """Predictions at the rows of `at`, or at arrays that broadcast: `T_K=…, p_MPa=…, m_mol_kg=…`.
@@ -137,44 +126,36 @@ class ParameterSet:
         `p_MPa="sat"` is water's saturation pressure. One salt may also be given as `X` or `mass_percent`.
         """
         table: Any = states_of(at, self.model) if isinstance(at, Dataset) else {} if at is None else at
-        states = requested_states(self.model, self.domain, dict(table) | state)
+        states = requested_states(self.model, self.domain, dict(table) | state, self.values)
         columns: dict[str, Array] = {}
-        untrusted, reason = 0, ""
+        untrusted = Counter[str]()
         for start in track(range(0, states.size, _BLOCK), "Predicting"):
             block = states.take(slice(start, start + _BLOCK))
             predicted = self.model.evaluate(self.values, block)
-            predicted |= self._intervals(block, predicted)
+            predicted |= self.uncertainty.columns(block, predicted)
+            for name in self.blank_columns:
+                related = {name, f"u_{name}", tagged(name, "low"), tagged(name, "high")}
+                predicted |= {column: block.full(np.nan) for column in related & set(predicted)}
             failing, reason = self.model.untrusted(self.values, block)
             in_range = self.domain.in_range(block)
             failing &= in_range
             predicted |= {"in_range": in_range & ~failing, "in_gap": self.domain.in_gap(block) | failing}
-            untrusted += int(failing.sum())
+            untrusted[reason] += int(failing.sum())
             for name, values in predicted.items():
                 if name not in columns:
                     columns[name] = np.empty(states.size, dtype=np.asarray(values).dtype)
                 columns[name][start : start + _BLOCK] = values
-        self._warn(states, columns, untrusted, reason)
+        self._warn(states, columns, +untrusted)
         return pd.DataFrame(states | columns, copy=False)
 
-    def _intervals(self, states: States, predicted: dict[str, Array]) -> dict[str, Array]:
-        if self.stored.new_laboratory is None:
-            return {}
-        bounds: Bounds = {}
-        for quantity in self.model.interval_quantities:
-            if quantity in predicted:
-                half = self.half_width(states, quantity, predicted[quantity])
-                bounds[quantity] = (predicted[quantity] - half, predicted[quantity] + half)
-        bounds |= self.model.derived_bounds(bounds, states)
-        return {
-            tagged(name, side): ends[i]
-            for name, ends in bounds.items()
-            for i, side in enumerate(("low", "high"))
-        }
-
-    def _warn(self, states: States, columns: dict[str, Array], untrusted: int, reason: str) -> None:
-        self._warn_outside(int((~columns["in_range"]).sum()) - untrusted)
-        if untrusted:
-            warn(f"{count(untrusted, 'state')}: {reason}; see in_range")
+    def _warn(self, states: States, columns: dict[str, Array], reasons: Counter[str]) -> None:
+        untrusted = reasons.total()
+        self.warn_outside(int((~columns["in_range"]).sum()) - untrusted)
+        for why in dict.fromkeys(self.blank_columns.values()):
+            if names := [name for name, own in self.blank_columns.items() if own == why and name in columns]:
+                warn(f"{self.name} leaves {', '.join(names)} blank: {why}")
+        for reason, number in reasons.items():
+            warn(f"{count(number, 'state')}: {reason}; see in_range")
         if in_gap := int(columns["in_gap"].sum()) - untrusted:
             known = "".join(
                 f"; {gap.reason}"
@@ -183,37 +164,10 @@ class ParameterSet:
             )
             warn(f"{count(in_gap, 'state')} in a gap of the data behind {self.name}{known}; see in_gap")
 
-    def _mixture(self) -> PitzerMixture:
-        if not isinstance(self.model, PitzerMixture) or not self.model.solids:
-            raise InputError(
-                f"{self.name} has no solids", "Give a pitzer-mixture set that was fitted to solubilities."
-            )
-        return self.model
-
     def solubility(self, formula: str, **state: Any) -> pd.DataFrame:
-        """How much of one solid dissolves in solutions of the other salts, whether or not it is the
-        stable one.
-        """
-        model, mineral = self._mixture(), solid(formula)
-        if mineral not in model.solids:
-            raise InputError(
-                f"{self.name} has no solid {formula!r}", suggest(formula, model.conventions.solids)
-            )
-        own = {
-            column: n
-            for salt, column in zip(model.salts, model.molality_inputs, strict=True)
-            if (n := dict(mineral.salts).get(salt))
-        }
-        states = requested_states(model, self.domain, state | dict.fromkeys(own, 0.0))
-        amount = model.solubility(self.values, states, mineral)
-        states |= {column: n * amount for column, n in own.items()}
-        in_range = self.domain.in_range(states)
-        if unsolved := int(np.isnan(amount).sum()):
-            warn(f"{self.name} has no solution at {count(unsolved, 'state')}")
-        self._warn_outside(int((~in_range).sum()) - unsolved)
-        return pd.DataFrame(states | {SOLUBILITY: amount, "in_range": in_range})
+        return saturation.solubility(self, formula, state)
 
-    def _warn_outside(self, outside: int) -> None:
+    def warn_outside(self, outside: int) -> None:
         if outside:
             warn(
                 f"{count(outside, 'state')} outside the range of {self.name} "
@@ -225,24 +179,8 @@ class ParameterSet:
     def isotherm(
         self, T_K: float | None = None, p_MPa: float | None = None, points: int = 50
     ) -> pd.DataFrame:
-        """The stable branch of each solid and the invariant points, with `points` states to a branch."""
-        model = self._mixture()
-        given = {name: value for name, value in (("T_K", T_K), ("p_MPa", p_MPa)) if value is not None}
-        state = requested_states(model, self.domain, given | dict.fromkeys(model.molality_inputs, 0.0))
-        table = Isotherm(model, self.values, state["T_K"][0], state["p_MPa"][0]).table(points)
-        table["in_range"] = self.domain.in_range(States.of(table))
-        unsolved = table["kind"] == "no solution"
-        for low, high in (
-            table["share"][unsolved].to_numpy().reshape(-1, 2 if len(table) > 1 else 1)[:, [0, -1]]
-        ):
-            shares = f" where {self.solutes[-1]} is {low:.3f} to {high:.3f} of the moles of salt" * (
-                len(self.solutes) > 1
-            )
-            warn(
-                f"{self.name} has no solution at {state['T_K'][0]:g} K{shares}: no solid saturates a "
-                "stable liquid"
-            )
-        self._warn_outside(int((~table["in_range"] & ~unsolved).sum()))
+        table = saturation.boundary(self, T_K, p_MPa, points)
+        saturation.warn_of_boundary(self, table)
         return table
 
     def __repr__(self) -> str:
@@ -257,10 +195,8 @@ class ParameterSet:
         )
 
 
-def load_parameters(params: "str | Path | ParameterSet", model: type[Model] | None = None) -> ParameterSet:
+def read_set(params: str | Path, model: type[Model] | None = None) -> ParameterSet:
     """A JSON file or a bundled set. `model` is the class of a model of your own that the file names."""
-    if isinstance(params, ParameterSet):
-        return params
     path = locate(params, "parameter set")
     stored = read_parameter_file(path)
     if stored.based_on:
@@ -271,7 +207,7 @@ def load_parameters(params: "str | Path | ParameterSet", model: type[Model] | No
                 suggest(stored.based_on, known),
                 file=path,
             )
-        base = load_parameters(known[stored.based_on]).stored
+        base = read_set(known[stored.based_on]).stored
         if (base.model, base.solutes) != (stored.model, stored.solutes):
             raise InputError(f"{stored.based_on} is for another model or solute", "Mend based_on.", file=path)
         note = f"from {stored.based_on}"

@@ -1,5 +1,6 @@
 """From the states that a user asks for to a model's inputs."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,18 +12,32 @@ from workbench.chemistry.solutes import solute
 from workbench.data.dataset import Dataset
 from workbench.data.readers.cells import SATURATION
 from workbench.errors import InputError, count, suggest, warn
-from workbench.models.base import Model
+from workbench.models.base import Model, Values
 from workbench.models.states import States
 from workbench.sets.domain import Domain, is_concentration
 
 _ONE_SALT_SCALES = ("m_mol_kg", "X", "mass_percent")
+# The column of a salt on each scale. The only salt of a set needs no name.
+_SCALE_COLUMNS: dict[str, Callable[[str], str]] = {
+    "molality": lambda salt: f"m_{salt}_mol_kg".replace("__", "_"),
+    "mass fraction": lambda salt: f"w_{salt}".rstrip("_"),
+    "mass per cent": lambda salt: f"mass_percent_{salt}".rstrip("_"),
+    "molarity": lambda salt: f"c_{salt}_mol_L".replace("__", "_"),
+}
 
 
-def requested_states(model: Model, domain: Domain, given: dict[str, Any]) -> States:
+def requested_states(
+    model: Model, domain: Domain, given: dict[str, Any], values: Values | None = None
+) -> States:
+    """`values` are the parameters, which give the density that a molarity needs."""
     if len(model.solutes) == 1:
-        own = scales.molality_column(model.solutes[0])
-        given = {"m_mol_kg" if name == own else name: value for name, value in given.items()}
-    accepted = [*model.inputs, *(_ONE_SALT_SCALES if set(_ONE_SALT_SCALES) & set(model.inputs) else ())]
+        own = {column(model.solutes[0]): column("") for column in _SCALE_COLUMNS.values()}
+        given = {own.get(name, name): value for name, value in given.items()}
+    accepted = list(model.inputs)
+    if set(_ONE_SALT_SCALES) & set(model.inputs):
+        accepted += [*_ONE_SALT_SCALES, "w", "c_mol_L"]
+    elif len(model.solutes) > 1:
+        accepted += [column(salt) for column in _SCALE_COLUMNS.values() for salt in model.solutes]
     for name in given:
         if name not in accepted:
             raise InputError(
@@ -46,11 +61,14 @@ def requested_states(model: Model, domain: Domain, given: dict[str, Any]) -> Sta
     at_saturation = states.pop("at_saturation") > 0
     if not len(at_saturation):
         raise InputError("no states were given", "Give at least one.")
-    _convert_concentration(model, states)
+    _refuse_impossible(states)
+    scale = _to_molalities(model, states)
     if missing := [name for name in model.inputs if name not in states]:
         raise InputError(f"no value is given for {', '.join(missing)}", "Give it; an absent salt is 0.")
     if "T_K" in states and "p_MPa" in states:
         _settle_pressure(model, states, at_saturation)
+    if scale == "molarity":
+        _from_molarities(model, values, states)
     return States({name: states[name] for name in (*model.inputs, *states)})
 
 
@@ -59,14 +77,17 @@ def states_of(dataset: Dataset, model: Model) -> pd.DataFrame:
 
     A salt that a table of mixtures does not name is not assumed absent.
     """
-    if len(model.solutes) > 1 and (absent := [name for name in model.solutes if name not in dataset.solutes]):
+    absent = [name for name in model.solutes if name not in dataset.solutes] if len(model.solutes) > 1 else []
+    if absent and not model.absent_salts_are_zero:
         raise InputError(
             f"it has no column for {absent[0]}",
             f"Add {scales.molality_column(absent[0])}, with 0 if there is none.",
             file=dataset.name,
         )
+    if absent:
+        warn(f"{dataset.name} has no {' or '.join(absent)}; taken as absent")
     frame = dataset.select(model.solutes).with_columns(model.inputs)
-    return frame[[name for name in model.inputs if name in frame]]
+    return frame[[name for name in frame if name in model.inputs or name.endswith("_mol_L")]]
 
 
 def _with_defaults(model: Model, domain: Domain, given: dict[str, Any]) -> dict[str, Any]:
@@ -79,12 +100,13 @@ def _with_defaults(model: Model, domain: Domain, given: dict[str, Any]) -> dict[
     return given
 
 
-def _convert_concentration(model: Model, states: States) -> None:
+def _refuse_impossible(states: States) -> None:
     for name, values in states.items():
-        upper = {"X": 1.0, "mass_percent": 100.0}.get(name, np.inf)
-        bad = np.isinf(values) | ((values < 0) | (values >= upper)) & (
-            is_concentration(name) or name == "mass_percent"
-        )
+        share = name == "X" or name.partition("_")[0] == "w"
+        upper = 100.0 if name.startswith("mass_percent") else 1.0 if share else np.inf
+        bad = np.isinf(values)
+        if is_concentration(name) or np.isfinite(upper) or name.endswith("_mol_L"):
+            bad |= (values < 0) | (values >= upper)
         if bad.any():
             raise InputError(
                 f"{values[bad][0]:g} is not a possible value",
@@ -92,17 +114,72 @@ def _convert_concentration(model: Model, states: States) -> None:
                 rows=np.flatnonzero(bad) + 1,
                 column=name,
             )
-    scale = [name for name in _ONE_SALT_SCALES if name in states]
-    if len(scale) > 1:
-        raise InputError(f"the concentration is given as both {scale[0]} and {scale[1]}", "Give one.")
-    if scale == ["mass_percent"]:
-        states["m_mol_kg"] = (
-            1000 / model.salt.molar_mass * states["mass_percent"] / (100 - states["mass_percent"])
-        )
-    if scale == ["X"] and "m_mol_kg" in model.inputs:
+
+
+def _labels(model: Model) -> list[str]:
+    """What stands for each salt in a column's name."""
+    return model.solutes if len(model.solutes) > 1 else [""]
+
+
+def _to_molalities(model: Model, states: States) -> str:
+    """Returns the scale that was given. Molarities become first guesses."""
+    labels = _labels(model)
+    found = [scale for scale, column in _SCALE_COLUMNS.items() if any(column(s) in states for s in labels)]
+    found += ["X"] if "X" in states else []
+    if len(found) > 1:
+        raise InputError(f"the concentration is given as both {found[0]} and {found[1]}", "Give one.")
+    scale = found[0] if found else ""
+    if scale == "X" and "m_mol_kg" in model.inputs:
         states["m_mol_kg"] = scales.molality_from_mole_fraction(states["X"])
-    if scale and "X" in model.inputs and "X" not in states:
+    if scale in ("", "X"):
+        return scale
+    columns = [_SCALE_COLUMNS[scale](label) for label in labels]
+    if absent := [salt for salt, column in zip(model.solutes, columns, strict=False) if column not in states]:
+        if not model.absent_salts_are_zero:
+            raise InputError(
+                f"no value is given for {', '.join(c for c in columns if c not in states)}",
+                "Give it; an absent salt is 0.",
+            )
+        warn(f"no {' or '.join(absent)} is given; taken as absent")
+        states |= {column: states.full(0.0) for column in columns if column not in states}
+    amounts = np.array([states[column] for column in columns])
+    if scale in ("mass fraction", "mass per cent"):
+        w = amounts / (100 if scale == "mass per cent" else 1)
+        if (dry := w.sum(axis=0) >= 1).any():
+            raise InputError(
+                "the salts add up to the whole or more", "Mend them.", rows=np.flatnonzero(dry) + 1
+            )
+        amounts = 1000 * w / _molar_masses(model) / (1 - w.sum(axis=0))
+    states |= {_SCALE_COLUMNS["molality"](label): m for label, m in zip(labels, amounts, strict=True)}
+    if "X" in model.inputs:
         states["X"] = scales.mole_fraction(states["m_mol_kg"])
+    return scale
+
+
+def _molar_masses(model: Model) -> Array:
+    return np.array([[solute(name).molar_mass] for name in model.solutes or [model.salt.formula]])
+
+
+def _from_molarities(model: Model, values: Values | None, states: States) -> None:
+    """At the state's own temperature and pressure, with the set's own density."""
+    if values is None or "rho_kg_m3" not in model.quantities:
+        raise InputError(
+            f"a molarity needs the density, which a {model.name} set does not give", "Give molalities."
+        )
+    c, M = (
+        np.array([states[_SCALE_COLUMNS["molarity"](label)] for label in _labels(model)]),
+        _molar_masses(model),
+    )
+    columns, m = [_SCALE_COLUMNS["molality"](label) for label in _labels(model)], c
+    for _ in range(200):
+        grams = 1000 + (m * M).sum(axis=0)
+        before, m = m, c * grams / model.value(values, states, "rho_kg_m3")
+        states |= dict(zip(columns, m, strict=True))
+        if not (unsettled := (np.abs(m - before) > 1e-11 * m).any(axis=0)).any():
+            return
+    raise InputError(
+        "the set gives no solution with this molarity", "Check its unit.", rows=np.flatnonzero(unsettled) + 1
+    )
 
 
 def _settle_pressure(model: Model, states: States, at_saturation: Array) -> None:

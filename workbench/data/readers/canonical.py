@@ -7,7 +7,8 @@ import pandas as pd
 
 from workbench.chemistry import scales, water
 from workbench.chemistry.constants import ONE_ATMOSPHERE, Array
-from workbench.chemistry.solutes import solid, solute
+from workbench.chemistry.solids import solid
+from workbench.chemistry.solutes import solute
 from workbench.data.dataset import CRITICAL, MEASURED, VOLUMETRIC, Record, add_flag, molality_columns
 from workbench.data.options import ReadOptions
 from workbench.data.readers import screening
@@ -38,6 +39,10 @@ def canonical_frame(
     if not table.rows:
         raise InputError("there are no rows of data under the header", "Check the export.", file=file)
     measures, texts = read_columns(table, options, file)
+    if "laboratory" in texts and "source" not in texts and not options.source:
+        texts["source"] = texts.pop("laboratory")
+    if options.laboratory:
+        texts["laboratory"] = np.full(len(table.rows), options.laboratory, dtype=object)
     frame = pd.DataFrame({"row": table.rows, "source": source, "flag": ""} | texts)
     frame["source"] = options.source or frame["source"].replace("", source)
     for measure in measures:

@@ -19,19 +19,21 @@ SCALES = (
     "molarity",
     "density",
 )  # best first
-TEXT_ROLES = ("solute", "source", "flag", "solid", "reference_salt")
+TEXT_ROLES = ("solute", "source", "laboratory", "flag", "solid", "reference_salt")
 OWN = "own"  # a column of a user's model, kept as it is written
 STATE_ROLES = ("T_K", "p_MPa", CONCENTRATION)
 
 # role: (the kind of unit it needs, its names)
 _ROLES = {
     "solute": ("", "solute salt electrolyte"),
-    "source": ("", "source laboratory lab"),
+    "source": ("", "source"),
+    "laboratory": ("", "laboratory lab"),
     "reference_salt": ("", "referencesalt"),
     "flag": ("", "flag flags"),
     "solid": ("", "solid solids solidphase solidphases equilibriumsolid equilibriumsolidphase"),
     "T_K": ("temperature", "t temp temperature temperatur theta θ"),
     "p_MPa": ("pressure", "p pres press pressure absolutepressure"),
+    "psat_MPa": ("pressure", "psat ps pv pvap vp vapourpressure vaporpressure saturationpressure psolution"),
     "Tc_K": ("temperature", "tc tcrit criticalt criticaltemperature"),
     "pc_MPa": ("pressure", "pc pcrit criticalp criticalpressure"),
     "rho_kg_m3": ("density", "rho density dens massdensity d"),

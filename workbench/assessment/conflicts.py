@@ -1,0 +1,60 @@
+"""Where a fit contradicts its prior, and where the sources together contradict the fit."""
+
+import numpy as np
+import pandas as pd
+
+from workbench.chemistry.quantities import quantity
+from workbench.fitting.estimation import Fitted
+from workbench.sets.parameter_set import ParameterSet
+
+_CLEAR = 3.0  # standard uncertainties
+_NEARLY_ALL = 0.85
+
+
+def corrections(fitted: Fitted, old: ParameterSet) -> pd.DataFrame:
+    """The measured states at which the fit is clearly, and by more than a usual scatter, away from the old set."""
+    problem, regression, frames = fitted.problem, fitted.regression, []
+    for name, (rows, states) in problem.blocks.items():
+        if name in (*old.model.quantities, *old.model.fitted_as.values()):
+            new = problem.model.value(regression.values, states, name)
+            change = new - old.model.value(old.values, states, name)
+            u = regression.uncertainty.standard(states, name, new)
+            clear = np.abs(change) > np.maximum(_CLEAR * u, 2 * regression.errors[name].scatter)
+            table = problem.observations.iloc[rows][["quantity", "source", *problem.model.inputs]]
+            frames.append(table.assign(change=change, u=u)[clear & old.domain.in_range(states)])
+    return pd.concat(frames) if frames else pd.DataFrame(columns=["quantity", "source", "change", "u"])
+
+
+def prior_strain(fitted: Fitted) -> float:
+    """A conflict either moves the fit from the prior, in units of its trust, or is put down to the data."""
+    problem, regression = fitted.problem, fitted.regression
+    centre = dict(zip(problem.model.names, regression.truth.expectation.centre, strict=True))
+    residual, strains = problem.residual(regression.values), [0.0]
+    move = residual - problem.residual(centre)
+    for name, (rows, _) in problem.blocks.items():
+        errors = regression.errors[name]
+        strains.append(
+            float(np.sqrt(np.mean((move[rows] / errors.prior) ** 2))) / fitted.priors.inputs.study.prior_width
+        )
+        if errors.sized:
+            strains.append(float(np.median(np.abs(residual[rows]) / errors.total)))
+    return max(strains)
+
+
+def one_sided_departures(fitted: Fitted) -> list[str]:
+    """Independent laboratories should fall on both sides of a fit. Where they do not, it is the fit that is off."""
+    regression, lines = fitted.regression, []
+    residual = fitted.problem.residual(regression.values)
+    for name in fitted.problem.blocks:
+        own = [lab for lab in regression.learnt.laboratories if lab.quantity == name]
+        bias = np.array([residual[lab.rows].mean() for lab in own])
+        noise = np.array([np.median(lab.scatter) + residual[lab.rows].std() / 2 for lab in own])
+        for side, word in ((1, "above"), (-1, "below")):
+            off = side * bias > noise
+            if off.sum() > 1 and off.mean() > _NEARLY_ALL:
+                lines.append(
+                    f"{off.sum()} of {len(own)} laboratories lie {word} the fit in {quantity(name).symbol}, by "
+                    f"{np.abs(bias[off]).min():.2g} to {np.abs(bias[off]).max():.2g} {quantity(name).unit}".strip()
+                    + ". They are on the same side, so the equation, the prior or a held value is more likely at fault than they are."
+                )
+    return lines

@@ -1,0 +1,188 @@
+"""One source against a reference that has not seen it. The reference's own error is never held against it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtri
+
+from workbench.chemistry.constants import Array
+from workbench.chemistry.quantities import quantity
+from workbench.fitting.laboratories import Laboratory, SharedErrors, split_into_laboratories
+from workbench.fitting.learning import Columns, learn_sizes
+from workbench.fitting.problem import Problem
+from workbench.fitting.regression import ROBUST_WEIGHTS, robust_scores
+from workbench.fitting.smoothness import misfit_features
+from workbench.models.states import States
+from workbench.models.typical_errors import ErrorTerms
+from workbench.sets.domain import bounding_box, describe
+from workbench.sets.uncertainty import Uncertainty
+
+DISCORDANT_AT = 4  # times what laboratories differ by
+FEW = 0.15  # up to this share of a source's rows are outliers, and more are a discordant part
+_WITHIN = 2.0  # standard uncertainties, in the root mean square
+_OPTIMISTIC_AT = 2.0  # times the stated uncertainty, which the scatter must surely exceed
+_ROBUST_ROUNDS = 3
+_UNBOUNDED = 1e3  # times the usual size: an offset or scale that is estimated, not presumed small
+
+
+@dataclass(frozen=True)
+class Reference:
+    name: str
+    uncertainty: Uncertainty
+    reaches: Callable[[States, str], Array]
+    is_fitted: bool = True  # False: it states no uncertainty, and is trusted as published sets are
+    is_given: bool = False  # the user named it
+
+    def errors_at(self, states: States, name: str, errors: ErrorTerms) -> Array:
+        """A root of the covariance of its error at these states."""
+        own = self.uncertainty
+        multiple = (
+            own.misfit_multiple(states, name, errors) if self.is_fitted else states.full(float(errors.sized))
+        )
+        smooth = (multiple * errors.misfit)[:, None] * misfit_features(states, own.model.inputs)
+        return np.hstack([np.nan_to_num(own.model.jacobian(own.values, states, name) @ own.root), smooth])
+
+
+@dataclass(frozen=True)
+class Judgement:
+    verdict: str
+    rows: pd.DataFrame
+    realistic_u: float
+    systematic: dict[str, float]  # the offset and the error of scale, with their 95 % limits
+
+
+def judge(problem: Problem, reference: Reference, outlier_limit: float) -> Judgement:
+    """`problem` holds one source's measurements of one quantity."""
+    ((name, (_, states)),) = problem.blocks.items()
+    level = problem.model.value(reference.uncertainty.values, states, name)
+    level = np.where(np.isfinite(level), level, problem.measured)
+    departure, errors = problem.measured - level, problem.error_terms(level)[name]
+    unit = 1.0 if errors.sized else 1.5 * float(np.median(np.abs(departure))) or 1.0
+    root = reference.errors_at(states, name, errors)
+    (usual,) = split_into_laboratories(problem, {name: errors}, {name: unit}, systematic=True)
+    learnt, scores = _own_errors(usual, errors, root, departure)
+    plain = States({key: values for key, values in states.items() if key != "differential"})
+    rows = problem.observations.reset_index(drop=True).assign(
+        departure=departure,
+        score=scores,
+        usual_error=unit * problem.model.error_terms(plain, name, level).total,
+        reference_error=np.linalg.norm(root, axis=1),
+        reached=reference.reaches(states, name),
+    )
+    rows["stated"] = rows["u"].where(rows["u"] > 0, rows["usual_error"])
+    among_others = reference.uncertainty.of_laboratory(name, errors) if not reference.is_given else np.inf
+    rows["yardstick"] = np.maximum(rows["stated"], np.minimum(rows["usual_error"], among_others))
+    _mark_outliers(rows, outlier_limit)
+    systematic = _offset_and_scale(learnt, usual, errors, root, departure)
+    sound = rows if rows["outlier"].all() else rows[~rows["outlier"]]
+    scatter = float(np.median(learnt.scatter))
+    beyond_reference = np.mean(sound["departure"] ** 2 - sound["reference_error"] ** 2)
+    verdict = _verdict(sound, reference, problem.model.inputs, systematic) + _on_stated_uncertainty(learnt)
+    return Judgement(verdict, rows, float(np.sqrt(max(beyond_reference, scatter**2))), systematic)
+
+
+def _own_errors(
+    usual: Laboratory, errors: ErrorTerms, root: Array, departure: Array
+) -> tuple[Laboratory, Array]:
+    """The source's errors as its departures show them, and each row's score against the rest of it."""
+    weights, no_flat = np.ones(len(departure)), np.empty((len(departure), 0))
+    for _ in range(_ROBUST_ROUNDS):
+        weighted = replace(usual, scatter=usual.scatter / np.sqrt(weights), stated=usual.stated * np.nan)
+        (lab,) = learn_sizes(
+            [weighted], {usual.quantity: errors}, no_flat, [Columns(root, None)], departure, False
+        ).laboratories
+        shared = SharedErrors(np.hstack([lab.Z, root]) / lab.scatter[:, None])
+        scores = robust_scores(
+            shared(shared(departure / lab.scatter)) / np.sqrt(weights),
+            lab.usual_scatter / lab.scatter,
+            errors.sized,
+        )
+        # Only outliers lose weight, so that the scatter of sound rows is not understated.
+        before, weights = weights, np.where(np.abs(scores) > 4, ROBUST_WEIGHTS["cauchy"](scores), 1.0)
+        if np.allclose(before, weights, atol=0.05):
+            break
+    return replace(lab, stated=usual.stated), scores
+
+
+def _mark_outliers(rows: pd.DataFrame, limit: float) -> None:
+    z = rows["departure"].abs() / np.hypot(rows["usual_error"], rows["reference_error"])
+    stands_out, far = (rows["score"].abs() > limit) & (z > 2), z > limit
+    outlier = (stands_out & (stands_out.mean() <= FEW)) | (far & (far.mean() <= FEW))
+    reasons = [np.where(outlier, "far from the rest of its source", "")]
+    if "inconsistent" in rows:
+        reasons.append(
+            np.where(rows["inconsistent"] != "", "its density and φV disagree: a probable misprint", "")
+        )
+    rows["why"] = ["; ".join(filter(None, own)) for own in zip(*reasons, strict=True)]
+    rows["outlier"] = rows["why"] != ""
+
+
+def _offset_and_scale(
+    lab: Laboratory, usual: Laboratory, errors: ErrorTerms, root: Array, departure: Array
+) -> dict[str, float]:
+    """By generalised least squares, against the source's other errors and the reference's."""
+    shapes = {"offset": np.ones(len(departure))}
+    if "scale" in errors.shared and errors.scale_percent:
+        shapes["scale_percent"] = errors.shared["scale"] / errors.scale_percent
+    nuisance = np.hstack([lab.Z[:, ~np.isin(lab.terms, ["offset", "scale"])], root])
+    shared = SharedErrors(nuisance / lab.scatter[:, None])
+    X = shared(np.column_stack([*shapes.values(), departure]) / lab.scatter[:, None])
+    typical = np.array([np.median(usual.total) / (np.abs(shape).mean() or 1.0) for shape in shapes.values()])
+    covariance = np.linalg.inv(X[:, :-1].T @ X[:, :-1] + np.diag((_UNBOUNDED * typical) ** -2.0))
+    found = dict.fromkeys(
+        (f"{n}{s}" for n in ("offset", "scale_percent") for s in ("", "_low", "_high")), np.nan
+    )
+    for name, value, variance in zip(
+        shapes, covariance @ X[:, :-1].T @ X[:, -1], np.diag(covariance), strict=True
+    ):
+        half = 1.96 * np.sqrt(variance)
+        found |= {name: value, f"{name}_low": value - half, f"{name}_high": value + half}
+    return found
+
+
+def _verdict(
+    rows: pd.DataFrame, reference: Reference, inputs: tuple[str, ...], systematic: dict[str, float]
+) -> str:
+    outside, unreached = "", int((~rows["reached"]).sum())
+    if 0 < unreached < len(rows):
+        reach = "its range" if reference.is_given else "their reach"
+        rows, outside = rows[rows["reached"]], f" ({unreached} of its rows, outside {reach}, are not judged)"
+    elif unreached and reference.is_given:
+        outside = " (every row is outside its range, so the set may be at fault)"
+    elif unreached:
+        return "cannot be judged: no other laboratory measured nearby"
+    unit, departure = quantity(rows["quantity"].iloc[0]).unit, rows["departure"]
+    worst = f"by up to {departure.iloc[int(departure.abs().argmax())]:+.3g} {unit}".strip()
+    cause = _clear_errors(systematic, unit)
+    far = departure.abs() > DISCORDANT_AT * np.hypot(rows["yardstick"], rows["reference_error"])
+    if far.mean() > FEW and (far.sum() > 1 or len(rows) == 1):
+        extent = "discordant" if far.mean() > 0.5 else "discordant in part"
+        where = describe(bounding_box(rows[far], inputs))
+        return f"{extent}: {far.sum()} of {len(rows)} points depart from {reference.name}, {worst}, at {where}{cause}{outside}"
+    limit = "its stated uncertainty" if (rows["u"] > 0).any() else "the usual error of a laboratory"
+    if np.mean(departure**2 / (rows["stated"] ** 2 + rows["reference_error"] ** 2)) > _WITHIN**2:
+        return f"differs from {reference.name} by more than {limit}, {worst}{cause}{outside}"
+    return f"agrees with {reference.name} within {limit} and that of the reference{outside}"
+
+
+def _clear_errors(systematic: dict[str, float], unit: str) -> str:
+    parts = []
+    for name, words, own_unit in (("scale_percent", "a scale error", "%"), ("offset", "an offset", unit)):
+        low, high = systematic[f"{name}_low"], systematic[f"{name}_high"]
+        if low * high > 0:
+            parts.append(
+                f"{words} of {systematic[name]:+.2g} {own_unit}".strip() + f" ({low:+.2g} to {high:+.2g})"
+            )
+    return f"; it has {' and '.join(parts)}" if parts else ""
+
+
+def _on_stated_uncertainty(lab: Laboratory) -> str:
+    """Only the scatter can show this. It depends on no reference, and on no error that the points share."""
+    if np.isnan(lab.stated).all() or len(lab.rows) < 5:
+        return ""
+    ratio, freedom = float(np.nanmedian(lab.scatter / lab.stated)), len(lab.rows) / 2
+    if ratio * np.sqrt(freedom / chdtri(freedom, 0.025)) <= _OPTIMISTIC_AT:
+        return ""
+    return f"; for its scatter, its stated uncertainty is {ratio:.0f} times too small"

@@ -1,0 +1,61 @@
+"""The PHREEQC engine, as PyPI's `phreeqc` ships it with its databases."""
+
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import phreeqc
+from scipy.interpolate import CubicSpline
+
+from workbench.chemistry.constants import ONE_ATMOSPHERE, ZERO_CELSIUS, Array
+from workbench.chemistry.debye_huckel import slopes
+from workbench.chemistry.water import T_LIMITS, Liquid, liquid, saturation_pressure
+
+DATABASES = Path(phreeqc.__file__).parent / "databases"
+_HOTTEST = 620.0  # K; the engine stops at 350 °C
+
+
+class EngineError(Exception):
+    """PHREEQC refused an input, or found no solution."""
+
+
+class Engine:
+    """A database, with any blocks read after it."""
+
+    def __init__(self, database: str, blocks: str = "") -> None:
+        self._phreeqc = phreeqc.Phreeqc()
+        self._check(self._phreeqc.LoadDatabaseString(database.encode("ascii", "replace").decode()))
+        if blocks:
+            self._check(self._phreeqc.RunString(f"{blocks}\nEND"))
+
+    def _check(self, errors: int) -> None:
+        if errors:
+            raise EngineError(" ".join(self._phreeqc.GetErrorString().split())[:300])
+
+    def run(self, solutions: list[str], expressions: list[str]) -> Array:
+        """A row for each solution, and a column for each BASIC expression."""
+        headings = " ".join(f"c{i}" for i in range(len(expressions)))
+        punch = "\n".join(f"{i + 1} PUNCH {expression}" for i, expression in enumerate(expressions))
+        text = f"SELECTED_OUTPUT 1\n-reset false\nUSER_PUNCH 1\n-headings {headings}\n{punch}\n"
+        text += "".join(f"SOLUTION {i + 1}\n{solution}\n" for i, solution in enumerate(solutions))
+        self._check(self._phreeqc.RunString(f"{text}END"))
+        return np.array(list(self._phreeqc.GetSelectedOutput().values()), dtype=float).T
+
+
+def conditions(T: float, p: float = ONE_ATMOSPHERE) -> str:
+    """The head of a SOLUTION. The engine raises the pressure to saturation by itself."""
+    return f"units mol/kgw\ntemp {T - ZERO_CELSIUS:.10g}\npressure {p / ONE_ATMOSPHERE:.10g}\npH 7 charge"
+
+
+@cache
+def _slope_ratio() -> CubicSpline:
+    T = np.linspace(T_LIMITS[0], _HOTTEST, 38)
+    engine = Engine((DATABASES / "pitzer.dat").read_text(encoding="cp1252"))
+    theirs = engine.run([conditions(value) for value in T], ["APHI"])[:, 0]
+    water = liquid(T, np.maximum(ONE_ATMOSPHERE, saturation_pressure(T)))
+    return CubicSpline(T, theirs / slopes(water, "bradley-pitzer")[0])
+
+
+def engine_slope(water: Liquid) -> Array:
+    """The engine's own A_φ, with which its databases were fitted. It is Bradley and Pitzer's, on other water."""
+    return slopes(water, "bradley-pitzer")[0] * _slope_ratio()(np.minimum(water.T, _HOTTEST))

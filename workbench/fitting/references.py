@@ -1,0 +1,36 @@
+"""The water activity of an isopiestic reference that is none of the salts being fitted."""
+
+import numpy as np
+import pandas as pd
+
+from workbench.errors import InputError, count
+from workbench.exchange.loading import load_parameters
+from workbench.models.states import States
+from workbench.models.water_activity import REFERENCE_ACTIVITY, VAPOUR_PRESSURE
+
+_SOURCE = "pitzer.dat"
+
+
+def with_reference_activities(table: pd.DataFrame, solutes: list[str]) -> tuple[pd.DataFrame, list[str]]:
+    """For the rows that give nothing but the two molalities, with a notice for each reference."""
+    if "reference_salt" not in table or "m_reference_mol_kg" not in table:
+        return table, []
+    bare = table.reindex(columns=["osmotic", "a_w", VAPOUR_PRESSURE]).isna().all(axis=1)
+    wanted = table[bare & (table["m_reference_mol_kg"] > 0) & ~table["reference_salt"].isin(["", *solutes])]
+    ln_water, notices = pd.Series(np.nan, table.index), []
+    for salt, rows in wanted.dropna(subset=["T_K", "p_MPa"]).groupby("reference_salt"):
+        try:
+            reference = load_parameters(_SOURCE, solute=str(salt))
+        except InputError:
+            raise InputError(
+                f"the osmotic coefficient of the reference, {salt}, is not known: {_SOURCE} lacks it",
+                "Add a column of the solution's osmotic coefficient or water activity.",
+                file=rows["dataset"].iloc[0],
+            ) from None
+        states = States.of(rows[["T_K", "p_MPa"]].assign(m_mol_kg=rows["m_reference_mol_kg"]))
+        ln_water[rows.index] = np.log(reference.model.evaluate(reference.values, states)["a_w"])
+        notice = f"The osmotic coefficient of the isopiestic reference, {salt}, is that of {_SOURCE}"
+        if outside := int((~reference.domain.in_range(states)).sum()):
+            notice += f", beyond its range in {count(outside, 'row')}"
+        notices += [f"{notice}.", *reference.stored.cautions]
+    return table.assign(**{REFERENCE_ACTIVITY: ln_water}), notices

@@ -1,0 +1,43 @@
+"""The shortest way, in molalities, from a measured solution to its solid's saturation curve."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from workbench.chemistry.constants import Array
+from workbench.chemistry.solids import Solid
+from workbench.models.brine import Brine
+
+DISTANCE = "distance_percent"
+_MOST_STEPS, _FULL_STEPS, _TOLERANCE = 60, 8, 1e-5  # the distance errs by the square of the foot's error
+
+
+class Foot(NamedTuple):
+    molalities: Array  # of the nearest saturated solution, a row per salt
+    distance: Array  # in per cent of the measured total; positive where the measurement is supersaturated
+    per_ln_saturation: Array  # how that distance changes with ln(product / K) at the foot
+
+
+def saturation_and_gradient(brine: Brine, solids: list[Solid], names: Array, m: Array) -> tuple[Array, Array]:
+    steps = 1e-7 * np.where(m > 0, m, m.sum(axis=0))
+    moved = m[:, None] + np.eye(len(m), len(m) + 1, 1)[..., None] * steps[:, None]
+    values = brine.ln_saturation_of(solids, names, moved)
+    return values[0], (values[1:] - values[0]) / steps
+
+
+def nearest_saturated(brine: Brine, solids: list[Solid], names: Array, measured: Array) -> Foot:
+    """By projecting again and again onto the tangent. Both salts may err, but one that is absent stays so."""
+    present, total, m = measured > 0, measured.sum(axis=0), measured.copy()
+    with np.errstate(all="ignore"):  # a trial of the solver may be far from any real brine
+        for step in range(_MOST_STEPS):
+            excess, gradient = saturation_and_gradient(brine, solids, names, m)
+            gradient = np.where(present, gradient, 0.0)
+            slope = np.linalg.norm(gradient, axis=0)
+            distance = (excess + (gradient * (measured - m)).sum(axis=0)) / slope
+            move = measured - distance * gradient / slope - m
+            if not np.any(np.abs(move) > _TOLERANCE * m):
+                break
+            # Far from a bent curve full steps would swing about the foot.
+            damping = 1.0 if step < _FULL_STEPS else 0.4
+            m = m + np.clip(damping * np.nan_to_num(move), -0.7 * m, 0.5 * total)
+        return Foot(m, 100 * distance / total, 100 / (slope * total))

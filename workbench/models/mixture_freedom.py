@@ -1,0 +1,53 @@
+"""Which coefficients of a mixture a set of measurements can give."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from workbench.chemistry.solids import ICE
+from workbench.models.mixture_measurements import ISOPIESTIC, SATURATION
+from workbench.models.pitzer_excess import Pair, ln_K_name
+
+if TYPE_CHECKING:
+    from workbench.models.pitzer_mixture import PitzerMixture
+
+ISOTHERMAL_SPAN = 2.0  # K
+_FEWEST_ACTIVITIES = 4  # of a salt alone, to refit its three parameters where a set supplies them
+
+
+def held_coefficients(
+    model: "PitzerMixture", observations: pd.DataFrame, supplied: set[str]
+) -> dict[str, str]:
+    """Each with the reason. Those `supplied` have a value from elsewhere."""
+    activities = observations[~observations["quantity"].isin([SATURATION, ISOPIESTIC])]
+    held = {}
+    for pair in model.system.pairs:
+        names = [f"{kind}_{pair.salt}" for kind in ("beta0", "beta1", "beta2", "Cphi")]
+        if activities.empty:
+            reason = "solubilities and isopiestic ratios alone cannot give single-salt parameters"
+            held |= dict.fromkeys(names, reason)
+        elif (
+            names[0] in supplied
+            and len(model.solutes) > 1
+            and _alone(model, activities, pair) < _FEWEST_ACTIVITIES
+        ):
+            held |= dict.fromkeys(names, "there are no activities of this salt alone")
+        elif np.ptp(activities["T_K"]) <= ISOTHERMAL_SPAN and SATURATION in set(observations["quantity"]):
+            # Solubilities cannot tell the slope of a β from that of ln K.
+            slopes = [f"{name}_{term}" for name in names for term in model.conventions.temperature_terms]
+            held |= dict.fromkeys(slopes, "the activities are at one temperature")
+    saturating = (
+        set(observations["solid"][observations["quantity"] == SATURATION])
+        if "solid" in observations
+        else set()
+    )
+    for mineral in model.solids:
+        if mineral != ICE and mineral.formula not in saturating and ln_K_name(mineral) in supplied:
+            held[ln_K_name(mineral)] = "no solution is saturated with it"
+    return held
+
+
+def _alone(model: "PitzerMixture", rows: pd.DataFrame, pair: Pair) -> int:
+    ions = model.molalities(rows).T @ model.system.stoichiometry > 0
+    return int((ions[:, pair.cation] & ions[:, pair.anion] & (ions.sum(axis=1) == 2)).sum())

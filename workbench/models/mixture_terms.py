@@ -1,0 +1,63 @@
+"""How the coefficients of a mixture depend on temperature, and what is usual for each of them."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+
+import numpy as np
+
+from workbench.chemistry.constants import T_REFERENCE, Array
+from workbench.chemistry.solutes import Solute
+from workbench.models.base import Spread
+from workbench.resources import table
+
+# PHREEQC's temperature terms, which are zero at 25 °C.
+TEMPERATURE_TERMS: dict[str, Callable] = {
+    "A1": lambda T: 1 / T - 1 / T_REFERENCE,
+    "A2": lambda T: np.log(T / T_REFERENCE),
+    "A3": lambda T: T - T_REFERENCE,
+    "A4": lambda T: T**2 - T_REFERENCE**2,
+    "A5": lambda T: 1 / T**2 - 1 / T_REFERENCE**2,
+}
+
+
+@cache
+def _powers_of_warmth(terms: tuple[str, ...]) -> Array:
+    """Column k combines the first k terms into a function that begins as ((T − 25 °C)/100 K)ᵏ."""
+    circle = 0.5 * np.exp(2j * np.pi * np.arange(32) / 32)  # Cauchy's formula gives the Taylor coefficients
+    orders = np.arange(1, len(terms) + 1)
+    taylor = np.array(
+        [
+            [np.mean(TEMPERATURE_TERMS[t](T_REFERENCE + 100 * circle) / circle**k).real for t in terms]
+            for k in orders
+        ]
+    )
+    columns = np.zeros((len(terms), len(terms)))
+    for k in orders:
+        columns[:k, k - 1] = np.linalg.solve(taylor[:k, :k], np.eye(k)[-1])
+    return columns
+
+
+def usual_beta2(alpha2: float) -> float:
+    return table("pitzer_spreads")["beta2"]["usual"] * (alpha2 / 12) ** 2
+
+
+def scale_of(kind: str, salt: Solute, alpha2: float) -> float:
+    """What multiplies the spreads of one of a salt's parameters."""
+    if kind != "beta2":
+        return salt.ionic_strength
+    if not salt.is_multiply_charged:
+        return 0.0
+    return (alpha2 / 12) ** 2 * (1 if salt.ionic_strength == 4 else 3)
+
+
+def spread_of(name: str, scale: float, terms: Sequence[str], trusted: set[str]) -> Spread:
+    """Of one coefficient at 25 °C, and of its slope, curvature and so on."""
+    spreads = table("pitzer_spreads")
+    usual, names = spreads[name.partition("_")[0]], (name, *(f"{name}_{term}" for term in terms))
+    root = np.zeros((len(names), len(names)))
+    root[0, 0] = usual["trusted" if name in trusted else "unknown"]
+    # A set that gives the slope has said most of what there is to say of the curvature, too.
+    slope = usual["trusted_per_100_K" if trusted.intersection(names[1:]) else "per_100_K"]
+    if terms:
+        root[1:, 1:] = _powers_of_warmth(tuple(terms)) * slope * spreads["higher_orders"][: len(terms)]
+    return Spread(names, scale * root)

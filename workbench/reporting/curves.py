@@ -1,0 +1,155 @@
+"""The data with the fitted curve and its bands, at the conditions where most was measured."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from workbench.assessment.deviations import views
+from workbench.chemistry.constants import Array
+from workbench.chemistry.quantities import quantity, tagged, typeset
+from workbench.chemistry.scales import salt_of_column
+from workbench.chemistry.water import saturation_pressure
+from workbench.models.states import States
+from workbench.reporting.page import Page
+from workbench.reporting.plots import Styles, plot_sources
+from workbench.reporting.sections import legend_height, varying_inputs
+from workbench.reporting.style import GREY, shared_legend
+from workbench.sets.domain import is_concentration, natural_reach
+from workbench.sets.parameter_set import ParameterSet
+
+TOTAL = "total molality / (mol/kg)"
+_MOST_PANELS, _MOST_CANDIDATES = 6, 200
+_NEAR_SHARE = 0.13
+_CLEARER_AS = {"rho_kg_m3": "Vphi_cm3_mol"}  # beside the span of a density, no error shows
+
+
+@dataclass(frozen=True)
+class Panel:
+    name: str  # of the quantity
+    x: str
+    conditions: dict[str, float]  # the other inputs; for a mixture, each salt's share of the moles
+    rows: pd.DataFrame
+
+    def states(self, x: Array) -> States:
+        states = States({name: np.full(len(x), value) for name, value in self.conditions.items()})
+        if self.x == TOTAL:
+            states |= {name: share * x for name, share in states.items() if salt_of_column(name)}
+        else:
+            states[self.x] = x
+        if "T_K" in states and "p_MPa" in states:
+            states["p_MPa"] = np.fmax(states["p_MPa"], saturation_pressure(states["T_K"]))
+        return states
+
+    @property
+    def title(self) -> str:
+        shares = {salt: share for name, share in self.conditions.items() if (salt := salt_of_column(name))}
+        salts = " + ".join(
+            typeset(salt) if share > 0.995 else f"{share:.2f} {typeset(salt)}"
+            for salt, share in shares.items()
+            if share > 0.005
+        )
+        others = ", ".join(
+            f"{value:.3g} {quantity(name).unit or name}"
+            for name, value in self.conditions.items()
+            if not salt_of_column(name)
+        )
+        return f"{salts}\n{others}".strip()
+
+
+def busiest(
+    rows: pd.DataFrame, widths: dict[str, float], most: int
+) -> list[tuple[dict[str, float], pd.DataFrame]]:
+    """Greedily, the neighbourhoods that hold most sources, and among those the ones furthest apart."""
+    found: list[tuple[Array, pd.DataFrame]] = []
+    width = np.array(list(widths.values()))
+    while widths and len(found) < most and len(rows):
+        states, source = rows[list(widths)].to_numpy() / width, pd.factorize(rows["source"])[0]
+        centres = np.unique(states.round(2), axis=0)
+        best: tuple[float, Array] | None = None
+        for centre in centres[:: 1 + len(centres) // _MOST_CANDIDATES]:
+            near = np.all(np.abs(states - centre) <= 1, axis=1)
+            apart = min((np.abs(centre - other).max() for other, _ in found), default=1.0)
+            score = len(np.unique(source[near])) * np.sqrt(apart) * np.log1p(near.sum())
+            if best is None or score > best[0]:
+                best = score, near
+        assert best is not None
+        found.append((np.median(states[best[1]], axis=0), rows[best[1]]))
+        rows = rows[~best[1]]
+    found.sort(key=lambda pair: tuple(pair[0]))
+    return [(dict(zip(widths, centre * width, strict=True)), own) for centre, own in found] or [({}, rows)]
+
+
+def _panels(name: str, rows: pd.DataFrame, inputs: tuple[str, ...], most: int) -> list[Panel]:
+    salts = [column for column in inputs if salt_of_column(column)]
+    if salts:
+        total = rows[salts].sum(axis=1)
+        rows, x = rows.assign(**{TOTAL: total}, **rows[salts].div(total, axis=0))[total > 0], TOTAL
+    else:
+        x = varying_inputs(rows, inputs)[-1]
+    widths = {
+        column: _NEAR_SHARE if column in salts else natural_reach(column, np.ptp(rows[column])) / 4
+        for column in inputs
+        if column != x
+    }
+    panels = []
+    for conditions, own in busiest(rows, widths, most) if len(rows) else ():
+        whole = sum(conditions[column] for column in salts)
+        panels.append(Panel(name, x, conditions | {c: conditions[c] / whole for c in salts}, own))
+    return panels
+
+
+def _draw_panel(ax: Axes, panel: Panel, parameters: ParameterSet, styles: Styles) -> None:
+    name, at, model = panel.name, panel.rows[panel.x].to_numpy(), parameters.model
+    if panel.x == TOTAL or is_concentration(panel.x):
+        x = np.linspace(np.sqrt(at.min()) / 2, np.sqrt(at.max()), 60) ** 2
+    else:
+        x = np.linspace(at.min(), at.max(), 60)
+    states = panel.states(x)
+    curve = model.evaluate(parameters.values, states)
+    bands = parameters.uncertainty.columns(states, curve)
+    moved = model.evaluate(parameters.values, panel.states(at))[name] + panel.rows["residual"]
+    plot_sources(panel.rows.assign(moved=moved), panel.x, "moved", ax, styles)
+    ax.plot(x, curve[name], color="black", linewidth=0.8, zorder=1.5, label="model")
+    low, high = np.nanpercentile([*moved, *curve[name]], [0.5, 99.5])
+    if tagged(name, "low") in bands:
+        ends = bands[tagged(name, "low")], bands[tagged(name, "high")]
+        ax.fill_between(x, *ends, color=GREY, alpha=0.15, linewidth=0, label="95 % for a new measurement")
+    if f"u_{name}" in bands:
+        ends = curve[name] - 2 * bands[f"u_{name}"], curve[name] + 2 * bands[f"u_{name}"]
+        ax.fill_between(x, *ends, color=GREY, alpha=0.4, linewidth=0, label="95 % for the property")
+    if high > low:
+        ax.set_ylim(low - 0.1 * (high - low), high + 0.1 * (high - low))
+    ax.set(title=panel.title, ylabel=quantity(name).label)
+
+
+def _draw(figure: Figure, panels: list[Panel], parameters: ParameterSet, styles: Styles) -> None:
+    columns = 2 if len(panels) == 4 else min(3, len(panels))
+    for i, panel in enumerate(panels):
+        _draw_panel(figure.add_subplot(-(-len(panels) // columns), columns, i + 1), panel, parameters, styles)
+    shared_legend(figure, 4 if columns > 1 else 2)
+
+
+def add_curves(page: Page, parameters: ParameterSet, residuals: pd.DataFrame, styles: Styles) -> None:
+    model, used = parameters.model, residuals[residuals["used"]]
+    first = States({name: used[name].to_numpy()[:1] for name in model.inputs})
+    predicted = model.evaluate(parameters.values, first)
+    found = {
+        name: rows[np.isfinite(rows["residual"])] for name, rows in views(used).items() if name in predicted
+    }
+    found = {name: rows for name, rows in found.items() if len(rows) and _CLEARER_AS.get(name) not in found}
+    most = max(1, _MOST_PANELS // max(len(found), 1))
+    panels = [panel for name, rows in found.items() for panel in _panels(name, rows, model.inputs, most)]
+    if panels:
+        shown = pd.concat([panel.rows for panel in panels])
+        page.figure(
+            "curves",
+            partial(_draw, panels=panels, parameters=parameters, styles=styles),
+            "The data with the model, where most was measured. Points from nearby conditions are carried "
+            "to those of the panel along the model.",
+            (3.0 if len(panels) < 3 else 2.4 * np.ceil(len(panels) / 3)) + legend_height(shown),
+            7.2 if len(panels) > 1 else 4.8,
+        )

@@ -1,0 +1,111 @@
+"""What a reader sees in place of the names that files use: "Perron 1974", ρ, β⁰, 0.0765 ± 0.0012."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from workbench.chemistry.quantities import QUANTITIES, quantity, typeset
+from workbench.chemistry.scales import salt_of_column
+from workbench.data.catalogue import catalogue
+from workbench.data.dataset import Dataset
+
+_SYMBOLS = {
+    "beta0": "β⁰",
+    "beta1": "β¹",
+    "beta2": "β²",
+    "Cphi": "Cφ",
+    "theta": "θ",
+    "psi": "ψ",
+    "lnK": "ln K",
+}
+_HEADINGS = {
+    "aad_percent": "AAD / %",
+    "max": "largest",
+    "within_0.5_percent": "within 0.5 / %",
+    "within_1.0_percent": "within 1 / %",
+    "inside_percent": "inside / %",
+    "median_half_width": "median half-width",
+    "stated_u": "stated u",
+    "scale_percent": "scale error / %",
+    "stderr": "standard error",
+    "a_w": "water activity",
+}
+_FORMULA = re.compile(r"(?<![\w./:-])(?:\d*(?:[A-Z][a-z]?\d*|\((?:[A-Z][a-z]?\d*)+\)\d*){2,}\.?)+(?![\w/-])")
+
+
+def number(value: float, digits: int = 3) -> str:
+    is_whole = 10**digits <= abs(value) + 0.5 < 1e6
+    return (f"{value:.0f}" if is_whole else f"{value + 0.0:.{digits}g}").replace("-", "−")
+
+
+def amount(value: float, column: str, digits: int = 2) -> str:
+    return f"{number(value, digits)} {quantity(column).unit}".strip()
+
+
+def rounded(value: float, u: float | None) -> str:
+    """The value to the second digit of its uncertainty."""
+    if u is None or not np.isfinite(u) or u <= 0:
+        return number(value, 6)
+    place = int(np.floor(np.log10(u))) - 1
+    power = int(np.floor(np.log10(max(abs(value), u))))
+    if place > 0 or power < -4:
+        text = f"({value / 10**power:.{power - place}f} ± {u / 10**power:.{power - place}f})e{power}"
+    else:
+        text = f"{value:.{-place}f} ± {u:.{-place}f}"
+    return text.replace("-", "−")
+
+
+def listed(items: Iterable[str], most: int = 4) -> str:
+    """'A, B and C', or 'A, B, C and 5 more'."""
+    names = list(items)
+    if len(names) > most:
+        names = [*names[: most - 1], f"{len(names) - most + 1} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def parameter_symbol(name: str) -> str:
+    """beta0_NaCl_A1 as β⁰(NaCl), term A1."""
+    stem, *parts = name.split("_")
+    if stem not in _SYMBOLS:
+        return name
+    term = f", term {parts.pop()}" if parts and re.fullmatch(r"A[\dA-Z]?|[Tp]\d?|\d+", parts[-1]) else ""
+    of = typeset(("." if stem == "lnK" else ", ").join(parts))
+    return f"{_SYMBOLS[stem]}({of}){term}" if of else f"{_SYMBOLS[stem]}{term}"
+
+
+def heading(column: str) -> str:
+    if column in _HEADINGS:
+        return _HEADINGS[column]
+    if column in QUANTITIES or salt_of_column(column):
+        return quantity(column).label
+    return column.replace("_", " ")
+
+
+def source_names(datasets: Iterable[Dataset] = ()) -> dict[str, str]:
+    """The label of each bundled source, or of these. Two tables of one paper are told apart by their names' ends."""
+    labels = {d.name: d.record.label for d in datasets if d.record.label}
+    if not labels:
+        return {name: record.label for name, record in catalogue().items()}
+    repeats = Counter(labels.values())
+    return {
+        name: label if repeats[label] == 1 else f"{label} ({' '.join(name.split('_')[1:]) or name})"
+        for name, label in labels.items()
+    }
+
+
+def readable(text: str, sources: Mapping[str, str]) -> str:
+    """A sentence with its sources, parameters and formulas as a chemist writes them."""
+
+    def word(match: re.Match[str]) -> str:
+        name = match[0]
+        if name in sources:
+            return sources[name]
+        return quantity(name).symbol if name in QUANTITIES and "_" in name else parameter_symbol(name)
+
+    def formula(match: re.Match[str]) -> str:
+        bare = match[0].rstrip(".")
+        return typeset(bare) + match[0][len(bare) :] if re.search("[a-z]|O", bare) else match[0]
+
+    return _FORMULA.sub(formula, re.sub(r"(?<![\w/.])\w+(?:[-.]\w+)*", word, sources.get(text, text)))

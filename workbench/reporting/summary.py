@@ -1,0 +1,180 @@
+"""The few sentences that open a report: did the data agree, what changed, and where can it be trusted."""
+
+import numpy as np
+import pandas as pd
+
+from workbench.assessment import diagnosis
+from workbench.assessment.additivity import V0, standard_volume
+from workbench.assessment.comparison import Comparison
+from workbench.assessment.result import FitResult
+from workbench.chemistry.quantities import quantity
+from workbench.errors import count
+from workbench.models.states import States
+from workbench.reporting.names import amount, listed, parameter_symbol, rounded
+from workbench.sets.domain import bounding_box, describe
+
+_STRAINED = 3.0
+_ENOUGH_INSIDE = 0.9
+_FEW_PARAMETERS = 4
+
+
+def fit_summary(result: FitResult) -> list[str]:
+    return [_what_was_fitted(result), _agreement(result), *_what_changed(result), _where_it_holds(result)]
+
+
+def _what_was_fitted(result: FitResult) -> str:
+    figures, measured = result.parameters.stored.statistics, set(result.residuals["quantity"])
+    misfit = listed(
+        f"{amount(rms, name)} in {quantity(name).symbol}"
+        for name, rms in figures["rms"].items()
+        if name in measured
+    )
+    return (
+        f"The fit follows {count(figures['observations'], 'measurement')} from "
+        f"{count(figures['sources'], 'source')} with an rms deviation of {misfit}."
+    )
+
+
+def _agreement(result: FitResult) -> str:
+    if result.parameters.stored.statistics["laboratories"] < 2:
+        return "They are all from one laboratory, so nothing checks an error that they share."
+    if result.left_out is None:
+        return "The laboratories were not checked against each other."
+    tested = result.left_out[result.left_out["tested"] & result.left_out["residual"].notna()]
+    if result.added:
+        return _agreement_of_added(result.added, tested[tested["source"].isin(result.added)])
+    if not len(tested):
+        return "No laboratory measured near another, so they do not check each other."
+    shares = tested.groupby("source")["inside"].mean().sort_values()
+    apart = shares.index[shares < 0.5]
+    return (
+        f"With each laboratory left out in turn, {100 * tested['inside'].mean():.0f} % of the points fall in "
+        "the 95 % interval that the others give"
+        + (
+            f"; {listed(apart)} {'disagrees' if len(apart) == 1 else 'disagree'} with the rest."
+            if len(apart)
+            else "."
+        )
+    )
+
+
+def _agreement_of_added(added: list[str], rows: pd.DataFrame) -> str:
+    if not len(rows):
+        return (
+            f"The new data ({listed(added)}) lie where no other laboratory measured, so nothing checks them."
+        )
+    name, share = rows["quantity"].mode()[0], rows["inside"].mean()
+    bias = rows["residual"][rows["quantity"] == name].mean()
+    verb = "agree" if share >= _ENOUGH_INSIDE else "agree only in part"
+    return (
+        f"The new data ({listed(added)}) {verb if share >= 0.5 else 'disagree'} with the other laboratories: "
+        f"{rows['inside'].sum()} of {len(rows)} points fall in their 95 % interval, and lie on average "
+        f"{amount(abs(bias), name)} {'above' if bias > 0 else 'below'} them in {quantity(name).symbol}."
+    )
+
+
+def _what_changed(result: FitResult) -> list[str]:
+    parameters, old, wrong = result.parameters, result.old, result.corrections
+    fitted = {name: entry for name, entry in parameters.stored.parameters.items() if entry.vary}
+    mixing = {name: fitted[name] for name in parameters.model.mixing_parameters if name in fitted}
+    leading = fitted if len(fitted) <= _FEW_PARAMETERS else dict(list(mixing.items())[:2])
+    values = [f"{parameter_symbol(n)} = {rounded(entry.value, entry.stderr)}" for n, entry in leading.items()]
+    low, high = parameters.domain.range.get("T_K", (0.0, 0.0))
+    if low < 299 and high > 297 and (volume := standard_volume(parameters)):
+        values = [f"V° = {rounded(*volume)} {quantity(V0).unit or 'cm³/mol'} at 25 °C"]
+    lines = [f"It gives {listed(values)}."] if values else []
+    if old is None or wrong is None:
+        return lines
+    if len(wrong):
+        worst = wrong.iloc[int((wrong["change"] / wrong["u"]).abs().argmax())]
+        name, own = worst["quantity"], wrong[wrong["quantity"] == worst["quantity"]]
+        state = describe({column: (round(worst[column], 2),) * 2 for column in parameters.model.inputs})
+        change = (
+            f"{old.name} is wrong at {count(len(wrong), 'measured state')}, by up to "
+            f"{amount(own['change'].abs().max(), name)} in {quantity(name).symbol}, most clearly at {state}."
+        )
+    else:
+        change = f"{old.name} does not differ clearly from it at any measured state."
+    return [f"{lines[0][:-1]}; {change}" if lines else f"The set {change}"]
+
+
+def _where_it_holds(result: FitResult) -> str:
+    parameters, used = result.parameters, result.residuals[result.residuals["used"]]
+    text, model = f"Use it within {describe(parameters.domain.range)}", parameters.model
+    for name, rows in used.groupby("quantity", sort=False):
+        if name in model.interval_quantities:
+            rows = rows.iloc[:: 1 + len(rows) // 500]
+            states = States.of(rows[list(model.inputs)])
+            u = np.nanmedian(parameters.uncertainty.standard(states, str(name), rows["model"].to_numpy()))
+            text += (
+                f"; near the data, {quantity(str(name)).symbol} is good to about {amount(u, str(name), 1)}"
+            )
+            text += " (standard uncertainty)"
+            break
+    share, _ = diagnosis.gap_findings(parameters.domain)
+    return (
+        f"{text}, but {100 * share:.0f} % of that range is far from any data." if share > 0.1 else f"{text}."
+    )
+
+
+def fit_cautions(result: FitResult) -> list[str]:
+    stored, lines = result.parameters.stored, []
+    if stored.statistics["laboratories"] == 2:
+        lines.append(
+            "Two laboratories say little of how laboratories differ, so the interval leans on what is usual."
+        )
+    elif result.left_out is not None:
+        for name, rows in result.left_out.query("tested").groupby("quantity", sort=False):
+            if rows["inside"].mean() < _ENOUGH_INSIDE:
+                lines.append(
+                    f"Only {100 * rows['inside'].mean():.0f} % of the left-out values of "
+                    f"{quantity(str(name)).symbol} fall in the 95 % interval: treat it as too narrow."
+                )
+    if result.prior_strain > _STRAINED:
+        lines.append(
+            f"The data and the prior conflict, by {result.prior_strain:.1f} times what is expected. "
+            "If the data are right, raise prior_width or drop the prior."
+        )
+    if generated := [dataset.name for dataset in result.datasets if dataset.record.kind == "generated"]:
+        lines.append(f"Generated points, not measurements: {', '.join(generated)}.")
+    return lines + stored.cautions
+
+
+def corrections_by_source(result: FitResult) -> pd.DataFrame:
+    """Where the old set is wrong, as each source shows it."""
+    assert result.corrections is not None
+    lines = [
+        {
+            "quantity": name,
+            "source": source,
+            "n": len(rows),
+            "largest_change": rows["change"].iloc[int(rows["change"].abs().argmax())],
+            "unit": quantity(name).unit,
+            "where": describe(bounding_box(rows.round(2), result.parameters.model.inputs)),
+        }
+        for (name, source), rows in result.corrections.groupby(["quantity", "source"], sort=False)
+    ]
+    return pd.DataFrame(lines)
+
+
+def comparison_summary(comparison: Comparison) -> list[str]:
+    sources, reference = comparison.sources, comparison.reference
+    against = "what the other laboratories give without it" if comparison.is_consensus else reference.name
+    kinds = sources["verdict"].str.extract("^(agrees|differs|discordant|cannot)")[0]
+    lines = [f"Each series is judged against {against}: {(kinds == 'agrees').sum()} of {len(sources)} agree."]
+    for kind, words in (
+        ("discordant", "Discordant, wholly or in part"),
+        ("differs", "Off by more than their stated uncertainty"),
+        ("cannot", "Not judged, since no other laboratory measured nearby"),
+    ):
+        if names := list(sources["source"][kinds == kind].unique()):
+            lines.append(f"{words}: {listed(names, 6)}.")
+    if len(outliers := comparison.outliers):
+        lines.append(
+            f"{count(len(outliers), 'row')} of {listed(outliers['source'].unique())} may be misprints."
+        )
+    if comparison.is_consensus and sources["source"].nunique() < 3:
+        lines.append(
+            "With fewer than three sources nobody can tell which is right; add others, or give --against."
+        )
+    return lines

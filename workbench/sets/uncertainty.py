@@ -1,0 +1,126 @@
+"""The two uncertainties of a prediction: that of the property, and that of a new measurement of it.
+
+They are eqs 8 and 9 of docs/uncertainty.md.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import stdtrit
+
+from workbench.chemistry.constants import Array
+from workbench.chemistry.quantities import tagged
+from workbench.models.base import Bounds, Model, Values
+from workbench.models.states import States
+from workbench.models.typical_errors import ErrorTerms
+from workbench.sets.domain import Box, coordinate, is_concentration
+from workbench.sets.parameter_file import Covariance, LeftOut, NewLaboratory, ParameterFile
+
+_LOST_OVER_ROOT_MOLALITY = 0.3
+
+
+def steps_beyond(box: Box, states: States, lost_over: Mapping[str, float]) -> Array:
+    """How far each state is outside the box, in steps that each cost the trust in a published set."""
+    squares = states.full(0.0)
+    for name, limits in box.items():
+        step = _LOST_OVER_ROOT_MOLALITY if is_concentration(name) else lost_over.get(name, np.inf)
+        values = coordinate(name, states[name])
+        squares += ((values - np.clip(values, *coordinate(name, np.array(limits)))) / step) ** 2
+    return np.sqrt(squares)
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    model: Model
+    values: Values
+    fitted: Array  # a root of the covariance of the fitted parameters, with a row for every parameter
+    assumed: Array  # likewise of those that were held or dropped, less what the fitted ones make up for
+    misfit: Mapping[str, float]  # by quantity, as a multiple of its usual shape
+    measured_only_at: Box  # inputs along which nothing says how the set goes on
+    new_laboratory: NewLaboratory | None
+
+    @classmethod
+    def of(cls, stored: ParameterFile, model: Model, values: Values) -> "Uncertainty":
+        def in_full(part: Covariance | LeftOut | None) -> Array:
+            root = np.zeros((len(model.names), len(part.root[0]) if part and part.root else 0))
+            if part and part.root:
+                root[[model.names.index(name) for name in part.names]] = part.root
+            return root
+
+        rest = stored.uncertainty or LeftOut()
+        roots = in_full(stored.covariance), in_full(rest)
+        return cls(model, values, *roots, rest.misfit, rest.measured_only_at, stored.new_laboratory)
+
+    @cached_property
+    def root(self) -> Array:
+        """Of all that is uncertain in the parameters, with no more columns than there are of them."""
+        both = np.hstack([self.fitted, self.assumed])
+        rows = np.flatnonzero(both.any(axis=1))
+        if both.shape[1] <= len(rows):
+            return both
+        root = np.zeros((len(both), len(rows)))
+        root[rows] = np.linalg.qr(both[rows].T, mode="r").T
+        return root
+
+    def misfit_multiple(self, states: States, quantity: str, errors: ErrorTerms) -> Array:
+        """What no parameter describes, in units of its usual shape.
+
+        A quantity that was not fitted is taken to be followed as badly as the worst that was.
+        """
+        misfit = self.misfit.get(quantity, max(self.misfit.values(), default=0.0) if errors.sized else 0.0)
+        if not self.measured_only_at or not errors.sized:
+            return states.full(misfit)
+        return np.hypot(misfit, steps_beyond(self.measured_only_at, states, errors.lost_over))
+
+    def standard(self, states: States, quantity: str, level: Array) -> Array:
+        """Of the property itself."""
+        errors = self.model.error_terms(states, quantity, level)
+        moves = self.model.jacobian(self.values, states, quantity) @ self.root
+        beyond = self.misfit_multiple(states, quantity, errors) * errors.misfit
+        return np.sqrt(np.einsum("ij,ij->i", moves, moves) + beyond**2)
+
+    def of_laboratory(self, quantity: str, errors: ErrorTerms) -> Array:
+        """The standard deviation of a new laboratory's errors."""
+        fitted = self.new_laboratory.multipliers if self.new_laboratory else {}
+        # A quantity that was not fitted is taken to be as uncertain, for its kind, as the worst that was.
+        worst = max(fitted.values(), key=lambda multipliers: multipliers.get("scatter", 0.0), default={})
+        multipliers = fitted.get(quantity, worst if errors.sized else {})
+        terms = errors.systematic | {"scatter": errors.scatter}
+        return np.sqrt(sum((multipliers.get(name, 0.0) * size) ** 2 for name, size in terms.items()))
+
+    @cached_property
+    def coverage_factor(self) -> float:
+        return (
+            float(stdtrit(self.new_laboratory.degrees_of_freedom, 0.975)) if self.new_laboratory else np.nan
+        )
+
+    def half_width(self, states: States, quantity: str, level: Array) -> Array:
+        """Of the 95 % interval for a new laboratory's measurement."""
+        laboratory = self.of_laboratory(quantity, self.model.error_terms(states, quantity, level))
+        return self.coverage_factor * np.hypot(self.standard(states, quantity, level), laboratory)
+
+    def columns(self, states: States, predicted: dict[str, Array]) -> dict[str, Array]:
+        """`_low` and `_high` for what is measured, and `u_` for all that is predicted."""
+        if self.new_laboratory is None:
+            return {}
+        model = self.model
+        measurable = [name for name in model.interval_quantities if name in predicted]
+        errors = {name: model.error_terms(states, name, predicted[name]) for name in measurable}
+        multiples = {name: self.misfit_multiple(states, name, errors[name]) for name in measurable}
+        beyond = {name: multiples[name] * errors[name].misfit for name in measurable}
+        beyond |= model.derived_misfit(multiples, beyond, states, predicted)
+        variances = model.variances(self.values, states, self.root, predicted)
+        u = {name: np.sqrt(variances[name] + beyond.get(name, 0.0) ** 2) for name in predicted}
+        bounds: Bounds = {}
+        for name in measurable:
+            half = self.coverage_factor * np.hypot(u[name], self.of_laboratory(name, errors[name]))
+            bounds[name] = predicted[name] - half, predicted[name] + half
+        bounds |= model.derived_bounds(bounds, states)
+        limits = {
+            tagged(name, side): end
+            for name, ends in bounds.items()
+            for side, end in zip(("low", "high"), ends, strict=True)
+        }
+        return limits | {f"u_{name}": np.where(np.isfinite(predicted[name]), u[name], np.nan) for name in u}
