@@ -6,18 +6,36 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """Bad input. The message gives the place, the cause and the remedy."""
+    """Bad input. The message gives the place, the cause and the remedy.
+
+    Args:
+        cause: What is wrong.
+        remedy: What to do about it.
+        file, rows, column: Where it is, as far as that is known.
+
+    Example:
+        >>> str(InputError("the cell is empty", "Fill it in.", file="a.csv", rows=[3]))
+        'a.csv, row 3: the cell is empty. Fill it in.'
+    """
 
     def __init__(
         self, cause: str, remedy: str = "", *, file: object = "", rows: Iterable[int] = (), column: str = ""
     ) -> None:
         place = [str(file), name_rows(rows), f"column {column!r}" if column else ""]
         where = ", ".join(part for part in place if part)
+        self.cause, self.remedy = cause, remedy
         super().__init__(f"{where + ': ' if where else ''}{cause}. {remedy}".strip())
 
 
 class WorkbenchWarning(UserWarning):
-    """Something was assumed, left out or extrapolated."""
+    """Something was assumed, left out or extrapolated.
+
+    Example:
+        >>> with warnings.catch_warnings(action="error", category=WorkbenchWarning):
+        ...     workbench.load_parameters("rowland-cacl2").predict(T_K=298.15, p_MPa=0.1, m_mol_kg=9)
+        Traceback (most recent call last):
+        workbench.errors.WorkbenchWarning: 1 state outside the range of rowland-cacl2 ...
+    """
 
 
 def warn(message: str) -> None:

@@ -45,9 +45,13 @@ def decode(raw: bytes, file: object, encoding: str | None = None) -> tuple[str, 
                 f"cannot be read as {encoding} ({error})", "Name its encoding with --encoding.", file=file
             ) from None
         encoding, text = _guess(raw)
-        notice = f"not UTF-8; read as {encoding} (if names look wrong, save it as UTF-8 or give --encoding)"
+        notice = guessed_encoding(encoding)
     text = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     return _without_code_fence(text), notice
+
+
+def guessed_encoding(encoding: str) -> str:
+    return f"not UTF-8; read as {encoding} (if names look wrong, save it as UTF-8 or give --encoding)"
 
 
 def _marked_encoding(raw: bytes) -> str | None:

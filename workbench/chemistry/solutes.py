@@ -56,7 +56,24 @@ ANIONS = _ions(
         -4: "Fe(CN)6 ferrocyanide, P2O7 pyrophosphate",
     }
 )
-_SPELLINGS = {"sulph": "sulf", "cesium": "caesium", "aluminum": "aluminium", "hydrochloricacid": "hcl"}
+_SPELLINGS = {
+    "sulph": "sulf",
+    "cesium": "caesium",
+    "aluminum": "aluminium",
+    "hydrogencarbonate": "bicarbonate",
+    "hydrogensulfate": "bisulfate",
+    "methanoate": "formate",
+    "ethanoate": "acetate",
+    "ferrous": "ironii",
+    "cupric": "copperii",
+    "hydrochloricacid": "hcl",
+    "hydrobromicacid": "hbr",
+    "hydroiodicacid": "hi",
+    "nitricacid": "hno3",
+    "perchloricacid": "hclo4",
+    "sulfuricacid": "h2so4",
+}
+_ROMAN = {1: "I", 2: "II", 3: "III", 4: "IV"}
 
 
 @dataclass(frozen=True)
@@ -106,7 +123,7 @@ def _key(text: str) -> str:
     key = re.sub(r"\(aq\)|[\s_()\[\]-]", "", unicodedata.normalize("NFKC", text).lower())
     for variant, spelling in _SPELLINGS.items():
         key = key.replace(variant, spelling)
-    return key
+    return re.sub("ferric(?!yanide)", "ironiii", key)
 
 
 @cache
@@ -116,8 +133,12 @@ def _known() -> dict[str, Solute]:
         for anion in ANIONS:
             salt = Solute(cation, anion)
             names = [salt.formula, cation.name + anion.name]
+            element = cation.name.split("(")[0]
+            names.append(element + _ROMAN[cation.charge] + anion.name)
             if cation.formula != "Fe":  # the only cation here with two charges
-                names.append(cation.name.split("(")[0] + anion.name)
+                names.append(element + anion.name)
+            if anion.formula.endswith("COO") and cation.formula != "H":  # as in CH3COONa
+                names.append(f"{anion.formula}{salt.nu_anion if salt.nu_anion > 1 else ''}{cation.formula}")
             for name in names:
                 known.setdefault(_key(name), salt)
     return known

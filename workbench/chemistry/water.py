@@ -1,5 +1,6 @@
 """Liquid water over arrays. Every function takes the liquid root, also below the saturation pressure."""
 
+from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
@@ -98,39 +99,44 @@ def saturation_pressure(T: ArrayLike) -> Array:
     return np.exp(_log_saturation_pressure()(np.asarray(T, dtype=float)))
 
 
+class Fault(NamedTuple):
+    bad: Array
+    cause: str
+    remedy: str
+    column: str
+
+
+def not_liquid(T: Array, p: Array, ion_molality: Array) -> Iterator[Fault]:
+    """Each way in which some of these states are no liquid that is known."""
+    low, high = T_LIMITS
+    if (bad := T < low).any():
+        cause = f"the temperature is below {low:g} K, where the equations for water end"
+        yield Fault(bad, cause, "If it is in °C, write it like 25C, or t/°C in a header.", "T_K")
+    if (bad := T > high).any():
+        cause = f"the temperature is outside the range of liquid water, {low:g} to {high:g} K"
+        yield Fault(bad, cause, "Check its unit.", "T_K")
+    if (bad := (p <= 0) | (p > P_LIMIT)).any():
+        yield Fault(bad, f"the pressure is not between 0 and {P_LIMIT:g} MPa", "Check its unit.", "p_MPa")
+    lowering = np.exp(-_LARGEST_OSMOTIC_COEFFICIENT * ion_molality.clip(0) / WATER_MOLALITY)
+    if (bad := (p > ONE_ATMOSPHERE * 1.001) & (p < 0.98 * lowering * saturation_pressure(T))).any():
+        cause = "the pressure is below the saturation pressure, so the solution would be steam"
+        yield Fault(bad, cause, "Check the unit, or write 'sat' for the saturation pressure.", "p_MPa")
+
+
+def at_least_saturation(T: Array, p: Array) -> tuple[Array, Array]:
+    """The pressure to use, and where 'at saturation' was meant."""
+    p_sat = saturation_pressure(T)
+    return np.where(p < p_sat, p_sat, p), p < p_sat * (1 - 1e-6)
+
+
 def liquid_pressure(
     T: Array, p: Array, ion_molality: Array, rows: Array, file: object = ""
 ) -> tuple[Array, Array]:
-    """Check that the states are liquid. Returns the pressure to use, and where 'at saturation' was meant."""
-
-    def refuse(bad: Array, column: str, cause: str, remedy: str) -> None:
-        if bad.any():
-            raise InputError(
-                cause.format(T=T[bad][0], p=p[bad][0]), remedy, file=file, rows=rows[bad], column=column
-            )
-
-    low, high = T_LIMITS
-    unit_remedy = "State the unit in the header, as in t/°C, or with --column; --T takes kelvin."
-    refuse(T < low, "T_K", f"{{T:g}} K is below {low:g} K: this looks like °C given as kelvin", unit_remedy)
-    refuse(
-        T > high, "T_K", f"{{T:g}} K is outside the range of liquid water, {low:g} to {high:g} K", unit_remedy
-    )
-    refuse(
-        (p <= 0) | (p > P_LIMIT),
-        "p_MPa",
-        f"{{p:g}} MPa is not between 0 and {P_LIMIT:g} MPa",
-        "Check its unit.",
-    )
-    p_sat = saturation_pressure(T)
-    below = p < p_sat
-    lowered = 0.98 * p_sat * np.exp(-_LARGEST_OSMOTIC_COEFFICIENT * ion_molality / WATER_MOLALITY)
-    refuse(
-        below & (p > ONE_ATMOSPHERE * 1.001) & (p < lowered),
-        "p_MPa",
-        "{p:g} MPa is below the saturation pressure at {T:g} K, so the solution would be steam",
-        "Check the unit, or write 'sat' for the saturation pressure.",
-    )
-    return np.where(below, p_sat, p), p < p_sat * (1 - 1e-6)
+    """`at_least_saturation`, for states that must all be liquid."""
+    for bad, cause, remedy, column in not_liquid(T, p, ion_molality):
+        state = f"at {T[bad][0]:g} K and {p[bad][0]:g} MPa"
+        raise InputError(f"{state} {cause}", remedy, file=file, rows=rows[bad], column=column)
+    return at_least_saturation(T, p)
 
 
 def thermal_properties(state: Liquid) -> tuple[Array, Array, Array]:

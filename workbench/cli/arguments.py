@@ -37,6 +37,10 @@ def _add_reading(parser: argparse.ArgumentParser, constants: bool = True) -> Non
         **pairs,
     )
     if constants:
+        group.add_argument(
+            "--solid", metavar="N=FORMULA", help="name ThermoML's intercomponent compound N", **pairs
+        )
+        group.add_argument("--temperature-scale", choices=["ITS-90", "IPTS-68"], help="IPTS-68 is converted")
         group.add_argument("--source", help="the source's name (default: the file's)")
         group.add_argument("--laboratory", metavar="NAME", help="sources that share one share their errors")
         for flag, what in (
@@ -155,6 +159,9 @@ def build_parser() -> argparse.ArgumentParser:
     reproduce.add_argument("--out", default="reports", metavar="DIR", help="default: reports")
     reproduce.add_argument(
         "--data", metavar="DATA", help="tables of KI, for Rowland & May's Figures 3, 9 and 10", **_MANY
+    )
+    reproduce.add_argument(
+        "--download", action="store_true", help="also the claims that need files from NIST's archive"
     )
     show = command("show", "print a table as it was understood")
     show.add_argument("data", metavar="DATA")

@@ -63,9 +63,18 @@ def _read_options(arguments: Namespace, states: dict[str, list[Any]] | None = No
         raise InputError(f"{several[0]} for a whole table is one value", "Use a point for decimals.")
     options = {
         key: getattr(arguments, key, None)
-        for key in ("sheet", "encoding", "decimal", "source", "laboratory", "use_flagged")
+        for key in (
+            "sheet",
+            "encoding",
+            "decimal",
+            "source",
+            "laboratory",
+            "temperature_scale",
+            "use_flagged",
+        )
     }
     options |= {
+        "solids": dict(getattr(arguments, "solid", ())),
         "columns": dict(arguments.column),
         "constants": dict(arguments.set) | {name: v[0] for name, v in states.items()},
     }
@@ -183,7 +192,11 @@ def _compare(arguments: Namespace) -> None:
 def _reproduce(arguments: Namespace) -> None:
     from workbench.papers.reproduction import reproduce, scorecard
 
-    print_table(scorecard(reproduce(arguments.papers, arguments.out, data=arguments.data)))
+    print_table(
+        scorecard(
+            reproduce(arguments.papers, arguments.out, data=arguments.data, download=arguments.download)
+        )
+    )
     _written(Path(arguments.out, "index.html"))
 
 

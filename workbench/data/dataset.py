@@ -9,6 +9,7 @@ from pydantic import Field
 
 from workbench.chemistry.constants import Array
 from workbench.chemistry.scales import molality_column, mole_fraction, salt_of_column
+from workbench.chemistry.solutes import find_solute
 from workbench.chemistry.units import UNITS
 from workbench.data.readers.cells import NumberReader, decimal_marks
 from workbench.schema import FORMAT_VERSION, Schema
@@ -30,7 +31,8 @@ MEASURED = [
         "solid",
     ),
 ]
-_INTERNAL = ["row", "inconsistent", "differential"]
+UNUSABLE = "unusable"  # a row that not even --use-flagged brings back
+_INTERNAL = ["row", "inconsistent", "differential", UNUSABLE]
 
 
 class Record(Schema):
@@ -45,9 +47,7 @@ class Record(Schema):
     licence: str = ""
     kind: Literal["measured", "smoothed", "generated", ""] = ""
     stated_uncertainty: str = ""
-    temperature_scale: Literal["ITS-90", "IPTS-68", ""] = (
-        ""  # IPTS-68 is converted; the rest is taken as ITS-90
-    )
+    temperature_scale: Literal["ITS-90", "IPTS-68", ""] = ""  # none is taken as ITS-90
     u_rho_by_T: list[tuple[float, float]] = Field(default_factory=list)  # (K, kg/m³), interpolated
     notes: list[str] = Field(default_factory=list)
     columns: dict[str, str] = Field(default_factory=dict)
@@ -56,13 +56,28 @@ class Record(Schema):
 
 @dataclass(frozen=True)
 class Dataset:
+    """Measurements in canonical columns, from `read_dataset` or `bundled_datasets`.
+
+    Attributes:
+        name: That of the file or the bundled dataset.
+        frame: The canonical columns, with `row`, the line or sheet row in the file.
+        record: Its citation, laboratory and stated uncertainty.
+        notices: What was assumed, flagged or passed over.
+        unused: Columns that were not understood, as they were written.
+
+    Example:
+        >>> dataset = workbench.read_dataset("safarov_volume")
+        >>> len(dataset), dataset.solutes
+        (240, ['CaCl2'])
+    """
+
     name: str
-    frame: pd.DataFrame  # canonical columns, and `row`: the line or sheet row in the file
+    frame: pd.DataFrame
     record: Record = field(default_factory=Record)
     notices: list[str] = field(default_factory=list)
     sha256: str = ""
     path: Path | None = None
-    unused: pd.DataFrame = field(default_factory=pd.DataFrame)  # columns not understood, as written
+    unused: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -80,7 +95,7 @@ class Dataset:
     @property
     def solutes(self) -> list[str]:
         names = self.frame["solute"].unique() if "solute" in self.frame else []
-        return list(dict.fromkeys(salt for name in names for salt in name.split("+") if salt))
+        return list(dict.fromkeys(salt for name in names for salt in name.split("+") if find_solute(salt)))
 
     def select(self, solutes: list[str]) -> "Dataset":
         """The rows that hold no other salt than these, with a molality column for each of them."""
@@ -102,12 +117,13 @@ class Dataset:
                 frame = frame.rename(columns={f"{u}ln_gamma_{salt}": f"{u}ln_gamma" for u in ("", "u_")})
         if len(solutes) == 1:
             frame["solute"] = solutes[0]
+        else:  # a row of another system that holds none of its other salt
+            foreign = [name for name in frame["solute"].unique() if set(name.split("+")) - {"", *solutes}]
+            frame.loc[frame["solute"].isin(foreign), "solute"] = "+".join(solutes)
         return replace(self, frame=frame[keep])
 
     def with_columns(self, needed: tuple[str, ...], decimal: str | None = None) -> pd.DataFrame:
-        """The frame with what a model needs beyond it: X, and columns of a user's own model that were
-        left as written.
-        """
+        """The frame with what a model needs beyond it: X, and the columns of a user's own model."""
         frame = self.frame.copy()
         if "m_mol_kg" in frame and "X" in needed and "X" not in frame:
             frame["X"] = mole_fraction(frame["m_mol_kg"])
@@ -119,7 +135,9 @@ class Dataset:
 
     def unused_notice(self, needed: tuple[str, ...] = ()) -> list[str]:
         names = [name for name in self.unused if name.removeprefix("u_") not in needed]
-        return [f"not used: column{'s' * (len(names) > 1)} {', '.join(map(repr, names))}"] if names else []
+        if not names:
+            return []
+        return [f"not used: {'columns' if len(names) > 1 else 'column'} {', '.join(map(repr, names))}"]
 
     def hint(self) -> str:
         """What a table that seems to measure nothing may have meant."""

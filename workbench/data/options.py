@@ -20,8 +20,14 @@ class ReadOptions(Schema):
     sheet: str | None = None
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
+    temperature_scale: Literal["ITS-90", "IPTS-68"] | None = None
+    solids: dict[str, str] = Field(default_factory=dict)  # ThermoML's number of a hydrate → its formula
     columns: dict[str, str] = Field(default_factory=dict)  # header as written → its meaning, or "ignore"
     constants: dict[str, float | str] = Field(default_factory=dict)  # header → the value for every row
+
+
+class StateOptions(ReadOptions):
+    """For a table of states to predict at: every row must be sound, and mol/L needs no density."""
 
 
 def too_large(what: str, limit: int, file: object) -> InputError:

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
@@ -11,26 +12,30 @@ import pandas as pd
 
 from workbench.chemistry.quantities import QUANTITIES
 from workbench.chemistry.solutes import solute_list
+from workbench.data.archive import fetch, is_doi
 from workbench.data.catalogue import record_beside
 from workbench.data.dataset import Dataset, Record
-from workbench.data.options import MAX_FILE_BYTES, ReadOptions
-from workbench.data.readers import screening
-from workbench.data.readers.canonical import canonical_frame
+from workbench.data.options import MAX_FILE_BYTES, ReadOptions, StateOptions
+from workbench.data.readers import side_by_side
+from workbench.data.readers.canonical import canonical_frame, joined
 from workbench.data.readers.cells import Cell
 from workbench.data.readers.headers import OWN, parse_header
 from workbench.data.readers.long_layout import find_header, header_score, read_long
 from workbench.data.readers.measures import clean_text
+from workbench.data.readers.plain_states import plain_states
 from workbench.data.readers.raw_table import RawTable, filled, line_text
 from workbench.data.readers.text_table import HEAD_ROWS, Row, text_rows
 from workbench.data.readers.thermoml import read_thermoml
 from workbench.data.readers.wide_layout import is_wide, read_wide
 from workbench.data.readers.workbook import workbook_rows
 from workbench.errors import InputError, count, suggest, warn
-from workbench.files import decode, read_bytes
+from workbench.files import decode, guessed_encoding, read_bytes
 from workbench.resources import is_bundled, locate
 from workbench.schema import validate
 
 DataLike: TypeAlias = str | Path | Dataset | pd.DataFrame
+_ZIP = b"PK\x03\x04"
+_OTHER_CODE_PAGES = ("cp1251", "cp1253", "gbk", "cp932", "cp949", "cp1252")
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file",
     b"%PDF": "a PDF",
@@ -39,12 +44,27 @@ _OTHER_FORMATS = {
 
 
 def read_dataset(data: DataLike, solute: str | None = None, **options: Any) -> Dataset:
-    """Read a file, a bundled dataset or a DataFrame.
+    """Read a table as `workbench show` does. What was assumed or passed over is issued as warnings.
 
-    `solute` picks that solute's rows, or names the solute of a table that does not. The other options are
-    `source`, `sheet`, `encoding`, `decimal`, `columns` and `constants`. Notices are issued as warnings.
+    Args:
+        data: A file (text, xlsx or ThermoML), a bundled dataset, "doi:…" or a DataFrame.
+        solute: Picks that solute's rows, or names the solute of a table that does not.
+        **options: `source`, `laboratory`, `sheet`, `encoding`, `decimal`, `temperature_scale`, `solids`,
+            `columns` and `constants`, as in a study's [[data]].
+
+    Returns:
+        The dataset.
+
+    Example:
+        >>> frame = pd.DataFrame({"t/°C": [25], "m/(mol/kg)": [1], "osmotic": [0.936]})
+        >>> read_dataset(frame, "NaCl").table[["solute", "T_K"]].to_numpy().tolist()
+        [['NaCl', 298.15]]
     """
-    dataset = read(data, validate(ReadOptions, {"solute": solute, **options}, "options"))
+    return _chosen(data, validate(ReadOptions, {"solute": solute, **options}, "options"))
+
+
+def _chosen(data: DataLike, options: ReadOptions) -> Dataset:
+    dataset, solute = read(data, options), options.solute
     if solute:
         chosen = dataset.select(solute_list(solute))
         if not len(chosen):
@@ -70,11 +90,11 @@ def read(data: DataLike, options: ReadOptions, needed: tuple[str, ...] = ()) -> 
         return data
     if isinstance(data, pd.DataFrame):
         name = options.source or "table"
-        table = _from_rows(_frame_rows(data), options, name)
+        tables = _from_rows(_frame_rows(data), options, name, is_sheet=True)
         digest = hashlib.sha256(pd.util.hash_pandas_object(data).to_numpy().tobytes()).hexdigest()
-        return replace(_dataset(name, [table], options, name, Record()), sha256=digest)
-    path = locate(data, "dataset")
-    file = path.stem if is_bundled(path, "dataset") else path
+        return replace(_dataset(name, tables, options, name, Record()), sha256=digest)
+    path = fetch(str(data)) if is_doi(data) else locate(data, "dataset")
+    file = data if is_doi(data) else path.stem if is_bundled(path, "dataset") else path
     raw, record = read_bytes(path, MAX_FILE_BYTES), record_beside(path)
     options = options.model_copy(
         update={
@@ -82,21 +102,22 @@ def read(data: DataLike, options: ReadOptions, needed: tuple[str, ...] = ()) -> 
             "constants": record.constants | options.constants,
         }
     )
-    notices: list[str] = []
-    if (
-        raw[:400]
-        .replace(b"\0", b"")
-        .lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-        .startswith((b"<?xml", b"<DataReport", b"<!"))
-    ):
-        tables, record, notices = read_thermoml(raw, file)
+    name, notice = clean_text(path.stem), ""
+    start = raw[:400].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    if start.startswith((b"<?xml", b"<DataReport", b"<!")):
+        dataset = read_thermoml(raw, file, name, options)
     else:
         rows, notice = _file_rows(raw, file, options)
-        tables, notices = [_from_rows(rows, options, file)], [notice] if notice else []
-    dataset = _dataset(clean_text(path.stem), tables, options, file, record)
-    return replace(
-        dataset, notices=notices + dataset.notices, sha256=hashlib.sha256(raw).hexdigest(), path=path
-    )
+        try:
+            dataset = _dataset(
+                name, _from_rows(rows, options, file, raw.startswith(_ZIP)), options, file, record
+            )
+        except InputError as error:
+            if notice.startswith("not UTF-8"):
+                raise InputError(f"{error} The file is {notice}") from None
+            raise
+    notices = [notice, *dataset.notices] if notice else dataset.notices
+    return replace(dataset, notices=notices, sha256=hashlib.sha256(raw).hexdigest(), path=path)
 
 
 def _frame_rows(frame: pd.DataFrame) -> Iterator[Row]:
@@ -109,58 +130,80 @@ def _frame_rows(frame: pd.DataFrame) -> Iterator[Row]:
 
 
 def _file_rows(raw: bytes, file: object, options: ReadOptions) -> tuple[Iterator[Row], str]:
-    if raw.startswith(b"PK\x03\x04"):
+    if raw.startswith(_ZIP):
         return workbook_rows(raw, file, options.sheet, lambda head: header_score(head, options) > (1, 2))
     for magic, what in _OTHER_FORMATS.items():
         if raw.startswith(magic):
             raise InputError(f"this is {what}", "Save the table as xlsx, CSV or text.", file=file)
     text, notice = decode(raw, file, options.encoding)
-    return text_rows(text, file, lambda head: header_score(head, options)), notice
+
+    def rows_of(text: str) -> Iterator[Row]:
+        return text_rows(text, file, lambda head: header_score(head, options))
+
+    def understood(encoding: str | None) -> int:
+        with suppress(InputError):
+            head = list(islice(rows_of(decode(raw, file, encoding)[0]), HEAD_ROWS))
+            return header_score(head, options)[1]
+        return -1
+
+    # Where the encoding is a guess, the header is a better witness than the statistics of a few bytes.
+    if notice and (best := max([None, *_OTHER_CODE_PAGES], key=understood)):
+        text, notice = decode(raw, file, best)[0], guessed_encoding(best)
+    return rows_of(text), notice
 
 
-def _from_rows(rows: Iterator[Row], options: ReadOptions, file: object) -> RawTable:
+def _from_rows(rows: Iterator[Row], options: ReadOptions, file: object, is_sheet: bool) -> list[RawTable]:
     head = list(islice(rows, HEAD_ROWS))
     first = next((cells for _, cells in head if filled(cells)), None)
     if first is None:
         raise InputError("it is empty", "Export the table again.", file=file)
     if is_wide(head, options):
-        return read_wide(chain(head, rows), options, file)
-    if not find_header(head, options)[1]:
+        return [read_wide(chain(head, rows), options, file)]
+    index, score = find_header(head, options)
+    if not score:
         raise InputError(
             f"no header was recognised (the first line is {clean_text(line_text(first))[:80]!r})",
             'Name the columns like T/K, p/MPa, m/(mol/kg), rho/(kg/m3), or give --column "Header=T/K".',
             file=file,
         )
-    table = read_long(head, rows, options, file)
-    written = {
-        name.lower(): name for name in [*table.unused, *(column.header.text for column in table.columns)]
-    }
+    if blocks := side_by_side.find_blocks(head, index, options):
+        parts = side_by_side.split([*head, *rows], index, blocks)
+        tables = [read_long(own[:HEAD_ROWS], iter(own[HEAD_ROWS:]), options, file, is_sheet) for own in parts]
+        tables = [table for table in tables if table.rows] or tables
+        tables[0].notices.append(f"read as {len(blocks)} tables side by side")
+    else:
+        tables = [read_long(head, rows, options, file, is_sheet)]
+        tables[0].notices += side_by_side.interleaving_notice([c.header for c in tables[0].columns])
+    _note_meanings(tables, options)
+    return tables
+
+
+def _note_meanings(tables: list[RawTable], options: ReadOptions) -> None:
+    names = [name for t in tables for name in [*t.unused, *(column.header.text for column in t.columns)]]
+    written = {name.lower(): name for name in names}
     for name, meant in options.columns.items():
         if name.strip().lower() not in written and meant != OWN:
-            table.notices.append(
-                f"there is no column {name!r} to give a meaning to. {suggest(name, written.values())}"
-            )
+            hint = suggest(name, written.values())
+            tables[0].notices.append(f"there is no column {name!r} to give a meaning to. {hint}")
         elif meant.lower() == "ignore":
-            table.ignored.add(written[name.strip().lower()])
-    return table
+            for table in tables:
+                table.ignored.add(written[name.strip().lower()])
 
 
 def _dataset(
     name: str, tables: list[RawTable], options: ReadOptions, file: object, record: Record
 ) -> Dataset:
-    frame = pd.concat(
-        [canonical_frame(table, options, record, file, name) for table in tables], ignore_index=True
+    return joined(
+        name, [canonical_frame(table, options, record, file, name) for table in tables], tables, record
     )
-    for column in frame.columns.intersection(["solid", "reference_salt", "inconsistent"]):
-        frame[column] = frame[column].fillna("")
-    notices = [notice for table in tables for notice in table.notices]
-    notices += screening.repeated_rows(frame)
-    extra = pd.DataFrame(
-        {name: cells for name, cells in tables[0].unused.items() if name not in tables[0].ignored},
-        dtype=object,
-    )
-    return Dataset(name, frame, record, list(dict.fromkeys(notices)), unused=extra)
 
 
-def read_states(data: DataLike, solutes: list[str], options: dict[str, Any]) -> Dataset:
-    return read_dataset(data, "+".join(solutes), **options)
+def read_states(data: DataLike, solutes: list[str], options: dict[str, Any]) -> Dataset | pd.DataFrame:
+    """A table of states to predict at."""
+    if (
+        not options
+        and isinstance(data, str | Path)
+        and (plain := plain_states(Path(data), solutes)) is not None
+    ):
+        return plain
+    return _chosen(data, validate(StateOptions, {"solute": "+".join(solutes), **options}, "options"))

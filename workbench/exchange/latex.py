@@ -18,6 +18,11 @@ _ESCAPES = {character: "\\" + character for character in "&%$#_{}"} | {
     "ψ": r"$\psi$",
     "φ": r"$\phi$",
     "ρ": r"$\rho$",
+    "γ": r"$\gamma$",
+    "β": r"$\beta$",
+    "±": r"$\pm$",
+    "²": "$^2$",
+    "³": "$^3$",
     "−": "$-$",
 }
 

@@ -1,5 +1,6 @@
 """CSV that a spreadsheet can open safely."""
 
+import io
 from typing import TextIO
 
 import pandas as pd
@@ -8,6 +9,7 @@ from workbench.progress import track
 from workbench.sets.parameter_set import ParameterSet
 
 _BLOCK = 50_000
+_MANY_ROWS = 20_000  # from here on, polars repays the time that it takes to load
 
 
 def _as_text(cell: object) -> object:
@@ -15,7 +17,32 @@ def _as_text(cell: object) -> object:
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
+def _write_numbers(frame: pd.DataFrame, stream: TextIO, digits: int) -> None:
+    import polars
+    from polars import selectors
+
+    table = polars.DataFrame(
+        {str(_as_text(name)): frame[name].to_numpy() for name in frame}, nan_to_null=True
+    )
+    shown = (
+        selectors.float().round_sig_figs(digits),
+        selectors.boolean().replace_strict({True: "True", False: "False"}),
+    )
+    stream.flush()
+    for start in track(range(0, len(table), _BLOCK), "Writing"):
+        block, target = table.slice(start, _BLOCK).with_columns(*shown), getattr(stream, "buffer", None)
+        if target is None:
+            stream.write(block.write_csv(include_header=start == 0))
+        else:
+            text = io.BytesIO()
+            block.write_csv(text, include_header=start == 0)
+            target.write(text.getbuffer())
+
+
 def write_csv(frame: pd.DataFrame, stream: TextIO, digits: int = 10) -> None:
+    if len(frame) > _MANY_ROWS and digits <= 15 and all(kind.kind in "fiub" for kind in frame.dtypes):
+        _write_numbers(frame, stream, digits)
+        return
     for start in track(range(0, max(len(frame), 1), _BLOCK), "Writing"):
         block = frame.iloc[start : start + _BLOCK]
         text = {name: block[name].map(_as_text) for name in block if block[name].dtype.kind not in "fiub"}

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from workbench.chemistry.solutes import solute, solute_list
-from workbench.data.dataset import Dataset, add_flag
+from workbench.data.dataset import UNUSABLE, Dataset, add_flag, molality_columns
 from workbench.data.readers.screening import flag_tables_given_twice
 from workbench.errors import InputError, count, name_rows, suggest, warn
 from workbench.fitting.study import DataEntry, Rows, Study
@@ -76,7 +76,11 @@ def joined_table(datasets: list[Dataset], entries: list[DataEntry], needed: tupl
             .replace("", dataset.record.laboratory)
         )
         frame["laboratory"] = entry.laboratory or named.where(named != "", frame["source"])
-        frames.append(frame.assign(dataset=dataset.name, weight=entry.weight, use_flagged=entry.use_flagged))
+        unusable = frame.pop(UNUSABLE).eq(True) if UNUSABLE in frame else pd.Series(False, frame.index)
+        # No model is asked about such a state.
+        frame.loc[unusable, frame.columns.intersection(["T_K", "X", *molality_columns(frame)])] = np.nan
+        frame["use_flagged"] = entry.use_flagged & ~unusable
+        frames.append(frame.assign(dataset=dataset.name, weight=entry.weight))
     table = pd.concat(frames, ignore_index=True)
     for name in table.columns.intersection(_TEXT_COLUMNS):
         table[name] = table[name].fillna("")

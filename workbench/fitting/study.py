@@ -9,6 +9,7 @@ from typing import Any, Literal
 import tomli_w
 from pydantic import AliasChoices, Field, NonNegativeFloat, PositiveFloat, field_validator
 
+from workbench.data.archive import is_doi
 from workbench.data.catalogue import read_toml
 from workbench.data.options import ReadOptions
 from workbench.exchange.phreeqc_database import is_database
@@ -125,11 +126,7 @@ class Study(Schema):
 
 def is_study(name: object) -> bool:
     """Whether this stands for a study, and not for tables. An unknown bare name is taken for a study."""
-    if (
-        not isinstance(name, str | Path)
-        or str(name) in bundled("dataset")
-        or str(name).lower().startswith("doi:")
-    ):
+    if not isinstance(name, str | Path) or str(name) in bundled("dataset") or is_doi(name):
         return False
     path = Path(name)
     if path.suffix.lower() == ".toml" or not path.is_file():
@@ -143,9 +140,7 @@ def load_study(study: str | Path) -> tuple[Study, Path]:
     path = locate(study, "study")
 
     def from_here(name: str, kind: str) -> str:
-        if name.lower().startswith("doi:") or (
-            is_database(name) and kind != "dataset" and not (path.parent / name).is_file()
-        ):
+        if is_doi(name) or (is_database(name) and kind != "dataset" and not (path.parent / name).is_file()):
             return name
         found = locate(name, kind, path.parent)
         return name if is_bundled(found, kind) else str(found)

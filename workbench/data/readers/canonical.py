@@ -1,19 +1,31 @@
 """From a raw table to the canonical columns."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from workbench.chemistry import scales, water
-from workbench.chemistry.constants import ONE_ATMOSPHERE, Array
+from workbench.chemistry.constants import ONE_ATMOSPHERE, ZERO_CELSIUS, Array
 from workbench.chemistry.solids import solid
-from workbench.chemistry.solutes import solute
-from workbench.data.dataset import CRITICAL, MEASURED, VOLUMETRIC, Record, add_flag, molality_columns
-from workbench.data.options import ReadOptions
+from workbench.chemistry.solutes import find_solute, solute
+from workbench.chemistry.temperature_scales import from_ipts68
+from workbench.data.dataset import CRITICAL, MEASURED, VOLUMETRIC, Dataset, Record, add_flag, molality_columns
+from workbench.data.options import ReadOptions, StateOptions
 from workbench.data.readers import screening
-from workbench.data.readers.composition import Composition
-from workbench.data.readers.headers import CONCENTRATION, example, suspected_role
+from workbench.data.readers.composition import Composition, molar_masses
+from workbench.data.readers.faults import Faults
+from workbench.data.readers.headers import (
+    CONCENTRATION,
+    DEPRESSION,
+    FREEZING_POINT,
+    IONIC_STRENGTH,
+    SHARE_OF_FIRST,
+    SHARE_OF_SECOND,
+    example,
+    suspected_role,
+)
 from workbench.data.readers.measures import Measure, read_columns
 from workbench.data.readers.raw_table import RawTable
 from workbench.errors import InputError, name_rows
@@ -38,7 +50,16 @@ def canonical_frame(
     """Notices are added to the table's."""
     if not table.rows:
         raise InputError("there are no rows of data under the header", "Check the export.", file=file)
-    measures, texts = read_columns(table, options, file)
+    faults = Faults(np.array(table.rows), file, strict=isinstance(options, StateOptions))
+    for (cause, remedy), indices in table.faults.items():
+        every = np.arange(len(table.rows))
+        faults.add(np.isin(every, indices), cause, remedy, among=every >= 0)
+    measures, texts = read_columns(table, options, faults)
+    measures = [_as_temperature(measure, texts, table) for measure in measures]
+    if sum(measure.header.role == "T_K" for measure in measures) > 1:
+        raise InputError(
+            "it gives both a temperature and a freezing point", "Leave one out with --column.", file=file
+        )
     if "laboratory" in texts and "source" not in texts and not options.source:
         texts["source"] = texts.pop("laboratory")
     if options.laboratory:
@@ -46,25 +67,59 @@ def canonical_frame(
     frame = pd.DataFrame({"row": table.rows, "source": source, "flag": ""} | texts)
     frame["source"] = options.source or frame["source"].replace("", source)
     for measure in measures:
-        if measure.header.role != CONCENTRATION:
-            screening.check_magnitude(measure, frame["row"], file)
+        if measure.header.role not in (CONCENTRATION, IONIC_STRENGTH, SHARE_OF_FIRST, SHARE_OF_SECOND):
+            screening.check_magnitude(measure, faults)
             _add_measure(frame, measure)
+    if (options.temperature_scale or record.temperature_scale) == "IPTS-68":
+        for name in frame.columns.intersection(["T_K", "Tc_K"]):
+            frame[name] = from_ipts68(frame[name].to_numpy())
+        table.notices.append("temperatures were converted from IPTS-68 to ITS-90")
     if record.u_rho_by_T and "T_K" in frame:
         frame["u_rho_kg_m3"] = np.interp(frame["T_K"], *np.transpose(record.u_rho_by_T))
     _refuse_unread_states(frame, table, file)
-    composition = Composition(frame, file, options.solute)
+    composition = Composition(frame, faults, options.solute)
     composition.add(measures)
     table.notices += composition.notices
     if "solid" in frame:
-        _name_solids(frame, file)
+        _name_solids(frame, faults)
     if "T_K" in frame and frame.columns.intersection(CRITICAL).empty:
-        _settle_pressure(frame, measures, table, file)
+        _settle_pressure(frame, measures, table, faults)
     if not frame.columns.intersection(CRITICAL).empty and "m_mol_kg" in frame and "X" not in frame:
         frame["X"] = scales.mole_fraction(frame["m_mol_kg"])
-    _flag_incomplete(frame, table.notices)
+    table.notices += faults.flag(frame)
+    _flag_incomplete(frame, ~faults.unusable, table.notices)
     if not frame.columns.intersection(VOLUMETRIC).empty:
-        _complete_volumes(frame, table.notices, file)
+        _complete_volumes(frame, ~faults.unusable, table.notices, file)
     return frame
+
+
+def joined(name: str, frames: list[pd.DataFrame], tables: list[RawTable], record: Record) -> Dataset:
+    """One dataset from the tables of a file, and the frames made of them."""
+    frame = pd.concat(frames, ignore_index=True)
+    for column in frame.columns.intersection(["solid", "reference_salt", "inconsistent", "solute"]):
+        frame[column] = frame[column].fillna("")
+    notices = [notice for table in tables for notice in table.notices] + screening.repeated_rows(frame)
+    unused = [
+        pd.DataFrame(
+            {k: cells for k, cells in t.unused.items() if k not in t.ignored},
+            range(len(t.rows)),
+            dtype=object,
+        )
+        for t in tables
+    ]
+    return Dataset(
+        name, frame, record, list(dict.fromkeys(notices)), unused=pd.concat(unused, ignore_index=True)
+    )
+
+
+def _as_temperature(measure: Measure, texts: dict[str, Array], table: RawTable) -> Measure:
+    """A freezing point is the temperature of a solution saturated with ice."""
+    role = measure.header.role
+    if role not in (FREEZING_POINT, DEPRESSION):
+        return measure
+    texts.setdefault("solid", np.full(len(table.rows), "ice", dtype=object))
+    values = measure.values if role == FREEZING_POINT else ZERO_CELSIUS - np.abs(measure.values)
+    return replace(measure, header=replace(measure.header, role="T_K"), values=values)
 
 
 def _add_measure(frame: pd.DataFrame, measure: Measure) -> None:
@@ -73,7 +128,8 @@ def _add_measure(frame: pd.DataFrame, measure: Measure) -> None:
         add_flag(frame, values > 0, "a lower bound, not a value")
         return
     if name == "gamma":
-        name, values, u = "ln_gamma", np.log(values), u / values
+        positive = np.where(values > 0, values, np.nan)
+        name, values, u = "ln_gamma", np.log(positive), u / positive
     if name == "ln_gamma" and measure.header.salt:
         name = f"ln_gamma_{measure.header.salt}"
     frame[name] = values
@@ -96,19 +152,20 @@ def _refuse_unread_states(frame: pd.DataFrame, table: RawTable, file: object) ->
             )
 
 
-def _name_solids(frame: pd.DataFrame, file: object) -> None:
+def _name_solids(frame: pd.DataFrame, faults: Faults) -> None:
     names = {}
     for text in frame["solid"].unique():
         try:
-            parts = [part for part in re.split(r"[+,;&]| and ", text) if part.strip(" -")]
+            parts = [part for part in re.split(r"[+;&]|,(?!\s*\w+hydrate)| and ", text) if part.strip(" -")]
             names[text] = "+".join(solid(part).formula for part in parts)
         except InputError as error:
-            rows = frame["row"][frame["solid"] == text]
-            raise InputError(str(error).rstrip("."), file=file, rows=rows, column="solid") from None
+            names[text] = ""
+            faults.add((frame["solid"] == text).to_numpy(), error.cause, error.remedy, "solid")
     frame["solid"] = frame["solid"].map(names)
 
 
-def _settle_pressure(frame: pd.DataFrame, measures: list[Measure], table: RawTable, file: object) -> None:
+def _settle_pressure(frame: pd.DataFrame, measures: list[Measure], table: RawTable, faults: Faults) -> None:
+    file = faults.file
     T, rows = frame["T_K"].to_numpy(), frame["row"].to_numpy()
     by_role = {measure.header.role: measure for measure in measures}
     if "p_MPa" in by_role:
@@ -124,8 +181,18 @@ def _settle_pressure(frame: pd.DataFrame, measures: list[Measure], table: RawTab
                     )
         table.notices.append("no pressure is given; taken as 1 atm (give another with --p)")
         p = np.full(len(frame), ONE_ATMOSPHERE)
-    screening.check_celsius(by_role["T_K"], p, rows, file)
-    frame["p_MPa"], raised = water.liquid_pressure(T, p, _ion_molality(frame), rows, file)
+    screening.check_temperature(by_role["T_K"], p, faults)
+    for fault in water.not_liquid(T, p, _ion_molality(frame)):
+        written = by_role[fault.column].header.text if fault.column in by_role else ""
+        faults.add(fault.bad, fault.cause, fault.remedy, written)
+    settled, raised = water.at_least_saturation(T, p)
+    frame["p_MPa"], raised = np.where(faults.unusable, p, settled), raised & ~faults.unusable
+    if raised.any() and "p_MPa" in by_role and not _measured(frame) and not faults.strict:
+        name, unit = by_role["p_MPa"].header.text, by_role["p_MPa"].unit.label
+        table.notices.append(
+            f"nothing is measured, and {name!r} is below water's saturation pressure; if it is the solution's "
+            f'vapour pressure, give --column "{name}=psat/{unit}"'
+        )
     if raised.any():
         table.notices.append(
             f"{name_rows(rows[raised])}: the pressure is below water's saturation pressure; taken as "
@@ -141,32 +208,34 @@ def _ion_molality(frame: pd.DataFrame) -> Array:
         )
         total += (
             frame[column].to_numpy()
-            * names.map({n: solute(n).nu if n else 3 for n in names.unique()}).to_numpy()
+            * names.map({n: solute(n).nu if find_solute(n) else 3 for n in names.unique()}).to_numpy()
         )
     return total
 
 
-def _flag_incomplete(frame: pd.DataFrame, notices: list[str]) -> None:
+def _measured(frame: pd.DataFrame) -> list[str]:
+    return [name for name in frame if name in MEASURED or name.startswith("ln_gamma")]
+
+
+def _flag_incomplete(frame: pd.DataFrame, usable: Array, notices: list[str]) -> None:
     lacking = {
         name: frame[name].isna() for name in ["T_K", "p_MPa", *molality_columns(frame)] if name in frame
     }
     if "solute" in frame and (frame["solute"] != "").any():
         lacking["solute"] = frame["solute"] == ""
-    measured = [name for name in frame if name in MEASURED or name.startswith("ln_gamma")]
-    if measured:
+    if measured := _measured(frame):
         lacking["measured value"] = (frame[measured].isna() | frame[measured].isin([""])).all(axis=1)
     for name, missing in lacking.items():
+        missing &= usable & ~((name == "measured value") & (frame["flag"] != "") & ("solid" in frame))
         if missing.any():
             add_flag(frame, missing, f"no {name}")
             notices.append(f"{name_rows(frame['row'][missing])}: flagged, having no {name}")
 
 
-def _complete_volumes(frame: pd.DataFrame, notices: list[str], file: object) -> None:
+def _complete_volumes(frame: pd.DataFrame, usable: Array, notices: list[str], file: object) -> None:
     """Density and φV from whichever was given, with their uncertainties."""
     if "T_K" not in frame:
-        raise InputError(
-            "no temperature is given", "Add a column such as T/K, or give --T in kelvin.", file=file
-        )
+        raise InputError("no temperature is given", "Add a column such as T/K, or give --T.", file=file)
     if not molality_columns(frame):
         raise InputError(
             "no concentration is given", "Add a column such as m/(mol/kg), or give --m.", file=file
@@ -185,7 +254,8 @@ def _complete_volumes(frame: pd.DataFrame, notices: list[str], file: object) -> 
         )
 
     m, M = _total_molality_and_molar_mass(frame)
-    rho_water = water.density(frame["T_K"], frame["p_MPa"])
+    rho_water = water.density(frame["T_K"].where(usable), frame["p_MPa"].where(usable))
+    m = np.where(usable, m, np.nan)
     forms = {
         "rho_kg_m3": given("rho_kg_m3"),
         "rho_minus_rho_water_kg_m3": rho_water + given("rho_minus_rho_water_kg_m3"),
@@ -204,8 +274,7 @@ def _complete_volumes(frame: pd.DataFrame, notices: list[str], file: object) -> 
 
 def _total_molality_and_molar_mass(frame: pd.DataFrame) -> tuple[Array, Array]:
     if "m_mol_kg" in frame:
-        masses = {name: solute(name).molar_mass for name in frame["solute"].unique() if name}
-        return frame["m_mol_kg"].to_numpy(), frame["solute"].map(masses).to_numpy(dtype=float)
+        return frame["m_mol_kg"].to_numpy(), molar_masses(frame["solute"]).to_numpy()
     columns = molality_columns(frame)
     m = frame[columns].to_numpy()
     M = [solute(scales.salt_of_column(column) or "").molar_mass for column in columns]

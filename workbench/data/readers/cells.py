@@ -15,6 +15,7 @@ from workbench.chemistry.units import Unit, find_unit
 from workbench.errors import InputError, name_rows
 
 Cell = str | float  # a workbook's numbers arrive as numbers
+UNCALCULATED = "\1"  # stands for a formula whose result was never stored
 SATURATION = ("sat", "sat.", "psat", "p_sat", "saturation")
 _MISSING = {"", "-", "--", "—", "...", "nan", "na", "n/a", "n.a.", "n.d.", "nd", "null", "none", "?"}
 _DIGITS = r"(?:\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d+)?|\d[\d.,]*|[.,]\d+)"
@@ -25,6 +26,10 @@ _NUMBER = re.compile(
 _FOOTNOTE = re.compile(r"(?:\s*[*†‡§¶]+|[a-e]|\s*\([a-z]\)|\s*\[\w{1,2}\]|\s*[ᵃᵇᶜᵈᵉᶠᵍ]+|(?<=\d)[¹²³⁴-⁹])$")
 _TIMES_TEN = re.compile(r"\s*[×x·*]\s*10(?:\^\(?([-−+]?\d+)\)?|([⁻⁺]?[⁰¹²³⁴-⁹]+))")
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+
+
+class _BadCell(InputError):
+    """A fault of one cell, which says nothing of the others."""
 
 
 class Written(NamedTuple):
@@ -43,6 +48,7 @@ class Numbers:
     uncertainties: Array
     at_saturation: Array
     notices: list[str] = field(default_factory=list)
+    unread: dict[str, list[int]] = field(default_factory=dict)  # a cause → the indices of its cells
 
 
 def is_missing(cell: Cell) -> bool:
@@ -105,7 +111,10 @@ class NumberReader:
     table_marks: set[str]
     decimal: str | None = None
 
-    def read(self, cells: Sequence[Cell], rows: Array, column: str, unit: Unit) -> Numbers:
+    def read(
+        self, cells: Sequence[Cell], rows: Array, column: str, unit: Unit, lenient: bool = False
+    ) -> Numbers:
+        """A `lenient` reading lists the cells that are no numbers, and does not refuse them."""
         n = len(cells)
         numbers = Numbers(np.full(n, np.nan), np.full(n, np.nan), np.zeros(n, dtype=bool))
         known_marks = {self.decimal} if self.decimal else self.table_marks
@@ -131,12 +140,18 @@ class NumberReader:
                 try:
                     numbers.values[i], numbers.uncertainties[i], footnote = self._read_text(cell, marks, unit)
                 except InputError as error:
+                    if lenient and isinstance(error, _BadCell):
+                        numbers.unread.setdefault(error.cause, []).append(i)
+                        continue
                     raise InputError(
                         str(error).rstrip("."), file=self.file, rows=[rows[i]], column=column
                     ) from None
                 if footnote:
                     noted["a footnote mark was set aside"].append(rows[i])
-        if (infinite := np.isinf(numbers.values)).any():
+        if (infinite := np.isinf(numbers.values)).any() and lenient:
+            numbers.unread["the value is infinite"] = list(np.flatnonzero(infinite))
+            numbers.values[infinite] = np.nan
+        elif infinite.any():
             raise InputError(
                 "the value is infinite", "Mend the cell.", file=self.file, rows=rows[infinite], column=column
             )
@@ -144,7 +159,7 @@ class NumberReader:
         return numbers
 
     def _read_text(self, cell: str, marks: set[str], unit: Unit) -> tuple[float, float, bool]:
-        not_a_number = InputError(f"{cell[:40]!r} is not a number", "Mend the cell, or empty it.")
+        not_a_number = _BadCell(f"{cell[:40]!r} is not a number", "Mend the cell, or empty it.")
         written = split_number(cell)
         if written is None:
             raise not_a_number
@@ -166,9 +181,7 @@ class NumberReader:
         if own and own.label == "%" and written.plus:
             return value, abs(value) * uncertainty / 100, written.footnote
         if own and own != unit:
-            raise InputError(
-                f"{cell!r} is not in the column's unit, {unit.label}", "Use one unit in a column."
-            )
+            raise _BadCell(f"{cell!r} is not in the column's unit, {unit.label}", "Use one unit in a column.")
         return value, uncertainty, written.footnote
 
     def _mark_for(self, digits: str, column_marks: set[str]) -> str:
@@ -200,7 +213,6 @@ def _read_plain(cells: Sequence[Cell], values: Array) -> list[int]:
                 values[i] = float(cell)
             except ValueError:
                 continue
-    values[[i for i, cell in enumerate(cells) if type(cell) is str and "_" in cell]] = (
-        np.nan
-    )  # float() takes 1_0
+    underscored = [i for i, cell in enumerate(cells) if type(cell) is str and "_" in cell]
+    values[underscored] = np.nan  # float() takes 1_0
     return list(np.flatnonzero(np.isnan(values)))

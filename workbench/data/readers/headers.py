@@ -10,6 +10,12 @@ from workbench.chemistry.units import UNITS, Unit, words
 
 WATER = "H2O"
 CONCENTRATION = "concentration"
+IONIC_STRENGTH, SHARE_OF_FIRST, SHARE_OF_SECOND = (
+    "ionic strength",
+    "y of the first salt",
+    "y of the second salt",
+)
+FREEZING_POINT, DEPRESSION = "freezing point", "freezing-point depression"
 SCALES = (
     "molality",
     "mass fraction",
@@ -53,6 +59,11 @@ _ROLES = {
     "gamma": ("number", "gamma gammaplusminus activitycoefficient meanactivitycoefficient"),
     "ln_gamma": ("number", "lngamma lngammaplusminus"),
     "a_w": ("number", "aw wateractivity activitywater"),
+    IONIC_STRENGTH: ("molality", "i ionicstrength"),
+    SHARE_OF_FIRST: ("number", "ya y1"),
+    SHARE_OF_SECOND: ("number", "y yb y2 ionicstrengthfraction"),
+    FREEZING_POINT: ("temperature", "tf tfreeze freezingpoint freezingtemperature"),
+    DEPRESSION: ("temperature", "deltatf freezingpointdepression"),
     "n_D": ("number", "nd refractiveindex"),
     "is_lower_bound": ("number", "islowerbound"),
 }
@@ -81,6 +92,18 @@ _FILLERS = {
 _FILLERS |= {"aq", "mixture"}
 _UNCERTAINTY = {"uncertainty", "unc", "sd", "std", "stdev", "sigma", "err", "error"}
 _SUPERSCRIPT_POWER = r"^\s*10\s*(?:\^\s*\(?([-−]?\d)\)?|([⁻]?[¹²³⁴⁵⁶]))\s*[·×x*]?|^\s*1(0{2,6})\s*[·×*]?"
+_HALF = r"(?:½|\^?\(?(?:0[.,]5|1/2)\)?|¹[/⁄ᐟ]²)"
+_ROOT_OF_MOLALITY = re.compile(
+    rf"(?:(?P<sign>√|(?i:sqrt))[\s_]*)?\(?m(?:[\s_(]*(?P<salt>[A-Z][A-Za-z\d()]*?))?\)?(?(sign)|{_HALF})"
+    rf"(?:\s*[/,]?\s*[(\[]*mol[/ ·]kg(?:\^?-1|⁻¹)?[)\]]*{_HALF}?[)\]]?)?"
+)
+# What `words` would pass over, though it makes the column a function of the quantity.
+_ARITHMETIC = re.compile(
+    r"[√∛∂∫∑∞′'<>≤≥÷]"
+    r"|^\s*\(?[^\W\d_]{1,3}\)?\s*(?:\^|\*\*)?[({]?(?:[-−]1|⁻¹)(?!\d)"  # T⁻¹
+    r"|^\s*(?:ρ|rho)\s*[/+×·]\s*(?:ρ|rho)"  # a ratio, not a difference
+    r"|^\s*(?:ρ|rho)\s*\*(?!\s*\d)"  # the density of the pure solvent
+)
 
 
 @dataclass(frozen=True)
@@ -92,6 +115,7 @@ class Header:
     part: str = ""  # reference, final or residue
     uncertainty: bool = False
     multiplier: float = 1.0  # 10³Δρ is printed 1000 times its value
+    power: float = 1.0  # to which the cells are raised: 2 under √m
     problem: str = ""  # why the column cannot be used as it stands
     assumed: str = ""
     trusted: bool = False  # the user gave this meaning
@@ -105,11 +129,26 @@ class Header:
 def parse_header(text: str) -> Header | None:
     if len(text) > 120:
         return None
+    if root := _ROOT_OF_MOLALITY.fullmatch(text.strip()):
+        salt = find_solute(root["salt"] or "")
+        if root["salt"] and not salt:
+            return None
+        assumed = "taken as the root of the molality, and squared"
+        return Header(
+            text, CONCENTRATION, UNITS["molkg"], salt.formula if salt else "", power=2, assumed=assumed
+        )
     body, multiplier = _split_power_of_ten(text)
+    if negative := re.match(r"\s*[-−–]\s*(?=\w)", body):  # as in −ln γ
+        body, multiplier = body[negative.end() :], -multiplier
+    if _ARITHMETIC.search(body):
+        return None
     # Only here does case matter: M is mol/L and m is mol/kg.
     symbols = {"M": " mol/L", "mM": " mmol/L", "m": " mol/kg"}
     body = re.sub(r"(?<=\w)\s*[(\[/,]\s*(M|mM|m)\s*[)\]]?\s*$", lambda match: symbols[match[1]], body)
+    body = re.sub(r"(?<=[^\W_])[\s_]+(M|mM)\s*$", lambda match: symbols[match[1]], body)
     found = words(body)
+    if body.strip() == "I":
+        return Header(text, IONIC_STRENGTH, UNITS["molkg"], assumed="taken as the ionic strength in mol/kg")
     uncertainty = bool(found) and (found[0] in ("u", "plusminus") or not _UNCERTAINTY.isdisjoint(found))
     if uncertainty:
         found = [word for word in found if word not in _UNCERTAINTY | {"u", "plusminus", "standard"}]
@@ -191,7 +230,11 @@ def _interpret(text: str, name_words: list[str], unit: Unit | None, salt: str, p
         return Header(text, role)
     if role and role not in TEXT_ROLES:
         wrong_kind = unit and unit.kind != _ROLES[role][0]
-        return None if wrong_kind or part or (name == "d" and not unit) else _measured(text, role, unit, salt)
+        return (
+            None
+            if wrong_kind or part or (name in ("d", "i") and not unit)
+            else _measured(text, role, unit, salt)
+        )
     if name in _CONCENTRATION_NAMES and (name or salt or (unit and unit.kind in SCALES[:-1])):
         return _concentration(text, name, unit, salt, part)
     return None
@@ -226,6 +269,8 @@ def _concentration(text: str, name: str, unit: Unit | None, salt: str, part: str
         return None
     if implied and implied.kind != unit.kind and not (name == "m" and text.strip().startswith("M")):
         return replace(header, problem=f"the name means {implied.kind} but the unit means {unit.kind}")
+    if unit.label in ("g/kg", "ppm"):
+        return replace(header, assumed="taken as a share of the solution's mass, not of the water's")
     return header
 
 

@@ -6,7 +6,7 @@ from itertools import chain, islice
 
 from workbench.chemistry.units import find_unit
 from workbench.data.options import MAX_COLUMNS, ReadOptions, too_large
-from workbench.data.readers.cells import Cell, is_missing, is_number
+from workbench.data.readers.cells import UNCALCULATED, Cell, is_missing, is_number
 from workbench.data.readers.headers import OWN, TEXT_ROLES, Header
 from workbench.data.readers.raw_table import (
     Column,
@@ -18,6 +18,7 @@ from workbench.data.readers.raw_table import (
     filled,
     line_text,
     meaning,
+    uncalculated,
 )
 from workbench.data.readers.text_table import UNALIGNED, Row
 from workbench.errors import InputError, name_rows
@@ -55,7 +56,10 @@ def header_score(head: list[Row], options: ReadOptions) -> tuple[int, int]:
     return int(any(any(map(is_number, cells)) for cells in below) and score > 0), score
 
 
-def read_long(head: list[Row], rest: Iterator[Row], options: ReadOptions, file: object) -> RawTable:
+def read_long(
+    head: list[Row], rest: Iterator[Row], options: ReadOptions, file: object, is_sheet: bool
+) -> RawTable:
+    """In a sheet, a cell cannot have been split by a stray separator."""
     index, _ = find_header(head, options)
     names = [cell_text(cell) for cell in head[index][1]]
     while names and not names[-1]:
@@ -71,7 +75,7 @@ def read_long(head: list[Row], rest: Iterator[Row], options: ReadOptions, file: 
         headers = _with_units(names, headers, head[start], options, file)
         repeats.append(line_text(head[start][1]))
         start += 1
-    body = _Body(headers, repeats, options, file)
+    body = _Body(headers, repeats, options, file, is_sheet)
     for row in head[:index]:
         body.note_text(*row)
     body.read(chain(islice(head, start, None), rest))
@@ -123,8 +127,15 @@ class _Body:
     """Sorts the rows under the header into data and text, and accounts for every one."""
 
     def __init__(
-        self, headers: list[Header | None], repeats: list[str], options: ReadOptions, file: object
+        self,
+        headers: list[Header | None],
+        repeats: list[str],
+        options: ReadOptions,
+        file: object,
+        is_sheet: bool,
     ) -> None:
+        self.is_sheet = is_sheet
+        self.faults: dict[tuple[str, str], list[int]] = {}
         self.headers, self.repeats, self.options, self.file = headers, repeats, options, file
         self.numeric = [i for i, header in enumerate(headers) if header and header.role not in TEXT_ROLES]
         self.cells: list[Cell] = []
@@ -162,24 +173,35 @@ class _Body:
         if self._is_comment(cells) or (isinstance(present[0], str) and "=" in first and conditions(cells)):
             return self.note_text(number, cells)
         if cells[0] == UNALIGNED:
-            raise self._error(
-                "cells are missing and the rest do not line up", "Write - in each empty cell.", number
+            return self._spoilt(
+                cells, "cells are missing and the rest do not line up", "Write - in each empty cell."
             )
-        if not numbers:
+        if not numbers and not any(cells[i] == UNCALCULATED for i in self.numeric if i < len(cells)):
             if _recognised(cells, self.options) > 3:
                 raise self._error(
                     "a second, different header", "Put each table in a file of its own.", number
                 )
             return self.note_text(number, cells)
-        if filled(cells[width:]):
-            raise self._error(
-                f"{len(cells)} cells under {width} headers",
-                "Decimal commas need semicolons between cells, and text with a separator in it needs quotes.",
-                number,
+        if beyond := filled(cells[width:]):
+            is_note = not any(map(is_number, beyond)) and (
+                width - 1 in self.numeric or not filled([cells[width]])
             )
+            if not (self.is_sheet or is_note):
+                return self._spoilt(
+                    cells,
+                    f"there are {len(cells)} cells under {width} headers",
+                    "Decimal commas need semicolons between cells, and text with a separator in it needs quotes.",
+                )
+            self._note("cells beside the table, under no header, were passed over", number)
         if len(cells) <= max(self.numeric):
             self._note("fewer cells than headers; the last were taken as empty", number)
         cells[:] = (cells + [""] * width)[:width]
+        return True
+
+    def _spoilt(self, cells: list[Cell], cause: str, remedy: str) -> bool:
+        """A row of data whose cells cannot be told apart."""
+        self.faults.setdefault((cause, remedy), []).append(len(self.rows))
+        cells[:] = [""] * len(self.headers)
         return True
 
     def _is_ordinary(self, cells: list[Cell]) -> bool:
@@ -193,6 +215,12 @@ class _Body:
         return first.startswith(("#", "//")) and not is_missing(first) and not could_be_a_name
 
     def note_text(self, number: int, cells: list[Cell]) -> bool:
+        if (
+            UNCALCULATED in cells
+            and len(filled(cells)) > 1
+            and meaning(cell_text(filled(cells)[0]).rstrip(" :="), self.options)
+        ):
+            raise uncalculated(self.file, [number])
         if filled(cells):
             self.blocks += [(len(self.rows), condition) for condition in conditions(cells)]
             self.captions.append(line_text(cells))
@@ -207,14 +235,18 @@ class _Body:
         return InputError(cause, remedy, file=self.file, rows=[number])
 
     def table(self, names: list[str]) -> RawTable:
-        table = RawTable(self.rows, [], captions=self.captions)
+        table = RawTable(self.rows, [], captions=self.captions, faults=self.faults)
+        for (cause, remedy), indices in self.faults.items():
+            if len(indices) == len(self.rows):
+                raise InputError(cause, remedy, file=self.file, rows=self.rows)
         table.notices = [f"{name_rows(rows)}: {what}" for what, rows in self.noted.items()]
         for i, (name, header) in enumerate(zip(names, self.headers, strict=True)):
             cells = self.cells[i :: len(names)]
             if header and header.role != OWN:
                 table.columns.append(Column(header, cells))
             elif name or filled(cells):
-                table.unused[name or f"column {i + 1}"] = cells
+                key = name or f"column {i + 1}"
+                table.unused[f"{key} (column {i + 1})" if key in table.unused else key] = cells
         add_conditions(table, self.blocks, self.file)
         return table
 

@@ -9,10 +9,13 @@ import numpy as np
 from workbench.chemistry.constants import Array
 from workbench.chemistry.units import UNITS, Unit
 from workbench.data.options import ReadOptions
-from workbench.data.readers.cells import NumberReader, decimal_marks, is_missing
-from workbench.data.readers.headers import CONCENTRATION, TEXT_ROLES, Header, example
-from workbench.data.readers.raw_table import Column, RawTable, cell_text, understood
+from workbench.data.readers.cells import UNCALCULATED, NumberReader, Numbers, decimal_marks, is_missing
+from workbench.data.readers.faults import Faults
+from workbench.data.readers.headers import CONCENTRATION, DEPRESSION, TEXT_ROLES, Header, example
+from workbench.data.readers.raw_table import Column, RawTable, cell_text, uncalculated, understood
 from workbench.errors import InputError
+
+_MOST_CAUSES = 20
 
 
 @dataclass
@@ -25,11 +28,15 @@ class Measure:
 
 
 def read_columns(
-    table: RawTable, options: ReadOptions, file: object
+    table: RawTable, options: ReadOptions, faults: Faults
 ) -> tuple[list[Measure], dict[str, Array]]:
     """The numeric columns, and the text columns by role. Notices are added to the table's."""
-    rows = np.array(table.rows)
+    file = faults.file
     columns = _usable(table, options, file)
+    for column in columns:
+        if UNCALCULATED in column.cells:
+            rows = [row for row, cell in zip(table.rows, column.cells, strict=True) if cell == UNCALCULATED]
+            raise uncalculated(file, rows, column.header.text)
     numeric = [column for column in columns if column.header.role not in TEXT_ROLES]
     reader = NumberReader(file, set().union(*(decimal_marks(c.cells) for c in numeric)), options.decimal)
     measures: dict[int, Measure] = {}
@@ -37,22 +44,46 @@ def read_columns(
         header = column.header
         if header.uncertainty or header.unit is None:
             continue
-        numbers = reader.read(column.cells, rows, header.text, header.unit)
+        numbers = _read(reader, column, header.unit, faults)
+        if header.power != 1:
+            numbers.uncertainties *= header.power * np.abs(numbers.values) ** (header.power - 1)
+            numbers.values = _round_off(np.sign(numbers.values) * np.abs(numbers.values) ** header.power)
         factor = header.unit.factor / header.multiplier
-        values = numbers.values * factor + header.unit.offset
+        values = numbers.values * factor + (0.0 if header.role == DEPRESSION else header.unit.offset)
         if factor != 1 or header.unit.offset:
             values = _round_off(values)
         measures[position] = Measure(
-            header, header.unit, values, numbers.uncertainties * factor, numbers.at_saturation
+            header, header.unit, values, numbers.uncertainties * abs(factor), numbers.at_saturation
         )
         table.notices += numbers.notices + (
             [f"column {header.text!r}: {header.assumed}"] if header.assumed else []
         )
     for position, column in enumerate(numeric):
         if column.header.uncertainty:
-            _attach_uncertainty(column, _owner(column.header, position, measures), reader, table)
+            _attach_uncertainty(column, _owner(column.header, position, measures), reader, table, faults)
     texts = {c.header.role: _texts(c) for c in columns if c.header.role in TEXT_ROLES}
     return list(measures.values()), texts
+
+
+def _read(reader: NumberReader, column: Column, unit: Unit, faults: Faults) -> Numbers:
+    name = column.header.text
+    numbers = reader.read(column.cells, faults.rows, name, unit, lenient=True)
+    if numbers.unread:
+        every = np.isin(np.arange(len(faults.rows)), np.concatenate(list(numbers.unread.values())))
+        remedy = "Mend the cell, or empty it."
+        # A column that is mostly text is not what its header says; and a flag for each word would help nobody.
+        if len(numbers.unread) > _MOST_CAUSES or every.sum() > np.isfinite(numbers.values).sum():
+            first = next(iter(numbers.unread))
+            faults.add(
+                every,
+                first if every.sum() == 1 else f"cells cannot be read ({first})",
+                remedy,
+                name,
+                among=every | np.isfinite(numbers.values),
+            )
+        for cause, indices in list(numbers.unread.items())[:_MOST_CAUSES]:
+            faults.add(np.isin(np.arange(len(every)), indices), cause, remedy, name)
+    return numbers
 
 
 def _round_off(values: Array) -> Array:
@@ -89,7 +120,7 @@ def _usable(table: RawTable, options: ReadOptions, file: object) -> list[Column]
             table.notices.append(f"the table has its own {own.text!r}, so the constant {name!r} was not used")
         else:
             columns.append(Column(header, [value] * len(table.rows)))
-    seen: dict[tuple[object, ...], Header] = {}
+    seen: dict[tuple[object, ...], Column] = {}
     for column in list(columns):
         header = column.header
         if header.problem:
@@ -106,11 +137,13 @@ def _usable(table: RawTable, options: ReadOptions, file: object) -> list[Column]
             continue
         scale = header.unit.kind if header.role == CONCENTRATION and header.unit else ""
         salt = header.salt if header.role in (CONCENTRATION, "gamma", "ln_gamma") else ""
-        first = seen.setdefault((header.role, salt, header.part, scale, header.uncertainty), header)
-        if first is not header and header.role:
+        first = seen.setdefault((header.role, salt, header.part, scale, header.uncertainty), column)
+        if first is not column and header.role:
             raise InputError(
-                f"columns {first.text!r} and {header.text!r} both give {header.role}",
-                f'Rename one, or leave it out with --column "{header.text}=ignore".',
+                f"columns {first.header.text!r} and {header.text!r} both give {header.role}",
+                "Rename or remove one."
+                if first.header.text == header.text
+                else f'Rename one, or leave it out with --column "{header.text}=ignore".',
                 file=file,
             )
     return columns
@@ -124,22 +157,21 @@ def _owner(header: Header, position: int, measures: dict[int, Measure]) -> Measu
     return next((m for m in same if m.header.key == header.key), same[0] if len(same) == 1 else None)
 
 
-def _attach_uncertainty(column: Column, owner: Measure | None, reader: NumberReader, table: RawTable) -> None:
+def _attach_uncertainty(
+    column: Column, owner: Measure | None, reader: NumberReader, table: RawTable, faults: Faults
+) -> None:
     header = column.header
     unit = header.unit or (owner.unit if owner else None)
-    if owner is None or unit is None or unit.kind not in (owner.unit.kind, "number"):
+    if (
+        owner is None
+        or unit is None
+        or unit.kind not in (owner.unit.kind, "number")
+        or owner.header.power != 1
+    ):
         table.unused[header.text] = column.cells
         return
-    rows = np.array(table.rows)
-    values = reader.read(column.cells, rows, header.text, unit).values * unit.factor / header.multiplier
-    if (values < 0).any():
-        raise InputError(
-            "an uncertainty is negative",
-            "Mend the cell.",
-            file=reader.file,
-            rows=rows[values < 0],
-            column=header.text,
-        )
+    values = _read(reader, column, unit, faults).values * unit.factor / abs(header.multiplier)
+    faults.add(values < 0, "an uncertainty is negative", "Mend the cell.", header.text)
     relative = unit == UNITS["percent"] and "fraction" not in owner.unit.kind
     if relative and header.role not in ("", owner.header.role):
         table.unused[header.text] = column.cells

@@ -28,7 +28,18 @@ class RawTable:
     unused: dict[str, list[Cell]] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
     captions: list[str] = field(default_factory=list)  # text around the table
+    faults: dict[tuple[str, str], list[int]] = field(default_factory=dict)  # (cause, remedy) → indices
     ignored: set[str] = field(default_factory=set)  # unused at the user's word
+
+
+def uncalculated(file: object, rows: list[int], column: str = "") -> InputError:
+    return InputError(
+        "a formula has never been calculated, so the workbook holds no value for it",
+        "Open the workbook in a spreadsheet program and save it again.",
+        file=file,
+        rows=rows,
+        column=column,
+    )
 
 
 def cell_text(cell: Cell) -> str:

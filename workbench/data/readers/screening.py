@@ -7,10 +7,13 @@ import numpy as np
 import pandas as pd
 
 from workbench.chemistry.constants import ONE_ATMOSPHERE, ZERO_CELSIUS, Array
+from workbench.chemistry.water import T_LIMITS
 from workbench.data.dataset import MEASURED, Dataset, add_flag, molality_columns
+from workbench.data.readers.faults import Faults
 from workbench.data.readers.measures import Measure
-from workbench.errors import InputError, name_rows, warn
+from workbench.errors import name_rows, warn
 
+_COLDER_THAN_ANY_BRINE = 190.0  # K
 _FORMS_TOLERANCE = 0.5  # kg/m³; rounding and older equations for water explain less
 # role: (lowest, highest, what a value below suggests, what a value above suggests)
 _PLAUSIBLE = {
@@ -20,38 +23,40 @@ _PLAUSIBLE = {
     "Tc_K": (550.0, 3000.0, "°C in a kelvin column", "a wrong unit"),
     "pc_MPa": (10.0, 1000.0, "a wrong unit", "a wrong unit"),
     "gamma": (1e-12, 1e12, "ln γ in a column of γ", "a wrong column"),
+    "psat_MPa": (1e-9, 100.0, "a wrong column", "a wrong unit"),
+    "osmotic": (-1.0, 20.0, "a wrong column", "a wrong column"),
     "a_w": (1e-6, 1.01, "a wrong column", "per cent in a column of fractions"),
 }
 
 
-def check_magnitude(measure: Measure, rows: pd.Series, file: object) -> None:
+def check_magnitude(measure: Measure, faults: Faults) -> None:
     if measure.header.role not in _PLAUSIBLE:
         return
     low, high, if_below, if_above = _PLAUSIBLE[measure.header.role]
+    name = measure.header.text
     for bad, cause in ((measure.values < low, if_below), (measure.values > high, if_above)):
         if bad.any():
             written = (measure.values[bad][0] - measure.unit.offset) / measure.unit.factor
-            raise InputError(
+            faults.add(
+                bad,
                 f"{written:g} cannot be in {measure.unit.label}: this looks like {cause}",
-                "Mend the cells or the header, or give the true unit with --column "
-                f'"{measure.header.text}=…".',
-                file=file,
-                rows=rows[bad],
-                column=measure.header.text,
+                f'Mend the cells or the header, or give the true unit with --column "{name}=…".',
+                name,
+                among=np.isfinite(measure.values),
             )
 
 
-def check_celsius(T: Measure, p: Array, rows: Array, file: object) -> None:
-    """298.15 under °C at 1 atm would otherwise pass as a hot solution at saturation."""
+def check_temperature(T: Measure, p: Array, faults: Faults) -> None:
+    """The two slips that would otherwise pass, in part, as cold or hot solutions."""
+    name, known = T.header.text, np.isfinite(T.values)
+    if T.unit.label == "K" and (bad := T.values < _COLDER_THAN_ANY_BRINE).any():
+        cause = f"{T.values[bad][0]:g} K is below {T_LIMITS[0]:g} K: this looks like °C given as kelvin"
+        remedy = "State the unit in the header, as in t/°C, or with --column; for --T, write 25C."
+        faults.add(bad, cause, remedy, name, among=known)
     bad = (T.values - ZERO_CELSIUS >= ZERO_CELSIUS) & (p <= 1.001 * ONE_ATMOSPHERE)
     if T.unit.label == "°C" and not T.header.trusted and bad.any():
-        raise InputError(
-            f"{T.values[bad][0] - ZERO_CELSIUS:g} °C at 1 atm looks like kelvin in a °C column",
-            f'Give --column "{T.header.text}=T/K", or --p sat if it is °C.',
-            file=file,
-            rows=rows[bad],
-            column=T.header.text,
-        )
+        cause = f"{T.values[bad][0] - ZERO_CELSIUS:g} °C at 1 atm looks like kelvin in a °C column"
+        faults.add(bad, cause, f'Give --column "{name}=T/K", or --p sat if it is °C.', name, among=known)
 
 
 def disagreeing_forms(as_density: dict[str, Array], frame: pd.DataFrame) -> list[str]:

@@ -1,6 +1,7 @@
 """An xlsx workbook's sheet as numbered rows of cells."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
@@ -8,8 +9,10 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
+from workbench.chemistry.solutes import find_solute
 from workbench.data.options import MAX_COLUMNS, MAX_ROWS, too_large
-from workbench.data.readers.cells import Cell
+from workbench.data.readers.cells import UNCALCULATED, Cell
+from workbench.data.readers.headers import parse_header
 from workbench.data.readers.text_table import HEAD_ROWS, Row
 from workbench.errors import InputError, suggest
 from workbench.files import MEGABYTE
@@ -18,16 +21,68 @@ MAX_UNPACKED_BYTES = 1024 * MEGABYTE
 MAX_PACKING_RATIO = 100  # real sheets pack about 10 to 1
 
 
+_MERGED = re.compile(rb"<(?:\w+:)?mergeCell\s[^>]*?ref=[\"']([A-Z]{1,3}\d+:[A-Z]{1,3}\d+)")
+_FORMULA = re.compile(rb"<(?:\w+:)?f[\s>/]")
+_LITERAL_IN_FORMAT = re.compile(r'"[^"]*"|\[[^\]]*\]|[\\_*].')
+
+
+def _open(raw: bytes, values: bool) -> Any:
+    import openpyxl
+
+    return openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=values, keep_links=False)
+
+
+class _Sheet:
+    """What openpyxl's quick reader leaves out: which cells are merged, and which are formulas."""
+
+    def __init__(self, raw: bytes, page: Any) -> None:
+        self.raw, self.page = raw, page
+
+    def rows(self) -> Iterator[list[Cell]]:
+        from openpyxl.utils import range_boundaries
+
+        with zipfile.ZipFile(io.BytesIO(self.raw)) as archive:
+            xml = archive.read(self.page._worksheet_path)
+            # Programs that cannot calculate store 0, and ask for a calculation on opening.
+            asks = re.compile(rb"fullCalcOnLoad=.(1|true)")
+            stale = any(
+                asks.search(archive.read(n)) for n in archive.namelist() if n.endswith("workbook.xml")
+            )
+        merged: dict[int, list[tuple[int, int]]] = {}
+        for reference in _MERGED.findall(xml):
+            left, top, _, bottom = range_boundaries(reference.decode())
+            merged.setdefault(top, []).append((left - 1, bottom))
+        pages = [self.page]
+        if _FORMULA.search(xml):
+            pages.append(_open(self.raw, values=False)[self.page.title])
+        for page in pages:
+            page.reset_dimensions()  # the stated size is often wrong
+        carried: dict[int, tuple[Cell, int]] = {}
+        for number, both in enumerate(zip(*(page.iter_rows() for page in pages), strict=True), 1):
+            pairs = zip(both[0][: MAX_COLUMNS + 1], both[-1], strict=False)
+            cells = [_cell(cell, written.data_type == "f", stale) for cell, written in pairs]
+            carried = {column: entry for column, entry in carried.items() if entry[1] >= number}
+            for column, (value, _) in carried.items():
+                cells += [""] * (column + 1 - len(cells))
+                cells[column] = value
+            for column, bottom in merged.get(number, ()):
+                if column < len(cells) and not _is_header(cells[column]):
+                    carried[column] = cells[column], bottom
+            yield cells
+
+
+def _is_header(cell: Cell) -> bool:
+    """One that is merged over the row of units is not repeated there."""
+    return isinstance(cell, str) and parse_header(cell) is not None and not find_solute(cell)
+
+
 def workbook_rows(
     raw: bytes, file: object, sheet: str | None, holds_table: Callable[[list[Row]], bool]
 ) -> tuple[Iterator[Row], str]:
     """The rows of the chosen sheet, and a notice if there was a choice."""
-    import openpyxl
-
     with _as_input_error(file):
         _refuse_bombs(raw, file)
-        book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True, keep_links=False)
-        sheets = {page.title: page for page in book.worksheets}
+        sheets = {page.title: _Sheet(raw, page) for page in _open(raw, values=True).worksheets}
     if sheet is not None:
         by_number = {str(i): name for i, name in enumerate(sheets, 1)}
         name = sheet if sheet in sheets else by_number.get(sheet)
@@ -75,12 +130,11 @@ def _refuse_bombs(raw: bytes, file: object) -> None:
         )
 
 
-def _rows(sheet: Any, file: object) -> Iterator[Row]:
-    sheet.reset_dimensions()  # the stated size is often wrong
-    rows, number = sheet.iter_rows(), 0
+def _rows(sheet: _Sheet, file: object) -> Iterator[Row]:
+    rows, number = sheet.rows(), 0
     while True:
         with _as_input_error(file):
-            block = [[_cell(cell) for cell in row[: MAX_COLUMNS + 1]] for row in islice(rows, HEAD_ROWS)]
+            block = list(islice(rows, HEAD_ROWS))
         if not block:
             return
         if number + len(block) > MAX_ROWS:
@@ -89,14 +143,15 @@ def _rows(sheet: Any, file: object) -> Iterator[Row]:
         number += len(block)
 
 
-def _cell(cell: Any) -> Cell:
+def _cell(cell: Any, is_formula: bool, stale: bool) -> Cell:
     value = cell.value
+    if is_formula and ((value is None and cell.data_type == "n") or (stale and value == 0)):
+        return UNCALCULATED
     if value is None:
         return ""
     if isinstance(value, bool) or not isinstance(value, int | float):
         return str(value)
-    # A cell that shows 25 % holds 0.25.
-    shown = cell.number_format
-    return (
-        f"{value * 100:.12e}%" if "%" in shown and '"' not in shown and "\\%" not in shown else float(value)
-    )
+    # A cell that shows 25 % holds 0.25. A format has sections for positive and negative numbers.
+    sections = _LITERAL_IN_FORMAT.sub("", cell.number_format).split(";")
+    shown = sections[1] if value < 0 and len(sections) > 1 else sections[0]
+    return f"{value * 100:.12e}%" if "%" in shown else float(value)
