@@ -7,11 +7,13 @@ import pandas as pd
 from scipy.special import ndtri
 
 from workbench.chemistry.constants import Array
-from workbench.fitting.regression import Regression
+from workbench.fitting.estimation import Fitted
+from workbench.fitting.regression import ROBUST_WEIGHTS, Regression, regress
 from workbench.models.states import States
 from workbench.sets.domain import Domain, bounding_box, describe, is_concentration
 from workbench.sets.parameter_set import ParameterSet
 
+_MOST_SCREENED = 5000  # among more rows than this, a few cannot pass for a feature of the curve
 _FLEX_POINTS = 25
 _VISIBLE_FLEX = 2e-3  # of the curve's height
 
@@ -21,16 +23,33 @@ def outlier_limit(n: int) -> float:
     return max(5.0, float(-ndtri(0.005 / n)))
 
 
-def influence(regression: Regression) -> tuple[pd.DataFrame, float]:
+def _without_outliers(fitted: Fitted) -> Regression:
+    """A fit that they cannot pull, against which to judge them."""
+    problem, priors, counted = fitted.problem, fitted.priors, fitted.counted
+    if (
+        priors.inputs.study.loss != "linear"
+        or fitted.regression.truth.as_stated
+        or problem.n > _MOST_SCREENED
+    ):
+        return fitted.regression
+    scores = regress(problem, priors, counted, only_screen=True).scatter_scores()
+    suspect = np.abs(scores) > outlier_limit(problem.n)
+    if not suspect.any():
+        return fitted.regression
+    return regress(problem, priors, counted, np.where(suspect, ROBUST_WEIGHTS["cauchy"](scores), 1.0))
+
+
+def influence(fitted: Fitted) -> tuple[pd.DataFrame, float]:
     """Outliers and influential rows, and the number of parameters that the data, not the prior, determine."""
-    objective, problem = regression.objective, regression.objective.problem
+    regression, problem = fitted.regression, fitted.problem
+    objective, robust = regression.objective, _without_outliers(fitted)
     X = objective.linearised(regression.parameters)[: problem.n]
     leverage = np.minimum(np.sum((X[:, :-1] @ regression.decomposition.root) ** 2, axis=1), 1 - 1e-9)
     shift = X[:, -1] ** 2 * leverage / (1 - leverage) ** 2  # Cook's distance × rank
-    scores = regression.scatter_scores()
+    scores = robust.scatter_scores()
     # A point that leaves its source towards the model is no outlier.
-    away = np.sign(scores) * problem.residual(regression.values) * objective.whitener.factor
-    outlier = (np.abs(scores) > outlier_limit(problem.n)) & (away > 2 * np.sqrt(regression.robust_weights))
+    away = np.sign(scores) * problem.residual(robust.values) * robust.objective.whitener.factor
+    outlier = (np.abs(scores) > outlier_limit(problem.n)) & (away > 2 * np.sqrt(robust.robust_weights))
     table = pd.DataFrame({"score": scores, "leverage": leverage, "outlier": outlier})
     return table.assign(influential=(shift > 4) | (leverage > 0.9)), float(leverage.sum())
 
@@ -54,7 +73,7 @@ def gap_findings(domain: Domain) -> tuple[float, list[str]]:
             for name, steps in zip(domain.range, index, strict=True)
             if np.ptp(steps[box]) < np.ptp(steps)
         ]
-        regions.append(describe(bounding_box(frame[box], tuple(partial or domain.reach))))
+        regions.append(describe(bounding_box(frame[box], tuple(partial or domain.reach)), digits=3))
         remaining &= ~box
     return float(in_gap.mean()), regions
 

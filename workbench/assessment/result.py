@@ -59,7 +59,7 @@ def run(name: str, inputs: Inputs, old: ParameterSet | None = None) -> FitResult
         raise InputError("no parameter is free", "Check `vary` and [parameters], or add data.")
     parameters.stored.cautions.extend(conflicts.one_sided_departures(fitted))
     residuals = residual_table(parameters, inputs.observations)
-    marks, determined = diagnosis.influence(regression)
+    marks, determined = diagnosis.influence(fitted)
     marks.index = residuals.index[residuals["used"]]
     residuals = residuals.join(marks.assign(robust_weight=regression.robust_weights))
     residuals[["outlier", "influential"]] = residuals[["outlier", "influential"]].eq(True)

@@ -132,9 +132,9 @@ def _cautions(
         consequence = (
             "its interval cannot include differences between laboratories"
             if regression.truth.as_stated
-            else "its interval cannot include differences between laboratories as measured, and takes the usual ones"
+            else "its interval cannot include differences between laboratories as measured; it assumes the usual ones"
         )
-        cautions.append(f"In {lone} it rests on {_ONE_SOURCE} or laboratory, so {consequence}.")
+        cautions.append(f"Its {lone} data are from {_ONE_SOURCE} or laboratory, so {consequence}.")
     if inputs.study.errors == "stated" and laboratories.max() > 1:
         cautions.append(STATED_ERRORS)
     if undetermined := [name for name, entry in entries.items() if entry.note.startswith(UNDETERMINED)]:
@@ -143,8 +143,8 @@ def _cautions(
             "means nothing."
         )
     cautions += [
-        f"It rests on an assumed {name}, {entry.value:.3g} ± {entry.stderr:.2g}, which these data cannot "
-        "determine; the uncertainties include that."
+        f"It rests on an assumed {name}, {entry.value:.3g} ± {entry.stderr:.2g}, which these data hardly "
+        "narrow; the uncertainties include that."
         for name, entry in entries.items()
         if entry.note == RESTS_ON_ASSUMPTION and entry.stderr and entry.vary
     ]

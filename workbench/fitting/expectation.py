@@ -23,10 +23,9 @@ class Expectation:
     centre: Array  # over all parameters
     directions: list[Direction] = field(default_factory=list)
     carried: list[Array] = field(default_factory=list)  # the columns of a root of an earlier fit's covariance
-    unseen: list[str] = field(
-        default_factory=list
-    )  # free, though nothing in or near the range depends on them
+    unseen: list[str] = field(default_factory=list)  # free, though nothing near the range depends on them
     covers_all_inputs: bool = False  # its directions say how the truth may change along every input
+    anchor: Array | None = None  # rows over the parameters that hold the reported set where nobody measured
 
 
 def as_columns(vectors: list[Array], length: int) -> Array:

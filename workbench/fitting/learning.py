@@ -59,8 +59,12 @@ def learn_sizes(
     parts: list[Columns],
     residual: Array,
     as_stated: bool,
+    learn: bool = True,
 ) -> Learnt:
-    """`flat` has a column for each parameter with no prior. `as_stated`: one factor serves all the scatter."""
+    """`flat` has a column for each parameter with no prior. `as_stated`: one factor serves all the scatter.
+
+    Without `learn`, every size stays as it is expected before any data.
+    """
     sizes: dict[Hashable, Size] = {i: part.size for i, part in enumerate(parts) if part.size}
     sizes |= {SCATTER: Size(own=1.0)} if as_stated else _sizes_of_errors(laboratories, errors)
     index = {key: i for i, key in enumerate(sizes)}
@@ -75,7 +79,11 @@ def learn_sizes(
     for lab in laboratories:
         scatters = [of_scatter(lab, source) for source in lab.sources]
         posterior.add(lab, scatters, [index[lab.name, lab.quantity, term] for term in lab.terms])
-    freedom = _iterate(posterior, population, index[SCATTER] if as_stated else None)
+    freedom = _NORMAL
+    if learn or as_stated:
+        freedom = _iterate(posterior, population, index[SCATTER] if as_stated else None)
+    else:
+        posterior.evidence(population.values)
     values = population.values
     learnt = [
         lab.resized(

@@ -9,7 +9,7 @@ from workbench.sets.domain import Domain, bounding_box
 from workbench.sets.parameter_file import RESTS_ON_ASSUMPTION, UNSUPPORTED, Parameter
 
 UNDETERMINED, WEAK = "undetermined", "weakly determined"
-_HARDLY_NARROWED = 0.5  # of the standard deviation that was assumed
+_HARDLY_NARROWED = 0.5**0.5  # of the assumed standard deviation: the data then say less than the assumption
 
 
 def described_parameters(
@@ -38,7 +38,9 @@ def _standard_error(regression: Regression, name: str) -> tuple[float | None, st
         return None, "at a bound, where a standard error has no meaning"
     if not regression.truth.setup.has_prior and not regression.truth.expectation.covers_all_inputs:
         assumed = [
-            d.vector[names.index(name)] for d in regression.truth.own if d.leader == name and not d.after
+            size * d.vector[names.index(name)]
+            for d, size in zip(regression.truth.own, regression.learnt.sizes, strict=False)
+            if d.leader == name and not d.after
         ]
         if (
             assumed

@@ -70,7 +70,11 @@ class Priors:
         if prior and not (spreads and prior.model.name == self.model.name):
             expectation = self._smooth_prior(problem).about(prior)
             width = self.inputs.study.prior_width
-            expectation = replace(expectation, carried=[width * column for column in expectation.carried])
+            expectation = replace(
+                expectation,
+                carried=[width * column for column in expectation.carried],
+                anchor=None if prior.stored.uncertainty else self._smooth_prior(problem).anchor(problem),
+            )
         elif spreads:
             expectation = self._from_spreads(spreads)
         elif self.setup.candidates:

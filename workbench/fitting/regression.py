@@ -27,7 +27,7 @@ ROBUST_WEIGHTS = {
     "soft_l1": lambda z: 1 / np.sqrt(1 + (z / 1.287) ** 2),
     "cauchy": lambda z: 1 / (1 + (z / 2.385) ** 2),
 }
-_ROBUST_ROUNDS, _NONLINEAR_ROUNDS = 5, 2
+_ROBUST_ROUNDS = 5
 _MEDIAN_OF_ABSOLUTE_NORMAL = 0.6745
 
 
@@ -101,9 +101,18 @@ def robust_scores(scores: Array, usual_scatter: Array, sized: bool) -> Array:
 
 
 def regress(
-    problem: Problem, priors: Priors, counted: Array | None = None, robust_weights: Array | None = None
+    problem: Problem,
+    priors: Priors,
+    counted: Array | None = None,
+    robust_weights: Array | None = None,
+    *,
+    only_screen: bool = False,
 ) -> Regression:
-    """Rows that are not `counted` have no say. Given `robust_weights`, those are kept and not sought."""
+    """Rows that are not `counted` have no say. Given `robust_weights`, those are kept and not sought.
+
+    Outliers are first sought with every size as it is usual, since sizes learnt in their presence can explain
+    them away. `only_screen` stops there.
+    """
     study = priors.inputs.study
     counted = np.ones(problem.n, dtype=bool) if counted is None else counted
     errors = problem.error_terms(problem.measured)
@@ -115,23 +124,42 @@ def regress(
     parameters = truth.starting_parameters()
     errors, units = _usual_errors(problem, truth, parameters, errors)
     laboratories = split_into_laboratories(problem, errors, units, not as_stated, counted)
-    seek_weights = study.loss != "linear" and robust_weights is None
-    weights = np.ones(problem.n) if robust_weights is None else robust_weights
-    for _ in range(_ROBUST_ROUNDS if seek_weights else 1 if problem.linear else _NONLINEAR_ROUNDS):
+
+    def step(start: lmfit.Parameters, weights: Array, learn: bool) -> Regression:
         weighted = [replace(lab, scatter=lab.scatter / np.sqrt(weights[lab.rows])) for lab in laboratories]
-        learnt = learn_sizes(weighted, errors, *truth.columns(parameters, errors, units), as_stated)
-        projection = truth.project(deepcopy(parameters), learnt)
-        parameters = projection.parameters
+        learnt = learn_sizes(weighted, errors, *truth.columns(start, errors, units), as_stated, learn)
+        projection = truth.project(deepcopy(start), learnt)
         objective = Objective(problem, learnt.laboratories, projection.prior, projection.beyond)
-        decomposition, converged = solve(objective, parameters)
-        regression = Regression(
-            parameters, objective, decomposition, truth, learnt, projection, errors, weights, converged
+        decomposition, converged = solve(objective, projection.parameters)
+        return Regression(
+            projection.parameters,
+            objective,
+            decomposition,
+            truth,
+            learnt,
+            projection,
+            errors,
+            weights,
+            converged,
         )
-        if seek_weights:
-            weights = ROBUST_WEIGHTS[study.loss](regression.scatter_scores())
+
+    def reweighted(start: lmfit.Parameters, weights: Array, loss: str, learn: bool) -> Regression:
+        for _ in range(_ROBUST_ROUNDS):
+            regression = step(start, weights, learn)
+            start, weights = regression.parameters, ROBUST_WEIGHTS[loss](regression.scatter_scores())
             if np.abs(weights - regression.robust_weights).max() < 0.05:
                 break
-    return regression
+        return regression
+
+    weights = np.ones(problem.n) if robust_weights is None else robust_weights
+    if only_screen or (study.loss != "linear" and robust_weights is None):
+        screened = reweighted(parameters, weights, "cauchy", learn=False)
+        if only_screen:
+            return screened
+        weights = ROBUST_WEIGHTS[study.loss](screened.scatter_scores())
+        return reweighted(screened.parameters, weights, study.loss, learn=True)
+    regression = step(parameters, weights, learn=True)
+    return regression if problem.linear else step(regression.parameters, weights, learn=True)
 
 
 def _usual_errors(

@@ -20,7 +20,7 @@ from workbench.fitting.laboratories import split_into_laboratories
 from workbench.fitting.objective import Objective, PriorRows
 from workbench.fitting.problem import Problem
 from workbench.fitting.sizes import Size
-from workbench.fitting.smoothness import correlation, positions
+from workbench.fitting.smoothness import correlation, positions, unmeasured_weights
 from workbench.fitting.solvers import solve
 from workbench.models.base import Model, Values
 from workbench.models.states import States
@@ -153,6 +153,15 @@ class SmoothPrior:
     def _vectors(self, moves: Array, names: list[str]) -> Array:
         """Moves of the parameters named, as rows over all parameters."""
         return (self._ties[:, [self.free.index(name) for name in names]] @ moves).T
+
+    def anchor(self, problem: Problem) -> Array:
+        """Rows that cost a χ² of 1 for leaving the prior, by its trust, in each region that has no data."""
+        rows, inputs = [], self.model.inputs
+        measured = States.of(problem.observations[list(inputs)])
+        for target in (target for target in self.found if np.isfinite(target.values).all()):
+            weight = unmeasured_weights(target.states, measured, inputs)
+            rows.append(weight[:, None] * target.jacobian(self.model, self.values))
+        return np.linalg.qr(np.vstack(rows), mode="r")
 
     def about(self, prior: ParameterSet) -> Expectation:
         """Around a set: a direction for each principal axis of the discrepancy."""

@@ -43,6 +43,16 @@ def correlation(a: Array, b: Array) -> Array:
     return polynomial * np.exp(exponent)
 
 
+def unmeasured_weights(states: States, measured: States, inputs: tuple[str, ...]) -> Array:
+    """Weights on a grid whose squares add up to about 1 in each region of a function's details without data."""
+    both = States({name: np.append(states[name], measured[name]) for name in inputs})
+    x = positions(both, inputs) / _MISFIT_LENGTH
+    data = np.unique(x[states.size :].round(2), axis=0)
+    grid = x[: states.size]
+    nearest = correlation(grid, data[:: 1 + len(data) // _MOST_CANDIDATES]).max(axis=1)
+    return np.sqrt(np.maximum(1 - nearest**2, 0) / correlation(grid, grid).sum(axis=1))
+
+
 def misfit_features(states: States, inputs: tuple[str, ...]) -> Array:
     """Φ such that ΦΦᵀ is nearly the correlation of the misfit, by a pivoted Cholesky decomposition."""
     x = positions(states, inputs) / _MISFIT_LENGTH

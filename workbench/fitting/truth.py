@@ -72,6 +72,19 @@ def _lookalikes(terms: ErrorTerms, design: Array, prior: Array) -> Array:
     return (weighted - basis @ (basis.T @ weighted)) * terms.total[:, None]
 
 
+def _split_by_anchor(moves: Array, anchor: Array | None) -> tuple[Array, Array]:
+    """Two independent parts of the discrepancy: what leaves the prior in place where nobody measured, and the rest.
+
+    A prior found wrong in one region is doubted in all, but the set leaves it only as far as the data insist.
+    """
+    if anchor is None or not moves.size:
+        return moves, moves[:, :0]
+    far = anchor @ moves
+    costs, axes = np.linalg.eigh(far.T @ far)
+    costs = np.maximum(costs, 0)
+    return moves @ axes / np.sqrt(1 + costs), moves @ axes * np.sqrt(costs / (1 + costs))
+
+
 class Truth:
     def __init__(self, problem: Problem, expectation: Expectation, setup: Setup, as_stated: bool) -> None:
         self.problem, self.expectation, self.setup, self.as_stated = problem, expectation, setup, as_stated
@@ -147,11 +160,11 @@ class Truth:
         return parameters
 
     def prior_rows(
-        self, directions: list[Direction], sizes: Array, carried: list[Array] | None = None
+        self, directions: list[Direction], moves: Array, carried: list[Array] | None = None
     ) -> PriorRows:
-        """Of the leaders of these directions, given each one's size."""
+        """Of the leaders of these directions, given the moves that unit normal draws make."""
         places = [self.names.index(d.leader) for d in directions]
-        root = (self._stack([d.vector for d in directions]) * sizes)[places]
+        root = moves[places]
         scale = np.linalg.norm(root, axis=1)
         rows = np.linalg.inv(root / scale[:, None]) / scale
         if carried:
@@ -162,7 +175,7 @@ class Truth:
         return PriorRows(matrix, self.expectation.centre)
 
     def first_prior(self) -> PriorRows:
-        return self.prior_rows(self.own, np.ones(len(self.own)), self.expectation.carried)
+        return self.prior_rows(self.own, self._stack([d.vector for d in self.own]), self.expectation.carried)
 
     def choose_terms(self, signals: Array) -> list[str]:
         """The leaders to fit: all that are not optional, any with a clear signal, and those that they follow."""
@@ -185,13 +198,16 @@ class Truth:
             parameters[name].value = centre[self.names.index(name)]
         is_held = np.array([not (p.vary or p.expr) for p in parameters.values()])
         carried = self.expectation.carried
+        moves = self._stack([d.vector for d in directions]) * sizes
+        followed, restrained = _split_by_anchor(moves[:, fitted], self.expectation.anchor)
         prior = self.prior_rows(
             [d for d in directions if d.leader in kept],
-            sizes[fitted],
+            followed,
             [c for c in carried if not c[is_held].any()],
         )
-        others = (self._stack([d.vector for d in directions]) * sizes)[:, ~fitted]
-        others = np.hstack([others, self._stack([c for c in carried if c[is_held].any()])])
+        others = np.hstack(
+            [moves[:, ~fitted], restrained, self._stack([c for c in carried if c[is_held].any()])]
+        )
         misfit_sizes = learnt.sizes[len(directions) + 1 :]
         misfit = [size * part.values for size, part in zip(misfit_sizes, self._misfit_parts, strict=True)]
         jacobian, ties = self.problem.jacobian(parameters.valuesdict()), tie_matrix(parameters)
