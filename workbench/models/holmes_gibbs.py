@@ -130,7 +130,9 @@ class HolmesGibbs(LinearVolumeModel):
     description = "Holmes's Gibbs function for 2:1 chlorides, after Shibue"
     quantities = ("osmotic", "ln_gamma", "Lphi_J_mol", "Hdil_J_mol", "Cpphi_J_K_mol", DENSITY)
     equation = "G = G°(T, p) + RT [−(4 A_φ I/b) ln(1 + b√I) + 4m² (β⁰ + β¹ g(α₁√I) + β² g(α₂√I)) + 2^(3/2) m³ Cφ]/m, per mole of salt"
-    reference = "the Gibbs function of Holmes et al. (J. Chem. Thermodyn. 29, 1363, 1997), as corrected by Shibue,"
+    reference = (
+        "the Gibbs function of Holmes et al. (J. Chem. Thermodyn. 29, 1363, 1997), as corrected by Shibue,"
+    )
     conventions_schema = Conventions
 
     def parameters(self) -> lmfit.Parameters:

@@ -89,7 +89,11 @@ class Boundary:
 
     def _stretches(self, points: int, ice: bool) -> list[pd.DataFrame]:
         edges = [(0.0, 0.0), *self._changes(np.linspace(0, 1, _FIRST_RAYS), ice), (1.0, 1.0)]
-        return [self.rows(np.linspace(left[1], right[0], points), ice) for left, right in pairwise(edges)]
+        stretches = [
+            self.rows(np.linspace(left[1], right[0], points), ice) for left, right in pairwise(edges)
+        ]
+        # At its very ends, rounding may give a stretch its neighbour's solid.
+        return [rows.assign(solid=rows["solid"].iloc[len(rows) // 2]) for rows in stretches]
 
     def table(self, points: int) -> pd.DataFrame:
         """`kind` is branch, invariant or no solution; `share` is the second salt's share of the moles of salt."""

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from decimal import Decimal
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ STATUSES = REPRODUCED, CORRECTED, NOT_REPRODUCED, UNAVAILABLE = (
     "not-reproduced",
     "data-unavailable",
 )
+PAPER_ERRS, OTHER_INPUTS, UNEXPLAINED = "an error in the paper", "other data or constants", "unexplained"
 Relation = Literal["equals", "at most", "at least"]
 
 
@@ -37,11 +38,25 @@ class Claim:
     relation: Relation = "equals"  # of the computed value to the published one
     uncorrected: float | None = None  # what the paper gives as printed, where `computed` has a correction
     testable: bool = True
+    cause: str = UNEXPLAINED  # of a miss, should there be one; the note gives the evidence
+
+    def _miss(self, value: float) -> float:
+        excess = value - self.published
+        return {"equals": abs(excess), "at most": excess, "at least": -excess}[self.relation]
 
     def _holds(self, value: float) -> bool:
-        excess = value - self.published
-        miss = {"equals": abs(excess), "at most": excess, "at least": -excess}[self.relation]
-        return bool(miss <= self.tolerance * (1 + 1e-9))
+        return bool(self._miss(value) <= self.tolerance * (1 + 1e-9))
+
+    def row(self) -> dict[str, object]:
+        """The miss is that of the paper as printed."""
+        columns = ("claim", "published", "computed", "tolerance", "status", "note", "relation")
+        missed = {NOT_REPRODUCED: self.computed, CORRECTED: self.uncorrected}.get(self.status)
+        miss = math.nan if missed is None else self._miss(missed)
+        return {name: getattr(self, name) for name in columns} | {
+            "miss": miss,
+            "miss_percent": 100 * miss / abs(self.published) if self.published else math.nan,
+            "cause": "" if missed is None else self.cause,
+        }
 
     @property
     def status(self) -> str:
@@ -52,6 +67,12 @@ class Claim:
         return REPRODUCED if self.uncorrected is None or self._holds(self.uncorrected) else CORRECTED
 
 
+class Advice(NamedTuple):
+    parameters: str
+    usable: str
+    why: str
+
+
 @dataclass
 class Chapter:
     """`page` holds the figures and tables; the claims and errata are put in front of them."""
@@ -59,6 +80,8 @@ class Chapter:
     citation: str
     page: Page = field(default_factory=lambda: Page(""))
     claims: list[Claim] = field(default_factory=list)
+    checks: list[Claim] = field(default_factory=list)  # ours; the paper is not scored on them
+    advice: list[Advice] = field(default_factory=list)
     summary: list[str] = field(default_factory=list)
     errata: list[str] = field(default_factory=list)
 
@@ -72,11 +95,18 @@ class Chapter:
         relation: Relation = "equals",
         also: float = 0.0,
         uncorrected: float | None = None,
+        cause: str = UNEXPLAINED,
+        own: bool = False,
     ) -> None:
-        """The tolerance is half the last digit of a value given as printed text, plus `also`."""
+        """The tolerance is half the last digit of a value given as printed text, plus `also`.
+
+        With `own`, the statement is ours and not the paper's.
+        """
         tolerance = also + (half_last_digit(published) if isinstance(published, str) else 0.0)
-        self.claims.append(
-            Claim(claim, float(published), float(computed), tolerance, note, relation, uncorrected)
+        (self.checks if own else self.claims).append(
+            Claim(
+                claim, float(published), float(computed), tolerance, note, relation, uncorrected, cause=cause
+            )
         )
 
     def unavailable(
@@ -84,8 +114,28 @@ class Chapter:
     ) -> None:
         self.claims.append(Claim(claim, published, computed, note=note, testable=False))
 
-    def table(self, paper: str) -> pd.DataFrame:
-        columns = ("claim", "published", "computed", "tolerance", "status", "note", "relation")
-        return pd.DataFrame(
-            [{"paper": paper} | {name: getattr(claim, name) for name in columns} for claim in self.claims]
+    def holds(self, start: str) -> bool:
+        """Whether every claim or check whose text so begins came back."""
+        return all(
+            c.status != NOT_REPRODUCED for c in [*self.claims, *self.checks] if c.claim.startswith(start)
         )
+
+    def table(self, paper: str) -> pd.DataFrame:
+        return pd.DataFrame([{"paper": paper} | claim.row() for claim in self.claims])
+
+    def table_of_checks(self, paper: str) -> pd.DataFrame:
+        columns = ["paper", "check", "expected", "computed", "tolerance", "relation", "passed", "note"]
+        rows = [
+            (
+                paper,
+                c.claim,
+                c.published,
+                c.computed,
+                c.tolerance,
+                c.relation,
+                c.status != NOT_REPRODUCED,
+                c.note,
+            )
+            for c in self.checks
+        ]
+        return pd.DataFrame(rows, columns=columns)

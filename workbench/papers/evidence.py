@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import pandas as pd
 
 from workbench.api import bundled_datasets, residuals
-from workbench.assessment.deviations import views
 from workbench.data.reading import DataLike
 from workbench.sets.parameter_set import ParameterSet
 
@@ -23,10 +22,15 @@ def apparent_volume_residuals(parameters: ParameterSet, data: Sequence[DataLike]
     Flagged rows and those out of range are not `used`.
     """
     table = residuals(parameters, data)
-    rows = views(table)[VPHI].assign(
-        quantity=VPHI, density=table["measured"], density_residual=table["residual"]
-    )
-    rows = rows.drop(columns=rows.columns[rows.columns.str.startswith("Vphi_")]).rename(
-        columns={"density_residual": "density_miss"}
-    )
-    return rows.assign(used=rows["used"] & rows["in_range"])
+    rows = table[table["Vphi_measured_cm3_mol"].notna()]
+    as_volume = {tag: rows[f"Vphi_{tag}_cm3_mol"] for tag in ("measured", "model", "residual")}
+    rows = rows.assign(quantity=VPHI, density=rows["measured"], density_miss=rows["residual"], **as_volume)
+    return rows.drop(columns=rows.filter(like="Vphi_").columns).assign(used=rows["used"] & rows["in_range"])
+
+
+def of_source(rows: pd.DataFrame, pattern: str) -> pd.DataFrame:
+    return rows[rows["source"].str.lower().str.contains(pattern)]
+
+
+def share_within(rows: pd.DataFrame, limit: float) -> float:
+    return float(100 * (rows["residual"].abs() <= limit).mean())

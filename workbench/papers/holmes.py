@@ -6,13 +6,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from workbench.api import bundled_datasets, load_parameters, residuals
-from workbench.assessment.deviations import statistics, views
+from workbench.api import bundled_datasets, deviations, load_parameters, residuals, water_properties
 from workbench.chemistry.constants import R
-from workbench.chemistry.debye_huckel import osmotic_slope
 from workbench.chemistry.quantities import quantity, typeset
-from workbench.chemistry.water import liquid
-from workbench.papers.claims import Chapter, half_last_digit
+from workbench.papers.claims import OTHER_INPUTS, PAPER_ERRS, Advice, Chapter, half_last_digit
 from workbench.papers.evidence import VPHI
 from workbench.reporting.plots import plot_residuals
 from workbench.reporting.style import shared_legend
@@ -48,7 +45,7 @@ _SHIBUE_AAD = {("MgCl2", CP): 5.14, ("CaCl2", CP): 7.05, ("MgCl2", VPHI): 2.34, 
 _OTHER_WATER = (
     "Ours is IAPWS-95, moved to the table's reference state; the program's water differs in the fifth digit."
 )
-_OWN_STANDARD_STATE = "Our standard state, so an independent check; the tolerance includes its 95 % interval."
+_OWN_STANDARD_STATE = "The tolerance includes its 95 % interval."
 
 
 def chapter() -> Chapter:
@@ -101,50 +98,53 @@ def _allowances(parameters: ParameterSet) -> tuple[pd.Series, pd.Series]:
 
 
 def _table_1(paper: Chapter, parameters: ParameterSet) -> None:
-    ours, water = _at(parameters), liquid(T, P)
-    slope = osmotic_slope(water, parameters.model.conventions.permittivity)
+    ours, water = _at(parameters), water_properties(T, P, parameters.model.conventions.permittivity).iloc[0]
     slopes = [
-        ("density of water (g/cm³)", "1.01430", water.rho / 1000),
-        ("A_φ", "0.3842", slope.value),
-        ("A_H/RT", "0.755", 4 * T * slope.dx),
-        ("A_V", "1.726", -4 * R * T * slope.dy),
+        ("density of water (g/cm³)", "1.01430", water["rho_kg_m3"] / 1000),
+        ("A_φ", "0.3842", water["A_phi"]),
+        ("A_H/RT", "0.755", water["A_H_per_RT"]),
+        ("A_V", "1.726", water["A_V"]),
     ]
     first = len(paper.claims)
     for line, text, value in [
-        *((line, text, value[0]) for line, text, value in slopes),
+        *slopes,
         *((line, text, ours[name] / unit) for line, text, name, unit in _WATER),
     ]:
-        paper.check(f"Table 1: {line}", text, value, _OTHER_WATER)
+        paper.check(f"Table 1: {line}", text, value, _OTHER_WATER, cause=OTHER_INPUTS)
     rounding, standard_state = _allowances(parameters)
     salt_free_density = 1.01430 * (1 + M * parameters.model.salt.molar_mass / 1000)
-    printed_density = (1000 + M * parameters.model.salt.molar_mass) / (1e6 / water.rho[0] + M * 26.61)
+    printed_density = (1000 + M * parameters.model.salt.molar_mass) / (1e6 / water["rho_kg_m3"] + M * 26.61)
     bug = (
         "The listing sets VPHI and reads PHIV, so the salt has no volume. With the table's own φV the "
         f"density is {printed_density:.4f}."
     )
     for line, text, name, unit in _SALT:
-        note = (
-            _OWN_STANDARD_STATE
-            if standard_state[name] > 1e-9
-            else "The tolerance is what the rounded coefficients allow."
-        )
-        note += " S° at 25 °C is from the CRC Handbook, as Shibue's is not printed." * (
-            name in ("G0_J_mol", "S0_J_K_mol", "s_J_g_K")
-        )
-        note += " The printed sign is lost, too." * (name == "G0_J_mol")
-        paper.check(
+        claim, value, also = (
             f"Table 1: {line}",
-            text,
             ours[name] / unit,
-            bug if name == "rho_kg_m3" else note,
-            also=(rounding[name] + standard_state[name]) / unit,
+            (rounding[name] + standard_state[name]) / unit,
         )
+        if name == "rho_kg_m3":
+            paper.check(claim, text, value, bug, also=also, cause=PAPER_ERRS)
+        elif standard_state[name] < 1e-9 and name != "S0_J_K_mol":
+            paper.check(
+                claim, text, value, "The tolerance is what the rounded coefficients allow.", also=also
+            )
+        else:
+            paper.unavailable(
+                claim, "It needs Holmes's standard state; ours is beside it.", float(text), value
+            )
+            if name not in ("G0_J_mol", "S0_J_K_mol", "s_J_g_K"):  # these rest on a handbook's S°
+                paper.check(
+                    f"Our standard state gives {claim}", text, value, _OWN_STANDARD_STATE, also=also, own=True
+                )
     lines = paper.claims[first:]
     paper.check(
         "Table 1: Gsalt/RT is Hsalt/RT − Ssalt/R, as printed",
         "-3.378",
         0.203 + 3.175,
         "The sign is lost in our text.",
+        cause=PAPER_ERRS,
         also=0.001,
     )
     paper.errata.append(
@@ -161,12 +161,13 @@ def _table_1(paper: Chapter, parameters: ParameterSet) -> None:
             for c in lines
         ]
     )
-    paper.page.table("table-1", table, "Table 1. MgCl2 at 25 °C, 400 bar and 3 mol/kg.", digits=6)
+    paper.page.table("table-1", table, "Table 1. MgCl2 at 25 °C, 400 bar and 3 mol/kg.", digits=6, fold="")
     paper.check(
         "Table 1: the printed density is that of a salt with no volume (g/cm³)",
         "1.30402",
         salt_free_density,
         "Our reading of the listing, with the table's own density of water.",
+        own=True,
     )
     excess_cp, excess_volume = ours[CP] - ours["Cp0_J_K_mol"], ours[VPHI] - ours["V0_cm3_mol"]
     paper.check(
@@ -174,6 +175,7 @@ def _table_1(paper: Chapter, parameters: ParameterSet) -> None:
         -94.1 + 26.521 * R,
         excess_cp,
         "Needs no standard state. The program's water differs, and so then does its A_J.",
+        cause=OTHER_INPUTS,
         also=0.05 + 5e-4 * R + rounding[CP],
     )
     paper.check(
@@ -182,6 +184,16 @@ def _table_1(paper: Chapter, parameters: ParameterSet) -> None:
         excess_volume,
         "Needs no standard state. Neither rounding nor the other A_V explains the difference.",
         also=0.01 + rounding[VPHI],
+    )
+    paper.advice.append(
+        Advice(
+            "Holmes, as Shibue corrects it",
+            "activities and heats"
+            if paper.holds("Table 1: osmotic") and paper.holds("Table 1: φL")
+            else "no",
+            f"φ, ln γ and φL come back to four digits. The program's density is a bug ({printed_density:.4f} "
+            "g/cm³ is printed as 1.30402), and its standard state is not at hand.",
+        )
     )
     paper.errata.append(f"Table 1's density, 1.30402 g/cm³, is a bug. {bug}")
     paper.summary.append(
@@ -207,6 +219,7 @@ def _equations(paper: Chapter, parameters: ParameterSet) -> None:
         "Eq. 9 is the pressure derivative of the Gibbs energy (difference, cm³/mol)",
         "0.000",
         ours["Vphi_eq9_cm3_mol"] - derivative,
+        own=True,
     )
     gap = ours["Vphi_eq20_cm3_mol"] - derivative
     paper.check(
@@ -225,7 +238,10 @@ def _equations(paper: Chapter, parameters: ParameterSet) -> None:
         _at(parameters, p_MPa=P + step)["Cp0_J_K_mol"] - _at(parameters, p_MPa=P - step)["Cp0_J_K_mol"]
     ) / (2 * step)
     paper.check(
-        "Eq. 19, in place of eq. 10, obeys ∂Cp°/∂p = −T ∂²V°/∂T² (ratio)", "1.000", -T * curvature / slope
+        "Eq. 19, in place of eq. 10, obeys ∂Cp°/∂p = −T ∂²V°/∂T² (ratio)",
+        "1.000",
+        -T * curvature / slope,
+        own=True,
     )
     missing = "Neither the tables of Holmes et al. (1997) nor their standard-state coefficients are at hand."
     paper.unavailable(
@@ -261,28 +277,29 @@ def _deviations(paper: Chapter, sets: dict[str, ParameterSet]) -> None:
             residuals(chosen, data).query("used and T_K < 527 and p_MPa < 44 and m_mol_kg <= 4")
             for chosen in (parameters, refit)
         )
-        after = views(refitted)
-        for name, rows in views(published).items():
-            figures, shibue = statistics(rows), _SHIBUE_AAD.get((salt, name), np.nan)
+        before, after = (
+            deviations(rows).groupby("quantity", sort=False).last() for rows in (published, refitted)
+        )
+        for name, figures in before.iterrows():
+            shibue = _SHIBUE_AAD.get((salt, name), np.nan)
             lines.append(
                 {
                     "solute": salt,
                     "quantity": quantity(name).label,
-                    "n": figures["n"],
+                    "n": int(figures["n"]),
                     "rms": figures["rms"],
                     "aad_percent": figures["aad_percent"],
                 }
                 | {
                     "Shibue's aad_percent": shibue,
-                    "refit rms": statistics(after[name])["rms"],
-                    "refit aad_percent": statistics(after[name])["aad_percent"],
+                    "refit rms": after["rms"][name],
+                    "refit aad_percent": after["aad_percent"][name],
                 }
             )
             if (salt, name) in _SHIBUE_AAD:
-                note = (
-                    "Ours is beside it, but the data and the standard state differ."
-                    + " φV passes through zero, which inflates a relative deviation." * (name == VPHI)
-                )
+                note = "Ours is beside it, but the data and the standard state differ."
+                if name == VPHI:
+                    note += " φV passes through zero, which inflates a relative deviation."
                 paper.unavailable(
                     f"AAD of {quantity(name).symbol} for {salt} from Holmes's data (%)",
                     note,

@@ -13,29 +13,58 @@ from workbench.data.reading import DataLike
 from workbench.errors import InputError, WorkbenchWarning, suggest
 from workbench.files import staged
 from workbench.papers import PAPERS
-from workbench.papers.claims import NOT_REPRODUCED, STATUSES, Chapter
+from workbench.papers.claims import NOT_REPRODUCED, OTHER_INPUTS, PAPER_ERRS, STATUSES, UNEXPLAINED, Chapter
 from workbench.progress import track
 from workbench.reporting.names import number
 from workbench.reporting.page import Page, save_csv
 
+_KI_PAPERS = ("doi:10.1021/je2013704", "doi:10.1016/j.jct.2007.05.008")  # Al Ghafri; Swenson & Woolley
+_INVARIANT_POINT = "doi:10.1016/j.jct.2019.04.015"  # of NaCl + CaCl2 at 50 °C
+
 
 def reproduce(
-    papers: Sequence[str] | str = (), out: str | Path | None = None, *, data: Sequence[DataLike] = ()
+    papers: Sequence[str] | str = (),
+    out: str | Path | None = None,
+    *,
+    data: Sequence[DataLike] = (),
+    download: bool = False,
 ) -> pd.DataFrame:
-    """The claims of the papers named, or of all five. With `out`, the pages too. `data` are tables of KI."""
+    """Recompute what the papers state.
+
+    Args:
+        papers: Any of "rowland", "safarov", "shibue", "holmes" and "yang"; by default, all.
+        out: A folder for the pages, `claims.csv` and `checks.csv`.
+        data: Tables of KI, for Rowland & May's Figures 3, 9 and 10.
+        download: Fetch the files of NIST's ThermoML Archive that some claims need.
+
+    Returns:
+        A row for each claim, with its status, and the size and cause of any miss.
+
+    Example:
+        >>> claims = reproduce("safarov")
+        >>> claims["cause"][claims["claim"].str.contains("largest")].tolist()
+        ['an error in the paper']
+    """
     names = list(dict.fromkeys([papers] if isinstance(papers, str) else papers or PAPERS))
     for name in names:
         if name not in PAPERS:
             raise InputError(f"there is no paper {name!r}", suggest(name, PAPERS))
     supplied = [read_dataset(table, "KI") for table in data]
     with warnings.catch_warnings(), threadpool_limits(1):
-        warnings.simplefilter(
-            "ignore", WorkbenchWarning
-        )  # the chapters go out of range on purpose, and say so
+        # The chapters go out of range on purpose, and say so.
+        warnings.simplefilter("ignore", WorkbenchWarning)
+        extra = {"rowland": supplied, "yang": []}
+        if download and "rowland" in names:
+            fetched = [read_dataset(doi, "KI") for doi in _KI_PAPERS]
+            extra["rowland"] = supplied + [
+                d for d in fetched if d.sha256 not in {own.sha256 for own in supplied}
+            ]
+        if download and "yang" in names:
+            extra["yang"] = [read_dataset(_INVARIANT_POINT, "NaCl+CaCl2")]
         chapters: dict[str, Chapter] = {}
         for name in track(names, "Computing"):
             module = import_module(f"workbench.papers.{name}")
-            chapters[name] = module.chapter(supplied) if name == "rowland" else module.chapter()
+            chapters[name] = module.chapter(extra[name]) if name in extra else module.chapter()
         claims = pd.concat([chapter.table(name) for name, chapter in chapters.items()], ignore_index=True)
         if out is not None:
             with staged(Path(out), [dataset.path for dataset in supplied if dataset.path]) as stage:
@@ -43,6 +72,8 @@ def reproduce(
                     _paper_page(name, chapters[name]).write(stage / name)
                 _index_page(chapters, claims).write(stage, "index")
                 save_csv(claims, stage / "claims.csv", digits=7)
+                checks = [chapter.table_of_checks(name) for name, chapter in chapters.items()]
+                save_csv(pd.concat(checks), stage / "checks.csv", digits=7)
     return claims
 
 
@@ -53,53 +84,83 @@ def scorecard(claims: pd.DataFrame) -> pd.DataFrame:
     return counts.rename_axis(index="paper", columns=None).reset_index()
 
 
-def _add_claims(page: Page, claims: pd.DataFrame, caption: str) -> None:
-    shown = claims.assign(relation=claims["relation"].map({"equals": "", "at most": "≤", "at least": "≥"}))
-    shown["published"] = [
-        f"{sign} {number(value, 6)}".strip() if pd.notna(value) else ""
-        for sign, value in zip(shown["relation"], shown["published"], strict=True)
+def _stated(values: pd.Series, relations: pd.Series) -> list[str]:
+    signs = relations.map({"equals": "", "at most": "≤ ", "at least": "≥ "})
+    return [
+        sign + number(value, 6) if pd.notna(value) else "" for sign, value in zip(signs, values, strict=True)
     ]
-    page.table(
-        "",
-        shown[["claim", "published", "computed", "tolerance", "status", "note"]],
-        caption,
-        digits=2,
-        precise=["computed"],
+
+
+def _size(miss: float, percent: float, published: float) -> str:
+    if pd.isna(percent):
+        return "" if pd.isna(miss) else number(miss, 2)
+    return (
+        f"{number(percent, 2)}\N{NO-BREAK SPACE}%"
+        if percent < 100
+        else f"{number(miss / abs(published), 2)}×"
+    )
+
+
+def _shown(claims: pd.DataFrame) -> pd.DataFrame:
+    return claims.assign(
+        published=_stated(claims["published"], claims["relation"]),
+        computed=[
+            "" if pd.isna(value) else number(value, 6 if abs(value) > 1 else 4)
+            for value in claims["computed"]
+        ],
+        miss=list(map(_size, claims["miss"], claims["miss_percent"], claims["published"])),
     )
 
 
 def _paper_page(name: str, chapter: Chapter) -> Page:
-    page = Page(PAPERS[name])
+    page, claims, checks = Page(PAPERS[name]), _shown(chapter.table(name)), chapter.table_of_checks(name)
     page.text(f"{chapter.citation}.")
     page.bullets(chapter.summary, lead=True)
     page.heading("Errata")
     page.bullets(chapter.errata)
     page.heading("Tables and figures")
     page.blocks += chapter.page.blocks
-    page.heading("Claims")
-    _add_claims(
-        page, chapter.table(name), "Unless a note says otherwise, a tolerance is half the last printed digit."
+    page.heading("What the paper states")
+    claims["note"] = [
+        f"{cause.capitalize()}. {note}" if cause else note
+        for cause, note in claims[["cause", "note"]].to_numpy()
+    ]
+    columns = ["claim", "published", "computed", "tolerance", "status", "miss", "note"]
+    caption = "A tolerance is half the last printed digit, unless a note says otherwise. A miss is relative to the published value."
+    page.table("", claims[columns], caption, digits=2, fold="")
+    page.heading("Our own checks")
+    checks = checks.assign(expected=_stated(checks["expected"], checks["relation"])).drop(
+        columns=["paper", "relation"]
     )
+    page.table("", checks, "The paper does not state these, and is not scored on them.", digits=4)
     return page
 
 
 def _index_page(chapters: dict[str, Chapter], claims: pd.DataFrame) -> Page:
-    page, counts = Page("What comes back from the papers"), scorecard(claims)
-    links = {PAPERS[name]: f"{name}/report" for name in chapters}
-    table = counts.assign(paper=counts["paper"].map(PAPERS)).rename(
-        columns=lambda name: name.replace("-", " ")
-    )
+    page, counts = Page("Which published parameters can be used"), scorecard(claims)
+    advice = [(line, name) for name, chapter in chapters.items() for line in chapter.advice]
+    links = {line.parameters: f"{name}/report" for line, name in advice}
+    page.table("", pd.DataFrame([line for line, _ in advice]), links=links)
+    page.heading("Scorecard")
     page.table(
         "",
-        table,
-        f"The status of each of {len(claims)} claims is computed; all are in claims.csv.",
-        links=links,
+        counts.assign(paper=counts["paper"].map(PAPERS)).rename(columns=lambda name: name.replace("-", " ")),
+        f"Each of the papers' {len(claims)} statements is scored once, in claims.csv. Our own checks are in checks.csv.",
+        links={PAPERS[name]: f"{name}/report" for name in chapters},
     )
-    for name, chapter in chapters.items():
-        page.heading(PAPERS[name])
-        page.bullets(chapter.summary, lead=True)
-        page.text("Errata:")
-        page.bullets(chapter.errata)
-        if len(failed := claims[(claims["paper"] == name) & (claims["status"] == NOT_REPRODUCED)]):
-            _add_claims(page, failed, "What did not come back:")
+    page.heading("What did not come back")
+    failed = claims[claims["status"] == NOT_REPRODUCED].sort_values(
+        "miss_percent", ascending=False, kind="stable"
+    )
+    for cause in (PAPER_ERRS, UNEXPLAINED, OTHER_INPUTS):
+        if len(own := _shown(failed[failed["cause"] == cause])):
+            shown = own.assign(paper=own["paper"].str.capitalize())[
+                ["paper", "claim", "published", "computed", "miss"]
+            ]
+            page.table(
+                "",
+                shown,
+                f"{cause.capitalize()}, with the largest miss, relative to the published value, first:",
+                fold="",
+            )
     return page

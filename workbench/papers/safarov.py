@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from workbench.api import load_parameters, read_dataset, residuals
 from workbench.chemistry.quantities import quantity
-from workbench.papers.claims import Chapter, rms
+from workbench.papers.claims import PAPER_ERRS, Advice, Chapter, rms
 from workbench.reporting.plots import plot_sources
 from workbench.reporting.style import BLACK, COLOURS, GREY, VERMILION, shared_legend
 from workbench.sets.parameter_set import ParameterSet
@@ -57,6 +57,7 @@ def _tables(paper: Chapter, equation: ParameterSet, rows: pd.DataFrame) -> None:
         "Table 3: the equation has a liquid root at every state of Table 2 (count)",
         len(rows),
         rows["model"].notna().sum(),
+        own=True,
     )
     paper.check(
         "Table 3: mean absolute deviation from Table 2 (%)", "0.02", miss.mean(), "As Rowland & May quote it."
@@ -67,6 +68,7 @@ def _tables(paper: Chapter, equation: ParameterSet, rows: pd.DataFrame) -> None:
         miss.max(),
         f"{over} of {len(rows)} points exceed the claim.",
         relation="at most",
+        cause=PAPER_ERRS,
     )
     paper.summary.append(
         f"Table 3 describes Table 2 to {miss.mean():.4f} % on average, but the largest deviation is "
@@ -116,26 +118,12 @@ def _isotherms(paper: Chapter, rows: pd.DataFrame) -> None:
         shared_legend(figure, 3)
 
     paper.page.figure("figure-1", draw, "Figure 1. Density against pressure at 0.18388 mol/kg.", 3.7, 5.2)
-    paper.check(
-        "Figure 1: the equation follows the isotherms at 0.18388 mol/kg (largest deviation, %)",
-        _CLAIMED,
-        own["percent"].abs().max(),
-        "Held to the paper's claimed maximum.",
-        relation="at most",
-    )
 
 
 def _between_molalities(
     paper: Chapter, equation: ParameterSet, smooth: ParameterSet, rows: pd.DataFrame
 ) -> None:
     at_30 = rows[rows["p_MPa"] == 30]
-    paper.check(
-        "Figure 2: the equation follows the measured molalities at 30 MPa (largest deviation, %)",
-        _CLAIMED,
-        at_30["percent"].abs().max(),
-        "Held to the paper's claimed maximum.",
-        relation="at most",
-    )
 
     def draw_2(figure: Figure) -> None:
         ax = figure.subplots()
@@ -206,10 +194,13 @@ def _between_molalities(
         note,
         relation="at most",
         also=0.4,
+        own=True,
     )
     paper.errata.append(
         f"The equation is a quintic through six molalities and does not interpolate between them. {finding}"
     )
+    usable = "yes" if paper.holds("The equation holds between") else "only at its six molalities"
+    paper.advice.append(Advice("Safarov, CaCl2", usable, f"{finding} Use cacl2-eos between them."))
     paper.summary.append("The equation cannot be used between its six molalities; the refit cacl2-eos can.")
 
 
@@ -246,6 +237,7 @@ def _against_literature(paper: Chapter, smooth: ParameterSet) -> None:
             "0.03",
             difference,
             "The paper gives no figure; held to its check on water.",
+            own=True,
             relation="at most",
         )
     paper.unavailable(
@@ -278,10 +270,4 @@ def _deviations(paper: Chapter, rows: pd.DataFrame) -> None:
         "figure-4",
         draw,
         "Figure 4. Deviations from the equation at 3.00344 mol/kg, as in the paper, and at every molality.",
-    )
-    paper.check(
-        "Figure 4: largest deviation at 3.00344 mol/kg (%)",
-        _CLAIMED,
-        own["percent"].abs().max(),
-        relation="at most",
     )

@@ -2,17 +2,17 @@
 
 import numpy as np
 import pandas as pd
+from iapws.iapws08 import _critNaCl as critical_point_of_nacl
 from matplotlib.figure import Figure
 
+from workbench import States
 from workbench.api import fit, load_parameters, residuals
 from workbench.chemistry.quantities import quantity
-from workbench.models.states import States
-from workbench.papers.claims import Chapter
+from workbench.papers.claims import PAPER_ERRS, Advice, Chapter, rms
 from workbench.reporting.plots import plot_sources
 from workbench.reporting.style import BLUE, GREY, VERMILION, shared_legend
 from workbench.sets.parameter_set import ParameterSet
 
-_PRINTED = {"q5": "6.47588e-2", "q6": "8.58985", "q7": "5.97149e3", "q8": "2.22618e7"}  # q5 without its sign
 _X_MAX = 0.0378
 
 
@@ -26,24 +26,6 @@ def chapter() -> Chapter:
         published.predict(mass_percent=19.5)["X"].iloc[0],
     )
     generated = curve.iloc[15::15][["X", "pc_MPa"]]
-    recovered = fit(
-        model="critical-pressure",
-        solute="CaCl2",
-        data=generated,
-        errors="stated",
-        read_options={"source": "generated"},
-    ).parameters
-    for name, text in _PRINTED.items():
-        note = (
-            f"From {len(generated)} points generated on the curve, with the model's own starting values: "
-            "a test of the regression, not of the data."
-        )
-        paper.check(
-            f"Equation 1: regression recovers {'|q5|' if name == 'q5' else name}",
-            text,
-            abs(recovered.values[name]),
-            note,
-        )
     paper.unavailable(
         "Equation 1 fits the measured critical pressures", "No measured critical pressure is at hand."
     )
@@ -51,6 +33,14 @@ def chapter() -> Chapter:
     _signs_and_poles(paper, published, curve, generated)
     _derivative(paper, published)
     _critical_temperature(paper)
+    _sodium_chloride(paper)
+    paper.advice.append(
+        Advice(
+            "Shibue, critical pressure of CaCl2",
+            "untested",
+            "Its algebra holds, but no measured critical pressure is at hand.",
+        )
+    )
     paper.summary.append(
         "The equation and its algebra come back. Its fit to measurements cannot be checked, as none "
         "is at hand."
@@ -77,18 +67,9 @@ def _signs_and_poles(
         "0.000",
         difference,
         note,
+        own=True,
     )
     constants = {"squared": q["q5"] ** 2, "unsquared": -(q["q5"] ** 2)}
-    poles = {
-        name: int(np.count_nonzero(np.diff(np.sign(X + constant)))) for name, constant in constants.items()
-    }
-    paper.check("With q5 squared the curve has no pole (count)", 0, poles["squared"])
-    paper.check(
-        "Unsquared, a negative constant puts a pole in the range (count)",
-        1,
-        poles["unsquared"],
-        f"Shown for {constants['unsquared']:.5f}; any value from −{_X_MAX} to 0 does so.",
-    )
 
     def draw(figure: Figure) -> None:
         left, middle, right = figure.subplots(1, 3)
@@ -158,6 +139,7 @@ def _derivative(paper: Chapter, published: ParameterSet) -> None:
         analytic / true,
         f"As printed the ratio is {printed / true:.3f}.",
         uncorrected=printed / true,
+        cause=PAPER_ERRS,
     )
     paper.errata.append(
         "The derivative in q5 is −2 q5 q6 X/(X + q5²)²; in our text of the abstract it lacks the "
@@ -202,3 +184,42 @@ def _critical_temperature(paper: Chapter) -> None:
     paper.page.figure(
         "critical-temperature", draw, "The critical temperature. This is our fit, not Shibue's."
     )
+
+
+def _sodium_chloride(paper: Chapter) -> None:
+    """A test from outside: can the two forms follow a critical curve that nobody here wrote?"""
+    X = np.linspace(0, _X_MAX, 81)[1:]
+    points = [critical_point_of_nacl(x) for x in X]
+    locus = pd.DataFrame({"X": X, "pc_MPa": [p["Pc"] for p in points], "Tc_K": [p["Tc"] for p in points]})
+    fitted, between, misses = locus.iloc[1::2], locus.iloc[::2], {}
+    for model, column in (("critical-pressure", "pc_MPa"), ("critical-temperature", "Tc_K")):
+        options = {"source": "generated from the IAPWS locus"}
+        result = fit(
+            model=model, solute="NaCl", data=fitted[["X", column]], errors="stated", read_options=options
+        )
+        misses[column] = locus[column] - result.predict(X=X)[column]
+        miss, about = misses[column][between.index], quantity(column)
+        paper.check(
+            f"The form follows the IAPWS {about.symbol} of NaCl (largest miss, % of the rise)",
+            1,
+            100 * miss.abs().max() / np.ptp(locus[column]),
+            f"At {len(between)} generated points between those fitted: rms {rms(miss):.2g}, largest "
+            f"{miss.abs().max():.2g} {about.unit}. The limit is ours.",
+            relation="at most",
+            own=True,
+        )
+    paper.summary.append(
+        f"Fitted to points generated from the IAPWS critical locus of NaCl, the two forms follow it within "
+        f"{misses['pc_MPa'].abs().max():.2g} MPa and {misses['Tc_K'].abs().max():.2g} K."
+    )
+
+    def draw(figure: Figure) -> None:
+        for ax, (column, miss) in zip(figure.subplots(1, 2), misses.items(), strict=True):
+            ax.plot(X, miss, "x", color=BLUE, markersize=3)
+            ax.axhline(0, color="black", linewidth=0.5)
+            ax.set(
+                xlabel="X", ylabel=f"(locus − fit) / {quantity(column).unit}", title=quantity(column).symbol
+            )
+
+    caption = "Both forms fitted to the IAPWS critical locus of NaCl. The points are generated, not measured."
+    paper.page.figure("iapws-locus", draw, caption, 2.6)

@@ -1,31 +1,33 @@
 """Yang: the solubility of NaCl and of KCl with CaCl2 at 50 °C."""
 
+from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
 import pandas as pd
 
-from workbench.api import fit, load_parameters, read_dataset, residuals
-from workbench.chemistry.debye_huckel import slopes
+from workbench.api import check_tie_lines, fit, load_parameters, read_dataset, residuals, water_properties
 from workbench.chemistry.scales import mass_fractions
 from workbench.chemistry.solutes import solute
-from workbench.chemistry.water import liquid
 from workbench.data.dataset import Dataset
-from workbench.models.tie_lines import check_solids, liquid_fractions, residue_fractions
+from workbench.models.tie_lines import liquid_fractions, residue_fractions
 from workbench.papers import yang_figures as figures
-from workbench.papers.claims import Chapter, rms
+from workbench.papers.claims import OTHER_INPUTS, PAPER_ERRS, Advice, Chapter, rms
+from workbench.papers.yang_evidence import beside_other_evidence
 from workbench.sets.parameter_set import ParameterSet
 
 T, P = 323.15, 0.101325
 DIHYDRATE = "CaCl2.2H2O"
 _STATED = 0.2  # mass per cent, the precision of the titrations
+_WELL = 10  # per cent
 _SATURATION = {"NaCl": "6.334", "KCl": "5.106", "CaCl2": "15.444"}  # Table 4
 _LN_K = {"NaCl": "3.364", "KCl": "2.179", "CaCl2": "15.410"}  # Table 4
 _BINARY_SD = {"NaCl": "0.0001", "KCl": "0.0005", "CaCl2": "0.0043"}  # Table 3
 _MIXING = {"NaCl": ("0.0149", "0.0027", "0.0080"), "KCl": ("0.0848", "0.0082", "0.0093")}  # Table 5: θ, ψ, SD
 
 
-def chapter() -> Chapter:
+def chapter(independent: Sequence[Dataset] = ()) -> Chapter:
+    """`independent` are other measurements of NaCl + CaCl2 at 50 °C."""
     sets = {salt: load_parameters(f"yang-{salt.lower()}-cacl2") for salt in _MIXING}
     tables = {salt: read_dataset(f"yang2010_{salt}_CaCl2_solubility") for salt in _MIXING}
     handbook = (
@@ -41,6 +43,10 @@ def chapter() -> Chapter:
     for number, (salt, dataset) in enumerate(tables.items(), 5):
         _mixing(paper, number, salt, sets[salt], dataset, handbook)
     _conventions(paper, sets, tables)
+    beside_other_evidence(paper, tables, independent)
+    usable = "yes" if paper.holds("Table 5") else "no"
+    why = "They do not give the paper's own solubilities, and those contradict accepted values."
+    paper.advice.append(Advice("Yang, NaCl or KCl with CaCl2", usable, why))
     paper.errata += [
         "In Tables 1 and 2 the columns headed % are mass fractions, and Table 2's NaCl columns are KCl.",
         "Table 4's CaCl2·H2O is the dihydrate, and Table 3's Cφ of KCl is probably −0.00267.",
@@ -67,21 +73,26 @@ def _measurements(paper: Chapter, number: int, salt: str, dataset: Dataset) -> N
         f"Table {number}: each composition adds up to 1 (count that do not)",
         0,
         len(off),
-        f"Sums: {', '.join(f'{total:.4f}' for total in off)}." * bool(len(off)),
+        f"Sums: {', '.join(f'{total:.4f}' for total in off)}." if len(off) else "",
+        own=True,
     )
     if len(off):
         paper.errata.append(
             f"Table {number}: {len(off)} compositions do not add up to 1 "
             f"({', '.join(f'{total:.4f}' for total in off)})."
         )
-    checks = check_solids(frame, solutes)
+    checks = check_tie_lines(dataset)
     wrong = checks[~checks["agrees"]]
     note = f"Of {len(checks)} rows with a residue." + "".join(
         f" Data row {row - 1} points away from {solid}."
         for row, solid in zip(wrong["row"], wrong["solid"], strict=True)
     )
     paper.check(
-        f"Table {number}: each tie line points at the stated solid (count that do not)", 0, len(wrong), note
+        f"Table {number}: each tie line points at the stated solid (count that do not)",
+        0,
+        len(wrong),
+        note,
+        own=True,
     )
     if np.any(residue_fractions(frame, solutes)[1, :1] < liquid_fractions(frame, solutes)[1, :1]):
         paper.errata.append(
@@ -100,6 +111,7 @@ def _measurements(paper: Chapter, number: int, salt: str, dataset: Dataset) -> N
         frame["solid"][~frame["solid"].str.contains("+", regex=False)].pipe(
             lambda s: (s != s.shift()).sum() - 1
         ),
+        own=True,
     )
     figures.refractive_index(paper.page, number + 2, frame, solutes)
     branch = frame[frame["solid"] == salt]
@@ -122,8 +134,9 @@ def _single_salts(
     paper.check(
         "A_φ at 50 °C",
         "0.408",
-        slopes(liquid(T, P))[0][0],
+        water_properties(T, P)["A_phi"][0],
         "Ours is from IAPWS-95 and Fernández's permittivity; the set keeps the paper's value.",
+        cause=OTHER_INPUTS,
     )
     rows = []
     for salt, (system, other) in {
@@ -143,6 +156,7 @@ def _single_salts(
             accepted,
             "Computed is the CRC Handbook's; the tolerance is the paper's precision.",
             also=_STATED,
+            own=True,
         )
         paper.check(
             f"Table 4: saturation molality of {salt}",
@@ -150,6 +164,7 @@ def _single_salts(
             measured,
             "From Tables 1 and 2, whose four decimals add to the tolerance.",
             also=5e-5 * 1000 / solute(salt).molar_mass / (1 - ours / 100) ** 2,
+            cause=PAPER_ERRS,
         )
         state = {"T_K": T, "p_MPa": P, f"m_{other}_mol_kg": 0.0}
         ln_K = parameters.predict(**state, **{f"m_{salt}_mol_kg": float(_SATURATION[salt])})[
@@ -161,6 +176,7 @@ def _single_salts(
             ln_K,
             "From Table 3 at Table 4's own molality; the tolerance is what Table 3's four decimals allow.",
             also=_rounding(parameters, state | {f"m_{salt}_mol_kg": float(_SATURATION[salt])}, solid),
+            cause=PAPER_ERRS,
         )
         _osmotic(paper, salt, parameters, state)
         binary = {kind: parameters.values[f"{kind}_{salt}"] for kind in ("beta0", "beta1", "beta2", "Cphi")}
@@ -232,7 +248,8 @@ def _osmotic(paper: Chapter, salt: str, parameters: ParameterSet, state: dict[st
         rms(ours.to_numpy() - reference["osmotic"].to_numpy()),
         note,
         relation="at most",
-        also=5e-4 * (salt == "NaCl"),
+        also=5e-4 if salt == "NaCl" else 0.0,
+        cause=PAPER_ERRS,
     )
 
 
@@ -247,7 +264,7 @@ def _mixing(
             f"Table 5: {symbol} of {salt} + CaCl2",
             text,
             entries[name].value,
-            f"Refitted with both ln K, as the paper describes; standard error {entries[name].stderr:.2g}.",
+            f"Refitted with both ln K, by distance from the curve; standard error {entries[name].stderr:.2g}.",
         )
     paper.check(
         f"Table 5: standard deviation of {salt} + CaCl2, in ln K",
@@ -255,18 +272,20 @@ def _mixing(
         rms(before["residual"]),
         f"With the printed parameters. Our refit leaves {rms(after['residual']):.2f}.",
         relation="at most",
+        cause=PAPER_ERRS,
     )
     miss = before["solubility_residual_mol_kg"]
     note = (
-        f"Relative to the measured solubility, held to the titrations' {_STATED} %. The set has no "
+        f"Relative to the measured solubility; 'agree well' is taken as within {_WELL} %. The set has no "
         f"solution at {miss.isna().sum()} of {len(miss)} points."
     )
     paper.check(
         f"Figure {number}: calculated and measured solubilities of {salt} + CaCl2 agree (rms, %)",
-        _STATED,
+        _WELL,
         rms(100 * miss / before["solubility_measured_mol_kg"]),
         note,
         relation="at most",
+        cause=PAPER_ERRS,
     )
     solutes = [salt, "CaCl2"]
     accepted = read_dataset("phreeqc_solubility_generated", "+".join(solutes)).frame.query("solid == @salt")
@@ -295,8 +314,8 @@ def _mixing(
     )
     paper.summary.append(
         f"{salt} + CaCl2 is not reproduced: the printed set misses ln K by "
-        f"{rms(before['residual']):.1f} rms, and the best θ, ψ and ln K still by "
-        f"{rms(after['residual']):.2f}."
+        f"{rms(before['residual']):.1f} rms. The nearest curve that any θ, ψ and ln K give is still "
+        f"{rms(after['distance_residual_percent']):.0f} % rms from the points."
     )
     point = dataset.frame[
         (dataset.frame["solid"] == salt)

@@ -106,7 +106,7 @@ def _findings(result: FitResult) -> list[str]:
                 "deviations leave out."
             )
     share, regions = diagnosis.gap_findings(parameters.domain)
-    if regions:
+    if regions and len(parameters.solutes) < 2:
         lines.append(
             f"Gaps: {100 * share:.0f} % of the range is far from any data, chiefly "
             f"{'; '.join(f'({region})' for region in regions)}."

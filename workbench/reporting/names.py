@@ -8,6 +8,7 @@ import numpy as np
 
 from workbench.chemistry.quantities import QUANTITIES, quantity, typeset
 from workbench.chemistry.scales import salt_of_column
+from workbench.chemistry.solutes import find_solute
 from workbench.data.catalogue import catalogue
 from workbench.data.dataset import Dataset
 
@@ -85,14 +86,24 @@ def heading(column: str) -> str:
 
 def source_names(datasets: Iterable[Dataset] = ()) -> dict[str, str]:
     """The label of each bundled source, or of these. Two tables of one paper are told apart by their names' ends."""
-    labels = {d.name: d.record.label for d in datasets if d.record.label}
+    datasets = [dataset for dataset in datasets if dataset.record.label]
+    labels = {dataset.name: dataset.record.label for dataset in datasets}
     if not labels:
         return {name: record.label for name, record in catalogue().items()}
     repeats = Counter(labels.values())
     return {
-        name: label if repeats[label] == 1 else f"{label} ({' '.join(name.split('_')[1:]) or name})"
-        for name, label in labels.items()
+        name: label if repeats[label] == 1 else f"{label}, {_end_of(name)}" for name, label in labels.items()
     }
+
+
+def _end_of(name: str) -> str:
+    words = name.split("_")[1:]
+    salts = [typeset(word) for word in words if find_solute(word)]
+    return (
+        " + ".join(salts)
+        if len(salts) > 1
+        else " ".join(word for word in words if not find_solute(word)) or name
+    )
 
 
 def readable(text: str, sources: Mapping[str, str]) -> str:

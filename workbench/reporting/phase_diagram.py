@@ -15,6 +15,7 @@ from workbench.models.tie_lines import liquid_fractions, residue_fractions, soli
 from workbench.reporting.plots import Styles, plot_sources
 from workbench.reporting.style import COLOURS, GREY, axes_or_new, shared_legend, source_styles
 
+_LEADER = {"arrowstyle": "-", "linewidth": 0.4, "relpos": (0, 0)}
 _HEIGHT = np.sqrt(3) / 2
 
 
@@ -201,12 +202,19 @@ def draw_isotherms(
         if len(measured):
             plot_solubilities(measured, solutes, ax, triangular=triangular, styles=styles)
     branches = table[table["kind"] == "branch"]
-    for name, rows in branches.groupby("solid") if len(isotherms) > 1 else ():
+    for i, (name, rows) in enumerate(branches.groupby("solid", sort=False) if len(isotherms) > 1 else ()):
         hottest = rows[rows["T_K"] == rows["T_K"].max()]
         x, y = _position(hottest, solutes, triangular=False)
         middle = float(x.min() + x.max()) / 2
         place = middle, float(np.interp(middle, np.sort(x), y[np.argsort(x)]))
-        ax.annotate(typeset(str(name)), place, xytext=(4, 4), textcoords="offset points", fontsize=7.5)
+        ax.annotate(
+            typeset(str(name)),
+            place,
+            xytext=(8, 16 if i % 2 else 8),
+            textcoords="offset points",
+            fontsize=7.5,
+            arrowprops=_LEADER,
+        )
     shared_legend(figure, 4)
 
 

@@ -13,6 +13,7 @@ from workbench.assessment.deviations import views
 from workbench.chemistry.quantities import quantity
 from workbench.data.dataset import Dataset
 from workbench.errors import name_rows
+from workbench.models.distance import DISTANCE
 from workbench.reporting.page import Page
 from workbench.reporting.plots import Styles, plot_residuals, plot_sources, residual_label
 from workbench.reporting.style import shared_legend
@@ -37,13 +38,16 @@ def add_residual_figures(
             plot_residuals(residuals, x, name, ax, styles).label_outer()
         shared_legend(figure)
 
-    for name, rows in views(residuals).items():
+    # What a solubility fit minimises goes first.
+    for name, rows in sorted(views(residuals).items(), key=lambda view: view[0] != DISTANCE):
         if rows["residual"].notna().any():
             drawing = partial(draw, name=name, axes=varying_inputs(rows, inputs))
             page.figure(
                 f"residuals-{quantity(name).stem}",
                 drawing,
-                f"Residuals of {quantity(name).symbol}, measured − model.",
+                "Distance of each point from its saturation curve, as a share of its total molality."
+                if name == DISTANCE
+                else f"Residuals of {quantity(name).symbol}, measured − model.",
                 2.7 + legend_height(rows),
             )
 

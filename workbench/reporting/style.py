@@ -24,6 +24,7 @@ BLUE, VERMILION, _, _, ORANGE, SKY, BLACK = COLOURS = (
 )
 GREY = "#8a8a8a"
 MARKERS = ("s", "o", "^", "D", "v", "P", "<", "X", ">", "*")  # no two alike at a small size
+_LETTER_WIDTH = 0.052  # inches, in a legend
 WIDTH = 7.2  # inches: a journal's full page
 # These share most figures, so each has a colour of its own.
 _OFTEN_TOGETHER = [
@@ -121,9 +122,10 @@ def shared_legend(figure: Figure, columns: int = 4, most: int = 44) -> None:
         for handle, text in zip(*ax.get_legend_handles_labels(), strict=True)
     }
     if 0 < len(entries) <= most:
+        room = figure.get_figwidth() / (0.55 + _LETTER_WIDTH * max(map(len, entries)))
         figure.legend(
             list(entries.values()),
             list(entries),
             loc="outside lower center",
-            ncols=min(columns, len(entries)),
+            ncols=max(1, min(columns, len(entries), int(room))),
         )

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from workbench.assessment import diagnosis
-from workbench.assessment.additivity import V0, standard_volume
+from workbench.assessment.additivity import standard_volume
 from workbench.assessment.comparison import Comparison
 from workbench.assessment.result import FitResult
 from workbench.chemistry.quantities import quantity
@@ -23,7 +23,8 @@ def fit_summary(result: FitResult) -> list[str]:
 
 
 def _what_was_fitted(result: FitResult) -> str:
-    figures, measured = result.parameters.stored.statistics, set(result.residuals["quantity"])
+    figures, fitted_as = result.parameters.stored.statistics, result.parameters.model.fitted_as
+    measured = {fitted_as.get(name, name) for name in result.residuals["quantity"]}
     misfit = listed(
         f"{amount(rms, name)} in {quantity(name).symbol}"
         for name, rms in figures["rms"].items()
@@ -81,16 +82,17 @@ def _what_changed(result: FitResult) -> list[str]:
     values = [f"{parameter_symbol(n)} = {rounded(entry.value, entry.stderr)}" for n, entry in leading.items()]
     low, high = parameters.domain.range.get("T_K", (0.0, 0.0))
     if low < 299 and high > 297 and (volume := standard_volume(parameters)):
-        values = [f"V° = {rounded(*volume)} {quantity(V0).unit or 'cm³/mol'} at 25 °C"]
+        values = [f"V° = {rounded(*volume)} cm³/mol at 25 °C"]
     lines = [f"It gives {listed(values)}."] if values else []
     if old is None or wrong is None:
         return lines
     if len(wrong):
         worst = wrong.iloc[int((wrong["change"] / wrong["u"]).abs().argmax())]
         name, own = worst["quantity"], wrong[wrong["quantity"] == worst["quantity"]]
-        state = describe({column: (round(worst[column], 2),) * 2 for column in parameters.model.inputs})
+        state = describe({name: (worst[name], worst[name]) for name in parameters.model.inputs}, digits=3)
+        several = parameters.stored.statistics["laboratories"] > 1
         change = (
-            f"{old.name} is wrong at {count(len(wrong), 'measured state')}, by up to "
+            f"{old.name} {'is wrong' if several else 'differs'} at {count(len(wrong), 'measured state')}, by up to "
             f"{amount(own['change'].abs().max(), name)} in {quantity(name).symbol}, most clearly at {state}."
         )
     else:
@@ -100,7 +102,7 @@ def _what_changed(result: FitResult) -> list[str]:
 
 def _where_it_holds(result: FitResult) -> str:
     parameters, used = result.parameters, result.residuals[result.residuals["used"]]
-    text, model = f"Use it within {describe(parameters.domain.range)}", parameters.model
+    text, model = f"Its range is {describe(parameters.domain.range, digits=3)}", parameters.model
     for name, rows in used.groupby("quantity", sort=False):
         if name in model.interval_quantities:
             rows = rows.iloc[:: 1 + len(rows) // 500]
@@ -112,6 +114,8 @@ def _where_it_holds(result: FitResult) -> str:
             text += " (standard uncertainty)"
             break
     share, _ = diagnosis.gap_findings(parameters.domain)
+    if model.mixes_salts and len(model.solutes) > 1:  # most of such a box is past saturation
+        return f"{text}."
     return (
         f"{text}, but {100 * share:.0f} % of that range is far from any data." if share > 0.1 else f"{text}."
     )
@@ -125,7 +129,7 @@ def fit_cautions(result: FitResult) -> list[str]:
         )
     elif result.left_out is not None:
         for name, rows in result.left_out.query("tested").groupby("quantity", sort=False):
-            if rows["inside"].mean() < _ENOUGH_INSIDE:
+            if round(rows["inside"].mean(), 2) < _ENOUGH_INSIDE:
                 lines.append(
                     f"Only {100 * rows['inside'].mean():.0f} % of the left-out values of "
                     f"{quantity(str(name)).symbol} fall in the 95 % interval: treat it as too narrow."
@@ -150,7 +154,7 @@ def corrections_by_source(result: FitResult) -> pd.DataFrame:
             "n": len(rows),
             "largest_change": rows["change"].iloc[int(rows["change"].abs().argmax())],
             "unit": quantity(name).unit,
-            "where": describe(bounding_box(rows.round(2), result.parameters.model.inputs)),
+            "where": describe(bounding_box(rows, result.parameters.model.inputs), digits=3),
         }
         for (name, source), rows in result.corrections.groupby(["quantity", "source"], sort=False)
     ]

@@ -57,9 +57,9 @@ def inside(box: Box, states: States) -> Array:
     return result
 
 
-def describe(box: Box) -> str:
+def describe(box: Box, digits: int = 5) -> str:
     def extent(name: str, low: float, high: float) -> str:
-        ends = " to ".join(dict.fromkeys([f"{low:.5g}", f"{high:.5g}"]))
+        ends = " to ".join(dict.fromkeys([f"{low:.{digits}g}", f"{high:.{digits}g}"]))
         return f"{quantity(name).symbol} {ends} {quantity(name).unit}".strip()
 
     return ", ".join(extent(name, *limits) for name, limits in box.items())

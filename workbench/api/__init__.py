@@ -1,0 +1,21 @@
+"""What the commands do, for Python. `import workbench` offers all of it."""
+
+from workbench.api.evaluating import bundled_datasets, compare, export_parameters, isotherm, residuals
+from workbench.api.fitting import fit
+from workbench.api.tools import check_tie_lines, deviations, water_properties
+from workbench.data.reading import read_dataset
+from workbench.exchange.loading import load_parameters
+
+__all__ = [
+    "bundled_datasets",
+    "check_tie_lines",
+    "compare",
+    "deviations",
+    "export_parameters",
+    "fit",
+    "isotherm",
+    "load_parameters",
+    "read_dataset",
+    "residuals",
+    "water_properties",
+]

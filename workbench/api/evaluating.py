@@ -1,0 +1,207 @@
+"""The commands that fit nothing of their own."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from workbench.api.arguments import Given, SetLike, Tables, as_list, input_paths, reading_options, set_for
+from workbench.assessment.comparison import Comparison, run_comparison
+from workbench.assessment.deviations import residual_table
+from workbench.chemistry.solutes import solute_list
+from workbench.data.dataset import Dataset
+from workbench.data.options import ReadOptions
+from workbench.data.reading import read, read_dataset
+from workbench.errors import InputError, suggest
+from workbench.exchange.latex import parameters_as_latex
+from workbench.exchange.loading import load_parameters
+from workbench.exchange.phreeqc import parameters_as_phreeqc
+from workbench.exchange.spreadsheet import parameters_as_csv
+from workbench.files import staged
+from workbench.fitting.inputs import gather
+from workbench.fitting.model_choice import suitable_model
+from workbench.fitting.study import Study
+from workbench.models.base import Model
+from workbench.models.registry import model_class
+from workbench.resources import bundled
+from workbench.schema import validate
+from workbench.sets.domain import describe
+
+_EXPORTS = {"phreeqc": parameters_as_phreeqc, "latex": parameters_as_latex, "csv": parameters_as_csv}
+
+
+def compare(
+    data: Tables,
+    *,
+    solute: str | None = None,
+    against: SetLike | None = None,
+    model: str | type[Model] | None = None,
+    out: str | Path | None = None,
+    read_options: dict[str, Any] | None = None,
+) -> Comparison:
+    """Judge each source against a parameter set, or against what the other laboratories give without it.
+
+    Args:
+        data: The tables.
+        solute: The salt or salts whose rows to use.
+        against: The reference: a parameter set or a PHREEQC database.
+        model: Without a reference, the model to fit to the others; by default, the one that suits the data.
+        out: A folder for the report.
+        read_options: Keys of a study's [[data]].
+
+    Returns:
+        A verdict, an offset and a scale error for each source, and the pairs of sources.
+
+    Example:
+        >>> comparison = compare("kumar1986_volume", against="rowland-cacl2")
+        >>> comparison.sources["verdict"][0].split()[0].rstrip(":")
+        'discordant'
+    """
+    given, own_model, options = Given(), model if isinstance(model, type) else None, read_options or {}
+    reference = None if against is None else set_for(against, own_model, data, solute, options)
+    if reference and solute and set(solute_list(solute)) != set(reference.solutes):
+        raise InputError(
+            f"{reference.name} is a set for {'+'.join(reference.solutes)}, not {solute}",
+            "Mend --solute or --against.",
+        )
+    solute = "+".join(reference.solutes) if reference else solute
+    reading = reading_options(solute, options)
+    known = type(reference.model) if reference else model_class(model) if isinstance(model, str) else model
+    datasets = [read(table, reading, known.columns() if known else ()) for table in as_list(data)]
+    chosen = known or model_class(suitable_model(datasets, solute))
+    content = {
+        "model": chosen.name,
+        "solute": solute,
+        "loss": "cauchy",
+    }
+    study = validate(Study, content | {"data": given.entries(datasets, options)}, "settings")
+    with threadpool_limits(1):
+        inputs = gather(study, given, chosen, reference.model if reference else None)
+        comparison = run_comparison(inputs, reference)
+        if out is not None:
+            from workbench.reporting.comparison_page import write_comparison_page
+
+            with staged(Path(out), input_paths([*datasets, reference])) as stage:
+                write_comparison_page(comparison, stage)
+    return comparison
+
+
+def residuals(params: SetLike, data: Tables, read_options: dict[str, Any] | None = None) -> pd.DataFrame:
+    """Measured − model for every row of some tables, with nothing fitted.
+
+    Args:
+        params: A parameter set or a PHREEQC database.
+        data: The tables.
+        read_options: Keys of a study's [[data]].
+
+    Returns:
+        A row for each measurement, with `measured`, `model`, `residual` and `used`.
+
+    Example:
+        >>> round(float(residuals("safarov-cacl2", "safarov_volume")["residual"].abs().mean()), 2)
+        0.22
+    """
+    parameters, given = set_for(params, None, data, None, read_options or {}), Given()
+    content = {
+        "model": parameters.model.name,
+        "solute": "+".join(parameters.solutes),
+        "data": given.entries(data, read_options or {}),
+    }
+    inputs = gather(validate(Study, content, "settings"), given, type(parameters.model), parameters.model)
+    return residual_table(parameters, inputs.observations)
+
+
+def bundled_datasets(solute: str | None = None) -> list[Dataset]:
+    """The datasets that come with the workbench.
+
+    Args:
+        solute: Only those that hold this salt, or all these salts.
+
+    Returns:
+        The datasets.
+
+    Example:
+        >>> "safarov_volume" in [dataset.name for dataset in bundled_datasets("CaCl2")]
+        True
+    """
+    datasets = [read(path, ReadOptions()) for path in bundled("dataset").values()]
+    salts = solute_list(solute or "")
+
+    def holds(dataset: Dataset) -> bool:
+        # The densities of a mixture say nothing of one of its salts alone.
+        is_of_more_salts = "rho_kg_m3" in dataset.frame and not len(dataset.select(salts))
+        return set(salts) <= set(dataset.solutes) and not is_of_more_salts
+
+    return [dataset for dataset in datasets if not salts or holds(dataset)]
+
+
+def isotherm(
+    params: SetLike,
+    T_K: float | Sequence[float] | None = None,
+    p_MPa: float | None = None,
+    *,
+    solute: str | None = None,
+    data: Tables = (),
+    out: str | Path | None = None,
+) -> pd.DataFrame:
+    """Saturation branches and invariant points, with their intervals.
+
+    Args:
+        params: A set with solids, or a PHREEQC database.
+        T_K: One temperature or several. For one salt, none gives the solubility against temperature.
+        p_MPa: The pressure; by default 1 atm.
+        solute: The salts to take from a database.
+        data: Measured solubilities to draw; by default, the bundled ones that the set was fitted to.
+        out: A folder for the phase diagram.
+
+    Returns:
+        A row for each point; its `kind` is "branch", "invariant" or "no solution".
+
+    Example:
+        >>> table = isotherm("pitzer.dat", 298.15, solute="NaCl+KCl")
+        >>> table.query("kind == 'invariant'")["m_KCl_mol_kg"].round(1).tolist()
+        [2.1]
+    """
+    parameters = load_parameters(params, solute=solute)
+    temperatures: Sequence[float | None] = [T_K] if T_K is None or isinstance(T_K, float | int) else T_K
+    table = pd.concat([parameters.isotherm(T, p_MPa) for T in temperatures], ignore_index=True)
+    if out is not None:
+        from workbench.reporting.page import Page, save_csv
+        from workbench.reporting.solubility_sections import add_phase_diagram, add_tie_lines
+
+        seen = [d.name for d in parameters.stored.provenance.datasets if d.name in bundled("dataset")]
+        datasets = [read_dataset(item, "+".join(parameters.solutes)) for item in as_list(data)]
+        datasets = datasets or [read(name, ReadOptions()) for name in seen]
+        page = Page(f"Solubility of {' + '.join(parameters.solutes)} from {parameters.name}")
+        page.bullets(
+            [f"Range of the set: {describe(parameters.domain.range)}.", *parameters.stored.cautions],
+            lead=True,
+        )
+        add_phase_diagram(page, parameters.solutes, table, datasets)
+        add_tie_lines(page, parameters.solutes, datasets)
+        with staged(Path(out), input_paths([*datasets, parameters])) as stage:
+            page.write(stage)
+            save_csv(table, stage / "isotherm.csv")
+    return table
+
+
+def export_parameters(params: SetLike, format: str, *, solute: str | None = None) -> str:
+    """A parameter set as text for another program. A PHREEQC block is first checked in the engine.
+
+    Args:
+        params: The set.
+        format: "phreeqc", "latex" or "csv".
+        solute: The salts to take from a database.
+
+    Returns:
+        The text.
+
+    Example:
+        >>> "PITZER" in export_parameters("nacl-kcl-solubility", "phreeqc")
+        True
+    """
+    if format not in _EXPORTS:
+        raise InputError(f"there is no format {format!r}", suggest(format, _EXPORTS))
+    return _EXPORTS[format](load_parameters(params, solute=solute))

@@ -1,0 +1,142 @@
+"""`fit`, and what it writes."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from workbench.api.arguments import Given, SetLike, Tables, as_list, input_paths, reading_options
+from workbench.assessment.result import FitResult, run
+from workbench.data.reading import DataLike, read
+from workbench.errors import InputError, warn
+from workbench.exchange.loading import load_parameters
+from workbench.exchange.phreeqc_database import is_database
+from workbench.files import staged
+from workbench.fitting.estimation import estimate
+from workbench.fitting.inputs import gather
+from workbench.fitting.model_choice import suitable_model
+from workbench.fitting.study import Study, is_study, load_study
+from workbench.models.base import Model
+from workbench.resources import bundled, is_bundled
+from workbench.schema import validate
+from workbench.sets.parameter_set import ParameterSet
+
+
+def fit(
+    study: Any = None,
+    *,
+    add: Tables = (),
+    model: str | type[Model] | None = None,
+    data: Tables = (),
+    prior: SetLike | None = None,
+    out: str | Path | None = None,
+    read_options: dict[str, Any] | None = None,
+    **settings: Any,
+) -> FitResult:
+    """Fit a study or tables, and assess the result.
+
+    Args:
+        study: A study's file or bundled name; or tables to fit.
+        add: Tables to fit together with the study's.
+        model: A model's name, or your own subclass of `Model`; by default, the one that suits the data.
+        data: Tables to fit: files, bundled names, "doi:…", DataFrames or datasets.
+        prior: A set that holds wherever the data say nothing.
+        out: A folder for `parameters.json` and the report.
+        read_options: Keys of a study's [[data]], for `add` and `data`.
+        **settings: Keys of a study file, such as `solute`, `start`, `loss`, `bootstrap` or `parameters`.
+
+    Returns:
+        The parameter set with its residuals, deviations and validation.
+
+    Example:
+        >>> result = fit(data="safarov_volume", prior="rowland-cacl2")
+        >>> result.parameters.model.name, len(result.residuals)
+        ('pitzer-volume', 240)
+    """
+    given, own_model = Given(), model if isinstance(model, type) else None
+    tables = [*as_list(data), *as_list(add)]
+    if study is not None and not is_study(study):
+        study, tables = None, [*as_list(study), *tables]
+    base, path = load_study(study) if study is not None else (None, None)
+    if base is None and not tables:
+        raise InputError("there is nothing to fit", "Name a study, or tables of measurements.")
+    if base is None and model is None:
+        model = _model_for(tables, settings.get("solute"), read_options or {}, prior)
+    content = (base.content() if base else {"data": []}) | {
+        key: value for key, value in settings.items() if value is not None
+    }
+    content |= {"model": model if isinstance(model, str) else model.name} if model else {}
+    content |= {"prior": given.refer(prior)} if prior is not None else {}
+    if (start := content.get("start")) is not None:
+        content["start"] = [
+            given.refer(item) for item in (start if isinstance(start, list | tuple) else [start])
+        ]
+    added = given.entries(tables, read_options or {})
+    chosen = validate(Study, content | {"data": content["data"] + added}, path or "settings")
+    name = path.stem if path else chosen.model
+    with threadpool_limits(1):  # the matrices are narrow: threads slow them, and would change the last digits
+        old = _result_before(base, path, own_model) if base and path and added else None
+        inputs = gather(chosen, given, own_model)
+        if base and added:
+            inputs.widen_range(inputs.datasets[len(base.data) :])
+        result = run(name, inputs, old)
+        if base and added:
+            result.added = [
+                s for table in inputs.datasets[len(base.data) :] for s in table.frame["source"].unique()
+            ]
+        if out is not None:
+            read_files = input_paths([*inputs.datasets, inputs.prior, *inputs.starts]) + (
+                [path] if path else []
+            )
+            _write_fit(result, Path(out), read_files, given, unchanged_study=path if chosen == base else None)
+    return result
+
+
+def _model_for(
+    tables: list[DataLike], solute: str | None, options: dict[str, Any], prior: SetLike | None
+) -> str:
+    """That of the prior, or else the one that suits what was measured."""
+    if prior is not None and not is_database(prior):
+        return load_parameters(prior).model.name
+    name = suitable_model([read(table, reading_options(solute, options)) for table in tables], solute)
+    warn(f"no model is named; taken as {name}, which suits what was measured")
+    return name
+
+
+def _result_before(study: Study, path: Path, own_model: type[Model] | None) -> ParameterSet:
+    if is_bundled(path, "study"):
+        return load_parameters(bundled("parameter set")[path.stem])
+    return estimate(f"{path.stem} before", gather(study, None, own_model)).parameters
+
+
+def _write_fit(
+    result: FitResult, out: Path, inputs: list[Path], given: Given, unchanged_study: Path | None
+) -> None:
+    from workbench.reporting.fit_page import write_fit_page
+    from workbench.reporting.page import save_csv
+
+    with staged(out, inputs) as stage:
+        result.parameters.save(stage / "parameters.json")
+        write_fit_page(result, stage)
+
+        def as_file(name: str, kind: str) -> str:
+            """What was given as an object is stored beside the study, so that the study can be repeated."""
+            item = given.get(name)
+            if item is None:
+                return name
+            file = f"input-{list(given).index(name) + 1}.{'json' if kind == 'parameter set' else 'csv'}"
+            if isinstance(item, ParameterSet):
+                item.save(stage / file)
+            else:
+                save_csv(
+                    item if isinstance(item, pd.DataFrame) else item.table.join(item.unused),
+                    stage / file,
+                    digits=17,
+                )
+            return file
+
+        own_file = out / "study.toml"
+        if not (unchanged_study and own_file.exists() and own_file.samefile(unchanged_study)):
+            text = result.study.relative_to(out, keep=set(given)).with_references(as_file).to_toml()
+            (stage / "study.toml").write_text(text, encoding="utf-8", newline="\n")

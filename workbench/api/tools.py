@@ -1,0 +1,76 @@
+"""Smaller tools beside the commands."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from workbench.assessment.deviations import deviation_table
+from workbench.chemistry.constants import R
+from workbench.chemistry.debye_huckel import osmotic_slope
+from workbench.chemistry.permittivity import Permittivity
+from workbench.chemistry.water import liquid, liquid_pressure
+from workbench.data.reading import DataLike, read_dataset
+from workbench.errors import InputError
+from workbench.models.tie_lines import check_solids
+
+
+def deviations(residuals: pd.DataFrame) -> pd.DataFrame:
+    """Statistics of residuals by quantity and source, over the rows that are `used`.
+
+    Args:
+        residuals: From `residuals`, or a fit's.
+
+    Returns:
+        The number, bias, rms, mean absolute relative deviation and largest residual of each, and of "all".
+
+    Example:
+        >>> deviations(residuals("safarov-cacl2", "safarov_volume"))["aad_percent"].round(3).tolist()[0]
+        0.019
+    """
+    return deviation_table(residuals)
+
+
+def water_properties(
+    T_K: ArrayLike, p_MPa: ArrayLike, permittivity: Permittivity = "fernandez"
+) -> pd.DataFrame:
+    """The density of liquid water, from IAPWS-95, and the Debye–Hückel slopes.
+
+    Args:
+        T_K: Temperatures.
+        p_MPa: Pressures. 1 atm above the boiling point means saturation.
+        permittivity: "fernandez" or "bradley-pitzer".
+
+    Returns:
+        A row for each state, with `rho_kg_m3`, `A_phi`, `A_V` and `A_H_per_RT`.
+
+    Example:
+        >>> water_properties(298.15, 0.101325)["A_phi"].round(4).tolist()
+        [0.3913]
+    """
+    T, p = (np.array(values, dtype=float).ravel() for values in np.broadcast_arrays(T_K, p_MPa))
+    p, _ = liquid_pressure(T, p, np.zeros(len(T)), np.arange(1, len(T) + 1))
+    water = liquid(T, p)
+    slope = osmotic_slope(water, permittivity)
+    slopes = {"A_phi": slope.value, "A_V": -4 * R * T * slope.dy, "A_H_per_RT": 4 * T * slope.dx}
+    return pd.DataFrame({"T_K": T, "p_MPa": p, "rho_kg_m3": water.rho} | slopes)
+
+
+def check_tie_lines(data: DataLike) -> pd.DataFrame:
+    """Whether the line from each liquid through its wet residue points at the solid that the table names.
+
+    Args:
+        data: Solubilities of two salts, with the compositions of the residues.
+
+    Returns:
+        A row for each residue; `agrees` is the verdict.
+
+    Example:
+        >>> bool(check_tie_lines("yang2010_KCl_CaCl2_solubility")["agrees"].all())
+        True
+    """
+    dataset = read_dataset(data)
+    if len(dataset.solutes) != 2 or "solid" not in dataset.frame:
+        raise InputError(
+            "tie lines need solubilities of two salts", "Add a column 'solid'.", file=dataset.name
+        )
+    return check_solids(dataset.frame, dataset.solutes)
