@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: reproduce test fits bench
+.PHONY: reproduce test fits bench peers calibrate
 
 reproduce: .venv/.installed
 	$(BIN)/workbench reproduce
@@ -18,6 +18,12 @@ fits: .venv/.installed
 
 bench: .venv/.installed-bench
 	$(BIN)/python -m benchmarks
+
+peers: .venv/.installed-bench
+	$(BIN)/python -m benchmarks peers
+
+calibrate: .venv/.installed
+	$(BIN)/python -m calibration
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

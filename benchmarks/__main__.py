@@ -7,56 +7,63 @@ import sys
 import tempfile
 import time
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
+from typing import NamedTuple
 
 REPEATS = 5
-# job, our side, peer, its side, its package, the ratio to reach
+BUSY = 4  # processes
+
+
+class Race(NamedTuple):
+    job: str
+    ours: str
+    peer: str
+    theirs: str
+    package: str
+    goal: int | None = None
+    same_values: bool = True
+    busy: bool = False
+
+
 RACES = [
-    ("water density and A_V, 10⁵ states", "water_ours", "iapws", "water_iapws", "iapws", 1500),
-    (
-        "water density and A_V, 10⁵ states",
-        "water_ours",
-        "CoolProp (density alone)",
-        "water_coolprop",
-        "CoolProp",
-        5,
+    Race("water density and A_V", "water_ours", "iapws", "water_iapws", "iapws", 1500),
+    Race("water density and A_V", "water_ours", "CoolProp (density alone)", "water_coolprop", "CoolProp", 5),
+    Race("brine density, `rowland-cacl2`", "published_ours", "iapws", "brine_iapws", "iapws", 1200, False),
+    Race("with uncertainties, `cacl2-volume`", "fitted_ours", "iapws", "brine_iapws", "iapws", 1200, False),
+    Race(
+        f"the same beside {BUSY} busy processes",
+        "fitted_ours",
+        "iapws",
+        "brine_iapws",
+        "iapws",
+        600,
+        False,
+        True,
     ),
-    ("brine density, 10⁵ states", "density_ours", "PHREEQC", "density_phreeqc", "phreeqc", 30),
-    (
-        "Na–Ca–Cl activities, 10⁵ compositions",
-        "activities_ours",
-        "pytzer, compiled",
-        "activities_pytzer",
-        "pytzer",
-        1,
+    Race("brine density, `cacl2-volume`", "fitted_ours", "PHREEQC", "density_phreeqc", "phreeqc", 30),
+    Race("four salts, with uncertainties", "mixture_ours", "PHREEQC", "mixture_phreeqc", "phreeqc", 20),
+    Race("Na–Ca–Cl activities", "activities_ours", "pytzer, compiled", "activities_pytzer", "pytzer", 1),
+    Race("Na–Ca–Cl activities", "activities_ours", "PHREEQC", "activities_phreeqc", "phreeqc"),
+    Race("50-point halite isotherm", "isotherm_ours", "PHREEQC", "isotherm_phreeqc", "phreeqc", 4),
+    Race(
+        "39-parameter fit of 10⁴ points: the solve", "solve_ours", "lmfit.minimize", "fit_lmfit", "lmfit", 20
     ),
-    (
-        "Na–Ca–Cl activities, 10⁵ compositions",
-        "activities_ours",
-        "PHREEQC",
-        "activities_phreeqc",
-        "phreeqc",
-        None,
-    ),
-    ("50-point halite isotherm", "isotherm_ours", "PHREEQC", "isotherm_phreeqc", "phreeqc", 4),
-    (
-        "39-parameter fit, 10⁴ points: the solve",
-        "solve_ours",
-        "plain lmfit.minimize",
-        "fit_lmfit",
-        "lmfit",
-        20,
-    ),
-    (
-        "the same: all of `fit`, with screening and diagnosis",
-        "fit_ours",
-        "plain lmfit.minimize",
-        "fit_lmfit",
-        "lmfit",
-        20,
-    ),
+    Race("the same: all of `fit`", "fit_ours", "lmfit.minimize", "fit_lmfit", "lmfit", 20),
 ]
+
+
+@contextmanager
+def busy_processes(number: int) -> Iterator[None]:
+    loops = [subprocess.Popen([sys.executable, "-c", "while True: pass"]) for _ in range(number)]
+    try:
+        yield
+    finally:
+        for loop in loops:
+            loop.kill()
+            loop.wait()
 
 
 def run(*arguments: str | Path, output: Path) -> tuple[float, float]:
@@ -73,11 +80,8 @@ def run(*arguments: str | Path, output: Path) -> tuple[float, float]:
 
 
 def time_side(name: str) -> None:
-    from threadpoolctl import threadpool_limits
-
     from benchmarks import jobs
 
-    threadpool_limits(1)  # as `fit` runs; threads slow these narrow matrices for every side
     times = []
     for seed in range(REPEATS + 1):  # the first run loads tables, and is not counted
         work = getattr(jobs, name)(seed)
@@ -96,12 +100,14 @@ def time_side(name: str) -> None:
 
 
 def write_table(n: str, path: str) -> None:
-    from benchmarks.jobs import generated_densities
+    from benchmarks.jobs import generated_densities, states_over
 
-    table = generated_densities(0, int(n), sources=10)
-    (table if int(n) < 10**6 else table[["T_K", "p_MPa", "m_mol_kg"]]).to_csv(
-        path, index=False, float_format="%.7g"
+    table = (
+        generated_densities(0, int(n), sources=10)
+        if int(n) < 10**6
+        else states_over("cacl2-volume", 0, int(n))
     )
+    table.to_csv(path, index=False, float_format="%.7g")
 
 
 def races(folder: Path) -> None:
@@ -110,21 +116,22 @@ def races(folder: Path) -> None:
         "| largest relative difference |"
     )
     print("|---|---|--:|--:|--:|--:|--:|--:|--:|")
-    for job, own, peer, other, package, goal in RACES:
+    for job, own, peer, other, package, goal, same_values, busy in RACES:
         if not find_spec(package):
             print(f"| {job} | {peer} is not installed | | | | | | | |")
             continue
         sides = []
         for name in (own, other):
-            _, peak = run("-m", "benchmarks", "side", name, output=folder / "side.json")
+            with busy_processes(BUSY if busy else 0):
+                _, peak = run("-m", "benchmarks", "side", name, output=folder / "side.json")
             result = json.loads((folder / "side.json").read_text())
             sides.append((1e6 * result["seconds"] / result["n"], peak, result["values"]))
         (ours, our_peak, a), (theirs, their_peak, b) = sides
-        difference = max(abs(x / y - 1) for x, y in zip(a, b, strict=True))
+        difference = f"{max(abs(x / y - 1) for x, y in zip(a, b, strict=True)):.0e}" if same_values else ""
         reach = "" if goal is None else f"{goal}×" + (", missed" if theirs / ours < goal else "")
         print(
             f"| {job} | {peer} | {ours:.3g} | {theirs:.4g} | {theirs / ours:.1f}× | {reach} | "
-            f"{our_peak:.0f} | {their_peak:.0f} | {difference:.0e} |",
+            f"{our_peak:.0f} | {their_peak:.0f} | {difference} |",
             flush=True,
         )
 
@@ -136,12 +143,13 @@ def commands(folder: Path) -> None:
     fit = ["fit", "--model", "pitzer-volume", *out, "--data"]
     jobs = [
         ("fit of 10⁴ points from 10 sources, with error model and report", [*fit, folder / "10000.csv"], ""),
-        ("the same of 10⁵ points", [*fit, folder / "100000.csv"], "60 s, 1 GB, 12 times the above"),
+        ("the same of 10⁵ points", [*fit, folder / "100000.csv"], "60 s, 1 GB"),
         (
             "`predict cacl2-volume` at 10⁶ rows, CSV to CSV",
             ["predict", "cacl2-volume", "--at", folder / "1000000.csv"],
-            "1 GB",
+            "1 GB, twice the next",
         ),
+        ("the same from Python, in memory", None, ""),
         ("`reproduce`", ["reproduce", *out], "60 s"),
         ("`fit cacl2-volume`, with its report", ["fit", "cacl2-volume", *out], "10 s"),
         ("`fit cacl2-gibbs`, the largest study", ["fit", "cacl2-gibbs", *out], "10 s"),
@@ -149,7 +157,11 @@ def commands(folder: Path) -> None:
     ]
     print("\n| command | seconds | peak MB | to stay under |\n|---|--:|--:|---|")
     for title, arguments, limit in jobs:
-        seconds, peak = run("-m", "workbench", *arguments, output=folder / "log")
+        seconds, peak = run(
+            "-m",
+            *(["workbench", *arguments] if arguments else ["benchmarks", "in-memory"]),
+            output=folder / "log",
+        )
         print(f"| {title} | {seconds:.2g} | {peak:.0f} | {limit} |", flush=True)
 
 
@@ -160,6 +172,17 @@ if __name__ == "__main__":
             time_side(name)
         case ["table", n, path]:
             write_table(n, path)
+        case ["in-memory"]:
+            import workbench
+            from benchmarks.jobs import states_over
+
+            workbench.load_parameters("cacl2-volume").predict(states_over("cacl2-volume", 0, 10**6))
+        case ["peers"]:
+            from benchmarks import densities, solubility
+
+            densities.print_table()
+            print()
+            solubility.print_table()
         case chosen:
             with tempfile.TemporaryDirectory() as scratch:
                 for part in (races, commands):

@@ -5,6 +5,7 @@ answer.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,13 @@ import pandas as pd
 import workbench
 from workbench.chemistry import water
 from workbench.chemistry.debye_huckel import slopes
+from workbench.chemistry.solutes import solute
+from workbench.fitting.laboratories import split_into_laboratories
+from workbench.fitting.objective import Objective, PriorRows
 from workbench.fitting.problem import Problem
 from workbench.fitting.solvers import solve
 from workbench.models.pitzer_volume import PitzerVolume
+from workbench.threads import one_thread
 
 Work = Callable[[], Any]
 STATES = 100_000
@@ -78,18 +83,48 @@ def _phreeqc(setup: str, solutions: list[str], punch: str) -> Work:
     return work
 
 
-def density_ours(seed: int) -> Work:
-    parameters, states = workbench.load_parameters("rowland-cacl2"), _brine_states(seed)
+def states_over(name: str, seed: int, n: int = STATES) -> pd.DataFrame:
+    """Liquid states all over a set's range. A mixture's share one total molality of up to 5 mol/kg."""
+    box, rng = workbench.load_parameters(name).domain.range, np.random.default_rng(seed)
+    states = pd.DataFrame({column: rng.uniform(*limits, n) for column, limits in box.items()})
+    states["p_MPa"] = np.maximum(states["p_MPa"], 1.01 * water.saturation_pressure(states["T_K"]))
+    if len(salts := list(box)[2:]) > 1:
+        states[salts] = rng.dirichlet(np.ones(len(salts)), n) * rng.uniform(0.1, 5, (n, 1))
+    return states
+
+
+def _density(name: str, seed: int) -> Work:
+    parameters, states = workbench.load_parameters(name), states_over(name, seed)
     return lambda: parameters.predict(states)["rho_kg_m3"]
 
 
-def density_phreeqc(seed: int) -> Work:
-    rows = enumerate(_brine_states(seed)[:BATCH].to_numpy())
-    solutions = [
-        f"SOLUTION {i}; temp {T - 273.15}; pressure {p / 0.101325}; units mol/kgw; pH 7; Ca {m}; Cl {2 * m}"
-        for i, (T, p, m) in rows
-    ]
+published_ours, fitted_ours = partial(_density, "rowland-cacl2"), partial(_density, "cacl2-volume")
+mixture_ours = partial(_density, "chloride-brine-volume")
+
+
+def brine_iapws(seed: int) -> Work:
+    """Water alone, at the states of the brine: the least that any model built on `iapws` must do."""
+    from iapws import IAPWS95
+
+    states = states_over("cacl2-volume", seed)[:SAMPLE].to_numpy()
+    return lambda: [IAPWS95(T=T, P=p).rho for T, p, _ in states]
+
+
+def _density_in_phreeqc(name: str, seed: int) -> Work:
+    salts = [solute(formula) for formula in workbench.load_parameters(name).solutes]
+    solutions = []
+    for i, (T, p, *m) in enumerate(states_over(name, seed)[:BATCH].to_numpy()):
+        cations = "; ".join(f"{salt.cation.formula} {own}" for salt, own in zip(salts, m, strict=True))
+        chloride = np.dot(m, [salt.nu_anion for salt in salts])
+        solutions.append(
+            f"SOLUTION {i}; temp {T - 273.15}; pressure {p / 0.101325}; units "
+            f"mol/kgw; pH 7; {cations}; Cl {chloride}"
+        )
     return _phreeqc("", solutions, "1000 * RHO")
+
+
+density_phreeqc = partial(_density_in_phreeqc, "cacl2-volume")
+mixture_phreeqc = partial(_density_in_phreeqc, "chloride-brine-volume")
 
 
 def _mixture() -> "workbench.ParameterSet":
@@ -202,18 +237,25 @@ def fit_ours(seed: int) -> Work:
 
 
 def solve_ours(seed: int) -> Work:
-    """What `lmfit.minimize` does, and no more: from states and weights to parameters, covariance and
-    residuals.
-    """
+    """What `lmfit.minimize` does, and no more: from states and weights to parameters and their covariance."""
     model, table = PitzerVolume(["CaCl2"], {"m_r": 5}), generated_densities(seed, 10_000)
     observations = table.drop(columns=["solute", "source"]).assign(
-        measured=table["rho_kg_m3"], quantity="rho_kg_m3"
+        measured=table["rho_kg_m3"],
+        quantity="rho_kg_m3",
+        source="generated",
+        laboratory="generated",
+        u=np.nan,
+        weight=1.0,
+        row=0,
     )
 
     def work() -> np.ndarray:
-        problem, parameters = Problem(model, observations, []), model.parameters()
-        sigma = problem.errors["rho_kg_m3"].scatter
-        solve(problem, parameters, lambda rows: (rows.T / sigma).T)[0].root  # noqa: B018
+        problem, parameters = Problem(model, observations), model.parameters()
+        errors = problem.error_terms(problem.measured)
+        weights = split_into_laboratories(problem, errors, dict.fromkeys(errors, 1.0), systematic=False)
+        no_prior = PriorRows(np.empty((0, len(parameters))), np.zeros(len(parameters)))
+        with one_thread():  # as `fit` runs
+            solve(Objective(problem, weights, no_prior), parameters)[0].root  # noqa: B018
         return table["rho_kg_m3"].to_numpy() - problem.residual(parameters.valuesdict())
 
     return work

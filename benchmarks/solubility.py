@@ -10,14 +10,14 @@ STUDIES = ("nacl-kcl-solubility", "kcl-mgcl2-solubility", "nacl-mgcl2-solubility
 
 
 def first_order_distances(parameters: "workbench.ParameterSet", table: pd.DataFrame) -> np.ndarray:
-    """Of each point from its solid's curve, in per cent of its total molality; both molalities may move."""
+    """Of each point from its solid's curve, in per cent of its total molality; an absent salt stays so."""
     rows = table.assign(solid=table["solid"].str.split("+")).explode("solid")
     model, states = parameters.model, workbench.States.of(rows)
     m = model.molalities(states)
     excess, gradient = saturation_and_gradient(
         model.brine(parameters.values, states), model.solids, states["solid"], m
     )
-    return 100 * excess / np.linalg.norm(gradient, axis=0) / m.sum(axis=0)
+    return 100 * excess / np.linalg.norm(np.where(m > 0, gradient, 0), axis=0) / m.sum(axis=0)
 
 
 def _rms(values: np.ndarray) -> float:
@@ -25,7 +25,7 @@ def _rms(values: np.ndarray) -> float:
 
 
 def left_out(study: str) -> pd.DataFrame:
-    """The rms distance of each source of solubilities, and of all, from our fit without it and from pitzer.dat."""
+    """The rms distance of each source, and of all, from our fit without it and from pitzer.dat."""
     full = workbench.fit(study, cross_validate=False)
     database = workbench.load_parameters("pitzer.dat", solute=full.study.solute)
     distances = {}

@@ -1,1 +1,1 @@
-"""Does the fitter tell the truth? Fits to simulated laboratories, whose truth is known. Run with `make calibrate`."""
+"""Does the fitter tell the truth? `make calibrate` fits simulated laboratories to find out."""

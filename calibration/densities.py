@@ -1,4 +1,4 @@
-"""Simulated laboratories that measure the density of CaCl2. Every point is generated; none is a measurement."""
+"""Simulated laboratories that measure the density of CaCl2. Every point is generated."""
 
 from functools import cache
 from typing import NamedTuple
@@ -39,7 +39,7 @@ QUALITIES = {
 @cache
 def truth(wrong: bool = False) -> "workbench.ParameterSet":
     published = workbench.load_parameters(PRIOR)
-    return published.replace({"v1": published.values["v1"] + wrong * WRONG_BY / 100})
+    return published.replace({"v1": published.values["v1"] + (WRONG_BY / 100 if wrong else 0)})
 
 
 def _grid(T: np.ndarray, p: list[float], m: np.ndarray) -> pd.DataFrame:
@@ -69,7 +69,7 @@ def errors(
     """One laboratory's errors at these states, and the scatter that it states."""
     own, excess = QUALITIES[quality], true - density(states["T_K"], states["p_MPa"])
     warmth = (states["T_K"].to_numpy() - 298.15) / 100
-    hot = 1 + own.worse_when_hot * (warmth / 1.5) ** 2
+    hot = 1 + (warmth / 1.5) ** 2 if own.worse_when_hot else 1.0
 
     def size(pair: tuple[float, float]) -> np.ndarray:
         return pair[0] + pair[1] * excess
@@ -97,6 +97,10 @@ def laboratory(
     error, stated = errors(quality, states, true, rng)
     measured = true + error + scale * (true - density(states["T_K"], states["p_MPa"]))
     return states.assign(solute="CaCl2", source=f"generated {name}", rho_kg_m3=measured, u_rho_kg_m3=stated)
+
+
+def predict(parameters: "workbench.ParameterSet", states: pd.DataFrame) -> pd.DataFrame:
+    return parameters.predict(states)
 
 
 def settings(prior: bool) -> dict[str, object]:

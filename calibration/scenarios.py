@@ -30,7 +30,7 @@ def fit_and_test(
     data = pd.concat(_laboratories(kind, quality, n, rng, wrong=wrong), ignore_index=True)
     fitted = workbench.fit(data=data, cross_validate=False, **kind.settings(prior)).parameters
     states = kind.between(quality)
-    true, ours = kind.truth(wrong).predict(states), fitted.predict(states)
+    true, ours = kind.predict(kind.truth(wrong), states), kind.predict(fitted, states)
     miss = (ours[column] - true[column]).to_numpy()
     half = (ours[tagged(column, "high")] - ours[column]).to_numpy()
     new = np.array(
@@ -38,7 +38,7 @@ def fit_and_test(
     )
     found = {
         "error": _rms(miss),
-        "error of the prior": _rms(kind.truth(False).predict(states)[column] - true[column]),
+        "error of the prior": _rms(kind.predict(kind.truth(False), states)[column] - true[column]),
         "truth inside": 100 * np.mean(np.abs(miss) <= 1.96 * ours[f"u_{column}"]),
         "new inside": 100 * np.mean(np.abs(new - miss) <= half),
         "width": float(np.median(half / (1.96 * new.std(axis=0)))),
@@ -59,7 +59,6 @@ def compare_precise(seed: int) -> dict[str, float]:
     last = workbench.compare(pd.concat([*honest, off])).sources.iloc[-1]
     return {
         "accused": 100 * verdicts.str.contains("too small|discordant").mean(),
-        "agree": 100 * verdicts.str.startswith("agrees").mean(),
-        "found": 100.0 * (last["verdict"].startswith("discordant") and last["scale_percent_low"] > 0),
-        "scale inside": 100.0 * (last["scale_percent_low"] <= 1 <= last["scale_percent_high"]),
+        "found": 100.0 if last["verdict"].startswith("discordant") and last["scale_percent_low"] > 0 else 0.0,
+        "scale inside": 100.0 if last["scale_percent_low"] <= 1 <= last["scale_percent_high"] else 0.0,
     }

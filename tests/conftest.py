@@ -1,5 +1,6 @@
 import io
 import os
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import workbench
 from workbench.cli.main import main
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ["WORKBENCH_THERMOML"] = str(Path(__file__).parent / "cases")  # so that no test can reach NIST
 settings.register_profile("seeded", derandomize=True, max_examples=30, deadline=None, database=None)
 settings.load_profile("seeded")
 

@@ -18,7 +18,7 @@ def test_help_imports_nothing_heavy():
 
 def test_list(cli):
     names = cli("list").table.groupby("kind")["name"].apply(set)
-    assert len(names["model"]) == 6
+    assert len(names["model"]) == 7
     assert names["study"] <= names["parameter set"]
     assert {"rowland-ki", "safarov-cacl2", "shibue-cacl2", "holmes-mgcl2", "yang-kcl-cacl2"} <= names[
         "parameter set"
@@ -92,7 +92,7 @@ def test_predict_mixtures_and_conventions(cli):
         ("predict rowland-cacl2 --T 25 --p 1 --m 1", "°C"),
         ("predict rowland-cacl2 --T 500 --p 0.5 --m 1", "steam"),
         ("predict rowland-cacl2 --T 300 --p 1 --m=-1", "not a possible value"),
-        ("predict rowland-cacl2 --T 300K --p 1 --m 1", "not a list of numbers"),
+        ("predict rowland-cacl2 --T 300bar --p 1 --m 1", "not a list of numbers"),
         ("predict rowland-cacl2 --T 300 --p 1", "m_mol_kg"),
         ("predict nacl-cacl2-isopiestic --m NaCl=1", "m_CaCl2_mol_kg"),
         ("show absent.csv", "no such file"),

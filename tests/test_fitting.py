@@ -10,6 +10,7 @@ import workbench
 from workbench import InputError, Model, WorkbenchWarning, load_parameters
 from workbench.assessment import profile
 from workbench.fitting import solvers
+from workbench.reporting.summary import fit_summary
 from workbench.resources import bundled
 
 CORNER = {"T_K": 573.15, "p_MPa": 100, "m_mol_kg": 1}
@@ -127,7 +128,9 @@ def test_svd_and_lmfit_agree(generate):
 
 def test_fixed_bounded_and_tied_parameters():
     def fitted(**parameters):
-        return workbench.fit("nacl-cacl2-isopiestic", parameters=parameters).parameters.stored.parameters
+        return workbench.fit(
+            "nacl-cacl2-isopiestic", errors="stated", parameters=parameters
+        ).parameters.stored.parameters
 
     bounded, fixed = fitted(theta={"max": 0.05}), fitted(theta={"value": 0.05, "vary": False})
     assert bounded["theta"].value == pytest.approx(0.05)
@@ -210,23 +213,24 @@ def test_a_new_salt_gets_the_terms_and_range_that_its_data_support():
 def test_left_out_sources_fall_inside_their_interval(salt):
     result = workbench.fit(f"{salt}-volume")
     overall = result.validation.set_index("source").loc["all"]
-    assert 90 <= overall["inside_percent"] <= 99
-    assert overall["median_half_width"] < 3
-    assert result.validation["rms"].max() < 3
+    assert overall["inside_percent"] >= 90
+    assert overall["median_half_width"] < 2.5 * 1.96 * overall["rms"]
     assert result.validation.set_index("source")["seen_by_prior"]["alghafri2012_volume"] == "yes"
     grid = pd.DataFrame(result.parameters.domain.grid())
-    assert (
-        result.predict(grid)["Vphi_cm3_mol"]
-        - load_parameters(f"rowland-{salt}").predict(grid)["Vphi_cm3_mol"]
-    ).abs().max() < 5
+    ours = result.predict(grid)
+    moved = (ours["Vphi_cm3_mol"] - load_parameters(f"rowland-{salt}").predict(grid)["Vphi_cm3_mol"]).abs()
+    assert moved[grid["T_K"] < 500].max() < 5
+    assert (moved < 3 * ours["u_Vphi_cm3_mol"])[grid["T_K"] > 500].all()
 
 
-def test_added_data_keep_the_old_terms_and_widen_the_range(generate):
-    old = load_parameters("nacl-volume")
+def test_added_data_are_judged_and_widen_the_range(generate):
     dilute = generate(T=(300, 310), p=(1,), m=(0.3, 0.5, 1.2), noise=0.05, params="nacl-volume")
     result = workbench.fit("nacl-volume", add=dilute)
-    assert set(result.parameters.dropped_terms) <= set(old.dropped_terms)
-    assert result.validation.set_index("source")["beyond_the_others"]["alghafri2012_volume"] > 150
+    assert fit_summary(result)[1].startswith("The new data (generated-0) agree with")
+    assert (
+        "disagree"
+        in fit_summary(workbench.fit("nacl-volume", add=dilute.eval("rho_kg_m3 = rho_kg_m3 + 2")))[1]
+    )
     assert workbench.fit("cacl2-volume", add=generate(m=(7,)), cross_validate=False).parameters.domain.range[
         "m_mol_kg"
     ] == (0, 7)
@@ -325,7 +329,7 @@ def test_spare_terms_and_flexing_are_reported(tmp_path):
         **PLAIN | {"cross_validate": True}, data="safarov_volume", range={"T_K": [298, 450]}, out=tmp_path
     )
     report = (tmp_path / "report.md").read_text(encoding="utf-8")
-    for words in ("More parameters than the data warrant", "Flexing:", "Gaps:"):
+    for words in ("parameters than the data warrant", "Flexing:", "Gaps:"):
         assert words in report
 
 

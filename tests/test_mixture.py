@@ -183,7 +183,7 @@ def test_activities_are_derivatives_of_one_gibbs_energy(molalities):
 
 @pytest.mark.parametrize(("salt", "theta", "psi"), [("nacl", 0.064, -0.0053), ("kcl", 0.027, -0.0234)])
 def test_isopiestic_mixing_parameters(salt, theta, psi):
-    values = workbench.fit(f"{salt}-cacl2-isopiestic").parameters.values
+    values = workbench.fit(f"{salt}-cacl2-isopiestic", errors="stated").parameters.values
     assert values["theta"] == pytest.approx(theta, abs=1e-3)
     assert values["psi"] == pytest.approx(psi, abs=1e-4)
 
@@ -217,7 +217,7 @@ def test_solubilities_added_to_an_isopiestic_study_bring_their_solid():
 
 
 def test_usual_binaries_are_taken_with_a_notice():
-    with pytest.warns(WorkbenchWarning, match="binary-nacl-25c"):
+    with pytest.warns(WorkbenchWarning, match="pitzer.dat"):
         result = workbench.fit(model="pitzer-mixture", data="robinson_bower1966_NaCl_CaCl2_isopiestic")
     assert result.parameters.covariance.columns.tolist() == ["theta", "psi"]
 
@@ -246,7 +246,8 @@ def test_isotherm_says_where_there_is_no_solution():
 def test_theta_psi_and_ln_k_are_recovered_from_generated_solubilities():
     truth = made_up(SALTS, TERNARY | {"lnK_CaCl2_6H2O": 9.0}, solids=["NaCl", "CaCl2.6H2O"])
     generated = truth.isotherm(points=8)[["T_K", "p_MPa", "m_NaCl_mol_kg", "m_CaCl2_mol_kg", "solid"]]
-    result = workbench.fit(model="pitzer-mixture", data=generated)
+    start = ["binary-nacl-25c", "binary-cacl2-25c"]
+    result = workbench.fit(model="pitzer-mixture", data=generated, start=start, terms="all", errors="stated")
     assert result.parameters.values == pytest.approx(truth.values, abs=1e-5)
     assert result.residuals["solubility_residual_mol_kg"].abs().max() < 1e-4
 

@@ -1,5 +1,7 @@
 """However a table is kept, it reads as the clean one does, or the message says why not."""
 
+import re
+
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -7,6 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import workbench
 from workbench import InputError, read_dataset
 
 CLEAN = """solute,T_K,p_MPa,m_mol_kg,rho_kg_m3
@@ -186,7 +189,10 @@ def test_damage_is_read_or_refused_but_never_crashes(tmp_path_factory, junk, at)
 
 REFUSALS = {
     "celsius as kelvin": (with_column("T_K", "T/K", T - 273.15), r"rows 2-4.*°C given as kelvin"),
-    "kelvin as celsius": (with_column("T_K", "t/°C", T), r"row 2.*kelvin in a °C column"),
+    "kelvin as celsius": (
+        with_column("T_K", "t/°C", T).replace("10.0", "0.1"),
+        r"rows 2-3.*kelvin in a °C column",
+    ),
     "grams as kilograms": (
         with_column("rho_kg_m3", "rho (kg/m3)", RHO / 1000),
         r"rows 2-4.*g/cm³ in a kg/m³",
@@ -207,12 +213,6 @@ REFUSALS = {
         "Measured at 10 MPa\n" + with_column("p_MPa", "note", "x"),
         r"mentions 10 MPa.*--p",
     ),
-    "steam": (with_column("T_K", "T/K", [298, 323, 600]).replace("20.0", "1"), r"row 4.*steam"),
-    "word": (CLEAN.replace("323.15", "about 323"), r"row 3, column 'T_K'.*not a number"),
-    "underscore": (CLEAN.replace("1013.7", "1_013.7"), r"not a number"),
-    "infinite": (CLEAN.replace("323.15", "inf"), r"row 3.*infinite"),
-    "negative": (CLEAN.replace("1.59", "-1.59"), r"row 3.*negative"),
-    "other unit in a cell": (CLEAN.replace("323.15", "50 °C"), r"not in the column's unit"),
     "ambiguous mark": (
         with_column("rho_kg_m3", "rho (kg/m3)", ["1,014", "1,120", "1,206"]),
         r"decimals or thousands.*--decimal",
@@ -221,14 +221,33 @@ REFUSALS = {
     "open quote": (CLEAN.replace("CaCl2,323", '"CaCl2,323'), r"row 3.*quote"),
     "two densities": (with_column([], "ρ (g/cm3)", RHO / 1000), r"both give rho_kg_m3"),
     "second table": (CLEAN + CLEAN.replace("p_MPa", "p_bar"), r"row 5.*different header"),
-    "short spaced row": (CLEAN.replace(",", " ").replace(" 10 ", " "), r"row 3.*do not line up"),
     "no solute": (with_column("solute", "note", "x"), r"--solute"),
-    "unknown solute": (CLEAN.replace("CaCl2,323", "CaCl3,323"), r"row 3.*not a known salt"),
     "molarity alone": ("solute,T/K,c/(mol/L),osmotic\nNaCl,298,1,0.9\n", r"needs the solution's density"),
     "no header": (BODY, r"header|no unit"),
     "header only": (HEADER, r"no rows"),
     "empty": ("", r"empty"),
 }
+
+
+BAD_ROWS = {
+    "steam": (with_column("T_K", "T/K", [298, 323, 600]).replace("20.0", "1"), r"row 4.*steam"),
+    "word": (CLEAN.replace("323.15", "about 323"), r"row 3, column 'T_K'.*not a number"),
+    "underscore": (CLEAN.replace("1013.7", "1_013.7"), r"not a number"),
+    "infinite": (CLEAN.replace("323.15", "inf"), r"row 3.*infinite"),
+    "negative": (CLEAN.replace("1.59", "-1.59"), r"row 3.*negative"),
+    "other unit in a cell": (CLEAN.replace("323.15", "50 °C"), r"not in the column's unit"),
+    "short spaced row": (CLEAN.replace(",", " ").replace(" 10 ", " "), r"row 3.*do not line up"),
+    "unknown solute": (CLEAN.replace("CaCl2,323", "CaCl3,323"), r"row 3.*not a known salt"),
+}
+
+
+@pytest.mark.parametrize("case", BAD_ROWS)
+def test_a_bad_row_is_flagged_with_its_cause_and_never_fitted(write, case):
+    text, message = BAD_ROWS[case]
+    dataset = read_dataset(write(text))
+    assert any(re.search(message, notice) for notice in dataset.notices)
+    assert (len(dataset), (dataset.frame["flag"] != "").sum()) == (3, 1)
+    assert workbench.residuals("rowland-cacl2", dataset, {"use_flagged": True})["used"].sum() == 2
 
 
 @pytest.mark.parametrize("case", REFUSALS)

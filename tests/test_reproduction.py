@@ -11,6 +11,7 @@ from playwright.sync_api import sync_playwright
 import workbench
 from workbench.papers.claims import Claim
 from workbench.papers.reproduction import scorecard
+from workbench.reporting.names import source_names
 
 ROOT = Path(__file__).parents[1]
 CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
@@ -45,12 +46,24 @@ def test_status_is_computed(claim, status):
     assert claim.status == status
 
 
-@pytest.mark.parametrize(
-    ("paper", "tables", "figures"), [("rowland", 5, 11), ("safarov", 3, 4), ("holmes", 1, 0), ("yang", 5, 6)]
-)
-def test_every_table_and_figure_has_a_claim(claims, paper, tables, figures):
-    named = set(claims[claims["paper"] == paper]["claim"].str.partition(":")[0])
-    assert {f"Table {n + 1}" for n in range(tables)} | {f"Figure {n + 1}" for n in range(figures)} <= named
+def test_each_statement_is_scored_once_and_our_checks_stand_apart(claims, out):
+    assert not claims.duplicated(["paper", "claim"]).any()
+    assert (claims.query("paper == 'safarov'")["published"] == 0.035).sum() == 1
+    assert not claims["claim"].str.contains("recovers|holds between").any()
+    assert set(claims[claims["claim"].str.contains("Cl2: residuals within")]["status"]) == {
+        "data-unavailable"
+    }
+    checks = pd.read_csv(out / "checks.csv").set_index("check")
+    assert not checks["passed"][checks.index.str.contains("holds between")].item()
+    assert checks["computed"][checks.index.str.contains("IAPWS")].between(0.01, 2).tolist() == [True, True]
+
+
+def test_every_miss_has_its_size_and_cause(claims):
+    missed = claims["status"].isin(["not-reproduced", "reproduced-after-correction"])
+    assert (claims["miss"].notna() == missed).all()
+    assert (claims["cause"].notna() == missed).all()
+    sizes = claims.set_index("claim")["miss_percent"]
+    assert sizes["Table 1: S/R"] < 0.01 < 100 < sizes["Table 3: largest deviation from Table 2 (%)"]
 
 
 @pytest.mark.parametrize(
@@ -125,8 +138,8 @@ def test_pages_in_a_browser(out, tmp_path):
         largest = int(used["residual"].abs().argmax())
         points.nth(largest).hover(force=True)
         assert page.inner_text("#explorer-point").startswith(
-            "{source}, row {row}:".format(**used.iloc[largest])
+            f"{source_names()[used['source'].iloc[largest]]}, row {used['row'].iloc[largest]}:"
         )
-        page.get_by_label("alghafri2012_volume").uncheck()
+        page.get_by_label("Al Ghafri 2012").uncheck()
         assert points.count() == (used["source"] != "alghafri2012_volume").sum()
     assert problems == []

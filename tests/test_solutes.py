@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 
 from workbench import InputError
 from workbench.chemistry import scales
-from workbench.chemistry.solutes import solid, solute, solute_from_elements
+from workbench.chemistry.solids import solid
+from workbench.chemistry.solutes import solute, solute_from_elements
 
 
 @pytest.mark.parametrize(

@@ -120,3 +120,32 @@ def test_impossible_densities_are_read_as_written_and_called_discordant(write, a
 def test_a_document_with_nothing_usable_says_what_it_holds(write):
     with pytest.raises(InputError, match="sucrose"):
         read_dataset(write(document(block([1, 3], "Mass density, kg/m3", [(298.15, 1, 1100)])), "a.xml"))
+
+
+def test_an_invariant_point_is_joined_from_two_blocks_and_its_hydrate_named(write):
+    phases = f"<PhaseID><ePhase>Crystal</ePhase>{number(4)}</PhaseID>"
+    phases += "<PhaseID><ePhase>Crystal of intercomponent compound 1</ePhase></PhaseID>"
+    halves = [
+        block(
+            [1, 2, 4],
+            "Molality, mol/kg",
+            [(298.15, None, m), (323.15, None, m + 0.1)],
+            of=number(n),
+            phases=phases,
+        )
+        for n, m in ((2, 5.7), (4, 0.1))
+    ]
+    table = read_dataset(write(document(*halves), "a.xml"), solids={"1": "bischofite"}).table
+    assert table[["m_NaCl_mol_kg", "m_MgCl2_mol_kg"]].to_numpy().ravel() == pytest.approx(
+        [0.1, 5.7, 0.2, 5.8]
+    )
+    assert set(table["solid"] + table["flag"]) == {"NaCl+MgCl2.6H2O"}
+
+
+def test_vapour_pressures_and_boiling_points(write):
+    text = document(
+        block([1, 4], "Vapor or sublimation pressure, kPa", [(298.15, 1, 3.064)]),
+        block([1, 4], "Boiling temperature at pressure P, K", [(0, 1, 394.5)]),
+    )
+    table = read_dataset(write(text, "a.xml")).table
+    assert table[["T_K", "psat_MPa"]].to_numpy().ravel() == pytest.approx([298.15, 0.003064, 394.5, 0.2])

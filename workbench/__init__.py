@@ -5,7 +5,10 @@ from typing import Any
 
 # Imported when first used, so that the command starts at once.
 _MODULES = {
-    "api": "bundled_datasets check_tie_lines compare deviations export_parameters fit isotherm residuals water_properties",
+    "api": (
+        "bundled_datasets check_tie_lines compare deviations "
+        "export_parameters fit isotherm residuals water_properties"
+    ),
     "data.dataset": "Dataset",
     "data.reading": "read_dataset",
     "errors": "InputError WorkbenchWarning",

@@ -17,7 +17,7 @@ def _in_notebook() -> bool:
 
 
 def track(items: Sequence[Item], description: str, *, always: bool = False) -> Iterator[Item]:
-    """Yield the items, under a live bar on a terminal. A notebook and the command's log get a line now and then."""
+    """Yield the items, under a bar on a terminal. A notebook or the command's log gets a few lines."""
     if len(items) > 1 and sys.stderr.isatty():
         from rich.console import Console
         from rich.progress import track as rich_track

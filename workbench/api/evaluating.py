@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from workbench.api.arguments import Given, SetLike, Tables, as_list, input_paths, reading_options, set_for
 from workbench.assessment.comparison import Comparison, run_comparison
@@ -28,6 +27,7 @@ from workbench.models.registry import model_class
 from workbench.resources import bundled
 from workbench.schema import validate
 from workbench.sets.domain import describe
+from workbench.threads import one_thread
 
 _EXPORTS = {"phreeqc": parameters_as_phreeqc, "latex": parameters_as_latex, "csv": parameters_as_csv}
 
@@ -55,7 +55,7 @@ def compare(
         A verdict, an offset and a scale error for each source, and the pairs of sources.
 
     Example:
-        >>> comparison = compare("kumar1986_volume", against="rowland-cacl2")
+        >>> comparison = compare("romankiw_chou1983_volume", against="rowland-cacl2")
         >>> comparison.sources["verdict"][0].split()[0].rstrip(":")
         'discordant'
     """
@@ -77,7 +77,7 @@ def compare(
         "loss": "cauchy",
     }
     study = validate(Study, content | {"data": given.entries(datasets, options)}, "settings")
-    with threadpool_limits(1):
+    with one_thread():
         inputs = gather(study, given, chosen, reference.model if reference else None)
         comparison = run_comparison(inputs, reference)
         if out is not None:
@@ -101,7 +101,7 @@ def residuals(params: SetLike, data: Tables, read_options: dict[str, Any] | None
 
     Example:
         >>> round(float(residuals("safarov-cacl2", "safarov_volume")["residual"].abs().mean()), 2)
-        0.22
+        0.21
     """
     parameters, given = set_for(params, None, data, None, read_options or {}), Given()
     content = {

@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from workbench.api.arguments import Given, SetLike, Tables, as_list, input_paths, reading_options
 from workbench.assessment.result import FitResult, run
@@ -21,6 +20,7 @@ from workbench.models.base import Model
 from workbench.resources import bundled, is_bundled
 from workbench.schema import validate
 from workbench.sets.parameter_set import ParameterSet
+from workbench.threads import one_thread
 
 
 def fit(
@@ -75,7 +75,7 @@ def fit(
     added = given.entries(tables, read_options or {})
     chosen = validate(Study, content | {"data": content["data"] + added}, path or "settings")
     name = path.stem if path else chosen.model
-    with threadpool_limits(1):  # the matrices are narrow: threads slow them, and would change the last digits
+    with one_thread():
         old = _result_before(base, path, own_model) if base and path and added else None
         inputs = gather(chosen, given, own_model)
         if base and added:

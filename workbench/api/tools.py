@@ -24,7 +24,8 @@ def deviations(residuals: pd.DataFrame) -> pd.DataFrame:
         The number, bias, rms, mean absolute relative deviation and largest residual of each, and of "all".
 
     Example:
-        >>> deviations(residuals("safarov-cacl2", "safarov_volume"))["aad_percent"].round(3).tolist()[0]
+        >>> rows = workbench.residuals("safarov-cacl2", "safarov_volume")
+        >>> deviations(rows)["aad_percent"].round(3).tolist()[0]
         0.019
     """
     return deviation_table(residuals)

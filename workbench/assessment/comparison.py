@@ -24,15 +24,30 @@ from workbench.sets.parameter_set import ParameterSet
 
 @dataclass
 class Comparison:
+    """What `compare` returns.
+
+    Attributes:
+        reference: The set that was given, or the consensus of all the sources.
+        sources: Each source's statistics, verdict, offset and scale error.
+        pairs: The difference between each two sources where they overlap.
+        residuals: Every row, with its `usual_error` and whether it is an `outlier`.
+
+    Example:
+        >>> comparison = workbench.compare("oakes1990_volume", against="rowland-cacl2")
+        >>> comparison.sources["n"].tolist()
+        [38]
+    """
+
     reference: ParameterSet
     is_consensus: bool
     datasets: list[Dataset]
-    residuals: pd.DataFrame  # every row, with its `usual_error` and `outlier`
+    residuals: pd.DataFrame
     sources: pd.DataFrame
     pairs: pd.DataFrame
 
     @property
     def outliers(self) -> pd.DataFrame:
+        """Outliers and probable misprints, each with the reason."""
         rows = self.residuals[self.residuals["outlier"]]
         return rows[
             ["source", "row", *self.reference.model.inputs, "measured", "model", "residual", "unit", "why"]

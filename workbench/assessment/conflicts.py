@@ -12,7 +12,7 @@ _NEARLY_ALL = 0.85
 
 
 def corrections(fitted: Fitted, old: ParameterSet) -> pd.DataFrame:
-    """The measured states at which the fit is clearly, and by more than a usual scatter, away from the old set."""
+    """The measured states at which the fit leaves the old set clearly, and by more than a usual scatter."""
     problem, regression, frames = fitted.problem, fitted.regression, []
     for name, (rows, states) in problem.blocks.items():
         if name in (*old.model.quantities, *old.model.fitted_as.values()):
@@ -42,7 +42,7 @@ def prior_strain(fitted: Fitted) -> float:
 
 
 def one_sided_departures(fitted: Fitted) -> list[str]:
-    """Independent laboratories should fall on both sides of a fit. Where they do not, it is the fit that is off."""
+    """Independent laboratories should fall on both sides of a fit. Where they do not, the fit is off."""
     regression, lines = fitted.regression, []
     residual = fitted.problem.residual(regression.values)
     for name in fitted.problem.blocks:
@@ -52,9 +52,13 @@ def one_sided_departures(fitted: Fitted) -> list[str]:
         for side, word in ((1, "above"), (-1, "below")):
             off = side * bias > noise
             if off.sum() > 1 and off.mean() > _NEARLY_ALL:
+                sizes = (
+                    f"{np.abs(bias[off]).min():.2g} to {np.abs(bias[off]).max():.2g} {quantity(name).unit}"
+                )
                 lines.append(
-                    f"{off.sum()} of {len(own)} laboratories lie {word} the fit in {quantity(name).symbol}, by "
-                    f"{np.abs(bias[off]).min():.2g} to {np.abs(bias[off]).max():.2g} {quantity(name).unit}".strip()
-                    + ". They are on the same side, so the equation, the prior or a held value is more likely at fault than they are."
+                    f"{off.sum()} of {len(own)} laboratories lie {word} the fit "
+                    f"in {quantity(name).symbol}, by "
+                    f"{sizes.strip()}. They are on the same side, so the equation, the prior or a "
+                    f"held value is more likely at fault than they are."
                 )
     return lines

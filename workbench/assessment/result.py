@@ -20,25 +20,42 @@ from workbench.sets.parameter_set import ParameterSet
 
 @dataclass
 class FitResult:
+    """What `fit` returns.
+
+    Attributes:
+        parameters: The fitted set.
+        residuals: Every observation, used or not, with the model's value.
+        deviations: Their statistics by quantity and source.
+        source_errors: The scatter and systematic error found in each source.
+        left_out: Each observation as predicted without its laboratory; `validation` sums that up.
+        corrections: The measured states at which the prior, or the set before, is clearly wrong.
+
+    Example:
+        >>> result = workbench.fit("nacl-cacl2-isopiestic")
+        >>> round(result.parameters.values["theta"], 2)
+        0.07
+    """
+
     parameters: ParameterSet
     study: Study
     datasets: list[Dataset]
-    residuals: pd.DataFrame  # every observation, used or not
-    deviations: pd.DataFrame  # by quantity and source
+    residuals: pd.DataFrame
+    deviations: pd.DataFrame
     source_errors: pd.DataFrame
     determined: float  # parameters that the data, and not the prior, determine
     prior_strain: float  # how far data and prior conflict, in units of what is expected of them
     selection: Selection | None = None
     spare_terms: list[str] = field(default_factory=list)  # fitted, though the data do not support them
-    left_out: pd.DataFrame | None = None  # each observation, predicted without its source
+    left_out: pd.DataFrame | None = None
     validation: pd.DataFrame | None = None
     intervals: pd.DataFrame | None = None  # bootstrap and profile
     old: ParameterSet | None = None
     old_residuals: pd.DataFrame | None = None
     added: list[str] = field(default_factory=list)  # the sources that were added to a study
-    corrections: pd.DataFrame | None = None  # the measured states at which `old` is clearly wrong
+    corrections: pd.DataFrame | None = None
 
     def predict(self, at: pd.DataFrame | None = None, **state: Any) -> pd.DataFrame:
+        """The same as `ParameterSet.predict` of the fitted set."""
         return self.parameters.predict(at, **state)
 
     def __repr__(self) -> str:
@@ -102,11 +119,11 @@ def _validate(result: FitResult, fitted: Fitted, inputs: Inputs) -> None:
 
 
 def _other_intervals(fitted: Fitted, study: Study) -> pd.DataFrame | None:
-    tables = []
+    tables, regression = [], fitted.regression.nearest_truth or fitted.regression
     if study.bootstrap:
-        tables.append(validation.bootstrap(fitted.regression, study))
+        tables.append(validation.bootstrap(regression, study))
     if study.profile:
-        tables.append(profile(fitted.regression))
+        tables.append(profile(regression))
     if not tables:
         return None
     return pd.concat([table.set_index("parameter") for table in tables], axis=1).reset_index()

@@ -156,11 +156,14 @@ def _verdict(
     unit, departure = quantity(rows["quantity"].iloc[0]).unit, rows["departure"]
     worst = f"by up to {departure.iloc[int(departure.abs().argmax())]:+.3g} {unit}".strip()
     cause = _clear_errors(systematic, unit)
-    far = departure.abs() > DISCORDANT_AT * np.hypot(rows["yardstick"], rows["reference_error"])
+    far = departure.abs() > np.hypot(DISCORDANT_AT * rows["yardstick"], _WITHIN * rows["reference_error"])
     if far.mean() > FEW and (far.sum() > 1 or len(rows) == 1):
         extent = "discordant" if far.mean() > 0.5 else "discordant in part"
         where = describe(bounding_box(rows[far], inputs))
-        return f"{extent}: {far.sum()} of {len(rows)} points depart from {reference.name}, {worst}, at {where}{cause}{outside}"
+        return (
+            f"{extent}: {far.sum()} of {len(rows)} points depart from "
+            f"{reference.name}, {worst}, at {where}{cause}{outside}"
+        )
     limit = "its stated uncertainty" if (rows["u"] > 0).any() else "the usual error of a laboratory"
     if np.mean(departure**2 / (rows["stated"] ** 2 + rows["reference_error"] ** 2)) > _WITHIN**2:
         return f"differs from {reference.name} by more than {limit}, {worst}{cause}{outside}"

@@ -21,3 +21,8 @@ WATER_CRITICAL_P = 22.064
 def as_arrays(*values: Any) -> list[Array]:
     """Flat float arrays of one length."""
     return [np.ravel(array) for array in np.broadcast_arrays(*(np.asarray(v, dtype=float) for v in values))]
+
+
+def triangular_factor(matrix: Array) -> Array:
+    """R of its QR decomposition, so that RᵀR is its product with itself."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))

@@ -1,4 +1,4 @@
-"""The activity of water in equilibrium with ice Ih, from IAPWS's equations for ice (2006) and water (1995)."""
+"""The activity of water in equilibrium with ice Ih, from IAPWS's equations for ice and water."""
 
 from functools import cache
 

@@ -57,5 +57,5 @@ def _slope_ratio() -> CubicSpline:
 
 
 def engine_slope(water: Liquid) -> Array:
-    """The engine's own A_φ, with which its databases were fitted. It is Bradley and Pitzer's, on other water."""
+    """The A_φ with which the engine's databases were fitted: Bradley and Pitzer's, on other water."""
     return slopes(water, "bradley-pitzer")[0] * _slope_ratio()(np.minimum(water.T, _HOTTEST))

@@ -94,6 +94,7 @@ class Dataset:
 
     @property
     def solutes(self) -> list[str]:
+        """The known salts that it holds."""
         names = self.frame["solute"].unique() if "solute" in self.frame else []
         return list(dict.fromkeys(salt for name in names for salt in name.split("+") if find_solute(salt)))
 
@@ -134,6 +135,7 @@ class Dataset:
         return frame
 
     def unused_notice(self, needed: tuple[str, ...] = ()) -> list[str]:
+        """Of the columns that were not understood, and that the model does not need."""
         names = [name for name in self.unused if name.removeprefix("u_") not in needed]
         if not names:
             return []

@@ -1,4 +1,4 @@
-"""PITZER and PHASES blocks, to be read after PHREEQC's pitzer.dat. Each is run in the engine before it is given."""
+"""PITZER and PHASES blocks, to be read after PHREEQC's pitzer.dat. Each is first run in the engine."""
 
 import re
 import unicodedata
@@ -23,7 +23,9 @@ from workbench.sets.parameter_set import ParameterSet
 _NO_SUCH_TERMS = {
     "pitzer-volume": "PHREEQC has no Pitzer volume terms",
     "mixture-volume": "PHREEQC has no Pitzer volume terms",
-    "holmes-gibbs": "PHREEQC has no pressure terms, no α1 that varies with temperature, and other temperature functions",
+    "holmes-gibbs": (
+        "PHREEQC has no pressure terms, no α1 that varies with temperature, and other temperature functions"
+    ),
 }
 _SPELT_OUT = {
     "°": "deg ",
@@ -41,16 +43,18 @@ def parameters_as_phreeqc(parameters: ParameterSet) -> str:
     model, database = parameters.model, read_database("pitzer.dat")
     if not isinstance(model, PitzerMixture):
         raise InputError(
-            f"a {model.name} set cannot be exported: {_NO_SUCH_TERMS.get(model.name, 'PHREEQC has no such equation')}",
+            f"a {model.name} set cannot be exported: "
+            f"{_NO_SUCH_TERMS.get(model.name, 'PHREEQC has no such equation')}",
             "Only pitzer-mixture sets can; try latex or csv.",
         )
     if bound := speciated(database, model.system):
         raise InputError(
-            f"pitzer.dat has no free ion {', '.join(bound)}: it lacks it, or combines it with water or another ion",
+            f"pitzer.dat has no free ion {', '.join(bound)}: it lacks it, or "
+            f"combines it with water or another ion",
             "Export as csv instead.",
         )
     lines, phases = _pitzer_block(parameters, model, database), {}
-    entries = []
+    entries: list[str] = []
     for mineral in model.solids:
         name, share, entry = _phase(mineral, parameters, database)
         phases[mineral.formula], entries = (name, share), entries + entry
@@ -68,7 +72,7 @@ def parameters_as_phreeqc(parameters: ParameterSet) -> str:
 
 def _comment(text: str) -> str:
     """In PHREEQC a semicolon ends a line and a backslash continues one."""
-    plain = unicodedata.normalize("NFKD", text.translate(str.maketrans(_SPELT_OUT)))
+    plain = unicodedata.normalize("NFKD", "".join(_SPELT_OUT.get(letter, letter) for letter in text))
     return re.sub(r"[^ -~]|\\", " ", re.sub(r"[\u0300-\u036f]", "", plain)).replace(";", ",")
 
 
@@ -129,7 +133,7 @@ def _pitzer_block(parameters: ParameterSet, model: PitzerMixture, database: Data
 
 
 def _phase(mineral: Solid, parameters: ParameterSet, database: Database) -> tuple[str, float, list[str]]:
-    """Its name in PHREEQC, how many of our formulas that one is, and its entry unless the database's serves."""
+    """Its name in PHREEQC, how many of our formulas that is, and its entry if it needs one."""
     known = next(iter(database.phases_of(mineral)), None)
     if mineral == ICE:
         T = np.linspace(T_LIMITS[0], 278, 40)

@@ -104,7 +104,8 @@ def check_in_engine(
             worst = int(np.nanargmax(differences[name] / allowed))
             raise InputError(
                 f"PHREEQC would miss this set's {quantity(name).symbol} by {differences[name][worst]:.2g} at "
-                f"{_where(states, worst)}, where its 95 % interval is ±{allowed[worst]:.2g}{_cause(states, worst)}",
+                f"{_where(states, worst)}, where its 95 % interval is "
+                f"±{allowed[worst]:.2g}{_cause(states, worst)}",
                 "Narrow the study's [range] to where the engine can follow, or export as csv.",
             )
     groups = {"φ": "osmotic", "ln γ": "ln_gamma", "ln(IAP/K)": SATURATION}
@@ -122,7 +123,8 @@ def check_in_engine(
     if (miss := np.maximum(largest["φ"], largest["ln γ"])).max() > _NOTICEABLE:
         worst = int(miss.argmax())
         lines.append(
-            f"PHREEQC differs from this set by {miss[worst]:.2g} at {_where(states, worst)}{_cause(states, worst)}."
+            f"PHREEQC differs from this set by {miss[worst]:.2g} at "
+            f"{_where(states, worst)}{_cause(states, worst)}."
         )
         warn(lines[-1])
     return lines

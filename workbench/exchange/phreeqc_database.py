@@ -117,7 +117,7 @@ class Phase:
             return np.log(10) * np.array([at_25, c, d / np.log(10), b, f, e])
         heat = self.options.get("delta_h") or ["0"]
         unit = heat[1].lower() if len(heat) > 1 else "kj"
-        joules = float(heat[0]) * next(
+        joules = _numbers(heat[:1])[0] * next(
             (size for start, size in _JOULES_IN.items() if unit.startswith(start)), np.nan
         )
         return np.array([np.log(10) * _numbers(self.options.get("log_k", []))[0], -joules / R, 0, 0, 0, 0])

@@ -68,7 +68,7 @@ def speciated(database: Database, system: IonSystem) -> list[str]:
 def database_set(
     database: Database, solutes: list[str], solids: Sequence[str] | None = None, for_fit: bool = False
 ) -> ParameterSet:
-    """With all the database's solids of these ions, or those of `solids` that it has, as they are spelt there.
+    """With all the database's solids of these ions, or those of `solids` that it has, as spelt there.
 
     `for_fit` lets a missing cation–anion pair pass, since data may supply it.
     """
@@ -97,7 +97,8 @@ def database_set(
     cautions = [f"{name} has no {', '.join(lacking)}; taken as zero unless fitted."] if lacking else []
     if not pairs and (bound := speciated(database, system)):
         cautions.append(
-            f"PHREEQC speciates {', '.join(bound)}, which this set takes as free, so its values differ from the engine's."
+            f"PHREEQC speciates {', '.join(bound)}, which this set takes as free, "
+            f"so its values differ from the engine's."
         )
     stored = ParameterFile(
         title=f"{' + '.join(solutes)} in PHREEQC's {name}",

@@ -74,7 +74,8 @@ def set_up(
                 reason = f": {held[name]}" if name in held else ""
                 raise InputError(
                     f"{name} is fixed but has no value{reason}",
-                    "Give it one in a study, under [parameters] or by `start`; or add data that determine it.",
+                    "Give it one in a study, under [parameters] or by `start`; "
+                    "or add data that determine it.",
                 )
             zeroed.append(name)
         _apply(parameter, constraint, parameter.value if value is None else value, vary)

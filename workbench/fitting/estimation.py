@@ -5,6 +5,7 @@ from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from workbench.chemistry.constants import Array
@@ -132,7 +133,8 @@ def _cautions(
         consequence = (
             "its interval cannot include differences between laboratories"
             if regression.truth.as_stated
-            else "its interval cannot include differences between laboratories as measured; it assumes the usual ones"
+            else "its interval cannot include differences between laboratories as "
+            "measured; it assumes the usual ones"
         )
         cautions.append(f"Its {lone} data are from {_ONE_SOURCE} or laboratory, so {consequence}.")
     if inputs.study.errors == "stated" and laboratories.max() > 1:
@@ -164,7 +166,7 @@ def _stored(
     )
     moving = [name for name, parameter in regression.parameters.items() if parameter.vary or parameter.expr]
     fitted = uncertainty.fitted[[model.names.index(name) for name in moving]]
-    touched = uncertainty.assumed.any(axis=1)
+    touched = np.asarray(uncertainty.assumed.any(axis=1))
     new_laboratory, misfit = regression.learnt.new_laboratory, dict(uncertainty.misfit)
     if prior and prior.stored.new_laboratory:  # for quantities that only the prior's data had
         multipliers = prior.stored.new_laboratory.multipliers | new_laboratory.multipliers

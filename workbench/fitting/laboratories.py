@@ -108,11 +108,13 @@ def _systematic_terms(terms: ErrorTerms, own: Array, papers: dict[str, Array]) -
     in_paper = np.zeros((len(own), len(papers)))
     for column, places in enumerate(papers.values()):
         in_paper[places, column] = 1.0
-    draws = in_paper
+    columns = [(name, size[own, None]) for name, size in terms.shared.items()]
     if len(papers) > 1:
-        common = np.full((len(own), 1), np.sqrt(_SHARED_BY_PAPERS))
-        draws = np.hstack([common, np.sqrt(1 - _SHARED_BY_PAPERS) * in_paper])
-    columns = [(name, size[own, None] * draws) for name, size in terms.shared.items()]
+        # The two parts have sizes of their own: papers that agree say nothing of the error that they share.
+        apart = [
+            (f"{name}, by paper", np.sqrt(1 - _SHARED_BY_PAPERS) * size * in_paper) for name, size in columns
+        ]
+        columns = [(name, np.sqrt(_SHARED_BY_PAPERS) * size) for name, size in columns] + apart
     for name, (size, labels) in terms.grouped.items():
         for column, places in enumerate(papers.values()):
             kinds = np.unique(labels[own[places]])

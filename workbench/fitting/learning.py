@@ -165,7 +165,7 @@ def _signals(information: Array, deviations: Array) -> Array:
     flat = np.isinf(deviations)
     scale = np.where(flat, 1.0, deviations)
     matrix = information * scale * scale[:, None]
-    matrix += np.diag(~flat + 1e-11 * np.abs(np.diag(matrix)))
+    matrix += np.diag(~flat + 1e-9 * np.abs(np.diag(matrix)))
     pivots = np.empty(len(matrix))
     for k in range(len(matrix)):  # Cholesky's steps, which LAPACK would refuse over a rounding error
         pivots[k] = max(matrix[k, k], 1e-300 if flat[k] else 1.0)

@@ -1,4 +1,4 @@
-"""The sum of squares whose minimum is the fit: the data and the prior, as independent rows of unit variance."""
+"""What the fit minimises: the data and the prior, as independent rows of unit variance."""
 
 from dataclasses import dataclass
 
@@ -54,5 +54,5 @@ class Objective:
         return self._beyond.draws(self._with_prior(values))
 
     def scatter(self, values: Values) -> Array:
-        """What is left of each residual once all that it shares with others is taken out, over its scatter."""
+        """What is left of each residual without all that it shares with others, over its scatter."""
         return self.whitener.decorrelate(self._beyond(self.residual(values))[: self.problem.n])

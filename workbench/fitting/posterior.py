@@ -42,7 +42,7 @@ class _Draws:
 
 @dataclass(frozen=True)
 class _Sums:
-    """One laboratory's products of [Z | X | residual] with itself, in units of the scatter, for each source."""
+    """For each of a laboratory's sources, [Z | X | residual] times itself, in units of the scatter."""
 
     products: Array
     counts: Array

@@ -46,8 +46,6 @@ class Problem:
         for name, (rows, _) in part.blocks.items():
             all_rows, states = self.blocks[name]
             part.blocks[name] = rows, states.take(chosen[all_rows])
-        if self.linear:
-            part.design = self.design[0][chosen], self.design[1][chosen]
         return part
 
     def as_measured(self) -> "Problem":
@@ -76,9 +74,17 @@ class Problem:
     @cached_property
     def design(self) -> tuple[Array, Array]:
         """For a linear problem, A and y such that residual = y − Aθ."""
+        return self._design_at(self.measured)
+
+    def linearise_at(self, level: Array) -> None:
+        """At fitted values. A design taken at the measurements carries their noise, which a fit could then explain."""
+        if self.linear:
+            self.design = self._design_at(level)
+
+    def _design_at(self, level: Array) -> tuple[Array, Array]:
         A, y = np.empty((self.n, len(self.model.names))), np.empty(self.n)
         for name, rows, states in self._in_blocks():
-            A[rows], offset = self.model.design(states, name, states["measured"])
+            A[rows], offset = self.model.design(states, name, level[rows])
             y[rows] = states["measured"] - offset
         if (singular := ~np.isfinite(A).all(axis=1)).any():
             bad = self.observations[singular]

@@ -42,6 +42,7 @@ class Regression:
     errors: Mapping[str, ErrorTerms]  # the usual ones
     robust_weights: Array
     converged: bool
+    nearest_truth: "Regression | None" = None  # where the values were moved away from it, towards the data
 
     @property
     def values(self) -> dict[str, float]:
@@ -60,6 +61,10 @@ class Regression:
     def uncertainty(self) -> Uncertainty:
         problem = self.objective.problem
         assumed, misfit = self.projection.left_out(*self.objective.unknowns_beyond(self.values))
+        if self.nearest_truth:
+            vector, known = problem.model.vector, self.nearest_truth.uncertainty
+            shift = vector(self.nearest_truth.values) - vector(self.values)
+            assumed, misfit = np.column_stack([known.assumed, shift]), dict(known.misfit)
         return Uncertainty(
             model=problem.model,
             values=self.values,
@@ -157,9 +162,24 @@ def regress(
         if only_screen:
             return screened
         weights = ROBUST_WEIGHTS[study.loss](screened.scatter_scores())
-        return reweighted(screened.parameters, weights, study.loss, learn=True)
-    regression = step(parameters, weights, learn=True)
-    return regression if problem.linear else step(regression.parameters, weights, learn=True)
+        regression = reweighted(screened.parameters, weights, study.loss, learn=True)
+    else:
+        regression = step(parameters, weights, learn=True)
+    is_unguided = not (truth.own or as_stated or problem.model.linear)
+    return _nearest_the_data(regression) if is_unguided and len(laboratories) > 1 else regression
+
+
+def _nearest_the_data(regression: Regression) -> Regression:
+    """With no prior, a nonlinear equation's misfit is known too roughly to say which laboratory is off.
+
+    The set then follows them all, each by its whole error. Its distance from the truth is uncertainty.
+    """
+    objective, parameters = regression.objective, deepcopy(regression.parameters)
+    independent = [
+        replace(lab, scatter=lab.total, Z=lab.Z[:, :0], terms=lab.terms[:0]) for lab in objective.laboratories
+    ]
+    _, converged = solve(Objective(objective.problem, independent, objective.prior), parameters)
+    return replace(regression, parameters=parameters, converged=converged, nearest_truth=regression)
 
 
 def _usual_errors(
@@ -174,12 +194,15 @@ def _usual_errors(
     if problem.model.linear and not problem.linear:
         _fit_roughly(problem.as_measured(), truth, parameters)  # which needs no starting values
     _fit_roughly(problem, truth, parameters)
+    if truth.as_stated:
+        return dict(errors), dict.fromkeys(errors, 1.0)
     residual = problem.residual(parameters.valuesdict())
     units = {}
     for name, (rows, _) in problem.blocks.items():
         miss = np.sqrt(np.mean((residual[rows] / errors[name].scatter) ** 2))
         least = 1e-9 * np.abs(problem.measured[rows]).max() or 1.0
-        units[name] = 1.0 if errors[name].sized or truth.as_stated else max(float(miss), least)
+        units[name] = 1.0 if errors[name].sized else max(float(miss), least)
+    problem.linearise_at(problem.measured - residual)
     return problem.error_terms(problem.measured - residual), units
 
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import helmert
 
 from workbench.chemistry.constants import Array
 
@@ -127,7 +128,7 @@ class Population:
             return (weights * values).sum(axis=(1, 2))
 
         step = average(_STEPS)
-        step += (average(_STEPS**2) - step**2) / 2  # the mean of a log-normal size
+        step += average(_STEPS**2) - step**2  # the root mean square of a log-normal size, as variances need
         # The slope and curvature of the evidence in the shared part give the normal that stands in for it.
         slope = average(departure / total)
         curvature = np.maximum(average(1 / total - (departure / total) ** 2) + slope**2, 0)
@@ -137,7 +138,7 @@ class Population:
         self._pull += _DAMPING * (slope + precision * (mean + variance * slope) - self._pull)
         # A size that swings between two explanations takes ever shorter steps.
         self._stride = np.where(
-            step * self._last_step < 0, self._stride / 2, np.minimum(1.2 * self._stride, 1)
+            step * self._last_step < -1, self._stride / 2, np.minimum(1.2 * self._stride, 1)
         )
         self._last_step, before = step, self.values
         self.values = np.maximum(before * np.exp(_DAMPING * self._stride * step), self._least)
@@ -145,16 +146,19 @@ class Population:
         return float(np.abs(np.log(self.values / before)).max(initial=0.0))
 
     def _learn_spread(self) -> None:
-        """How much laboratories differ is itself a size, whose draws are their factors."""
+        """How much laboratories differ is itself a size, whose draws are the contrasts of their factors."""
         _, mean, covariance = self._factor_posterior()
         own = self._of_laboratory
-        evidence = Evidence.of_draws(0, mean[own], covariance[np.ix_(own, own)])
+        contrasts = helmert(max(int(own.sum()), 1))[:, : own.sum()]
+        evidence = Evidence.of_draws(
+            0, contrasts @ mean[own], contrasts @ covariance[np.ix_(own, own)] @ contrasts.T
+        )
         prior = -(((np.log(self.spread / _SPREAD) + _STEPS) / _SPREAD_DOUBT) ** 2) / 2
         weights = _normalised(evidence.log_likelihood(1)[0] + prior + _LOG_WIDTHS, (0,))
         self.spread *= float(np.exp(_DAMPING * weights @ _STEPS))
 
     def draw_new(self, sizes: list[Size], draws: int) -> Array:
-        """Logarithms of these sizes for laboratories not yet seen, a row each. The draws are always the same."""
+        """Logarithms of these sizes for laboratories not yet seen, a row each. The draws are seeded."""
         rng = np.random.default_rng(0)
         _, mean, covariance = self._factor_posterior()
         names = list(dict.fromkeys(name for size in sizes for name in (*size.factors, size.laboratory)))

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import scipy.linalg
 
-from workbench.chemistry.constants import Array
+from workbench.chemistry.constants import Array, triangular_factor
 from workbench.errors import InputError
 from workbench.fitting.constraints import free_names, tie_matrix
 from workbench.fitting.expectation import Direction, Expectation
@@ -161,7 +161,7 @@ class SmoothPrior:
         for target in (target for target in self.found if np.isfinite(target.values).all()):
             weight = unmeasured_weights(target.states, measured, inputs)
             rows.append(weight[:, None] * target.jacobian(self.model, self.values))
-        return np.linalg.qr(np.vstack(rows), mode="r")
+        return triangular_factor(np.vstack(rows))
 
     def about(self, prior: ParameterSet) -> Expectation:
         """Around a set: a direction for each principal axis of the discrepancy."""
@@ -191,9 +191,7 @@ class SmoothPrior:
         seen = design[:, [self.free.index(name) for name in (*self._flat, *self.names)]]
         order = self._order(seen, precision_root)
         names = [self.names[i] for i in order]
-        moves = scipy.linalg.solve_triangular(
-            np.linalg.qr(precision_root[:, order], mode="r"), np.eye(len(order))
-        )
+        moves = scipy.linalg.solve_triangular(triangular_factor(precision_root[:, order]), np.eye(len(order)))
         fineness = np.log(np.linalg.norm(self._R[:, order] @ moves, axis=0))
         fineness = fineness.max(initial=0.0) - fineness
         directions = [
@@ -206,7 +204,7 @@ class SmoothPrior:
 
     def _order(self, design: Array, precision_root: Array) -> list[int]:
         """Greedily, the term with most information beside its prior's, of those whose parents are in."""
-        data, prior = np.array(np.linalg.qr(design, mode="r")), precision_root.copy()
+        data, prior = np.array(triangular_factor(design)), precision_root.copy()
         for i in range(len(self._flat)):
             _take_out(data, i)
         data, order = data[:, len(self._flat) :], list[int]()
@@ -230,7 +228,7 @@ def _take_out(matrix: Array, column: int) -> None:
 def _independent_columns(matrix: Array) -> list[int]:
     """Each that adds something to those kept before it."""
     lengths = np.linalg.norm(matrix, axis=0)
-    rest, kept = np.array(np.linalg.qr(matrix / np.where(lengths > 0, lengths, 1.0), mode="r")), []
+    rest, kept = np.array(triangular_factor(matrix / np.where(lengths > 0, lengths, 1.0))), []
     for column in range(matrix.shape[1]):
         if np.linalg.norm(rest[:, column]) > _SMALLEST_PIVOT:
             kept.append(column)

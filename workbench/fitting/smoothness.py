@@ -1,4 +1,4 @@
-"""What "smooth" means: the correlation of an unknown function between states (eq. 3 of docs/uncertainty.md)."""
+"""The correlation of an unknown function between states (eq. 3 of docs/uncertainty.md)."""
 
 import numpy as np
 import pandas as pd
@@ -44,7 +44,7 @@ def correlation(a: Array, b: Array) -> Array:
 
 
 def unmeasured_weights(states: States, measured: States, inputs: tuple[str, ...]) -> Array:
-    """Weights on a grid whose squares add up to about 1 in each region of a function's details without data."""
+    """Weights on a grid whose squares add up to about 1 in each region that has no data."""
     both = States({name: np.append(states[name], measured[name]) for name in inputs})
     x = positions(both, inputs) / _MISFIT_LENGTH
     data = np.unique(x[states.size :].round(2), axis=0)

@@ -1,4 +1,4 @@
-"""The truth is the equation, with every term that could matter, plus its misfit (eq. 1 of docs/uncertainty.md).
+"""The truth is the equation, with all its terms, plus its misfit (eq. 1 of docs/uncertainty.md).
 
 The set that is reported is the nearest to it that the fitted terms can give (eq. 7). All that they leave out
 goes into the uncertainty (eq. 8), so holding or dropping a term never makes an interval narrower.
@@ -11,7 +11,7 @@ from functools import cached_property
 import lmfit
 import numpy as np
 
-from workbench.chemistry.constants import Array
+from workbench.chemistry.constants import Array, triangular_factor
 from workbench.fitting.constraints import Setup, free_names, tie_matrix
 from workbench.fitting.expectation import Direction, Expectation, as_columns
 from workbench.fitting.learning import Columns, Learnt
@@ -43,9 +43,9 @@ class Projection:
     misfits: Mapping[str, Misfit]
 
     def left_out(self, mean: Array, root: Array) -> tuple[Array, dict[str, float]]:
-        """Eq. 8, from the posterior of the unknowns: a root over the parameters, and the size of each misfit."""
+        """Eq. 8, from the posterior of the unknowns: a root over the parameters, and each misfit."""
         k, about_zero = self.moves.shape[1], np.column_stack([mean, root])
-        assumed = self.moves @ np.linalg.qr(about_zero[:k].T, mode="r").T if k else self.moves
+        assumed = self.moves @ triangular_factor(about_zero[:k].T).T if k else self.moves
         sizes = {}
         for quantity, misfit in self.misfits.items():
             variance = np.sum((self.unfollowed[misfit.rows] @ about_zero[k:]) ** 2, axis=1)
@@ -73,7 +73,7 @@ def _lookalikes(terms: ErrorTerms, design: Array, prior: Array) -> Array:
 
 
 def _split_by_anchor(moves: Array, anchor: Array | None) -> tuple[Array, Array]:
-    """Two independent parts of the discrepancy: what leaves the prior in place where nobody measured, and the rest.
+    """The part of the discrepancy that spares the prior where nobody measured, and the rest.
 
     A prior found wrong in one region is doubted in all, but the set leaves it only as far as the data insist.
     """
@@ -120,7 +120,7 @@ class Truth:
     def columns(
         self, parameters: lmfit.Parameters, errors: Mapping[str, ErrorTerms], units: Mapping[str, float]
     ) -> tuple[Array, list[Columns], Array]:
-        """Eq. 1 at the data, linear about these parameters: the flat columns, the others, and the residual."""
+        """Eq. 1 at the data, linear about these parameters: flat columns, others, and the residual."""
         problem, values = self.problem, parameters.valuesdict()
         jacobian = problem.jacobian(values)
         # Ordinary least squares takes held values as exact, though their doubt still reaches the predictions.
@@ -169,7 +169,7 @@ class Truth:
         rows = np.linalg.inv(root / scale[:, None]) / scale
         if carried:
             both = np.vstack([np.eye(len(places)), (rows @ self._stack(carried)[places]).T])
-            rows = np.linalg.solve(np.linalg.qr(both, mode="r").T, rows)
+            rows = np.linalg.solve(triangular_factor(both).T, rows)
         matrix = np.zeros((len(places), len(self.names)))
         matrix[:, places] = rows
         return PriorRows(matrix, self.expectation.centre)
@@ -178,7 +178,7 @@ class Truth:
         return self.prior_rows(self.own, self._stack([d.vector for d in self.own]), self.expectation.carried)
 
     def choose_terms(self, signals: Array) -> list[str]:
-        """The leaders to fit: all that are not optional, any with a clear signal, and those that they follow."""
+        """The leaders to fit: the required ones, any with a clear signal, and those that they follow."""
         kept, after = set(), {d.leader: d.after for d in self.own}
         for direction, signal in zip(self.own, signals, strict=False):
             name = direction.leader

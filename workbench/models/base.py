@@ -35,7 +35,24 @@ class Spread:
 
 
 class Model:
-    """Subclass this. `name`, `inputs`, `quantities`, `parameters` and `evaluate` are all that is required."""
+    """Subclass this. `name`, `inputs`, `quantities`, `parameters` and `evaluate` are all that is required.
+
+    Args:
+        solutes: The salts, as formulas.
+        conventions: Choices that belong to a parameter set, which `conventions_schema` describes.
+
+    Example:
+        >>> class Line(Model):
+        ...     name, inputs, quantities = "line", ("T_K",), ("n_D",)
+        ...
+        ...     def parameters(self):
+        ...         return lmfit.create_params(a=1.0, b=0.0)
+        ...
+        ...     def evaluate(self, values, states):
+        ...         return {"n_D": values["a"] + values["b"] * states["T_K"]}
+        >>> Line([]).value({"a": 1, "b": 0.5}, States(T_K=np.array([2.0])), "n_D").tolist()
+        [2.0]
+    """
 
     name: ClassVar[str]
     description: ClassVar[str] = ""
@@ -72,6 +89,7 @@ class Model:
 
     @cached_property
     def salt(self) -> Solute:
+        """The only solute."""
         if len(self.solutes) != 1:
             found = ", ".join(self.solutes) or "none"
             raise InputError(
@@ -85,9 +103,11 @@ class Model:
 
     @cached_property
     def names(self) -> list[str]:
+        """Of the parameters."""
         return list(self.parameters())
 
     def vector(self, values: Values) -> Array:
+        """The values in the order of `names`."""
         return np.array([values[name] for name in self.names])
 
     def evaluate(self, values: Values, states: States) -> dict[str, Array]:
@@ -95,6 +115,7 @@ class Model:
         raise NotImplementedError
 
     def value(self, values: Values, states: States, quantity: str) -> Array:
+        """One column of `evaluate`; override it where that alone is quicker."""
         return self.evaluate(values, states)[quantity]
 
     def jacobian(self, values: Values, states: States, quantity: str) -> Array:
@@ -153,7 +174,7 @@ class Model:
 
     @classmethod
     def conventions_from(cls, other: "Model", about: Mapping[str, Any]) -> dict[str, Any]:
-        """What a fit inherits from a start or prior of the other model; `about` has its name, range and misfit."""
+        """What a fit inherits from a set of the other model; `about` has its name, range and misfit."""
         return other.conventions.model_dump(mode="json") if other.name == cls.name else {}
 
     def lacks_starts(self, given: "list[Model]") -> bool:
@@ -161,10 +182,11 @@ class Model:
         return False
 
     def can_start_from(self, other: "Model") -> bool:
+        """Whether a set of the other model may supply values to hold."""
         return set(other.solutes) <= set(self.solutes)
 
     def inputs_without_terms(self, constant: list[str]) -> list[str]:
-        """Inputs along which a fit cannot tell how the truth goes on, given those that the data never vary."""
+        """Of the inputs that the data never vary, those along which no term says how the truth goes on."""
         return constant
 
     def cannot_give(self, measured: set[str], constant: list[str]) -> dict[str, str]:
@@ -178,7 +200,7 @@ class Model:
     def variances(
         self, values: Values, states: States, root: Array, predicted: dict[str, Array]
     ) -> dict[str, Array]:
-        """Of every prediction, if the parameters have the covariance root rootᵀ. By differences unless overridden."""
+        """Of every prediction, for the covariance root rootᵀ. By differences unless overridden."""
         variances, step = {name: states.full(0.0) for name in predicted}, 1e-2 if self.linear else 1e-4
         for column in root.T:
             # Zeros may switch a part of the equation off, so a result may appear that was not asked for.
@@ -204,6 +226,7 @@ class Model:
         return {}
 
     def error_terms(self, states: States, quantity: str, level: Array) -> ErrorTerms:
+        """The ways in which a measurement of the quantity goes wrong, at their usual sizes."""
         return typical_errors(states, quantity, level)
 
     def prior_points(self, grid: States) -> list[tuple[str, States]]:
@@ -212,6 +235,7 @@ class Model:
 
     @property
     def interval_quantities(self) -> tuple[str, ...]:
+        """The predicted columns that get `_low` and `_high`."""
         return self.quantities
 
     def derived_bounds(self, bounds: Bounds, states: States) -> Bounds:

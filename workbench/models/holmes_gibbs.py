@@ -129,7 +129,10 @@ class HolmesGibbs(LinearVolumeModel):
     name = "holmes-gibbs"
     description = "Holmes's Gibbs function for 2:1 chlorides, after Shibue"
     quantities = ("osmotic", "ln_gamma", "Lphi_J_mol", "Hdil_J_mol", "Cpphi_J_K_mol", DENSITY)
-    equation = "G = G°(T, p) + RT [−(4 A_φ I/b) ln(1 + b√I) + 4m² (β⁰ + β¹ g(α₁√I) + β² g(α₂√I)) + 2^(3/2) m³ Cφ]/m, per mole of salt"
+    equation = (
+        "G = G°(T, p) + RT [−(4 A_φ I/b) ln(1 + b√I) + 4m² (β⁰ + β¹ g(α₁√I) + β² "
+        "g(α₂√I)) + 2^(3/2) m³ Cφ]/m, per mole of salt"
+    )
     reference = (
         "the Gibbs function of Holmes et al. (J. Chem. Thermodyn. 29, 1363, 1997), as corrected by Shibue,"
     )
@@ -182,7 +185,7 @@ class HolmesGibbs(LinearVolumeModel):
 
     def cannot_give(self, measured: set[str], constant: list[str]) -> dict[str, str]:
         activities, heats = measured & {"osmotic", "ln_gamma"}, measured & {"Lphi_J_mol", "Hdil_J_mol"}
-        blank = {}
+        blank: dict[str, str] = {}
         if not activities:
             blank |= dict.fromkeys(
                 ["osmotic", "ln_gamma", "a_w", VAPOUR_PRESSURE, "Sex_J_K_mol", "s_J_g_K"],

@@ -96,7 +96,7 @@ class Boundary:
         return [rows.assign(solid=rows["solid"].iloc[len(rows) // 2]) for rows in stretches]
 
     def table(self, points: int) -> pd.DataFrame:
-        """`kind` is branch, invariant or no solution; `share` is the second salt's share of the moles of salt."""
+        """`kind` is branch, invariant or no solution; `share` is the second salt's, by moles."""
         stretches, parts = self._stretches(points, ice=False) if self.salts else [], []
         if self.path(np.array([0.0, 1.0]))[0].min() < FREEZING:
             parts = [rows for rows in self._stretches(points, ice=True) if rows["kind"].iloc[0] == "branch"]

@@ -21,7 +21,7 @@ def held_coefficients(
 ) -> dict[str, str]:
     """Each with the reason. Those `supplied` have a value from elsewhere."""
     activities = observations[~observations["quantity"].isin([SATURATION, ISOPIESTIC])]
-    held = {}
+    held: dict[str, str] = {}
     for pair in model.system.pairs:
         names = [f"{kind}_{pair.salt}" for kind in ("beta0", "beta1", "beta2", "Cphi")]
         if activities.empty:

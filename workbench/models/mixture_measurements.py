@@ -63,7 +63,7 @@ class MeanActivity:
 
 
 class IsopiesticRatio:
-    """The imbalance in φ between a solution and a reference of one of its own salts. It is measured as zero."""
+    """The imbalance in φ between a solution and a reference of one of its salts, measured as zero."""
 
     quantity = ISOPIESTIC
 

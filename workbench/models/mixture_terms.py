@@ -32,7 +32,7 @@ def _powers_of_warmth(terms: tuple[str, ...]) -> Array:
         ]
     )
     columns = np.zeros((len(terms), len(terms)))
-    for k in orders:
+    for k in range(1, len(terms) + 1):
         columns[:k, k - 1] = np.linalg.solve(taylor[:k, :k], np.eye(k)[-1])
     return columns
 

@@ -14,9 +14,10 @@ import lmfit
 import numpy as np
 import pandas as pd
 from pydantic import Field
+from scipy.linalg.blas import dtrmm
 
 from workbench.chemistry import scales
-from workbench.chemistry.constants import T_REFERENCE, Array
+from workbench.chemistry.constants import T_REFERENCE, Array, triangular_factor
 from workbench.chemistry.solutes import solute
 from workbench.errors import InputError
 from workbench.models.base import Model, Spread, Values, zero_parameters
@@ -51,7 +52,7 @@ class MixtureVolume(VolumetricModel):
         "V = v_w + Σ n_ca φV_ca(m_ca, I) + Σ m_i m_j (2θ_ij + 2RT ∂ᴱθ_ij/∂p + Σ m_k ψ_ijk), per kg of water"
     )
     reference = "Pitzer's volumetric equations for mixed electrolytes"
-    inputs = ("T_K", "p_MPa")  # and a molality for each salt
+    inputs: tuple[str, ...] = ("T_K", "p_MPa")  # and a molality for each salt
     conventions_schema = Conventions
     smooth_curve = None
     mixes_salts = True
@@ -187,7 +188,9 @@ class MixtureVolume(VolumetricModel):
             both = m[like.first] * m[like.second]
             products += [2 * both, *(both * m[k] for k in like.psi)]
         here, *derivatives = views(states, "fernandez", slopes)
-        factors = [(1.0, here.A_V / _A_V_AT_25 - 1, (states["T_K"] - T_REFERENCE) / 100)]
+        factors: list[tuple[Any, ...]] = [
+            (1.0, here.A_V / _A_V_AT_25 - 1, (states["T_K"] - T_REFERENCE) / 100)
+        ]
         factors += [(0.0, of.A_V / _A_V_AT_25, dT) for of, dT in zip(derivatives, (0.01, 0.0), strict=False)]
         return [np.array([product * factor for product in products for factor in own]) for own in factors]
 
@@ -270,7 +273,15 @@ class MixtureVolume(VolumetricModel):
         self, values: Values, states: States, root: Array, predicted: dict[str, Array]
     ) -> dict[str, Array]:
         m, M = self.molality_and_molar_mass(states)
-        moves, in_T, in_p = (root.T @ rows for rows in self._salt_volume_rows(values, states, slopes=True))
+        uncertain = np.flatnonzero(root.any(axis=1))
+        square = np.pad(root[uncertain], ((0, 0), (0, max(len(uncertain) - root.shape[1], 0))))
+        triangle = triangular_factor(square.T)  # half the work of the product
+        moves, in_T, in_p = (
+            dtrmm(1.0, triangle, rows[uncertain].T, side=1, trans_a=1, overwrite_b=1).T
+            if len(uncertain)
+            else rows[:0]
+            for rows in self._salt_volume_rows(values, states, slopes=True)
+        )
         trust = self.error_terms(states, APPARENT_VOLUME, predicted[APPARENT_VOLUME]).misfit
         of_parts = sum(
             ((n * part.stored.misfit * trust) ** 2 for part, n, _ in self._shares(states)), states.full(0.0)
@@ -287,5 +298,8 @@ class MixtureVolume(VolumetricModel):
             part.salt.formula: (n > 0) & part.beyond_range(states, m) for part, n, m in self._shares(states)
         }
         named = ", ".join(salt for salt, rows in beyond.items() if rows.any())
-        reason = f"the set for {named} is used beyond its own range, at the temperature, pressure and total charge of the mixture"
+        reason = (
+            f"the set for {named} is used beyond its own range, at the temperature, "
+            f"pressure and total charge of the mixture"
+        )
         return np.any([np.zeros(states.size, dtype=bool), *beyond.values()], axis=0), reason

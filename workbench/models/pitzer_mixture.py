@@ -54,7 +54,8 @@ class PitzerMixture(Model):
     name = "pitzer-mixture"
     description = "Pitzer's equations for mixed salts: activities and solubility"
     equation = (
-        "Gᴱ/(w RT) = −(4 A_φ I/b) ln(1 + b√I) + Σ m_c m_a (2 B_ca + Z C_ca) + Σ m_i m_j (2 Φ_ij + Σ m_k ψ_ijk), "
+        "Gᴱ/(w RT) = −(4 A_φ I/b) ln(1 + b√I) + Σ m_c m_a (2 B_ca + Z "
+        "C_ca) + Σ m_i m_j (2 Φ_ij + Σ m_k ψ_ijk), "
         "with B = β⁰ + β¹ g(α₁√I) + β² g(α₂√I) and Φ = θ + ᴱθ"
     )
     reference = "Pitzer's ion-interaction equations (J. Phys. Chem. 77, 268, 1973)"
@@ -127,7 +128,8 @@ class PitzerMixture(Model):
             chosen["temperature_terms"] = conventions.get("temperature_terms") or ["A1", "A2", "A3"]
             if isinstance(conventions.get("A_phi"), float | int):
                 warn(
-                    "A_phi is a fixed number, but the data span temperatures; set A_phi = 'fernandez' in [conventions]"
+                    "A_phi is a fixed number, but the data span temperatures; set "
+                    "A_phi = 'fernandez' in [conventions]"
                 )
         return cls(solutes, chosen)
 
@@ -260,7 +262,9 @@ class PitzerMixture(Model):
         return {"osmotic": out["osmotic"], "a_w": water["a_w"]} | out | water
 
     def foot(self, values: Values, states: States) -> Foot:
-        last = states.once("foot", dict)  # a solver asks for the value, and then for its derivatives
+        last: dict[object, Foot] = states.once(
+            "foot", dict
+        )  # a solver asks for the value, and then for its derivatives
         key = self, tuple(self.vector(values))
         if key not in last:
             last.clear()

@@ -17,9 +17,11 @@ from workbench.models.states import States
 from workbench.models.volume_bases import Bases, bases, basis_slopes
 from workbench.models.volumetric import (
     APPARENT_VOLUME,
+    COMPRESSIBILITY,
+    DENSITY,
+    EXPANSIVITY,
     LinearVolumeModel,
     bulk_properties,
-    bulk_variances,
     squared_norms,
     stack_terms,
 )
@@ -28,6 +30,7 @@ from workbench.schema import Schema
 STANDARD_VOLUME, PARTIAL_VOLUME = "V0_cm3_mol", "Vpartial_cm3_mol"
 # With a smaller m_r, the polynomial V(m_r)/n_r would have to imitate water's own volume, v_w/m_r.
 _SMALLEST_REFERENCE_MOLALITY = 5
+_CACHED_STATES = 1024
 
 
 class Conventions(Schema):
@@ -162,10 +165,26 @@ class PitzerVolume(LinearVolumeModel):
     ) -> dict[str, Array]:
         permittivity, m = self.conventions.permittivity, states["m_mol_kg"]
         here, functions = bases(states, permittivity), self._functions_of_volumes(states)
-        moves = {name: root.T @ self.rows(here, own).T for name, own in functions.items()}
-        in_T, in_p = (
-            root.T @ self.rows(of, functions[APPARENT_VOLUME]).T for of in basis_slopes(states, permittivity)
-        )
+        variances = {
+            name: _variance(root, here.reference, here.virial, own) for name, own in functions.items()
+        }
         share = m / (here.water_volume + m * predicted[APPARENT_VOLUME])
-        variances = {name: squared_norms(own) for name, own in moves.items()}
-        return variances | bulk_variances(share, moves[APPARENT_VOLUME], in_T, in_p, predicted)
+        variances[DENSITY] = (share * predicted[DENSITY]) ** 2 * variances[APPARENT_VOLUME]
+        in_T, in_p = basis_slopes(states, permittivity)
+        # A slope of ln V moves with the slope of φV, and with φV itself through V.
+        for name, of, sign in ((EXPANSIVITY, in_T, -1), (COMPRESSIBILITY, in_p, 1)):
+            level = sign * predicted[name]
+            reference, virial = of.reference + level * here.reference, of.virial + level * here.virial
+            variances[name] = share**2 * _variance(root, reference, virial, functions[APPARENT_VOLUME])
+        return variances
+
+
+def _variance(root: Array, reference: Array, virial: Array, functions: Array) -> Array:
+    """Of a volume with these bases, a few states at a time to stay in the processor's cache."""
+    n = reference.shape[1]
+    variance, functions = np.empty(n), np.broadcast_to(functions[1:], (len(functions) - 1, n))
+    for start in range(0, n, _CACHED_STATES):
+        at = slice(start, start + _CACHED_STATES)
+        rows = stack_terms([(np.ones(1), reference[:, at]), *((f, virial[:, at]) for f in functions[:, at])])
+        variance[at] = squared_norms(root.T @ rows.T)
+    return variance

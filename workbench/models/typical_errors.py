@@ -1,4 +1,4 @@
-"""The ways in which each kind of measurement goes wrong. Their usual sizes are in tables/usual_errors.toml."""
+"""The ways in which each kind of measurement goes wrong. The sizes are in tables/usual_errors.toml."""
 
 from dataclasses import dataclass, field, replace
 

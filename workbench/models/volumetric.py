@@ -154,7 +154,7 @@ def bulk_properties(
 def bulk_variances(
     share: Array, moves: Array, in_T: Array, in_p: Array, predicted: dict[str, Array]
 ) -> dict[str, Array]:
-    """From the moves of φV and of its slopes, a row for each independent cause. `share` is m over the volume."""
+    """From the moves of φV and of its slopes, a row for each cause. `share` is m over the volume."""
     return {
         DENSITY: (share * predicted[DENSITY]) ** 2 * squared_norms(moves),
         COMPRESSIBILITY: share**2 * squared_norms(in_p + predicted[COMPRESSIBILITY] * moves),

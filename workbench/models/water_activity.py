@@ -1,4 +1,4 @@
-"""The ways of measuring a solution's water activity. Each is fitted as the osmotic coefficient that it gives."""
+"""The ways of measuring a solution's water activity. Each is fitted as an osmotic coefficient."""
 
 from typing import NamedTuple, Protocol
 

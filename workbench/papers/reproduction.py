@@ -6,7 +6,6 @@ from importlib import import_module
 from pathlib import Path
 
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from workbench.api import read_dataset
 from workbench.data.reading import DataLike
@@ -17,6 +16,7 @@ from workbench.papers.claims import NOT_REPRODUCED, OTHER_INPUTS, PAPER_ERRS, ST
 from workbench.progress import track
 from workbench.reporting.names import number
 from workbench.reporting.page import Page, save_csv
+from workbench.threads import one_thread
 
 _KI_PAPERS = ("doi:10.1021/je2013704", "doi:10.1016/j.jct.2007.05.008")  # Al Ghafri; Swenson & Woolley
 _INVARIANT_POINT = "doi:10.1016/j.jct.2019.04.015"  # of NaCl + CaCl2 at 50 °C
@@ -50,7 +50,7 @@ def reproduce(
         if name not in PAPERS:
             raise InputError(f"there is no paper {name!r}", suggest(name, PAPERS))
     supplied = [read_dataset(table, "KI") for table in data]
-    with warnings.catch_warnings(), threadpool_limits(1):
+    with warnings.catch_warnings(), one_thread():
         # The chapters go out of range on purpose, and say so.
         warnings.simplefilter("ignore", WorkbenchWarning)
         extra = {"rowland": supplied, "yang": []}
@@ -126,7 +126,10 @@ def _paper_page(name: str, chapter: Chapter) -> Page:
         for cause, note in claims[["cause", "note"]].to_numpy()
     ]
     columns = ["claim", "published", "computed", "tolerance", "status", "miss", "note"]
-    caption = "A tolerance is half the last printed digit, unless a note says otherwise. A miss is relative to the published value."
+    caption = (
+        "A tolerance is half the last printed digit, unless a note says "
+        "otherwise. A miss is relative to the published value."
+    )
     page.table("", claims[columns], caption, digits=2, fold="")
     page.heading("Our own checks")
     checks = checks.assign(expected=_stated(checks["expected"], checks["relation"])).drop(
@@ -145,7 +148,8 @@ def _index_page(chapters: dict[str, Chapter], claims: pd.DataFrame) -> Page:
     page.table(
         "",
         counts.assign(paper=counts["paper"].map(PAPERS)).rename(columns=lambda name: name.replace("-", " ")),
-        f"Each of the papers' {len(claims)} statements is scored once, in claims.csv. Our own checks are in checks.csv.",
+        f"Each of the papers' {len(claims)} statements is scored once, in "
+        f"claims.csv. Our own checks are in checks.csv.",
         links={PAPERS[name]: f"{name}/report" for name in chapters},
     )
     page.heading("What did not come back")

@@ -51,8 +51,13 @@ def chapter(data: Sequence[Dataset] = ()) -> Chapter:
 def _advise(paper: Chapter, magnesium: pd.DataFrame, calcium: pd.DataFrame) -> None:
     cold = of_source(magnesium, "losurdo")["density_miss"].abs().max()
     reasons = {
-        "MgCl2": f"Near 1 atm it misses Lo Surdo's concentrated solutions by up to {cold:.1f} kg/m³; mgcl2-volume mends that.",
-        "CaCl2": f"{share_within(calcium[calcium['used']], 1):.0f} % of the bundled φV are within 1 cm³/mol of it.",
+        "MgCl2": (
+            f"Near 1 atm it misses Lo Surdo's concentrated solutions by up to "
+            f"{cold:.1f} kg/m³; mgcl2-volume mends that."
+        ),
+        "CaCl2": (
+            f"{share_within(calcium[calcium['used']], 1):.0f} % of the bundled φV are within 1 cm³/mol of it."
+        ),
         "KI": "The printed b1_1 has the wrong sign; rowland-ki has the right one.",
     }
     for salt, yes in (("CaCl2", "yes"), ("MgCl2", "yes, with care"), ("KI", "after a correction")):
@@ -321,7 +326,7 @@ def _literature_models(paper: Chapter, magnesium: ParameterSet) -> None:
     paper.check(
         "Figure 11: the paper's own MgCl2 curves do not flex (inflections)",
         0,
-        sum(np.count_nonzero(np.diff(np.sign(np.diff(np.gradient(v, m))))) for v in curves.values()),
+        int(np.count_nonzero([np.diff(np.sign(np.diff(np.gradient(v, m)))) for v in curves.values()])),
     )
     paper.unavailable(
         "Figure 11: the models of Wang and of Mao & Duan flex", "Their coefficients are not at hand."

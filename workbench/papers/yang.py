@@ -264,7 +264,8 @@ def _mixing(
             f"Table 5: {symbol} of {salt} + CaCl2",
             text,
             entries[name].value,
-            f"Refitted with both ln K, by distance from the curve; standard error {entries[name].stderr:.2g}.",
+            f"Refitted with both ln K, by distance from the curve; standard "
+            f"error {entries[name].stderr:.2g}.",
         )
     paper.check(
         f"Table 5: standard deviation of {salt} + CaCl2, in ln K",

@@ -37,7 +37,8 @@ def write_comparison_page(comparison: Comparison, folder: Path) -> None:
     page.heading("Verdicts")
     page.table("", sources[["source", "quantity", "verdict"]], fold="")
     caption = (
-        "Measured − reference. The realistic uncertainty is the rms without outliers, less the reference's own "
+        "Measured − reference. The realistic uncertainty is the rms "
+        "without outliers, less the reference's own "
         "error. Offsets and scale errors have 95 % intervals."
     )
     page.table("sources", sources, caption, shown=_with_intervals(sources))

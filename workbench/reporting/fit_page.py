@@ -72,7 +72,8 @@ def _add_checks(page: Page, result: FitResult, styles: Styles) -> None:
     add_tie_lines(page, result.parameters.solutes, result.datasets)
     if result.selection:
         caption = (
-            "Optional terms in turn. The signal is the term's expected size over the error with which the data "
+            "Optional terms in turn. The signal is the term's expected size "
+            "over the error with which the data "
             "give it, and the left-out error is in units of a measurement's error."
         )
         page.table("terms", result.selection.path, caption, fold="Show the terms")
@@ -180,7 +181,10 @@ def _add_old_against_new(
             "change", lambda figure: plot_change(new, old, name, figure.subplots()), caption, 3.2, 5.4
         )
     if result.corrections is not None and len(result.corrections):
-        caption = f"Where {old.name} is wrong: measured states at which this fit is over three standard uncertainties from it."
+        caption = (
+            f"Where {old.name} is wrong: measured states at which this fit is "
+            f"over three standard uncertainties from it."
+        )
         page.table("corrections", summary.corrections_by_source(result), caption)
     if old_residuals["used"].any():
         before = deviation_table(old_residuals)[[*keys, "n", "bias", "rms"]]

@@ -18,7 +18,8 @@ def methods(result: FitResult) -> str:
     figures, used = stored.statistics, result.residuals[result.residuals["used"]]
     version = next((v for name, v in stored.provenance.versions.items() if "workbench" in name), "")
     lines = [
-        f"We fitted {model.reference or f'the model {model.name}'} to {count(figures['observations'], 'measurement')} "
+        f"We fitted {model.reference or f'the model {model.name}'} to "
+        f"{count(figures['observations'], 'measurement')} "
         f"({listed(used['source'].unique(), 40)}) with Brine Workbench {version}".strip()
         + "."
     ]
@@ -35,14 +36,16 @@ def methods(result: FitResult) -> str:
         lines.append("Points were weighted by their stated or usual uncertainties, with one common factor.")
     else:
         lines.append(
-            "Each laboratory was given its own scatter and systematic errors, whose sizes were estimated with "
+            "Each laboratory was given its own scatter and systematic "
+            "errors, whose sizes were estimated with "
             "the parameters in a hierarchical model (generalised least squares)."
         )
     if study.loss != "linear":
         lines.append(f"Outliers were weighted down with the {study.loss} loss.")
     if study.prior:
         lines.append(
-            f"The set {Path(study.prior).name} served as a prior, with a smooth unknown discrepancy; the data "
+            f"The set {Path(study.prior).name} served as a prior, with a "
+            f"smooth unknown discrepancy; the data "
             f"determine the equivalent of {result.determined:.1f} parameters."
         )
     if result.selection and result.selection.dropped:

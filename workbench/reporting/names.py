@@ -85,7 +85,7 @@ def heading(column: str) -> str:
 
 
 def source_names(datasets: Iterable[Dataset] = ()) -> dict[str, str]:
-    """The label of each bundled source, or of these. Two tables of one paper are told apart by their names' ends."""
+    """The label of each bundled source, or of these. Two tables of one paper get different ones."""
     datasets = [dataset for dataset in datasets if dataset.record.label]
     labels = {dataset.name: dataset.record.label for dataset in datasets}
     if not labels:

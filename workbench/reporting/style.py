@@ -77,7 +77,7 @@ def label(source: str) -> str:
 def source_styles(
     sources: Iterable[str], names: Mapping[str, str] | None = None
 ) -> dict[str, dict[str, Any]]:
-    """No two look alike. A bundled source is open, and keeps its own marker and colour while they are free."""
+    """No two look alike. A bundled source is open, and keeps its marker and colour if they are free."""
     bundled = list(dict.fromkeys([*_OFTEN_TOGETHER, *sorted(catalogue())]))
     given = list(dict.fromkeys(sources))
     own = sorted(set(given) - set(bundled))

@@ -92,7 +92,8 @@ def _what_changed(result: FitResult) -> list[str]:
         state = describe({name: (worst[name], worst[name]) for name in parameters.model.inputs}, digits=3)
         several = parameters.stored.statistics["laboratories"] > 1
         change = (
-            f"{old.name} {'is wrong' if several else 'differs'} at {count(len(wrong), 'measured state')}, by up to "
+            f"{old.name} {'is wrong' if several else 'differs'} at "
+            f"{count(len(wrong), 'measured state')}, by up to "
             f"{amount(own['change'].abs().max(), name)} in {quantity(name).symbol}, most clearly at {state}."
         )
     else:

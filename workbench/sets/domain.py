@@ -114,13 +114,25 @@ class Domain:
     def _tree(self) -> KDTree:
         return KDTree(self._scaled(self.measured_states))
 
+    def _cells(self, scaled: Array) -> Array:
+        """A number for each cell of unit size, which no other cell of the range has."""
+        corners = self._scaled(States({name: np.array(limits) for name, limits in self.range.items()}))
+        counts = np.ceil(corners[1] - corners[0]) + 4
+        return np.floor(scaled - corners[0]) @ np.cumprod([1, *counts[:-1]])
+
+    @cached_property
+    def _measured_cells(self) -> Array:
+        return np.unique(self._cells(self._tree.data))
+
     def in_gap(self, states: States) -> Array:
         result = np.zeros(states.size, dtype=bool)
         if self.support:
-            distance, _ = self._tree.query(
-                np.nan_to_num(self._scaled(states)), p=np.inf, distance_upper_bound=1.001
+            scaled = np.nan_to_num(self._scaled(states))
+            # A state in the same cell as a measurement is near it, which spares most searches.
+            unsure = ~np.isin(self._cells(scaled), self._measured_cells)
+            result[unsure] = np.isinf(
+                self._tree.query(scaled[unsure], p=np.inf, distance_upper_bound=1.001)[0]
             )
-            result = np.isinf(distance)
         for gap in self.gaps:
             result |= inside(gap.where, states)
         return result & self.in_range(states)

@@ -31,11 +31,30 @@ from workbench.sets.parameter_file import (
 )
 from workbench.sets.requested_states import requested_states, states_of
 from workbench.sets.uncertainty import Uncertainty
+from workbench.threads import one_thread
 
-_BLOCK = 16384  # bounds the memory that Jacobians take
+_BLOCK = 8192  # bounds the memory that Jacobians take
 
 
 class ParameterSet:
+    """A model with values for its parameters, their uncertainty, and the range in which they hold.
+
+    It comes from `load_parameters`, or from a fit's `parameters`.
+
+    Attributes:
+        name: That of its file or study.
+        solutes: The salts, as formulas.
+        values: Each parameter's value.
+        model: The `Model`.
+        domain: Its `range` and gaps.
+        stored: The whole content of its file.
+
+    Example:
+        >>> parameters = workbench.load_parameters("rowland-cacl2")
+        >>> parameters.solutes, len(parameters.values)
+        (['CaCl2'], 39)
+    """
+
     def __init__(
         self, name: str, stored: ParameterFile, model: type[Model] | None = None, path: Path | None = None
     ) -> None:
@@ -68,7 +87,9 @@ class ParameterSet:
             )
         lengths = {len(values) for values in stored.support.values()}
         damaged = bool(stored.support) and (set(stored.support) != inputs or len(lengths) > 1 or 0 in lengths)
-        for part in filter(None, (stored.covariance, stored.uncertainty)):
+        for part in (stored.covariance, stored.uncertainty):
+            if part is None:
+                continue
             widths = {len(row) for row in part.root}
             damaged |= (
                 not set(part.names) <= set(names) or len(part.root) != len(part.names) or len(widths) > 1
@@ -78,20 +99,35 @@ class ParameterSet:
 
     @property
     def table(self) -> pd.DataFrame:
+        """A row for each parameter, with its value, standard error and note."""
         rows = [{"parameter": name, **self.stored.parameters[name].model_dump()} for name in self.model.names]
         return pd.DataFrame(rows).astype({"stderr": float, "printed": float})
 
     @property
     def dropped_terms(self) -> list[str]:
+        """The optional terms that the data did not support."""
         return [name for name, entry in self.stored.parameters.items() if UNSUPPORTED in entry.note]
 
     @property
     def covariance(self) -> pd.DataFrame | None:
+        """Of the fitted parameters; a published set has none."""
         stored = self.stored.covariance
         return pd.DataFrame(stored.matrix, stored.names, stored.names) if stored else None
 
     def replace(self, values: Mapping[str, float] | None = None, **conventions: Any) -> "ParameterSet":
-        """A copy with other values or conventions. New values void the fit's uncertainty."""
+        """A copy with other values or conventions. New values void the fit's uncertainty.
+
+        Args:
+            values: Parameters by name.
+            **conventions: Such as `volume_equation="eq20"`.
+
+        Returns:
+            The copy.
+
+        Example:
+            >>> workbench.load_parameters("nacl-cacl2-isopiestic").replace({"theta": 0.07}).values["theta"]
+            0.07
+        """
         update: dict[str, Any] = {"conventions": self.stored.conventions | conventions}
         if values:
             changed = {name: Parameter(value=value) for name, value in values.items()}
@@ -105,10 +141,21 @@ class ParameterSet:
         return ParameterSet(self.name, self.stored.model_copy(update=update), type(self.model))
 
     def save(self, path: str | Path) -> None:
+        """Write the set as JSON.
+
+        Args:
+            path: The file.
+
+        Example:
+            >>> workbench.load_parameters("nacl-volume").save("copy.json")
+            >>> workbench.load_parameters("copy.json").solutes
+            ['NaCl']
+        """
         write_text(Path(path), to_json(self.stored))
 
     @cached_property
     def uncertainty(self) -> Uncertainty:
+        """What `predict` works out its `u_`, `_low` and `_high` columns from."""
         return Uncertainty.of(self.stored, self.model, self.values)
 
     @property
@@ -121,32 +168,50 @@ class ParameterSet:
         return self.uncertainty.half_width(states, quantity, level)
 
     def predict(self, at: pd.DataFrame | Dataset | None = None, **state: Any) -> pd.DataFrame:
-        """Predictions at the rows of `at`, or at arrays that broadcast: `T_K=…, p_MPa=…, m_mol_kg=…`.
+        """Everything that the model gives at some states, with its uncertainty.
 
-        `p_MPa="sat"` is water's saturation pressure. One salt may also be given as `X` or `mass_percent`.
+        Args:
+            at: A table of states.
+            **state: Numbers or arrays that broadcast, such as `T_K`, `p_MPa` and `m_mol_kg`; `p_MPa="sat"`
+                is water's saturation pressure. One salt may be given as `X`, `mass_percent` or `c_mol_L`,
+                and a mixture as `m_NaCl_mol_kg`, `w_NaCl` or `c_NaCl_mol_L` for each salt.
+
+        Returns:
+            A row for each state. `u_` columns are standard uncertainties of the property, `_low` and `_high`
+            bound a new laboratory's measurement at 95 %, and `in_range` and `in_gap` say where to trust it.
+
+        Example:
+            >>> brine = workbench.load_parameters("nacl-volume")
+            >>> table = brine.predict(T_K=298.15, p_MPa=0.1, m_mol_kg=[1, 2])
+            >>> table["rho_kg_m3"].round().tolist()
+            [1036.0, 1072.0]
         """
         table: Any = states_of(at, self.model) if isinstance(at, Dataset) else {} if at is None else at
         states = requested_states(self.model, self.domain, dict(table) | state, self.values)
         columns: dict[str, Array] = {}
         untrusted = Counter[str]()
-        for start in track(range(0, states.size, _BLOCK), "Predicting"):
-            block = states.take(slice(start, start + _BLOCK))
-            predicted = self.model.evaluate(self.values, block)
-            predicted |= self.uncertainty.columns(block, predicted)
-            for name in self.blank_columns:
-                related = {name, f"u_{name}", tagged(name, "low"), tagged(name, "high")}
-                predicted |= {column: block.full(np.nan) for column in related & set(predicted)}
-            failing, reason = self.model.untrusted(self.values, block)
-            in_range = self.domain.in_range(block)
-            failing &= in_range
-            predicted |= {"in_range": in_range & ~failing, "in_gap": self.domain.in_gap(block) | failing}
-            untrusted[reason] += int(failing.sum())
-            for name, values in predicted.items():
-                if name not in columns:
-                    columns[name] = np.empty(states.size, dtype=np.asarray(values).dtype)
-                columns[name][start : start + _BLOCK] = values
+        with one_thread():
+            for start in track(range(0, states.size, _BLOCK), "Predicting"):
+                block = slice(start, start + _BLOCK)
+                for name, values in self._predict_block(states.take(block), untrusted).items():
+                    if name not in columns:
+                        columns[name] = np.empty(states.size, dtype=np.asarray(values).dtype)
+                    columns[name][block] = values
         self._warn(states, columns, +untrusted)
         return pd.DataFrame(states | columns, copy=False)
+
+    def _predict_block(self, states: States, untrusted: Counter[str]) -> dict[str, Array]:
+        """States at which the equation fails are counted in `untrusted`, by reason."""
+        predicted = self.model.evaluate(self.values, states)
+        predicted |= self.uncertainty.columns(states, predicted)
+        for name in self.blank_columns:
+            related = {name, f"u_{name}", tagged(name, "low"), tagged(name, "high")}
+            predicted |= {column: states.full(np.nan) for column in related & set(predicted)}
+        failing, reason = self.model.untrusted(self.values, states)
+        in_range = self.domain.in_range(states)
+        failing &= in_range
+        untrusted[reason] += int(failing.sum())
+        return predicted | {"in_range": in_range & ~failing, "in_gap": self.domain.in_gap(states) | failing}
 
     def _warn(self, states: States, columns: dict[str, Array], reasons: Counter[str]) -> None:
         untrusted = reasons.total()
@@ -165,9 +230,25 @@ class ParameterSet:
             warn(f"{count(in_gap, 'state')} in a gap of the data behind {self.name}{known}; see in_gap")
 
     def solubility(self, formula: str, **state: Any) -> pd.DataFrame:
+        """How much of a solid dissolves.
+
+        Args:
+            formula: The solid, by formula or by its mineral's name.
+            **state: `T_K`, `p_MPa` and the molalities of the other salts.
+
+        Returns:
+            A row for each state, with `solubility_mol_kg` and, for a fitted set, its uncertainty.
+
+        Example:
+            >>> brine = workbench.load_parameters("pitzer.dat", solute="NaCl+KCl")
+            >>> table = brine.solubility("halite", T_K=298.15, p_MPa=0.1, m_KCl_mol_kg=0)
+            >>> table["solubility_mol_kg"].round(1).tolist()
+            [6.1]
+        """
         return saturation.solubility(self, formula, state)
 
     def warn_outside(self, outside: int) -> None:
+        """Issue the set's cautions, and say how many states were outside its range."""
         if outside:
             warn(
                 f"{count(outside, 'state')} outside the range of {self.name} "
@@ -179,6 +260,21 @@ class ParameterSet:
     def isotherm(
         self, T_K: float | None = None, p_MPa: float | None = None, points: int = 50
     ) -> pd.DataFrame:
+        """The saturation branches at one temperature; or, for one salt and no temperature, at all.
+
+        Args:
+            T_K: The temperature; by default, the set's own.
+            p_MPa: The pressure; by default, the set's own or 1 atm.
+            points: How many to give on each branch.
+
+        Returns:
+            A row for each point; its `kind` is "branch", "invariant" or "no solution".
+
+        Example:
+            >>> table = workbench.load_parameters("nacl-kcl-solubility").isotherm(298.15)
+            >>> table["solid"].unique().tolist()
+            ['NaCl', 'NaCl+KCl', 'KCl']
+        """
         table = saturation.boundary(self, T_K, p_MPa, points)
         saturation.warn_of_boundary(self, table)
         return table

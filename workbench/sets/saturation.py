@@ -87,7 +87,10 @@ def warn_of_boundary(parameters: "ParameterSet", table: pd.DataFrame) -> None:
         ends = unsolved.iloc[start : start + 2]
         where = f"at {' to '.join(dict.fromkeys(f'{T:.5g}' for T in ends['T_K']))} K"
         if len(parameters.solutes) > 1:
-            where += f" where {parameters.solutes[-1]} is {ends['share'].min():.3f} to {ends['share'].max():.3f} of the moles of salt"
+            where += (
+                f" where {parameters.solutes[-1]} is {ends['share'].min():.3f} to "
+                f"{ends['share'].max():.3f} of the moles of salt"
+            )
         warn(f"{parameters.name} has no solution {where}: no solid saturates a stable liquid")
     parameters.warn_outside(int((~table["in_range"] & (table["solid"] != "")).sum()))
 

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import stdtrit
 
-from workbench.chemistry.constants import Array
+from workbench.chemistry.constants import Array, triangular_factor
 from workbench.chemistry.quantities import tagged
 from workbench.models.base import Bounds, Model, Values
 from workbench.models.states import States
@@ -61,7 +61,7 @@ class Uncertainty:
         if both.shape[1] <= len(rows):
             return both
         root = np.zeros((len(both), len(rows)))
-        root[rows] = np.linalg.qr(both[rows].T, mode="r").T
+        root[rows] = triangular_factor(both[rows].T).T
         return root
 
     def misfit_multiple(self, states: States, quantity: str, errors: ErrorTerms) -> Array:

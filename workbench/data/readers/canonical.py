@@ -190,7 +190,8 @@ def _settle_pressure(frame: pd.DataFrame, measures: list[Measure], table: RawTab
     if raised.any() and "p_MPa" in by_role and not _measured(frame) and not faults.strict:
         name, unit = by_role["p_MPa"].header.text, by_role["p_MPa"].unit.label
         table.notices.append(
-            f"nothing is measured, and {name!r} is below water's saturation pressure; if it is the solution's "
+            f"nothing is measured, and {name!r} is below water's saturation "
+            f"pressure; if it is the solution's "
             f'vapour pressure, give --column "{name}=psat/{unit}"'
         )
     if raised.any():
@@ -264,7 +265,9 @@ def _complete_volumes(frame: pd.DataFrame, usable: Array, notices: list[str], fi
     notices += screening.disagreeing_forms(forms, frame)
     frame["differential"] = np.isnan(forms["rho_kg_m3"])
     frame["rho_kg_m3"] = rho = first(*forms.values())
-    frame["Vphi_cm3_mol"] = first(given("Vphi_cm3_mol"), scales.apparent_volume(rho, m, M, rho_water))
+    frame["Vphi_cm3_mol"] = first(
+        given("Vphi_cm3_mol"), scales.apparent_volume(np.where(rho > 0, rho, np.nan), m, M, rho_water)
+    )
     slope = np.abs(scales.density_per_apparent_volume(rho, np.where(m > 0, m, np.nan), M))
     u_rho = first(given("u_rho_kg_m3"), given("u_rho_minus_rho_water_kg_m3"), given("u_Vphi_cm3_mol") * slope)
     if np.isfinite(u_rho).any():

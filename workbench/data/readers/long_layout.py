@@ -190,7 +190,8 @@ class _Body:
                 return self._spoilt(
                     cells,
                     f"there are {len(cells)} cells under {width} headers",
-                    "Decimal commas need semicolons between cells, and text with a separator in it needs quotes.",
+                    "Decimal commas need semicolons between cells, and text with "
+                    "a separator in it needs quotes.",
                 )
             self._note("cells beside the table, under no header, were passed over", number)
         if len(cells) <= max(self.numeric):

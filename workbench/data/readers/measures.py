@@ -71,7 +71,7 @@ def _read(reader: NumberReader, column: Column, unit: Unit, faults: Faults) -> N
     if numbers.unread:
         every = np.isin(np.arange(len(faults.rows)), np.concatenate(list(numbers.unread.values())))
         remedy = "Mend the cell, or empty it."
-        # A column that is mostly text is not what its header says; and a flag for each word would help nobody.
+        # A column that is mostly text is not what its header says.
         if len(numbers.unread) > _MOST_CAUSES or every.sum() > np.isfinite(numbers.values).sum():
             first = next(iter(numbers.unread))
             faults.add(

@@ -1,4 +1,4 @@
-"""A quick way in for a large CSV file that holds nothing but sound states. Anything else goes the usual way."""
+"""A quick way in for a large CSV file that holds nothing but sound states."""
 
 from pathlib import Path
 

@@ -71,7 +71,7 @@ def _cells(cells: list[Cell], columns: list[int]) -> list[Cell]:
 
 
 def split(rows: list[Row], index: int, blocks: Blocks) -> list[list[Row]]:
-    """Each table's rows, with the columns that all share. A line of text over the first alone holds for all."""
+    """Each table's rows, with the columns that all share. Text over the first alone holds for all."""
     owned, width = {i for block in blocks for i in block}, len(rows[index][1])
     tables: list[list[Row]] = [[] for _ in blocks]
     layouts = [[i for i in range(width) if i in block or i not in owned] for block in blocks]

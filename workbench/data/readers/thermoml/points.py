@@ -200,7 +200,7 @@ class Property:
         return points
 
     def _uncertainty(self, value: Element) -> float:
-        """The standard uncertainty. A combined one includes the errors of the conditions, and so goes first."""
+        """The standard uncertainty. A combined one, with the errors of the conditions, goes first."""
         for tag, n in (("CombinedUncertainty", "nComb"), ("PropUncertainty", "n")):
             for stated in value.findall(tag):
                 if (standard := number(text(stated, f"{n}StdUncertValue"))) >= 0:

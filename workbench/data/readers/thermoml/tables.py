@@ -134,7 +134,7 @@ class _SolidNames:
             solid(formula)
 
     def of(self, crystal: str, salts: tuple[str, ...]) -> str:
-        """A key is the number, or `NaCl+MgCl2:1` where systems differ. A name holds only where its ions are."""
+        """A key is a number, or like `NaCl+MgCl2:1`. A name holds only in systems that have its ions."""
         if not crystal.startswith(("intercomponent", "crystal")):
             return crystal
         ions = {ion for salt in salts for ion in (solute(salt).cation, solute(salt).anion)}

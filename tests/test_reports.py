@@ -1,0 +1,91 @@
+import doctest
+import inspect
+import re
+import sys
+import warnings
+
+import matplotlib.pyplot as plt
+import pandas as pd
+import pytest
+
+import workbench
+from workbench import progress
+from workbench.data.catalogue import catalogue
+from workbench.reporting.names import readable, rounded
+from workbench.reporting.style import source_styles
+
+
+@pytest.mark.parametrize("name", workbench.__all__)
+def test_everything_public_has_an_example_that_runs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    item = getattr(workbench, name)
+    names = vars(inspect.getmodule(item)) | {"workbench": workbench, "pd": pd, "warnings": warnings}
+    runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS)
+    results = [runner.run(test) for test in doctest.DocTestFinder().find(item, name, globs=names)]
+    plt.close("all")
+    assert sum(result.attempted for result in results) > 0
+    assert sum(result.failed for result in results) == 0
+    if inspect.isfunction(item):
+        assert all(
+            re.search(rf"\b{argument}:", item.__doc__) for argument in inspect.signature(item).parameters
+        )
+        assert "Returns:" in item.__doc__
+
+
+@pytest.mark.parametrize(
+    ("value", "u", "text"),
+    [
+        (0.076543, 0.00123, "0.0765 ± 0.0012"),
+        (-16.54, 3.1, "−16.5 ± 3.1"),
+        (62610, 3100, "(6.26 ± 0.31)e4"),
+        (2.5, None, "2.5"),
+    ],
+)
+def test_values_are_rounded_to_their_uncertainty(value, u, text):
+    assert rounded(value, u) == text
+
+
+def test_sentences_use_a_chemists_names():
+    text = "beta0_CaCl2 and rho_kg_m3 of a_b in CaCl2.6H2O; see doi:10.1/AbCd2 and kcl-mgcl2."
+    assert (
+        readable(text, {"a_b": "A 1974"})
+        == "β⁰(CaCl₂) and ρ of A 1974 in CaCl₂·6H₂O; see doi:10.1/AbCd2 and kcl-mgcl2."
+    )
+
+
+@pytest.mark.parametrize(
+    "sources",
+    [[*catalogue()][:7], [*list(catalogue())[::9][:6], "mine"], [*catalogue()][:40] + list("abcdef")],
+)
+def test_no_two_sources_look_alike(sources):
+    styles = source_styles(sources).values()
+    assert len({(style["color"], style["marker"]) for style in styles}) == len(sources)
+    assert len({style["color"] for style in styles}) == 7
+
+
+def test_a_report_leads_with_sentences_and_a_picture(tmp_path):
+    workbench.fit("kcl-volume", out=tmp_path)
+    _, lead, *rest = (tmp_path / "report.md").read_text(encoding="utf-8").split("\n\n")
+    assert 3 <= len(re.findall(r"\.(?: |$)", lead)) <= 4
+    assert next(block for block in rest if block.startswith(("!", "|"))).startswith("![curves]")
+    assert not re.search(r"rho_kg_m3|alghafri2012_", "".join(rest))
+    assert "We fitted the volumetric Pitzer equations" in "".join(rest)
+    assert "alghafri2012_KCl_volume" in (tmp_path / "deviations.csv").read_text(encoding="utf-8")
+
+
+def test_a_terminal_gets_a_summary(cli, monkeypatch):
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    assert cli("fit", "nacl-cacl2-isopiestic", "--out", "out").out.startswith(
+        "The fit follows 69 measurements"
+    )
+
+
+def test_units_on_the_command_line(cli):
+    table = cli("predict", "nacl-volume", "--T", "25C", "--p", "1bar", "--m", "1").table
+    assert table[["T_K", "p_MPa"]].iloc[0].tolist() == [298.15, 0.1]
+
+
+def test_a_program_is_shown_no_progress(capsys, monkeypatch):
+    monkeypatch.setattr(progress, "SECONDS_BETWEEN_LOG_LINES", 0)
+    workbench.fit("kcl-volume")
+    assert capsys.readouterr() == ("", "")
