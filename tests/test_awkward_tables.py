@@ -322,3 +322,8 @@ def test_a_large_file_of_states_gives_what_a_small_one_does(cli, tmp_path):
             )
         )
     pd.testing.assert_frame_equal(tables[0][:50], tables[1], rtol=1e-6)
+
+
+def test_choosing_salts_twice_changes_nothing():
+    once = read_dataset(CASES / "tables/two_salts_side_by_side.csv", "NaCl+KCl")
+    pd.testing.assert_frame_equal(read_dataset(once, "NaCl+KCl").table, once.table)

@@ -3,6 +3,7 @@
 import difflib
 import warnings
 from collections.abc import Iterable
+from typing import Any
 
 
 class InputError(ValueError):
@@ -25,6 +26,10 @@ class InputError(ValueError):
         where = ", ".join(part for part in place if part)
         self.cause, self.remedy = cause, remedy
         super().__init__(f"{where + ': ' if where else ''}{cause}. {remedy}".strip())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """So that it comes back from another process as it was raised."""
+        return ValueError.__new__, (type(self), *self.args), self.__dict__
 
 
 class WorkbenchWarning(UserWarning):

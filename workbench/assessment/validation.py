@@ -11,28 +11,39 @@ from workbench.chemistry.constants import Array
 from workbench.fitting.constraints import tie_matrix
 from workbench.fitting.estimation import Fitted
 from workbench.fitting.objective import Objective
+from workbench.fitting.problem import Problem
 from workbench.fitting.regression import Regression, regress
 from workbench.fitting.solvers import solve
 from workbench.fitting.study import Study
 from workbench.models.states import States
+from workbench.parallel import each
 from workbench.progress import track
 from workbench.sets.domain import Domain, bounding_box, coordinate
 from workbench.sets.parameter_set import ParameterSet
 
+_MOST_ROWS_FORKED = 20_000
 _MOST_FOLDS = 20  # more laboratories than this are left out several at a time
 _BLOCKS_ALONG_AN_INPUT = 7
 
 
-def without_each_laboratory(fitted: Fitted) -> Iterator[tuple[Array, Regression]]:
-    """A mask of the rows left out, and the whole estimation done again on the others.
-
-    Only a robust loss's weights, which judge a row against its own source, are kept.
-    """
-    problem, weights = fitted.problem, fitted.regression.robust_weights
+def _folds(problem: Problem) -> list[Array]:
+    """Masks of the rows to leave out in turn."""
     laboratory, names = pd.factorize(problem.observations["laboratory"])
-    for fold in track(range(min(len(names), _MOST_FOLDS) if len(names) > 1 else 0), "Leaving out sources"):
-        out = laboratory % _MOST_FOLDS == fold
-        yield out, regress(problem.take(~out), fitted.priors, fitted.counted[~out], weights[~out])
+    return [
+        laboratory % _MOST_FOLDS == fold for fold in range(min(len(names), _MOST_FOLDS)) if len(names) > 1
+    ]
+
+
+def _without(fitted: Fitted, out: Array) -> Regression:
+    """The whole estimation again. A robust loss's weights, which judge a row by its own source, are kept."""
+    weights = fitted.regression.robust_weights
+    return regress(fitted.problem.take(~out), fitted.priors, fitted.counted[~out], weights[~out])
+
+
+def without_each_laboratory(fitted: Fitted) -> Iterator[tuple[Array, Regression]]:
+    """A mask of the rows left out, and the fit to the others."""
+    for out in track(_folds(fitted.problem), "Leaving out sources"):
+        yield out, _without(fitted, out)
 
 
 def within_reach(rest: Regression, states: States, quantity: str) -> Array:
@@ -62,21 +73,27 @@ def leave_out_sources(fitted: Fitted) -> pd.DataFrame:
     Points beyond that fit's reach are not `tested`: `predict` would mark them.
     """
     problem = fitted.problem
-    residual, half_width, tested = (
-        np.full(problem.n, np.nan),
-        np.full(problem.n, np.nan),
-        np.ones(problem.n, bool),
-    )
-    for out, rest in without_each_laboratory(fitted):
+
+    def predicted_without(out: Array) -> Array:
+        rest, found = _without(fitted, out), np.zeros((3, problem.n))
         for quantity, (rows, states) in problem.blocks.items():
             if out[rows].any():
-                own, left = rows[out[rows]], states.take(out[rows])
+                left = states.take(out[rows])
                 predicted = problem.model.value(rest.values, left, quantity)
-                residual[own] = left["measured"] - predicted
-                half_width[own] = rest.uncertainty.half_width(left, quantity, predicted)
-                tested[own] = within_reach(rest, left, quantity)
+                found[:, rows[out[rows]]] = (
+                    left["measured"] - predicted,
+                    rest.uncertainty.half_width(left, quantity, predicted),
+                    within_reach(rest, left, quantity),
+                )
+        return found
+
+    # Each worker needs as much memory as the fit did.
+    folds = each(
+        predicted_without, _folds(problem), "Leaving out sources", fork=problem.n < _MOST_ROWS_FORKED
+    )
+    residual, half_width, tested = sum(folds, np.zeros((3, problem.n)))
     return problem.observations[["source", "row", "quantity", "measured"]].assign(
-        residual=residual, half_width=half_width, tested=tested, inside=np.abs(residual) <= half_width
+        residual=residual, half_width=half_width, tested=tested > 0, inside=np.abs(residual) <= half_width
     )
 
 

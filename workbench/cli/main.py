@@ -1,5 +1,7 @@
 """The `workbench` command: bad input exits 2 with a message and no traceback."""
 
+import atexit
+import gc
 import io
 import os
 import re
@@ -28,6 +30,14 @@ def _with_negative_values(argv: Sequence[str]) -> list[str]:
     return words
 
 
+def _tune_own_process() -> None:
+    from workbench.parallel import may_fork
+
+    may_fork.set(True)
+    gc.set_threshold(50_000)  # figures are very many small objects, not worth walking so often
+    atexit.register(gc.freeze)  # nor at the very end
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -42,6 +52,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if not arguments.command:
         parser.print_help()
         return 2
+    if argv is None:
+        _tune_own_process()
     from workbench.cli.commands import COMMANDS
 
     with warnings.catch_warnings():

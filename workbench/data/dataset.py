@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
 import pandas as pd
 from pydantic import Field
 
@@ -147,14 +148,16 @@ class Dataset:
 
     def _molality(self, salt: str) -> pd.Series:
         frame, m = self.frame, pd.Series(0.0, self.frame.index)
-        mixed = frame["solute"].str.contains("+", regex=False)
+        names = frame["solute"]
         if molality_column(salt) in frame:
-            holds = frame["solute"].isin(
-                [name for name in frame["solute"].unique() if salt in name.split("+")]
-            )
-            m = frame[molality_column(salt)].where(mixed & holds, 0.0)
+            holds = names.isin([name for name in names.unique() if salt in name.split("+")])
+            m = frame[molality_column(salt)].where(holds, 0.0)
         if "m_mol_kg" in frame:
-            m = frame["m_mol_kg"].where(frame["solute"].isin([salt, ""]), m)
+            m = (
+                frame["m_mol_kg"]
+                .fillna(m if molality_column(salt) in frame else np.nan)
+                .where(names.isin([salt, ""]), m)
+            )
         return m
 
     def _repr_html_(self) -> str:

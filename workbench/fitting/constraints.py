@@ -74,8 +74,9 @@ def set_up(
                 reason = f": {held[name]}" if name in held else ""
                 raise InputError(
                     f"{name} is fixed but has no value{reason}",
-                    "Give it one in a study, under [parameters] or by `start`; "
-                    "or add data that determine it.",
+                    "No set or database that the fit uses has it. Add data that "
+                    "determine it, name a set with "
+                    "--start, or give a value in a study's [parameters].",
                 )
             zeroed.append(name)
         _apply(parameter, constraint, parameter.value if value is None else value, vary)

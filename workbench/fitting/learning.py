@@ -16,7 +16,7 @@ from workbench.models.typical_errors import ErrorTerms
 from workbench.sets.parameter_file import NewLaboratory
 
 SCATTER = "scatter"
-_MOST_STEPS, _TOLERANCE = 80, 0.01
+_MOST_STEPS, _TOLERANCE = 80, 0.025  # in the logarithm of a size, which no data give nearly so well
 _NEW_LABORATORIES = 4000
 _NORMAL = 1e9  # degrees of freedom, where the doubt about the sizes is already in the multipliers
 

@@ -23,7 +23,11 @@ def suitable_model(datasets: list[Dataset], solute: str | None) -> str:
         for dataset in chosen
         if len(dataset)
     ]
-    for name, columns in _CHOICES.items():
+    # Densities that were measured beside solubilities are of saturated solutions, and the lesser matter.
+    saturated = any("solid" in frame for frame in frames)
+    for name, columns in sorted(
+        _CHOICES.items(), key=lambda choice: saturated and choice[0] != "pitzer-mixture"
+    ):
         if frames and all(any(column.startswith(columns) for column in frame) for frame in frames):
             mixed = len(solute_list(solute)) > 1 if solute else any(_mixed_densities(d) for d in datasets)
             return "mixture-volume" if name == "pitzer-volume" and mixed else name

@@ -48,6 +48,7 @@ class _Sums:
     counts: Array
     scatters: Array  # the index of each source's size of scatter
     draws: _Draws
+    columns: Array  # those of X that are not zero in its rows; the others are left out of the products
 
 
 class Posterior:
@@ -61,7 +62,9 @@ class Posterior:
 
     def add(self, laboratory: Laboratory, scatters: list[int], sizes: list[int]) -> None:
         """With the index of the size of each source's scatter, and of each column of Z."""
-        rows = np.hstack([laboratory.Z, self._columns[laboratory.rows]]) / laboratory.scatter[:, None]
+        own = self._columns[laboratory.rows]
+        columns = np.flatnonzero(own[:, :-1].any(axis=0))
+        rows = np.hstack([laboratory.Z, own[:, columns], own[:, -1:]]) / laboratory.scatter[:, None]
         parts = [rows[places] for places in laboratory.sources.values()]
         self._laboratories.append(
             _Sums(
@@ -69,25 +72,30 @@ class Posterior:
                 np.array([len(part) for part in parts]),
                 np.array(scatters),
                 _Draws(np.array(sizes, dtype=int)),
+                columns,
             )
         )
 
     def evidence(self, values: Array) -> Evidence:
         """What the data say of each size, with the others at these values."""
         eliminated = [self._integrate_out_draws(sums, values) for sums in self._laboratories]
-        total = sum((remainder for _, _, remainder in eliminated), np.zeros((len(self._start) + 1,) * 2))
+        total = np.zeros((len(self._start) + 1,) * 2)
+        for sums, (_, _, remainder) in zip(self._laboratories, eliminated, strict=True):
+            places = np.append(sums.columns, -1)
+            total[np.ix_(places, places)] += remainder
         precision, self.information = self._truth.deviations(values) ** -2.0, total[:-1, :-1]
         covariance = _inverse(self.information + np.diag(precision))
         move = covariance @ (total[:-1, -1] - precision * self._start)
         parts = self._truth.evidence(self._start + move, covariance, values)
         for sums, (given_truth, regression, _) in zip(self._laboratories, eliminated, strict=True):
-            draws = regression[:, -1] - regression[:, :-1] @ move
-            with_truth = -regression[:, :-1] @ covariance
+            moved, of_truth = move[sums.columns], covariance[np.ix_(sums.columns, sums.columns)]
+            draws = regression[:, -1] - regression[:, :-1] @ moved
+            with_truth = -regression[:, :-1] @ of_truth
             own = given_truth - with_truth @ regression[:, :-1].T
             parts += sums.draws.evidence(draws, own, values)
-            joint = np.block([[own, with_truth], [with_truth.T, covariance]])
+            joint = np.block([[own, with_truth], [with_truth.T, of_truth]])
             parts.append(
-                self._evidence_on_scatter(sums, np.concatenate([draws, move, [-1.0]]), joint, values)
+                self._evidence_on_scatter(sums, np.concatenate([draws, moved, [-1.0]]), joint, values)
             )
         return Evidence.joined(parts)
 

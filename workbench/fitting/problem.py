@@ -77,7 +77,7 @@ class Problem:
         return self._design_at(self.measured)
 
     def linearise_at(self, level: Array) -> None:
-        """At fitted values. A design taken at the measurements carries their noise, which a fit could then explain."""
+        """At fitted values: a design taken at the measurements would let a fit explain their noise."""
         if self.linear:
             self.design = self._design_at(level)
 

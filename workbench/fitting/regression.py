@@ -27,7 +27,7 @@ ROBUST_WEIGHTS = {
     "soft_l1": lambda z: 1 / np.sqrt(1 + (z / 1.287) ** 2),
     "cauchy": lambda z: 1 / (1 + (z / 2.385) ** 2),
 }
-_ROBUST_ROUNDS = 5
+_ROBUST_ROUNDS, _SCREENING_ROUNDS = 5, 3
 _MEDIAN_OF_ABSOLUTE_NORMAL = 0.6745
 
 
@@ -149,7 +149,7 @@ def regress(
         )
 
     def reweighted(start: lmfit.Parameters, weights: Array, loss: str, learn: bool) -> Regression:
-        for _ in range(_ROBUST_ROUNDS):
+        for _ in range(_ROBUST_ROUNDS if learn else _SCREENING_ROUNDS):
             regression = step(start, weights, learn)
             start, weights = regression.parameters, ROBUST_WEIGHTS[loss](regression.scatter_scores())
             if np.abs(weights - regression.robust_weights).max() < 0.05:

@@ -121,10 +121,8 @@ class SmoothPrior:
         simple_first = flat + sorted(
             set(self.free) - set(flat), key=lambda n: (self._depth(n), self.free.index(n))
         )
-        jacobian = (
-            np.vstack([t.jacobian(model, self.values) for t in found])
-            @ self._ties[:, [self.free.index(n) for n in simple_first]]
-        )
+        self._jacobians = [target.jacobian(model, self.values) for target in found]
+        jacobian = np.vstack(self._jacobians) @ self._ties[:, [self.free.index(n) for n in simple_first]]
         seen = _independent_columns(jacobian)
         Q, R = np.linalg.qr(jacobian[:, seen])
         self._flat = [simple_first[i] for i in seen if simple_first[i] in flat]
@@ -158,9 +156,11 @@ class SmoothPrior:
         """Rows that cost a χ² of 1 for leaving the prior, by its trust, in each region that has no data."""
         rows, inputs = [], self.model.inputs
         measured = States.of(problem.observations[list(inputs)])
-        for target in (target for target in self.found if np.isfinite(target.values).all()):
+        for target, jacobian in zip(self.found, self._jacobians, strict=True):
+            if not np.isfinite(target.values).all():
+                continue
             weight = unmeasured_weights(target.states, measured, inputs)
-            rows.append(weight[:, None] * target.jacobian(self.model, self.values))
+            rows.append(weight[:, None] * jacobian)
         return triangular_factor(np.vstack(rows))
 
     def about(self, prior: ParameterSet) -> Expectation:

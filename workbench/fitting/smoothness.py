@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
 from workbench.chemistry.constants import Array
 from workbench.models.states import States
@@ -43,14 +44,13 @@ def correlation(a: Array, b: Array) -> Array:
     return polynomial * np.exp(exponent)
 
 
-def unmeasured_weights(states: States, measured: States, inputs: tuple[str, ...]) -> Array:
+def unmeasured_weights(grid: States, measured: States, inputs: tuple[str, ...]) -> Array:
     """Weights on a grid whose squares add up to about 1 in each region that has no data."""
-    both = States({name: np.append(states[name], measured[name]) for name in inputs})
-    x = positions(both, inputs) / _MISFIT_LENGTH
-    data = np.unique(x[states.size :].round(2), axis=0)
-    grid = x[: states.size]
-    nearest = correlation(grid, data[:: 1 + len(data) // _MOST_CANDIDATES]).max(axis=1)
-    return np.sqrt(np.maximum(1 - nearest**2, 0) / correlation(grid, grid).sum(axis=1))
+    both = States({name: np.append(grid[name], measured[name]) for name in inputs})
+    x, data = np.split(positions(both, inputs) / _MISFIT_LENGTH, [grid.size])
+    nearest = correlation(x - data[KDTree(data).query(x)[1]], np.zeros((1, len(inputs))))[:, 0]
+    neighbours = grid.once("neighbours", lambda: correlation(x, x).sum(axis=1))
+    return np.sqrt(np.maximum(1 - nearest**2, 0) / neighbours)
 
 
 def misfit_features(states: States, inputs: tuple[str, ...]) -> Array:

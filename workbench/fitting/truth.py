@@ -24,7 +24,8 @@ from workbench.models.typical_errors import ErrorTerms
 
 LEAST_SIGNAL = 2.0  # a term that would move the data by less than twice their error is not reported
 _SMOOTH_MISFIT = Size(own=1.2, mean=0.3, least=1e-3)  # of the trust in a published set
-_LOOKALIKE_MISFIT = Size(own=2.0, mean=30.0)  # of a laboratory's usual error; so wide that the data decide
+# In units of a laboratory's usual error: so wide that no laboratory is the cheaper explanation.
+_LOOKALIKE_MISFIT = Size(own=1.0, mean=100.0, least=30.0)
 
 
 @dataclass(frozen=True)

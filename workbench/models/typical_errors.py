@@ -109,6 +109,7 @@ def _density(states: States, quantity: str, level: Array) -> ErrorTerms:
                 (usual["isotherm"] * zero + usual["isotherm_share"] * excess) * hot,
                 _isotherm(states),
             ),
+            "series": (usual["series"] * zero * hot, _isotherm(states) + 1e7 * np.round(m, 4)),
         },
         lost_over=volume.lost_over,
         scale_percent=100 * usual["scale"],

@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +21,7 @@ from PIL import Image
 from workbench.chemistry.quantities import quantity
 from workbench.exchange.spreadsheet import write_csv
 from workbench.files import file_name
-from workbench.progress import track
+from workbench.parallel import each
 from workbench.reporting.names import heading, number, readable, source_names
 from workbench.reporting.style import WIDTH, house_style
 
@@ -124,8 +124,10 @@ class Page:
 
     def write(self, folder: Path, stem: str = "report") -> None:
         folder.mkdir(parents=True, exist_ok=True)
-        for block in track([block for block in self.blocks if block["kind"] == "figure"], "Drawing figures"):
-            block["png"] = base64.b64encode(_save_figure(block, folder)).decode()
+        figures = [block for block in self.blocks if block["kind"] == "figure"]
+        drawn = list(each(partial(_save_figure, folder=folder), figures, "Drawing figures"))
+        for block, png in zip(figures, drawn, strict=True):
+            block["png"] = base64.b64encode(png).decode()
         for block in self.blocks:
             if block["kind"] == "table" and block["name"]:
                 save_csv(block["frame"], folder / f"{block['name']}.csv")

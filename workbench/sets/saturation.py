@@ -130,7 +130,7 @@ class _Curve:
     def crossing(self, in_temperature: bool) -> tuple[Array, Array]:
         """The same of both coordinates of the point where its two rows' curves meet."""
         slopes = np.vstack([self.per_kelvin, self.gradient]) if in_temperature else self.gradient
-        inverse = np.linalg.pinv(slopes.T)
+        inverse = np.linalg.pinv(slopes.T) if np.isfinite(slopes).all() else slopes * np.nan
         u = np.linalg.norm(inverse @ np.hstack([self.moves, np.diag(self.misfit)]), axis=1)
         return u, self.factor * np.hypot(u, np.linalg.norm(inverse * self.laboratory, axis=1))
 

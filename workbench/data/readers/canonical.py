@@ -82,6 +82,7 @@ def canonical_frame(
     table.notices += composition.notices
     if "solid" in frame:
         _name_solids(frame, faults)
+        _check_solids_are_dissolved(frame, faults)
     if "T_K" in frame and frame.columns.intersection(CRITICAL).empty:
         _settle_pressure(frame, measures, table, faults)
     if not frame.columns.intersection(CRITICAL).empty and "m_mol_kg" in frame and "X" not in frame:
@@ -162,6 +163,23 @@ def _name_solids(frame: pd.DataFrame, faults: Faults) -> None:
             names[text] = ""
             faults.add((frame["solid"] == text).to_numpy(), error.cause, error.remedy, "solid")
     frame["solid"] = frame["solid"].map(names)
+
+
+def _check_solids_are_dissolved(frame: pd.DataFrame, faults: Faults) -> None:
+    columns = {name: salt for name in frame if (salt := scales.salt_of_column(name))}
+    for text in frame["solid"].unique() if columns else ():
+        for part in filter(None, text.split("+")):
+            for ion in solid(part).ions:
+                holding = [
+                    c for c, salt in columns.items() if ion in (solute(salt).cation, solute(salt).anion)
+                ]
+                lacking = (frame["solid"] == text) & (frame[holding] == 0).all(axis=1) & (frame["flag"] == "")
+                faults.add(
+                    lacking.to_numpy(),
+                    f"the solid is {part}, but the solution holds none of it",
+                    "Mend the row.",
+                    "solid",
+                )
 
 
 def _settle_pressure(frame: pd.DataFrame, measures: list[Measure], table: RawTable, faults: Faults) -> None:

@@ -1,0 +1,40 @@
+"""The folds of a validation and the figures of a report, on several cores."""
+
+import multiprocessing
+import os
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from contextvars import ContextVar
+from typing import Any, TypeVar
+
+from workbench.progress import track
+
+Item, Result = TypeVar("Item"), TypeVar("Result")
+# Only the command forks. A program that calls us may have threads, which a fork would leave in mid-step.
+may_fork = ContextVar("may_fork", default=False)
+_MOST_WORKERS = 4
+_job: list[Callable[[int], Any]] = []  # a forked worker inherits it, so it need not be pickled
+
+
+def _do(index: int) -> Any:
+    return _job[-1](index)
+
+
+def each(
+    function: Callable[[Item], Result], items: Sequence[Item], description: str, fork: bool = True
+) -> Iterator[Result]:
+    """The function of each item, in order, with progress shown."""
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" and may_fork.get() and fork else 1
+    workers = min(cores, len(items), _MOST_WORKERS)
+    if workers < 2:
+        yield from map(function, track(items, description))
+        return
+    _job.append(lambda index: function(items[index]))
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"))
+    try:
+        futures = [pool.submit(_do, index) for index in range(len(items))]
+        yield from (future.result() for future in track(futures, description))
+    finally:
+        pool.shutdown(cancel_futures=True)
+        _job.pop()
