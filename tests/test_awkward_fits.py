@@ -114,7 +114,7 @@ def test_new_fits_of_high_charges_get_the_usual_alphas_and_stored_sets_keep_thei
     explicit = stored.replace(alphas={"Al2(SO4)3": (1.4, 12)})
     assert explicit.predict(m_mol_kg=table["m_mol_kg"])["osmotic"].equals(table["osmotic"])
     assert tuple(
-        workbench.fit(data=table, solute="Al2(SO4)3").parameters.model.conventions.alphas["Al2(SO4)3"]
+        workbench.fit(data=table, solute="Al2(SO4)3").parameters.model.conventions.alphas["Al2SO43"]
     ) == (2, 50)
 
 

@@ -10,7 +10,8 @@ from typing import Any, TypeVar
 
 from workbench.progress import track
 
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 # Only the command forks. A program that calls us may have threads, which a fork would leave in mid-step.
 may_fork = ContextVar("may_fork", default=False)
 _MOST_WORKERS = 4

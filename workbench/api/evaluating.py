@@ -55,9 +55,9 @@ def compare(
         A verdict, an offset and a scale error for each source, and the pairs of sources.
 
     Example:
-        >>> comparison = compare("romankiw_chou1983_volume", against="rowland-cacl2")
-        >>> comparison.sources["verdict"][0].split()[0].rstrip(":")
-        'discordant'
+        >>> comparison = compare("oakes1990_volume", against="rowland-cacl2")
+        >>> comparison.sources["verdict"][0].split()[0]
+        'agrees'
     """
     given, own_model, options = Given(), model if isinstance(model, type) else None, read_options or {}
     reference = None if against is None else set_for(against, own_model, data, solute, options)

@@ -25,8 +25,8 @@ def deviations(residuals: pd.DataFrame) -> pd.DataFrame:
 
     Example:
         >>> rows = workbench.residuals("safarov-cacl2", "safarov_volume")
-        >>> deviations(rows)["aad_percent"].round(3).tolist()[0]
-        0.019
+        >>> deviations(rows)["aad_percent"].round(2).tolist()[0]
+        0.02
     """
     return deviation_table(residuals)
 

@@ -11,7 +11,8 @@ from workbench.assessment.deviations import residual_table, statistics
 from workbench.assessment.diagnosis import outlier_limit
 from workbench.assessment.pairs import pair_table
 from workbench.assessment.validation import within_reach, without_each_laboratory
-from workbench.assessment.verdicts import Judgement, Reference, judge
+from workbench.assessment.verdicts import DISCORDANT_AT, Judgement, Reference, judge
+from workbench.chemistry.constants import Array
 from workbench.chemistry.quantities import quantity
 from workbench.data.dataset import Dataset, add_flag
 from workbench.errors import InputError, name_rows
@@ -109,9 +110,22 @@ def _of_the_others(fitted: Fitted) -> Callable[[str], Reference]:
     everyone = of(fitted.regression)
     alone = replace(everyone, reaches=lambda states, _: np.zeros(states.size, dtype=bool))
     references = dict.fromkeys(laboratories.unique(), alone)
-    for out, rest in without_each_laboratory(fitted):
+    for out, rest in without_each_laboratory(fitted, _far_from_the_consensus(fitted)):
         references |= dict.fromkeys(laboratories[out].unique(), of(rest))
     return lambda laboratory: references.get(laboratory, everyone)
+
+
+def _far_from_the_consensus(fitted: Fitted) -> Array:
+    """The rows of laboratories that a majority overrules. Nobody else is to be judged by them."""
+    regression, far = fitted.regression, np.zeros(fitted.problem.n, dtype=bool)
+    residual, laboratories = fitted.problem.residual(regression.values), regression.learnt.laboratories
+    usual = np.empty(len(far))
+    for name, (rows, _) in fitted.problem.blocks.items():
+        usual[rows] = regression.errors[name].total if regression.errors[name].sized else np.inf
+    overruled = [lab for lab in laboratories if np.median(np.abs(residual / usual)[lab.rows]) > DISCORDANT_AT]
+    for lab in overruled if 2 * len(overruled) < len(laboratories) else ():
+        far[lab.rows] = True
+    return far
 
 
 def _line(

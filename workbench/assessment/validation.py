@@ -40,10 +40,10 @@ def _without(fitted: Fitted, out: Array) -> Regression:
     return regress(fitted.problem.take(~out), fitted.priors, fitted.counted[~out], weights[~out])
 
 
-def without_each_laboratory(fitted: Fitted) -> Iterator[tuple[Array, Regression]]:
-    """A mask of the rows left out, and the fit to the others."""
+def without_each_laboratory(fitted: Fitted, never: Array) -> Iterator[tuple[Array, Regression]]:
+    """A mask of the rows left out, and the fit to the others. The rows of `never` are in none of the fits."""
     for out in track(_folds(fitted.problem), "Leaving out sources"):
-        yield out, _without(fitted, out)
+        yield out, _without(fitted, out if (out | never).all() else out | never)
 
 
 def within_reach(rest: Regression, states: States, quantity: str) -> Array:

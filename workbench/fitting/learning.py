@@ -117,6 +117,11 @@ def _sizes_of_errors(
     return sizes
 
 
+def _blocks(n: int) -> list[slice]:
+    """Whole copies of a large table's columns would take most of the memory."""
+    return [slice(start, start + 8192) for start in range(0, n, 8192)]
+
+
 def _set_up(
     laboratories: list[Laboratory],
     flat: Array,
@@ -131,9 +136,11 @@ def _set_up(
         weight[lab.rows, 0] = 1 / lab.scatter
     basis = flat @ decompose(weight * np.column_stack([flat, residual])).root
     rest = np.column_stack([*(part.values for part in parts), residual])
-    rest -= basis @ ((weight * basis).T @ (weight * rest))
-    weighted = weight * rest
-    products = weighted.T @ weighted
+    in_basis = (weight**2 * basis).T @ rest
+    for at in _blocks(len(rest)):
+        rest[at] -= basis[at] @ in_basis
+    weighted = (weight[at] * rest[at] for at in _blocks(len(rest)))
+    products = np.sum([block.T @ block for block in weighted], axis=0)
     ridge = np.append(values, 1.0)[of_columns] ** -2.0 + 1e-12 * np.diag(products)[:-1]
     start = np.linalg.solve(products[:-1, :-1] + np.diag(ridge), products[:-1, -1])
     rest[:, -1] -= rest[:, :-1] @ start

@@ -6,7 +6,6 @@ goes into the uncertainty (eq. 8), so holding or dropping a term never makes an 
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
 import lmfit
 import numpy as np
@@ -111,7 +110,6 @@ class Truth:
     def _stack(self, vectors: list[Array]) -> Array:
         return as_columns(vectors, len(self.names))
 
-    @cached_property
     def _features(self) -> dict[str, Array]:
         blocks = {} if self.as_stated else self.problem.blocks
         return {
@@ -133,7 +131,7 @@ class Truth:
         # A prior set may show a laboratory to be wrong. What is merely usual for a parameter may not.
         usual = np.empty((0, len(self.names))) if self.setup.has_prior else self.first_prior().matrix
         self._misfit_parts = []
-        for name, features in self._features.items():
+        for name, features in self._features().items():
             rows, terms = problem.blocks[name][0], errors[name]
             self._misfits[name] = Misfit(rows, terms.misfit)
             smooth, lookalikes = (
@@ -210,16 +208,16 @@ class Truth:
             [moves[:, ~fitted], restrained, self._stack([c for c in carried if c[is_held].any()])]
         )
         misfit_sizes = learnt.sizes[len(directions) + 1 :]
-        misfit = [size * part.values for size, part in zip(misfit_sizes, self._misfit_parts, strict=True)]
+        misfit = (size * part.values for size, part in zip(misfit_sizes, self._misfit_parts, strict=True))
         jacobian, ties = self.problem.jacobian(parameters.valuesdict()), tie_matrix(parameters)
         unknowns = np.hstack([jacobian @ others, *misfit])
         taken = ties @ self._nearest(jacobian @ ties, prior.matrix @ ties, unknowns, learnt)
         unknowns -= jacobian @ taken
-        beyond = np.vstack([unknowns, -prior.matrix @ taken]) * (0.0 if self.as_stated else 1.0)
-        k = others.shape[1]
-        return Projection(
-            parameters, prior, beyond, others - taken[:, :k], unknowns[:, k:], dict(self._misfits)
-        )
+        beyond, k = np.vstack([unknowns, -prior.matrix @ taken]), others.shape[1]
+        unfollowed = beyond[: self.problem.n, k:]
+        if self.as_stated:
+            beyond = np.zeros_like(beyond)
+        return Projection(parameters, prior, beyond, others - taken[:, :k], unfollowed, dict(self._misfits))
 
     def _nearest(self, design: Array, prior: Array, unknowns: Array, learnt: Learnt) -> Array:
         """The move of the free parameters that best imitates each unknown, by weighted least squares."""
@@ -230,4 +228,4 @@ class Truth:
             variance[lab.rows] = lab.total**2
         weighted = design / np.sqrt(variance)[:, None]
         root = _inverse_root(weighted, prior)
-        return root @ ((weighted @ root).T @ (unknowns / np.sqrt(variance)[:, None]))
+        return root @ ((weighted @ root / np.sqrt(variance)[:, None]).T @ unknowns)

@@ -67,6 +67,7 @@ class Model:
     # A quantity, and its natural inflections in concentration.
     smooth_curve: ClassVar[tuple[str, int] | None] = None
     fitted_as: ClassVar[Mapping[str, str]] = {}  # a quantity → the form of it whose residuals are minimised
+    thread_safe: ClassVar[bool] = False  # it may be evaluated on several blocks of states at once
     mixes_salts: ClassVar[bool] = False
     absent_salts_are_zero: ClassVar[bool] = False  # in a request that leaves them out
     always_chooses_terms: ClassVar[bool] = False  # even among those for which a set supplies a value

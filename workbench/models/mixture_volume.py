@@ -54,6 +54,7 @@ class MixtureVolume(VolumetricModel):
     reference = "Pitzer's volumetric equations for mixed electrolytes"
     inputs: tuple[str, ...] = ("T_K", "p_MPa")  # and a molality for each salt
     conventions_schema = Conventions
+    thread_safe = True
     smooth_curve = None
     mixes_salts = True
     always_chooses_terms = True

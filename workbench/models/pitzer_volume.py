@@ -49,6 +49,7 @@ class PitzerVolume(LinearVolumeModel):
     )
     reference = "the volumetric Pitzer equations in the form of Rowland and May"
     conventions_schema = Conventions
+    thread_safe = True
 
     @classmethod
     def for_data(cls, solutes: list[str], conventions: dict[str, Any], table: pd.DataFrame) -> Self:

@@ -31,7 +31,7 @@ from workbench.sets.parameter_file import (
 )
 from workbench.sets.requested_states import requested_states, states_of
 from workbench.sets.uncertainty import Uncertainty
-from workbench.threads import one_thread
+from workbench.threads import in_threads, one_thread
 
 _BLOCK = 8192  # bounds the memory that Jacobians take
 
@@ -190,18 +190,21 @@ class ParameterSet:
         states = requested_states(self.model, self.domain, dict(table) | state, self.values)
         columns: dict[str, Array] = {}
         untrusted = Counter[str]()
+        blocks = [slice(start, start + _BLOCK) for start in range(0, states.size, _BLOCK)]
+        over = in_threads if self.model.thread_safe and len(blocks) > 1 else map
         with one_thread():
-            for start in track(range(0, states.size, _BLOCK), "Predicting"):
-                block = slice(start, start + _BLOCK)
-                for name, values in self._predict_block(states.take(block), untrusted).items():
+            results = over(lambda block: self._predict_block(states.take(block)), blocks)
+            for block, (predicted, failures) in zip(track(blocks, "Predicting"), results, strict=True):
+                untrusted.update(failures)
+                for name, values in predicted.items():
                     if name not in columns:
                         columns[name] = np.empty(states.size, dtype=np.asarray(values).dtype)
                     columns[name][block] = values
         self._warn(states, columns, +untrusted)
         return pd.DataFrame(states | columns, copy=False)
 
-    def _predict_block(self, states: States, untrusted: Counter[str]) -> dict[str, Array]:
-        """States at which the equation fails are counted in `untrusted`, by reason."""
+    def _predict_block(self, states: States) -> tuple[dict[str, Array], dict[str, int]]:
+        """The columns, and the number of states at which the equation fails, under the reason."""
         predicted = self.model.evaluate(self.values, states)
         predicted |= self.uncertainty.columns(states, predicted)
         for name in self.blank_columns:
@@ -210,8 +213,8 @@ class ParameterSet:
         failing, reason = self.model.untrusted(self.values, states)
         in_range = self.domain.in_range(states)
         failing &= in_range
-        untrusted[reason] += int(failing.sum())
-        return predicted | {"in_range": in_range & ~failing, "in_gap": self.domain.in_gap(states) | failing}
+        predicted |= {"in_range": in_range & ~failing, "in_gap": self.domain.in_gap(states) | failing}
+        return predicted, {reason: int(failing.sum())}
 
     def _warn(self, states: States, columns: dict[str, Array], reasons: Counter[str]) -> None:
         untrusted = reasons.total()
