@@ -283,3 +283,9 @@ def test_the_bundled_phreeqc_reference_is_phreeqcs():
     pd.testing.assert_frame_equal(
         pd.read_csv(read_dataset("phreeqc_solubility_generated").path), reference(), rtol=5e-3
     )
+
+
+def test_the_refit_of_yangs_kcl_is_near_its_points_on_the_stable_curve():
+    curve = load_parameters("kcl-cacl2-solubility").isotherm().query("kind == 'branch'")
+    assert curve.query("solid == 'KCl'")["m_KCl_mol_kg"].min() > 1
+    assert curve["m_KCl_mol_kg"].max() > 6  # the points rise to 8 mol/kg

@@ -129,7 +129,10 @@ def _cautions(
 ) -> list[str]:
     cautions = list(inputs.study.cautions)
     laboratories = used.groupby("quantity", sort=False)["laboratory"].nunique()
-    if lone := " and ".join(quantity(name).symbol for name in laboratories.index[laboratories == 1]):
+    if lone := " and ".join(
+        "solubility" if name in inputs.model.fitted_as else quantity(name).symbol
+        for name in laboratories.index[laboratories == 1]
+    ):
         consequence = (
             "its interval cannot include differences between laboratories"
             if regression.truth.as_stated

@@ -46,6 +46,7 @@ def _standard_error(regression: Regression, name: str) -> tuple[float | None, st
             assumed
             and stderr > _HARDLY_NARROWED * abs(assumed[0])
             and name not in regression.truth.setup.candidates
+            and abs(parameter.value - regression.truth.expectation.centre[names.index(name)]) < 1.5 * stderr
         ):
             return stderr, RESTS_ON_ASSUMPTION
     if stderr > abs(parameter.value):

@@ -10,6 +10,7 @@ import numpy as np
 
 from workbench.chemistry.constants import Array
 from workbench.fitting.constraints import free_names, tie_matrix
+from workbench.fitting.first_fit import first_fit
 from workbench.fitting.laboratories import split_into_laboratories
 from workbench.fitting.learning import Learnt, learn_sizes
 from workbench.fitting.objective import Objective
@@ -127,8 +128,11 @@ def regress(
     )
     truth = Truth(problem, priors.expect(problem), priors.setup, as_stated)
     parameters = truth.starting_parameters()
-    errors, units = _usual_errors(problem, truth, parameters, errors)
-    laboratories = split_into_laboratories(problem, errors, units, not as_stated, counted)
+    errors, units, gross = first_fit(problem, truth, parameters)
+    laboratories = [
+        replace(lab, scatter=lab.scatter * gross[lab.rows], Z=lab.Z * gross[lab.rows, None])
+        for lab in split_into_laboratories(problem, errors, units, not as_stated, counted)
+    ]
 
     def step(start: lmfit.Parameters, weights: Array, learn: bool) -> Regression:
         weighted = [replace(lab, scatter=lab.scatter / np.sqrt(weights[lab.rows])) for lab in laboratories]
@@ -180,38 +184,3 @@ def _nearest_the_data(regression: Regression) -> Regression:
     ]
     _, converged = solve(Objective(objective.problem, independent, objective.prior), parameters)
     return replace(regression, parameters=parameters, converged=converged, nearest_truth=regression)
-
-
-def _usual_errors(
-    problem: Problem, truth: Truth, parameters: lmfit.Parameters, errors: Mapping[str, ErrorTerms]
-) -> tuple[dict[str, ErrorTerms], dict[str, float]]:
-    """The errors at the values of a first fit, and the unit of those that have no usual size.
-
-    Sized by the measurements themselves, a shared error of 100 % would explain every one of them exactly.
-    """
-    if truth.as_stated and truth.is_plain(parameters):
-        return dict(errors), dict.fromkeys(errors, 1.0)
-    if problem.model.linear and not problem.linear:
-        _fit_roughly(problem.as_measured(), truth, parameters)  # which needs no starting values
-    _fit_roughly(problem, truth, parameters)
-    if truth.as_stated:
-        return dict(errors), dict.fromkeys(errors, 1.0)
-    residual = problem.residual(parameters.valuesdict())
-    units = {}
-    for name, (rows, _) in problem.blocks.items():
-        miss = np.sqrt(np.mean((residual[rows] / errors[name].scatter) ** 2))
-        least = 1e-9 * np.abs(problem.measured[rows]).max() or 1.0
-        units[name] = 1.0 if errors[name].sized else max(float(miss), least)
-    problem.linearise_at(problem.measured - residual)
-    return problem.error_terms(problem.measured - residual), units
-
-
-def _fit_roughly(problem: Problem, truth: Truth, parameters: lmfit.Parameters) -> None:
-    """As if every row were independent, and as good as is stated or usual."""
-    errors = problem.error_terms(problem.measured)
-    if not truth.as_stated:
-        errors = {name: replace(terms, scatter=terms.total) for name, terms in errors.items()}
-    rough = split_into_laboratories(problem, errors, dict.fromkeys(errors, 1.0), systematic=False)
-    if not truth.as_stated:
-        rough = [replace(lab, scatter=lab.usual_scatter) for lab in rough]
-    solve(Objective(problem, rough, truth.first_prior()), parameters)

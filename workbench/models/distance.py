@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from workbench.chemistry.constants import Array
-from workbench.chemistry.solids import Solid
+from workbench.chemistry.solids import ICE, Solid
 from workbench.models.brine import Brine
 
 DISTANCE = "distance_percent"
 _MOST_STEPS, _FULL_STEPS, _TOLERANCE = 60, 8, 1e-5  # the distance errs by the square of the foot's error
+_ON_THE_WAY = np.array([0.3, 0.5, 0.7, 0.85, 0.97])
 
 
 class Foot(NamedTuple):
@@ -40,4 +41,27 @@ def nearest_saturated(brine: Brine, solids: list[Solid], names: Array, measured:
             # Far from a bent curve full steps would swing about the foot.
             damping = 1.0 if step < _FULL_STEPS else 0.4
             m = m + np.clip(damping * np.nan_to_num(move), -0.7 * m, 0.5 * total)
-        return Foot(m, 100 * distance / total, 100 / (slope * total))
+        foot = Foot(m, 100 * distance / total, 100 / (slope * total))
+        # A bent curve may come back on a sheet that no solution reaches, since it saturates on the way there.
+        nearer_water = brine.ln_saturation_of(solids, names, m[:, None] * _ON_THE_WAY[:, None])
+        unreachable = (nearer_water > 0).any(axis=0) & (names != ICE.formula)
+        return (
+            _along_the_ray(brine, solids, names, measured, foot, unreachable) if unreachable.any() else foot
+        )
+
+
+def _along_the_ray(
+    brine: Brine, solids: list[Solid], names: Array, measured: Array, foot: Foot, rows: Array
+) -> Foot:
+    """For these rows, the first saturated solution on the way from pure water through the measurement."""
+    total, length, m = measured.sum(axis=0), np.linalg.norm(measured, axis=0), foot.molalities
+    for mineral in (mineral for mineral in solids if (rows & (names == mineral.formula)).any()):
+        first = measured / total * brine.saturate([mineral], np.zeros_like(measured), measured / total)
+        m = np.where(rows & (names == mineral.formula) & np.isfinite(first[0]), first, m)
+    moved = (m != foot.molalities).any(axis=0)
+    slope = (saturation_and_gradient(brine, solids, names, m)[1] * measured).sum(axis=0) / length
+    return Foot(
+        m,
+        np.where(moved, 100 * (length - np.linalg.norm(m, axis=0)) / total, foot.distance),
+        np.where(moved, 100 / (slope * total), foot.per_ln_saturation),
+    )

@@ -17,6 +17,7 @@ from workbench.models.states import States
 
 NO_SOLUTION, FROZEN = -1, -2  # in place of a solid's index
 _FIRST_RAYS, _SUBDIVISIONS, _NARROWEST = 201, 17, 1e-10
+_ALL_BUT_PURE = 0.01  # mol/kg; at 0 °C the ice line is no more than a dot
 Path = Callable[[Array], tuple[Array, Array]]  # from 0 to 1, the temperature and the second salt's share
 
 
@@ -100,6 +101,7 @@ class Boundary:
         stretches, parts = self._stretches(points, ice=False) if self.salts else [], []
         if self.path(np.array([0.0, 1.0]))[0].min() < FREEZING:
             parts = [rows for rows in self._stretches(points, ice=True) if rows["kind"].iloc[0] == "branch"]
+            parts = [rows for rows in parts if self.model.molalities(rows).max() > _ALL_BUT_PURE]
         for before, rows in zip([None, *stretches], stretches, strict=False):
             if before is not None and (point := self._meeting(before.iloc[[-1]], rows.iloc[[0]])) is not None:
                 parts.append(point)

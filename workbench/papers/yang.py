@@ -315,7 +315,7 @@ def _mixing(
     )
     paper.summary.append(
         f"{salt} + CaCl2 is not reproduced: the printed set misses ln K by "
-        f"{rms(before['residual']):.1f} rms. The nearest curve that any θ, ψ and ln K give is still "
+        f"{rms(before['residual']):.1f} rms. The nearest curve that we find, over θ, ψ and ln K, is still "
         f"{rms(after['distance_residual_percent']):.0f} % rms from the points."
     )
     point = dataset.frame[

@@ -65,7 +65,7 @@ def isotherms(
 ) -> None:
     lines = [
         (published.isotherm(), VERMILION, "-", "printed parameters"),
-        (refit.isotherm(), BLUE, "--", "our refit"),
+        (refit.isotherm().filter(regex="^(?!u_)"), BLUE, "--", "our refit"),
     ]
     salt = solutes[0]
 

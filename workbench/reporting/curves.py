@@ -24,6 +24,7 @@ from workbench.sets.parameter_set import ParameterSet
 TOTAL = "total molality / (mol/kg)"
 _MOST_PANELS, _MOST_CANDIDATES = 6, 200
 _NEAR_SHARE = 0.13
+_DRAWN_AS = {"isopiestic": "osmotic"}  # whose residual is one in φ
 _CLEARER_AS = {"rho_kg_m3": "Vphi_cm3_mol"}  # beside the span of a density, no error shows
 
 
@@ -105,7 +106,8 @@ def _panels(name: str, rows: pd.DataFrame, inputs: tuple[str, ...], most: int) -
 def _draw_panel(ax: Axes, panel: Panel, parameters: ParameterSet, styles: Styles) -> None:
     name, at, model = panel.name, panel.rows[panel.x].to_numpy(), parameters.model
     if panel.x == TOTAL or is_concentration(panel.x):
-        x = np.linspace(np.sqrt(at.min()) / 2, np.sqrt(at.max()), 60) ** 2
+        lowest = parameters.domain.range.get(panel.x, (0.0,))[0]
+        x = np.linspace(np.sqrt(np.clip(lowest, at.min() / 4, at.min())), np.sqrt(at.max()), 60) ** 2
     else:
         x = np.linspace(at.min(), at.max(), 60)
     states = panel.states(x)
@@ -137,9 +139,8 @@ def add_curves(page: Page, parameters: ParameterSet, residuals: pd.DataFrame, st
     model, used = parameters.model, residuals[residuals["used"]]
     first = States({name: used[name].to_numpy()[:1] for name in model.inputs})
     predicted = model.evaluate(parameters.values, first)
-    found = {
-        name: rows[np.isfinite(rows["residual"])] for name, rows in views(used).items() if name in predicted
-    }
+    found = views(used.replace({"quantity": _DRAWN_AS}))
+    found = {name: rows[np.isfinite(rows["residual"])] for name, rows in found.items() if name in predicted}
     found = {name: rows for name, rows in found.items() if len(rows) and _CLEARER_AS.get(name) not in found}
     most = max(1, _MOST_PANELS // max(len(found), 1))
     panels = [panel for name, rows in found.items() for panel in _panels(name, rows, model.inputs, most)]

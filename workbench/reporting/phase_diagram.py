@@ -31,10 +31,13 @@ def _position(frame: pd.DataFrame, solutes: list[str], triangular: bool) -> tupl
 
 
 def _moved(branch: pd.DataFrame, solutes: list[str], deviations: float) -> pd.DataFrame:
-    columns = map(molality_column, solutes)
-    return pd.DataFrame(
-        {m: (branch[m] + deviations * branch[f"u_{m}"]).clip(0, 2 * branch[m]) for m in columns}
-    )
+    """At right angles to the curve. Its uncertainty is along a ray, which may all but follow it."""
+    columns = [molality_column(salt) for salt in solutes]
+    m, u = branch[columns].to_numpy(), branch[[f"u_{name}" for name in columns]].to_numpy()
+    normal = np.gradient(m, axis=0)[:, ::-1] * [1, -1] if len(m) > 1 else m
+    normal = normal / np.maximum(np.linalg.norm(normal, axis=1, keepdims=True), 1e-300)
+    across = np.nan_to_num((u * normal).sum(axis=1, keepdims=True))
+    return pd.DataFrame((m + deviations * across * normal).clip(0), columns=columns)
 
 
 def draw_frame(solutes: list[str], ax: Axes | None = None, *, triangular: bool) -> Axes:
@@ -108,7 +111,15 @@ def plot_isotherm(
         } | line
         ax.plot(*_position(branch, solutes, triangular), **style)
         if f"u_{molality_column(solutes[0])}" in branch:
-            outline = pd.concat([_moved(branch, solutes, -2), _moved(branch, solutes, 2)[::-1]])
+            columns = [molality_column(salt) for salt in solutes]
+            # Where a branch folds back, a first-order uncertainty means nothing.
+            known = branch[[f"u_{name}" for name in columns]].sum(axis=1) < 0.2 * branch[columns].sum(axis=1)
+            outline = pd.concat(
+                [
+                    _moved(branch, solutes, -2)[known.to_numpy()],
+                    _moved(branch, solutes, 2)[known.to_numpy()][::-1],
+                ]
+            )
             ax.fill(*_position(outline, solutes, triangular), color=style["color"], alpha=0.25, linewidth=0)
     invariant = isotherm[isotherm["kind"] == "invariant"]
     if len(invariant):

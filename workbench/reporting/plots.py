@@ -241,7 +241,9 @@ def plot_change(new: ParameterSet, old: ParameterSet, of: str, ax: Axes | None =
         ax.set_ylabel(title)
         return ax
     table = largest.pivot(index=drawn[1], columns=drawn[0], values="change")
-    limit = max(largest["size"].max(), 1e-12)
+    # Far from the data both sets may be wild, which must not wash out the rest.
+    near = frame["size"][~domain.in_gap(grid)]
+    limit = max((near if len(near) else frame["size"]).max(), 1e-12)
     mesh = ax.pcolormesh(
         table.columns,
         table.index,
@@ -256,5 +258,7 @@ def plot_change(new: ParameterSet, old: ParameterSet, of: str, ax: Axes | None =
         measured = pd.DataFrame(domain.support)[drawn].drop_duplicates()
         ax.plot(*measured.to_numpy().T, ".", color="black", markersize=1.5, scalex=False, scaley=False)
     ax.set_ylabel(quantity(drawn[1]).label)
-    ax.figure.colorbar(mesh, ax=ax, label=title)
+    ax.figure.colorbar(
+        mesh, ax=ax, label=title, extend="both" if largest["size"].max() > limit else "neither"
+    )
     return ax
