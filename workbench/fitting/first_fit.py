@@ -60,12 +60,14 @@ def _set_gross_laboratories_aside(
         sizes = pd.Series(np.abs(problem.residual(parameters.valuesdict()) / usual))
         return sizes.groupby([column.to_numpy() for column in series]).transform("median").to_numpy()
 
-    if misses().max() < _GROSS:
+    miss = misses()
+    if miss.max() < _GROSS:
         return np.ones(problem.n)
     for _ in range(_ROUNDS):
-        _fit_roughly(problem, truth, parameters, np.maximum(misses(), 1))
-    is_gross = misses() > _GROSS
-    gross = np.where(is_gross & (is_gross.mean() < 0.5), misses(), 1.0)
+        _fit_roughly(problem, truth, parameters, np.maximum(miss, 1))
+        miss = misses()
+    is_gross = miss > _GROSS
+    gross = np.where(is_gross & (is_gross.mean() < 0.5), miss, 1.0)
     _fit_roughly(problem, truth, parameters, gross)
     return gross
 
