@@ -104,7 +104,7 @@ def validation_summary(
         if prior is None or source == "all":
             return ""
         provenance = prior.stored.provenance
-        for dataset in provenance.datasets + provenance.datasets_of_prior:
+        for dataset in provenance.datasets_seen:
             if dataset.name == source or (dataset.sha256 and dataset.sha256 == hashes.get(source)):
                 return "yes"
         return "no" if provenance.datasets_complete else "not known"

@@ -240,7 +240,7 @@ def _provenance(inputs: Inputs, used: pd.DataFrame) -> Provenance:
             )
             for d in inputs.datasets
         ],
-        datasets_of_prior=earlier.datasets + earlier.datasets_of_prior,
+        datasets_of_prior=earlier.datasets_seen,
         datasets_complete=earlier.datasets_complete,
         rows=record_of(used, inputs.model.inputs, inputs.prior),
         versions=_versions(),

@@ -43,6 +43,5 @@ def already_counted(observations: pd.DataFrame, datasets: list[Dataset], prior: 
         return np.zeros(len(observations), dtype=bool)
     if len(seen := _seen_by(prior)):
         return np.isin(fingerprints(observations, prior.model.inputs), seen)
-    provenance = prior.stored.provenance
-    hashes = {dataset.sha256 for dataset in provenance.datasets + provenance.datasets_of_prior}
+    hashes = {dataset.sha256 for dataset in prior.stored.provenance.datasets_seen}
     return observations["dataset"].isin([d.name for d in datasets if d.sha256 in hashes]).to_numpy()

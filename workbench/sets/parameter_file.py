@@ -76,6 +76,11 @@ class Provenance(Schema):
     rows: str = ""  # a hash of each measurement that it has seen
     versions: dict[str, str] = Field(default_factory=dict)
 
+    @property
+    def datasets_seen(self) -> list[SeenDataset]:
+        """Its own, and those that it has seen through its prior."""
+        return self.datasets + self.datasets_of_prior
+
 
 class ParameterFile(Schema):
     newest_version = PARAMETER_FORMAT_VERSION
