@@ -1,4 +1,4 @@
-"""Files written by the release with format version 1 open whole, and predict what they did."""
+"""Files written by the releases with format versions 1 and 2 open whole, and predict what they did."""
 
 from pathlib import Path
 
@@ -10,7 +10,7 @@ import workbench
 RELEASED = Path(__file__).parent / "released"
 
 
-@pytest.mark.parametrize("path", sorted(RELEASED.glob("*.json")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", sorted(RELEASED.rglob("*.json")), ids=lambda path: path.stem)
 def test_a_stored_set_predicts_the_same_values_and_intervals(path, tmp_path):
     expected = pd.read_csv(path.with_suffix(".predicted.csv"))
     stored = workbench.load_parameters(path)
@@ -18,6 +18,13 @@ def test_a_stored_set_predicts_the_same_values_and_intervals(path, tmp_path):
     for parameters in (stored, workbench.load_parameters(tmp_path / "again.json")):
         predicted = parameters.predict(expected[list(parameters.model.inputs)])
         pd.testing.assert_frame_equal(predicted[expected.columns], expected, rtol=1e-5, check_dtype=False)
+
+
+def test_a_stored_set_draws_the_same_diagram():
+    path = RELEASED / "format-2/nacl-kcl-solubility.json"
+    expected = pd.read_csv(path.with_suffix(".isotherm.csv"))
+    drawn = workbench.load_parameters(path).isotherm(323.15, points=3)
+    pd.testing.assert_frame_equal(drawn[expected.columns], expected, rtol=1e-5, check_dtype=False)
 
 
 def test_a_stored_study_runs_with_all_its_settings():
