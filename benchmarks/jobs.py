@@ -19,7 +19,7 @@ from workbench.fitting.laboratories import split_into_laboratories
 from workbench.fitting.objective import Objective, PriorRows
 from workbench.fitting.problem import Problem
 from workbench.fitting.solvers import solve
-from workbench.models.pitzer_volume import PitzerVolume
+from workbench.models.volume.pitzer import PitzerVolume
 from workbench.threads import one_thread
 
 Work = Callable[[], Any]

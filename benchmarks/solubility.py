@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 import workbench
-from workbench.models.distance import saturation_and_gradient
+from workbench.chemistry.composition import molalities
+from workbench.equilibrium.distance import saturation_and_gradient
 
 STUDIES = ("nacl-kcl-solubility", "kcl-mgcl2-solubility", "nacl-mgcl2-solubility")
 
@@ -13,7 +14,7 @@ def first_order_distances(parameters: "workbench.ParameterSet", table: pd.DataFr
     """Of each point from its solid's curve, in per cent of its total molality; an absent salt stays so."""
     rows = table.assign(solid=table["solid"].str.split("+")).explode("solid")
     model, states = parameters.model, workbench.States.of(rows)
-    m = model.molalities(states)
+    m = molalities(model.solutes, states)
     excess, gradient = saturation_and_gradient(
         model.brine(parameters.values, states), model.solids, states["solid"], m
     )

@@ -21,8 +21,8 @@ from workbench import (
     read_dataset,
 )
 from workbench.chemistry.solutes import Solute, solute
-from workbench.models.pitzer_mixture import PitzerMixture
-from workbench.models.tie_lines import check_solids
+from workbench.equilibrium.tie_lines import check_solids
+from workbench.models.activity.mixture import PitzerMixture
 from workbench.sets.parameter_file import ParameterFile
 
 BINARIES = {

@@ -9,7 +9,7 @@ from workbench import States, WorkbenchWarning, load_parameters
 from workbench.chemistry.debye_huckel import slopes
 from workbench.chemistry.water import liquid
 from workbench.models.base import Model
-from workbench.models.pitzer_volume import PitzerVolume
+from workbench.models.volume.pitzer import PitzerVolume
 
 
 @pytest.mark.parametrize(

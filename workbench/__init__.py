@@ -17,7 +17,7 @@ _MODULES = {
     "exchange.loading": "load_parameters",
     "sets.parameter_set": "ParameterSet",
     "models.base": "Model",
-    "models.states": "States",
+    "chemistry.states": "States",
     "papers.reproduction": "reproduce",
     "reporting.phase_diagram": "plot_isotherm plot_solubilities",
     "reporting.plots": "plot_agreement plot_change plot_quartiles plot_residuals plot_sources",

@@ -19,9 +19,9 @@ from workbench.exchange.loading import load_parameters
 from workbench.exchange.phreeqc import parameters_as_phreeqc
 from workbench.exchange.spreadsheet import parameters_as_csv
 from workbench.files import staged
-from workbench.fitting.inputs import gather
-from workbench.fitting.model_choice import suitable_model
-from workbench.fitting.study import Study
+from workbench.fitting.studies.inputs import gather
+from workbench.fitting.studies.model_choice import suitable_model
+from workbench.fitting.studies.study import Study
 from workbench.models.base import Model
 from workbench.models.registry import model_class
 from workbench.resources import bundled

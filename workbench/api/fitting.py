@@ -13,9 +13,9 @@ from workbench.exchange.loading import load_parameters
 from workbench.exchange.phreeqc_database import is_database
 from workbench.files import staged
 from workbench.fitting.estimation import estimate
-from workbench.fitting.inputs import gather
-from workbench.fitting.model_choice import suitable_model
-from workbench.fitting.study import Study, is_study, load_study
+from workbench.fitting.studies.inputs import gather
+from workbench.fitting.studies.model_choice import suitable_model
+from workbench.fitting.studies.study import Study, is_study, load_study
 from workbench.models.base import Model
 from workbench.resources import bundled, is_bundled
 from workbench.schema import validate

@@ -10,8 +10,8 @@ from workbench.chemistry.debye_huckel import osmotic_slope
 from workbench.chemistry.permittivity import Permittivity
 from workbench.chemistry.water import liquid, liquid_pressure
 from workbench.data.reading import DataLike, read_dataset
+from workbench.equilibrium.tie_lines import check_solids
 from workbench.errors import InputError
-from workbench.models.tie_lines import check_solids
 
 
 def deviations(residuals: pd.DataFrame) -> pd.DataFrame:

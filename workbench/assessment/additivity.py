@@ -6,7 +6,7 @@ import numpy as np
 
 from workbench.chemistry.constants import ONE_ATMOSPHERE
 from workbench.chemistry.solutes import Solute, solute
-from workbench.models.states import States
+from workbench.chemistry.states import States
 from workbench.resources import bundled
 from workbench.sets.parameter_set import ParameterSet, read_set
 

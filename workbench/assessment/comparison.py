@@ -17,9 +17,9 @@ from workbench.chemistry.quantities import quantity
 from workbench.data.dataset import Dataset, add_flag
 from workbench.errors import InputError, name_rows
 from workbench.fitting.estimation import Fitted, estimate
-from workbench.fitting.inputs import Inputs
 from workbench.fitting.problem import Problem
 from workbench.fitting.regression import Regression
+from workbench.fitting.studies.inputs import Inputs
 from workbench.sets.parameter_set import ParameterSet
 
 

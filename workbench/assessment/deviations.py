@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from workbench.chemistry.quantities import quantity, tagged
+from workbench.chemistry.states import States
 from workbench.fitting.problem import by_quantity
-from workbench.models.states import States
 from workbench.sets.parameter_set import ParameterSet
 
 _KEPT = ["solid", "m_final_mol_kg", "quantity", "measured", "u", "weight", "flag", "left_out", "inconsistent"]

@@ -7,9 +7,9 @@ import pandas as pd
 from scipy.special import ndtri
 
 from workbench.chemistry.constants import Array
+from workbench.chemistry.states import States
 from workbench.fitting.estimation import Fitted
 from workbench.fitting.regression import ROBUST_WEIGHTS, Regression, regress
-from workbench.models.states import States
 from workbench.sets.domain import Domain, bounding_box, describe, is_concentration
 from workbench.sets.parameter_set import ParameterSet
 

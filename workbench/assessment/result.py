@@ -13,8 +13,8 @@ from workbench.assessment.terms import Selection, describe_terms
 from workbench.data.dataset import Dataset
 from workbench.errors import InputError, count, warn
 from workbench.fitting.estimation import Fitted, estimate
-from workbench.fitting.inputs import Inputs
-from workbench.fitting.study import Study
+from workbench.fitting.studies.inputs import Inputs
+from workbench.fitting.studies.study import Study
 from workbench.sets.parameter_set import ParameterSet
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from workbench.fitting.constraints import tie_matrix
 from workbench.fitting.expectation import as_columns
 from workbench.fitting.regression import Regression
+from workbench.fitting.studies.constraints import tie_matrix
 
 
 @dataclass(frozen=True)

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from workbench.chemistry.constants import Array
-from workbench.fitting.constraints import tie_matrix
+from workbench.chemistry.states import States
 from workbench.fitting.estimation import Fitted
 from workbench.fitting.objective import Objective
 from workbench.fitting.problem import Problem
 from workbench.fitting.regression import Regression, regress
 from workbench.fitting.solvers import solve
-from workbench.fitting.study import Study
-from workbench.models.states import States
+from workbench.fitting.studies.constraints import tie_matrix
+from workbench.fitting.studies.study import Study
 from workbench.parallel import each
 from workbench.progress import track
 from workbench.sets.domain import Domain, bounding_box, coordinate

@@ -9,13 +9,13 @@ from scipy.special import chdtri
 
 from workbench.chemistry.constants import Array
 from workbench.chemistry.quantities import quantity
+from workbench.chemistry.states import States
 from workbench.fitting.laboratories import Laboratory, SharedErrors, split_into_laboratories
 from workbench.fitting.learning import Columns, learn_sizes
 from workbench.fitting.problem import Problem
 from workbench.fitting.regression import ROBUST_WEIGHTS, robust_scores
 from workbench.fitting.smoothness import misfit_features
-from workbench.models.states import States
-from workbench.models.typical_errors import ErrorTerms
+from workbench.measurements.errors import ErrorTerms
 from workbench.sets.domain import bounding_box, describe
 from workbench.sets.uncertainty import Uncertainty
 

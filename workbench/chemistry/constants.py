@@ -1,11 +1,13 @@
 """Constants, in the project's units: K, MPa, mol/kg, cm³/mol."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+Values = Mapping[str, float]  # of a model's parameters, by name
 
 R = 8.314462618  # J/(mol K), which is also cm³ MPa/(mol K)
 ZERO_CELSIUS = 273.15

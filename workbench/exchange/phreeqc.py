@@ -14,9 +14,9 @@ from workbench.errors import InputError
 from workbench.exchange.phreeqc_check import check_in_engine
 from workbench.exchange.phreeqc_database import Database, read_database
 from workbench.exchange.phreeqc_import import interactions, speciated
-from workbench.models.mixture_terms import TEMPERATURE_TERMS
-from workbench.models.pitzer_excess import ln_K_name
-from workbench.models.pitzer_mixture import PitzerMixture
+from workbench.models.activity.excess import ln_K_name
+from workbench.models.activity.mixture import PitzerMixture
+from workbench.models.activity.terms import TEMPERATURE_TERMS
 from workbench.sets.domain import describe
 from workbench.sets.parameter_set import ParameterSet
 

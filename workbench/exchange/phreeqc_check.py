@@ -4,17 +4,18 @@ from contextlib import suppress
 
 import numpy as np
 
+from workbench.chemistry.composition import molalities
 from workbench.chemistry.constants import FREEZING, ONE_ATMOSPHERE, Array
 from workbench.chemistry.phreeqc_engine import Engine, EngineError
 from workbench.chemistry.quantities import quantity
 from workbench.chemistry.solids import ICE
+from workbench.chemistry.states import States
 from workbench.chemistry.water import saturation_pressure
 from workbench.errors import InputError, warn
 from workbench.exchange.phreeqc_database import Database
 from workbench.exchange.phreeqc_import import solution
-from workbench.models.mixture_measurements import SATURATION
-from workbench.models.pitzer_mixture import PitzerMixture
-from workbench.models.states import States
+from workbench.measurements.solubility import SATURATION
+from workbench.models.activity.mixture import PitzerMixture
 from workbench.sets.domain import describe
 from workbench.sets.parameter_set import ParameterSet
 
@@ -62,7 +63,7 @@ def _in_engine(
         *(f'SI("{name}")' for name, _ in phases.values()),
     ]
     results = np.full((states.size, len(expressions)), np.nan)
-    for row, ions in enumerate(model.molalities(states).T @ system.stoichiometry):
+    for row, ions in enumerate(molalities(model.solutes, states).T @ system.stoichiometry):
         T, p = states["T_K"][row], states["p_MPa"][row]
         with suppress(EngineError):
             results[row] = engine.run([solution(database, system, ions, T, p)], expressions)[0]

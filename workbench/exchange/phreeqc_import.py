@@ -12,9 +12,9 @@ from workbench.chemistry.solids import ICE, Solid, solid
 from workbench.chemistry.solutes import solute
 from workbench.errors import InputError
 from workbench.exchange.phreeqc_database import Database
-from workbench.models.mixture_terms import TEMPERATURE_TERMS
-from workbench.models.pitzer_excess import IonSystem, ln_K_name
-from workbench.models.pitzer_mixture import PitzerMixture
+from workbench.models.activity.excess import IonSystem, ln_K_name
+from workbench.models.activity.mixture import PitzerMixture
+from workbench.models.activity.terms import TEMPERATURE_TERMS
 from workbench.resources import table
 from workbench.sets.parameter_file import NOT_GIVEN, Parameter, ParameterFile, Provenance
 from workbench.sets.parameter_set import ParameterSet

@@ -10,16 +10,16 @@ import pandas as pd
 
 from workbench.chemistry.constants import Array
 from workbench.chemistry.quantities import quantity
+from workbench.chemistry.states import States
 from workbench.errors import InputError, count
-from workbench.fitting.constraints import set_up
-from workbench.fitting.inputs import Inputs
 from workbench.fitting.parameter_notes import UNDETERMINED, described_parameters
 from workbench.fitting.priors import Priors, check_prior, prior_targets
 from workbench.fitting.problem import Problem
 from workbench.fitting.regression import Regression, regress
-from workbench.fitting.seen import already_counted, record_of
 from workbench.fitting.smooth_prior import as_observations
-from workbench.models.states import States
+from workbench.fitting.studies.constraints import set_up
+from workbench.fitting.studies.inputs import Inputs
+from workbench.fitting.studies.seen import already_counted, record_of
 from workbench.sets.domain import Domain, bounding_box, is_concentration, joined
 from workbench.sets.parameter_file import (
     RESTS_ON_ASSUMPTION,

@@ -16,7 +16,7 @@ from workbench.fitting.objective import Objective
 from workbench.fitting.problem import Problem
 from workbench.fitting.solvers import solve
 from workbench.fitting.truth import Truth
-from workbench.models.typical_errors import ErrorTerms
+from workbench.measurements.errors import ErrorTerms
 
 _GROSS = 20.0  # usual errors: no poor technique, but a wrong salt, scale or unit
 _ROUNDS = 8

@@ -12,7 +12,7 @@ import pandas as pd
 
 from workbench.chemistry.constants import Array
 from workbench.fitting.problem import Problem
-from workbench.models.typical_errors import ErrorTerms
+from workbench.measurements.errors import ErrorTerms
 
 _SHARED_BY_PAPERS = 0.8  # of the variance of a laboratory's offset, scale and trends
 _MOST_LABELS = 80  # with more stocks or isotherms than this, their errors are scatter

@@ -12,7 +12,7 @@ from workbench.fitting.laboratories import Laboratory
 from workbench.fitting.posterior import FIXED, FLAT, Posterior
 from workbench.fitting.sizes import Population, Size
 from workbench.fitting.solvers import decompose
-from workbench.models.typical_errors import ErrorTerms
+from workbench.measurements.errors import ErrorTerms
 from workbench.sets.parameter_file import NewLaboratory
 
 SCATTER = "scatter"

@@ -6,9 +6,9 @@ import lmfit
 import numpy as np
 
 from workbench.chemistry.constants import Array
-from workbench.fitting.constraints import tie_matrix
 from workbench.fitting.laboratories import Laboratory, SharedErrors, Whitener
 from workbench.fitting.problem import Problem
+from workbench.fitting.studies.constraints import tie_matrix
 from workbench.models.base import Values
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from workbench.chemistry.quantities import quantity
 from workbench.fitting.regression import Regression
-from workbench.fitting.study import Study
+from workbench.fitting.studies.study import Study
 from workbench.sets.domain import Domain, bounding_box
 from workbench.sets.parameter_file import RESTS_ON_ASSUMPTION, UNSUPPORTED, Parameter
 

@@ -7,12 +7,12 @@ import numpy as np
 from workbench.chemistry.constants import Array
 from workbench.errors import InputError
 from workbench.exchange.phreeqc_database import is_database
-from workbench.fitting.constraints import Setup, free_names, tie_matrix
 from workbench.fitting.expectation import Direction, Expectation
-from workbench.fitting.inputs import Inputs
 from workbench.fitting.problem import Problem
 from workbench.fitting.sizes import Size
 from workbench.fitting.smooth_prior import SmoothPrior, Target, nearest_parameters, targets
+from workbench.fitting.studies.constraints import Setup, free_names, tie_matrix
+from workbench.fitting.studies.inputs import Inputs
 from workbench.models.base import Spread
 from workbench.sets.domain import Box, bounding_box, is_concentration, joined
 from workbench.sets.parameter_set import ParameterSet

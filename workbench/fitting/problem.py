@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from workbench.chemistry.constants import Array
+from workbench.chemistry.states import States
 from workbench.errors import InputError
+from workbench.measurements.errors import ErrorTerms
 from workbench.models.base import Model, Values
-from workbench.models.states import States
-from workbench.models.typical_errors import ErrorTerms
 
 _BLOCK = 8192
 _LABELS = ["source", "laboratory", "dataset", "flag", "left_out", "quantity", "inconsistent"]

@@ -9,7 +9,6 @@ import lmfit
 import numpy as np
 
 from workbench.chemistry.constants import Array
-from workbench.fitting.constraints import free_names, tie_matrix
 from workbench.fitting.first_fit import first_fit
 from workbench.fitting.laboratories import split_into_laboratories
 from workbench.fitting.learning import Learnt, learn_sizes
@@ -17,8 +16,9 @@ from workbench.fitting.objective import Objective
 from workbench.fitting.priors import Priors
 from workbench.fitting.problem import Problem
 from workbench.fitting.solvers import Decomposition, solve
+from workbench.fitting.studies.constraints import free_names, tie_matrix
 from workbench.fitting.truth import Projection, Truth
-from workbench.models.typical_errors import ErrorTerms
+from workbench.measurements.errors import ErrorTerms
 from workbench.sets.domain import Box, Domain, bounding_box
 from workbench.sets.uncertainty import Uncertainty
 

@@ -13,8 +13,8 @@ import pandas as pd
 import scipy.linalg
 
 from workbench.chemistry.constants import Array, triangular_factor
+from workbench.chemistry.states import States
 from workbench.errors import InputError
-from workbench.fitting.constraints import free_names, tie_matrix
 from workbench.fitting.expectation import Direction, Expectation
 from workbench.fitting.laboratories import split_into_laboratories
 from workbench.fitting.objective import Objective, PriorRows
@@ -22,8 +22,8 @@ from workbench.fitting.problem import Problem
 from workbench.fitting.sizes import Size
 from workbench.fitting.smoothness import correlation, positions, unmeasured_weights
 from workbench.fitting.solvers import solve
+from workbench.fitting.studies.constraints import free_names, tie_matrix
 from workbench.models.base import Model, Values
-from workbench.models.states import States
 from workbench.sets.domain import Box, Domain
 from workbench.sets.parameter_set import ParameterSet
 from workbench.sets.uncertainty import steps_beyond

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from workbench.chemistry.constants import Array
-from workbench.models.states import States
+from workbench.chemistry.states import States
 from workbench.sets.domain import coordinate, is_concentration
 
 # Water's properties change fastest towards these two temperatures, and so do a solute's.

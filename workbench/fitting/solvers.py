@@ -7,8 +7,8 @@ import numpy as np
 import scipy.linalg
 
 from workbench.chemistry.constants import Array
-from workbench.fitting.constraints import free_names, is_constrained
 from workbench.fitting.objective import Objective
+from workbench.fitting.studies.constraints import free_names, is_constrained
 
 RANK_TOLERANCE = 1e-11  # of the largest singular value, after scaling the columns
 

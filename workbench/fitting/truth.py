@@ -11,7 +11,6 @@ import lmfit
 import numpy as np
 
 from workbench.chemistry.constants import Array, triangular_factor
-from workbench.fitting.constraints import Setup, free_names, tie_matrix
 from workbench.fitting.expectation import Direction, Expectation, as_columns
 from workbench.fitting.learning import Columns, Learnt
 from workbench.fitting.objective import PriorRows
@@ -19,7 +18,8 @@ from workbench.fitting.problem import Problem
 from workbench.fitting.sizes import Size
 from workbench.fitting.smoothness import misfit_features
 from workbench.fitting.solvers import decompose
-from workbench.models.typical_errors import ErrorTerms
+from workbench.fitting.studies.constraints import Setup, free_names, tie_matrix
+from workbench.measurements.errors import ErrorTerms
 
 LEAST_SIGNAL = 2.0  # a term that would move the data by less than twice their error is not reported
 _SMOOTH_MISFIT = Size(own=1.2, mean=0.3, least=1e-3)  # of the trust in a published set

@@ -9,15 +9,18 @@ import lmfit
 import numpy as np
 import pandas as pd
 
-from workbench.chemistry.constants import Array
+from workbench.chemistry.constants import Array, Values
 from workbench.chemistry.solids import Solid
 from workbench.chemistry.solutes import Solute, solute
+from workbench.chemistry.states import States
 from workbench.errors import InputError
-from workbench.models.states import States
-from workbench.models.typical_errors import ErrorTerms, typical_errors
+from workbench.measurements.base import observed
+from workbench.measurements.errors import ErrorTerms
+from workbench.measurements.kinds import measurement, typical_errors
 from workbench.schema import Schema, validate
 
-Values = Mapping[str, float]
+__all__ = ["Bounds", "ErrorTerms", "Model", "Spread", "States", "Values", "observed", "zero_parameters"]
+
 Bounds = dict[str, tuple[Array, Array]]
 
 
@@ -98,6 +101,8 @@ class Model:
             )
         return solute(self.solutes[0])
 
+    # The equation
+
     def parameters(self) -> lmfit.Parameters:
         """With starting values."""
         raise NotImplementedError
@@ -135,17 +140,33 @@ class Model:
         zero = dict.fromkeys(self.names, 0.0)
         return self.jacobian(zero, states, quantity), self.value(zero, states, quantity)
 
+    # Asked by a study, as it reads its tables and the sets that it names
+
     def observe(self, table: pd.DataFrame) -> list[pd.DataFrame]:
         """The table's rows once for each thing measured in them, with `quantity`, `measured` and `u`."""
-        return [observed(table, quantity) for quantity in self.quantities if quantity in table]
-
-    def starting_values(self, states: States) -> dict[str, float]:
-        """Better starting values than those of `parameters`, from observations."""
-        return {}
+        found = (measurement(quantity).observe(self, table) for quantity in self.quantities)
+        return [rows for rows in found if "measured" in rows]
 
     def default_start(self, table: pd.DataFrame) -> list[str]:
         """Bundled sets to take fixed values from, where the user names none."""
         return []
+
+    def lacks_starts(self, given: "list[Model]") -> bool:
+        """Whether `default_start` is wanted even beside these."""
+        return False
+
+    def can_start_from(self, other: "Model") -> bool:
+        """Whether a set of the other model may supply values to hold."""
+        return set(other.solutes) <= set(self.solutes)
+
+    def names_from(self, other: "Model") -> dict[str, str]:
+        """The parameters that a set of the other model supplies: own name → its name."""
+        return {name: name for name in self.names if name in other.names} if other.name == self.name else {}
+
+    @classmethod
+    def conventions_from(cls, other: "Model", about: Mapping[str, Any]) -> dict[str, Any]:
+        """What a fit inherits from a set of the other model; `about` has its name, range and misfit."""
+        return other.conventions.model_dump(mode="json") if other.name == cls.name else {}
 
     def held_for(self, measured: set[str]) -> dict[str, str]:
         """Parameters that these quantities cannot determine, each with the reason.
@@ -156,6 +177,12 @@ class Model:
 
     def held_for_rows(self, observations: pd.DataFrame, supplied: set[str]) -> dict[str, str]:
         """The same, where it depends on the states measured or on which parameters a set has `supplied`."""
+        return {}
+
+    # Asked by a fit
+
+    def starting_values(self, states: States) -> dict[str, float]:
+        """Better starting values than those of `parameters`, from observations."""
         return {}
 
     def term_parents(self) -> dict[str, tuple[str, ...]]:
@@ -169,22 +196,17 @@ class Model:
         """
         return []
 
-    def names_from(self, other: "Model") -> dict[str, str]:
-        """The parameters that a set of the other model supplies: own name → its name."""
-        return {name: name for name in self.names if name in other.names} if other.name == self.name else {}
+    def error_terms(self, states: States, quantity: str, level: Array) -> ErrorTerms:
+        """The ways in which a measurement of the quantity goes wrong, at their usual sizes."""
+        return typical_errors(states, quantity, level)
 
-    @classmethod
-    def conventions_from(cls, other: "Model", about: Mapping[str, Any]) -> dict[str, Any]:
-        """What a fit inherits from a set of the other model; `about` has its name, range and misfit."""
-        return other.conventions.model_dump(mode="json") if other.name == cls.name else {}
+    def prior_points(self, grid: States) -> list[tuple[str, States]]:
+        """The quantities and states at which another set's predictions can stand in for measurements."""
+        return [(quantity, grid) for quantity in self.interval_quantities]
 
-    def lacks_starts(self, given: "list[Model]") -> bool:
-        """Whether `default_start` is wanted even beside these."""
-        return False
-
-    def can_start_from(self, other: "Model") -> bool:
-        """Whether a set of the other model may supply values to hold."""
-        return set(other.solutes) <= set(self.solutes)
+    def rough_level(self, states: States, quantity: str, medians: Mapping[str, float]) -> Array:
+        """A value good enough to size errors by, before any fit. `medians` are those of the measurements."""
+        return states.full(medians.get(quantity, 0.0))
 
     def inputs_without_terms(self, constant: list[str]) -> list[str]:
         """Of the inputs that the data never vary, those along which no term says how the truth goes on."""
@@ -194,9 +216,12 @@ class Model:
         """Predicted columns that such data say nothing of, each with the reason. They are left blank."""
         return {}
 
-    def rough_level(self, states: States, quantity: str, medians: Mapping[str, float]) -> Array:
-        """A value good enough to size errors by, before any fit. `medians` are those of the measurements."""
-        return states.full(medians.get(quantity, 0.0))
+    # Asked by a parameter set, as it predicts
+
+    @property
+    def interval_quantities(self) -> tuple[str, ...]:
+        """The predicted columns that get `_low` and `_high`."""
+        return self.quantities
 
     def variances(
         self, values: Values, states: States, root: Array, predicted: dict[str, Array]
@@ -226,37 +251,19 @@ class Model:
         """
         return {}
 
-    def error_terms(self, states: States, quantity: str, level: Array) -> ErrorTerms:
-        """The ways in which a measurement of the quantity goes wrong, at their usual sizes."""
-        return typical_errors(states, quantity, level)
-
-    def prior_points(self, grid: States) -> list[tuple[str, States]]:
-        """The quantities and states at which another set's predictions can stand in for measurements."""
-        return [(quantity, grid) for quantity in self.interval_quantities]
-
-    @property
-    def interval_quantities(self) -> tuple[str, ...]:
-        """The predicted columns that get `_low` and `_high`."""
-        return self.quantities
-
     def derived_bounds(self, bounds: Bounds, states: States) -> Bounds:
         """Intervals that follow from those of `interval_quantities`."""
-        return {}
-
-    def other_views(self, values: Values, states: States, quantity: str) -> dict[str, tuple[Array, Array]]:
-        """Observations of `quantity` in another form that users think in: column → (measured, model)."""
         return {}
 
     def untrusted(self, values: Values, states: States) -> tuple[Array, str]:
         """States within the range at which the equation fails, and why."""
         return np.zeros(states.size, dtype=bool), ""
 
+    # Asked by a report
 
-def observed(table: pd.DataFrame, quantity: str, column: str | None = None) -> pd.DataFrame:
-    """The rows that have a value in the column, as observations of the quantity."""
-    column = column or quantity
-    rows = table[table[column].notna()]
-    return rows.assign(quantity=quantity, measured=rows[column], u=rows.get(f"u_{column}", np.nan))
+    def other_views(self, values: Values, states: States, quantity: str) -> dict[str, tuple[Array, Array]]:
+        """Observations of `quantity` in another form that users think in: column → (measured, model)."""
+        return measurement(quantity).views(self, values, states)
 
 
 def zero_parameters(names: list[str]) -> lmfit.Parameters:

@@ -6,8 +6,8 @@ import lmfit
 import numpy as np
 
 from workbench.chemistry.constants import WATER_CRITICAL_P, WATER_CRITICAL_T, Array
+from workbench.chemistry.states import States
 from workbench.models.base import Model, Values, zero_parameters
-from workbench.models.states import States
 
 
 def _linear_terms(X: Array, a: float) -> Array:

@@ -3,13 +3,13 @@
 from importlib.metadata import entry_points
 
 from workbench.errors import InputError, suggest
+from workbench.models.activity.mixture import PitzerMixture
 from workbench.models.base import Model
 from workbench.models.critical import CriticalPressure, CriticalTemperature
-from workbench.models.holmes_gibbs import HolmesGibbs
-from workbench.models.mixture_volume import MixtureVolume
-from workbench.models.pitzer_mixture import PitzerMixture
-from workbench.models.pitzer_volume import PitzerVolume
-from workbench.models.safarov_eos import SafarovEos
+from workbench.models.gibbs.holmes import HolmesGibbs
+from workbench.models.volume.mixture import MixtureVolume
+from workbench.models.volume.pitzer import PitzerVolume
+from workbench.models.volume.safarov import SafarovEos
 
 ENTRY_POINT_GROUP = "workbench.models"
 _BUILT_IN: dict[str, type[Model]] = {

@@ -10,7 +10,7 @@ from workbench.api import check_tie_lines, fit, load_parameters, read_dataset, r
 from workbench.chemistry.scales import mass_fractions
 from workbench.chemistry.solutes import solute
 from workbench.data.dataset import Dataset
-from workbench.models.tie_lines import liquid_fractions, residue_fractions
+from workbench.equilibrium.tie_lines import liquid_fractions, residue_fractions
 from workbench.papers import yang_figures as figures
 from workbench.papers.claims import OTHER_INPUTS, PAPER_ERRS, Advice, Chapter, rms
 from workbench.papers.yang_evidence import beside_other_evidence

@@ -4,7 +4,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from workbench.chemistry.quantities import typeset
-from workbench.models.tie_lines import liquid_fractions
+from workbench.equilibrium.tie_lines import liquid_fractions
 from workbench.reporting.page import Page
 from workbench.reporting.phase_diagram import draw_frame, plot_isotherm, plot_solubilities
 from workbench.reporting.plots import plot_sources

@@ -12,8 +12,8 @@ from workbench.assessment.deviations import views
 from workbench.chemistry.constants import Array
 from workbench.chemistry.quantities import quantity, tagged, typeset
 from workbench.chemistry.scales import salt_of_column
+from workbench.chemistry.states import States
 from workbench.chemistry.water import saturation_pressure
-from workbench.models.states import States
 from workbench.reporting.page import Page
 from workbench.reporting.plots import Styles, plot_sources
 from workbench.reporting.sections import legend_height, varying_inputs

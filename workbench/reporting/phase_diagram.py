@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from workbench.chemistry.constants import Array
 from workbench.chemistry.quantities import quantity, typeset
 from workbench.chemistry.scales import molality_column
-from workbench.models.tie_lines import liquid_fractions, residue_fractions, solid_fractions
+from workbench.equilibrium.tie_lines import liquid_fractions, residue_fractions, solid_fractions
 from workbench.reporting.plots import Styles, plot_sources
 from workbench.reporting.style import COLOURS, GREY, axes_or_new, shared_legend, source_styles
 

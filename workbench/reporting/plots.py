@@ -9,7 +9,7 @@ from matplotlib.colors import ListedColormap
 
 from workbench.assessment.deviations import views
 from workbench.chemistry.quantities import per_unit, quantity
-from workbench.models.states import States
+from workbench.chemistry.states import States
 from workbench.reporting.style import GREY, ORANGE, SKY, VERMILION, axes_or_new, label, source_styles
 from workbench.sets.parameter_set import ParameterSet
 

@@ -12,8 +12,8 @@ from matplotlib.markers import MarkerStyle
 from workbench.assessment.deviations import views
 from workbench.chemistry.quantities import quantity
 from workbench.data.dataset import Dataset
+from workbench.equilibrium.distance import DISTANCE
 from workbench.errors import name_rows
-from workbench.models.distance import DISTANCE
 from workbench.reporting.page import Page
 from workbench.reporting.plots import Styles, plot_residuals, plot_sources, residual_label
 from workbench.reporting.style import shared_legend

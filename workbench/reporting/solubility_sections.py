@@ -8,8 +8,8 @@ import pandas as pd
 from workbench.chemistry.quantities import quantity
 from workbench.chemistry.scales import molality_column
 from workbench.data.dataset import Dataset
+from workbench.equilibrium.tie_lines import check_solids
 from workbench.errors import InputError
-from workbench.models.tie_lines import check_solids
 from workbench.reporting.names import rounded
 from workbench.reporting.page import Page
 from workbench.reporting.phase_diagram import draw_isotherms, draw_solubility_curve

@@ -8,8 +8,8 @@ from workbench.assessment.additivity import standard_volume
 from workbench.assessment.comparison import Comparison
 from workbench.assessment.result import FitResult
 from workbench.chemistry.quantities import quantity
+from workbench.chemistry.states import States
 from workbench.errors import count
-from workbench.models.states import States
 from workbench.reporting.names import amount, listed, parameter_symbol, rounded
 from workbench.sets.domain import bounding_box, describe
 

@@ -11,8 +11,8 @@ from scipy.spatial import KDTree
 from workbench.chemistry.constants import ONE_ATMOSPHERE, Array
 from workbench.chemistry.quantities import quantity
 from workbench.chemistry.scales import salt_of_column
+from workbench.chemistry.states import States
 from workbench.chemistry.water import saturation_pressure
-from workbench.models.states import States
 from workbench.schema import Schema
 
 Box = dict[str, tuple[float, float]]

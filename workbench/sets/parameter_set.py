@@ -12,12 +12,12 @@ import pandas as pd
 from workbench.chemistry.constants import Array
 from workbench.chemistry.quantities import tagged
 from workbench.chemistry.solutes import solute
+from workbench.chemistry.states import States
 from workbench.data.dataset import Dataset
 from workbench.errors import InputError, count, suggest, warn
 from workbench.files import write_text
 from workbench.models.base import Model
 from workbench.models.registry import model_class
-from workbench.models.states import States
 from workbench.progress import track
 from workbench.resources import bundled, locate
 from workbench.sets import saturation

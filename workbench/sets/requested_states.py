@@ -9,11 +9,11 @@ import pandas as pd
 from workbench.chemistry import scales, water
 from workbench.chemistry.constants import ONE_ATMOSPHERE, Array
 from workbench.chemistry.solutes import solute
+from workbench.chemistry.states import States
 from workbench.data.dataset import Dataset
 from workbench.data.readers.cells import SATURATION
 from workbench.errors import InputError, count, suggest, warn
 from workbench.models.base import Model, Values
-from workbench.models.states import States
 from workbench.sets.domain import Domain, is_concentration
 
 _ONE_SALT_SCALES = ("m_mol_kg", "X", "mass_percent")

@@ -1,26 +1,44 @@
 """Solubilities and phase diagrams of a parameter set, with their uncertainty."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
+from workbench.chemistry.composition import molalities
 from workbench.chemistry.constants import ONE_ATMOSPHERE, Array
 from workbench.chemistry.quantities import tagged
 from workbench.chemistry.solids import ICE, solid
+from workbench.chemistry.states import States
+from workbench.equilibrium import boundaries, saturation
+from workbench.equilibrium.distance import DISTANCE, saturation_and_gradient
 from workbench.errors import InputError, count, suggest, warn
-from workbench.models import isotherm as boundaries
-from workbench.models.distance import DISTANCE, saturation_and_gradient
-from workbench.models.mixture_measurements import SATURATION
-from workbench.models.pitzer_mixture import SOLUBILITY, PitzerMixture
-from workbench.models.states import States
+from workbench.measurements.solubility import SATURATION, SOLUBILITY, analytical_scale
+from workbench.models.activity.mixture import PitzerMixture
+from workbench.models.base import Model
+from workbench.sets.domain import Domain
+from workbench.sets.parameter_file import ParameterFile
 from workbench.sets.requested_states import requested_states
-
-if TYPE_CHECKING:
-    from workbench.sets.parameter_set import ParameterSet
+from workbench.sets.uncertainty import Uncertainty
 
 
-def _mixture(parameters: "ParameterSet") -> PitzerMixture:
+class StoredSet(Protocol):
+    """What this module needs of a `ParameterSet`."""
+
+    name: str
+    solutes: list[str]
+    model: Model
+    domain: Domain
+    stored: ParameterFile
+    values: dict[str, float]
+
+    @property
+    def uncertainty(self) -> Uncertainty: ...
+
+    def warn_outside(self, outside: int) -> None: ...
+
+
+def _mixture(parameters: StoredSet) -> PitzerMixture:
     if not isinstance(parameters.model, PitzerMixture) or not parameters.model.solids:
         raise InputError(
             f"{parameters.name} has no solids", "Give a pitzer-mixture set that was fitted to solubilities."
@@ -28,7 +46,7 @@ def _mixture(parameters: "ParameterSet") -> PitzerMixture:
     return parameters.model
 
 
-def solubility(parameters: "ParameterSet", formula: str, state: dict[str, Any]) -> pd.DataFrame:
+def solubility(parameters: StoredSet, formula: str, state: dict[str, Any]) -> pd.DataFrame:
     model = _mixture(parameters)
     mineral = next((s for s in model.solids if s.salts and s.composition == solid(formula).composition), None)
     if mineral is None:
@@ -45,7 +63,7 @@ def solubility(parameters: "ParameterSet", formula: str, state: dict[str, Any]) 
             f"{mineral.formula} is not made of {', '.join(model.solutes)}", "`predict` gives its saturation."
         )
     states = requested_states(model, parameters.domain, state | dict.fromkeys(own, 0.0))
-    amount = model.solubility(parameters.values, states, mineral)
+    amount = saturation.solubility(model, parameters.values, states, mineral)
     states |= {column: n * amount for column, n in own.items()}
     table = pd.DataFrame(states | {SOLUBILITY: amount, "in_range": parameters.domain.in_range(states)})
     if unsolved := int(np.isnan(amount).sum()):
@@ -62,7 +80,7 @@ def solubility(parameters: "ParameterSet", formula: str, state: dict[str, Any]) 
     return table
 
 
-def boundary(parameters: "ParameterSet", T_K: float | None, p_MPa: float | None, points: int) -> pd.DataFrame:
+def boundary(parameters: StoredSet, T_K: float | None, p_MPa: float | None, points: int) -> pd.DataFrame:
     """With no warnings. With no temperature, one salt is followed over all of them."""
     model, domain = _mixture(parameters), parameters.domain
     if T_K is None and len(model.solutes) == 1 and "T_K" in domain.reach:
@@ -81,7 +99,7 @@ def boundary(parameters: "ParameterSet", T_K: float | None, p_MPa: float | None,
     return _with_intervals(parameters, table) if parameters.stored.new_laboratory else table
 
 
-def warn_of_boundary(parameters: "ParameterSet", table: pd.DataFrame) -> None:
+def warn_of_boundary(parameters: StoredSet, table: pd.DataFrame) -> None:
     unsolved = table[table["kind"] == "no solution"]
     for start in range(0, len(unsolved), 2):
         ends = unsolved.iloc[start : start + 2]
@@ -98,14 +116,14 @@ def warn_of_boundary(parameters: "ParameterSet", table: pd.DataFrame) -> None:
 class _Curve:
     """How far ln(product / K) of each row's solid may be off, at solutions that it saturates."""
 
-    def __init__(self, parameters: "ParameterSet", states: States, solids: Array) -> None:
+    def __init__(self, parameters: StoredSet, states: States, solids: Array) -> None:
         model, uncertainty = _mixture(parameters), parameters.uncertainty
         if ICE not in model.solids:  # it needs no parameter, so every set has it
             model = type(model)(
                 model.solutes, parameters.stored.conventions | {"solids": [*model.conventions.solids, "ice"]}
             )
         states = States({name: states[name] for name in model.inputs} | {"solid": solids})
-        m, values = model.molalities(states), parameters.values
+        m, values = molalities(model.solutes, states), parameters.values
 
         def ln_saturation(dT: float) -> tuple[Array, Array]:
             warmer = States(states | {"T_K": states["T_K"] + dT})
@@ -113,7 +131,7 @@ class _Curve:
 
         level, self.gradient = ln_saturation(0.0)
         self.per_kelvin = (ln_saturation(1e-3)[0] - level) / 1e-3
-        states["error_scale"] = model.analytical_scale(states)
+        states["error_scale"] = analytical_scale(model, states)
         errors = model.error_terms(states, DISTANCE, states.full(0.0))
         per_percent = np.linalg.norm(np.where(m > 0, self.gradient, 0), axis=0) * m.sum(axis=0) / 100
         self.moves = model.jacobian(values, states, SATURATION) @ uncertainty.root
@@ -135,7 +153,7 @@ class _Curve:
         return u, self.factor * np.hypot(u, np.linalg.norm(inverse * self.laboratory, axis=1))
 
 
-def _with_intervals(parameters: "ParameterSet", table: pd.DataFrame) -> pd.DataFrame:
+def _with_intervals(parameters: StoredSet, table: pd.DataFrame) -> pd.DataFrame:
     """A branch may move along its ray from pure water, and an invariant point along both of its curves."""
     columns = _mixture(parameters).molality_inputs
     varied = columns if len(columns) > 1 else ["T_K", *columns]

@@ -12,9 +12,9 @@ from scipy.special import stdtrit
 
 from workbench.chemistry.constants import Array, triangular_factor
 from workbench.chemistry.quantities import tagged
+from workbench.chemistry.states import States
+from workbench.measurements.errors import ErrorTerms
 from workbench.models.base import Bounds, Model, Values
-from workbench.models.states import States
-from workbench.models.typical_errors import ErrorTerms
 from workbench.sets.domain import Box, coordinate, is_concentration
 from workbench.sets.parameter_file import Covariance, LeftOut, NewLaboratory, ParameterFile
 

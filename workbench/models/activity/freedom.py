@@ -1,28 +1,26 @@
 """Which coefficients of a mixture a set of measurements can give."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
+from workbench.chemistry.composition import molalities
 from workbench.chemistry.solids import ICE
-from workbench.models.mixture_measurements import ISOPIESTIC, SATURATION
-from workbench.models.pitzer_excess import Pair, ln_K_name
-
-if TYPE_CHECKING:
-    from workbench.models.pitzer_mixture import PitzerMixture
+from workbench.measurements.activities import ISOPIESTIC
+from workbench.measurements.solubility import SATURATION
+from workbench.models.activity.excess import IonSystem, Pair, ln_K_name
+from workbench.models.base import Model
 
 ISOTHERMAL_SPAN = 2.0  # K
 _FEWEST_ACTIVITIES = 4  # of a salt alone, to refit its three parameters where a set supplies them
 
 
 def held_coefficients(
-    model: "PitzerMixture", observations: pd.DataFrame, supplied: set[str]
+    model: Model, system: IonSystem, observations: pd.DataFrame, supplied: set[str]
 ) -> dict[str, str]:
     """Each with the reason. Those `supplied` have a value from elsewhere."""
     activities = observations[~observations["quantity"].isin([SATURATION, ISOPIESTIC])]
     held: dict[str, str] = {}
-    for pair in model.system.pairs:
+    for pair in system.pairs:
         names = [f"{kind}_{pair.salt}" for kind in ("beta0", "beta1", "beta2", "Cphi")]
         if activities.empty:
             reason = "solubilities and isopiestic ratios alone cannot give single-salt parameters"
@@ -30,7 +28,7 @@ def held_coefficients(
         elif (
             names[0] in supplied
             and len(model.solutes) > 1
-            and _alone(model, activities, pair) < _FEWEST_ACTIVITIES
+            and _alone(model, system, activities, pair) < _FEWEST_ACTIVITIES
         ):
             held |= dict.fromkeys(names, "there are no activities of this salt alone")
         elif np.ptp(activities["T_K"]) <= ISOTHERMAL_SPAN and SATURATION in set(observations["quantity"]):
@@ -48,6 +46,6 @@ def held_coefficients(
     return held
 
 
-def _alone(model: "PitzerMixture", rows: pd.DataFrame, pair: Pair) -> int:
-    ions = model.molalities(rows).T @ model.system.stoichiometry > 0
+def _alone(model: Model, system: IonSystem, rows: pd.DataFrame, pair: Pair) -> int:
+    ions = molalities(model.solutes, rows).T @ system.stoichiometry > 0
     return int((ions[:, pair.cation] & ions[:, pair.anion] & (ions.sum(axis=1) == 2)).sum())

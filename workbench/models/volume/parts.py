@@ -9,13 +9,13 @@ from workbench.chemistry import scales
 from workbench.chemistry.constants import Array
 from workbench.chemistry.debye_huckel import B
 from workbench.chemistry.solutes import Solute
+from workbench.chemistry.states import States
 from workbench.errors import InputError
+from workbench.models.activity.excess import identifier
 from workbench.models.base import Model, Values
-from workbench.models.pitzer_excess import identifier
-from workbench.models.pitzer_volume import PitzerVolume
-from workbench.models.states import States
-from workbench.models.volume_bases import Bases, bases, basis_slopes
-from workbench.models.volumetric import DENSITY
+from workbench.models.volume.bases import Bases, bases, basis_slopes
+from workbench.models.volume.pitzer import PitzerVolume
+from workbench.models.volume.volumetric import DENSITY
 from workbench.schema import Schema
 
 _STEPS = {"T_K": 0.01, "p_MPa": 0.01}

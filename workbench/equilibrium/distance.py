@@ -1,12 +1,15 @@
 """The shortest way, in molalities, from a measured solution to its solid's saturation curve."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from workbench.chemistry.constants import Array
+from workbench.chemistry.composition import molalities
+from workbench.chemistry.constants import Array, Values
 from workbench.chemistry.solids import ICE, Solid
-from workbench.models.brine import Brine
+from workbench.chemistry.states import States
+from workbench.equilibrium.saturation import SaltModel, Solution, ln_saturation_of, saturate
 
 DISTANCE = "distance_percent"
 _MOST_STEPS, _FULL_STEPS, _TOLERANCE = 60, 8, 1e-5  # the distance errs by the square of the foot's error
@@ -19,14 +22,27 @@ class Foot(NamedTuple):
     per_ln_saturation: Array  # how that distance changes with ln(product / K) at the foot
 
 
-def saturation_and_gradient(brine: Brine, solids: list[Solid], names: Array, m: Array) -> tuple[Array, Array]:
+def saturation_and_gradient(
+    brine: Solution, solids: Sequence[Solid], names: Array, m: Array
+) -> tuple[Array, Array]:
     steps = 1e-7 * np.where(m > 0, m, m.sum(axis=0))
     moved = m[:, None] + np.eye(len(m), len(m) + 1, 1)[..., None] * steps[:, None]
-    values = brine.ln_saturation_of(solids, names, moved)
+    values = ln_saturation_of(brine, solids, names, moved)
     return values[0], (values[1:] - values[0]) / steps
 
 
-def nearest_saturated(brine: Brine, solids: list[Solid], names: Array, measured: Array) -> Foot:
+def foot_of(model: SaltModel, values: Values, states: States) -> Foot:
+    """Return the foot of each state. It is kept, since a solver asks for a value and then its derivatives."""
+    last: dict[object, Foot] = states.once("foot", dict)
+    key = model, tuple(values.values())
+    if key not in last:
+        last.clear()
+        brine, m = model.brine(values, states), molalities(model.solutes, states)
+        last[key] = nearest_saturated(brine, model.solids, states["solid"], m)
+    return last[key]
+
+
+def nearest_saturated(brine: Solution, solids: Sequence[Solid], names: Array, measured: Array) -> Foot:
     """By projecting again and again onto the tangent. Both salts may err, but one that is absent stays so."""
     present, total, m = measured > 0, measured.sum(axis=0), measured.copy()
     with np.errstate(all="ignore"):  # a trial of the solver may be far from any real brine
@@ -43,7 +59,7 @@ def nearest_saturated(brine: Brine, solids: list[Solid], names: Array, measured:
             m = m + np.clip(damping * np.nan_to_num(move), -0.7 * m, 0.5 * total)
         foot = Foot(m, 100 * distance / total, 100 / (slope * total))
         # A bent curve may come back on a sheet that no solution reaches, since it saturates on the way there.
-        nearer_water = brine.ln_saturation_of(solids, names, m[:, None] * _ON_THE_WAY[:, None])
+        nearer_water = ln_saturation_of(brine, solids, names, m[:, None] * _ON_THE_WAY[:, None])
         unreachable = (nearer_water > 0).any(axis=0) & (names != ICE.formula)
         return (
             _along_the_ray(brine, solids, names, measured, foot, unreachable) if unreachable.any() else foot
@@ -51,12 +67,12 @@ def nearest_saturated(brine: Brine, solids: list[Solid], names: Array, measured:
 
 
 def _along_the_ray(
-    brine: Brine, solids: list[Solid], names: Array, measured: Array, foot: Foot, rows: Array
+    brine: Solution, solids: Sequence[Solid], names: Array, measured: Array, foot: Foot, rows: Array
 ) -> Foot:
     """For these rows, the first saturated solution on the way from pure water through the measurement."""
     total, length, m = measured.sum(axis=0), np.linalg.norm(measured, axis=0), foot.molalities
     for mineral in (mineral for mineral in solids if (rows & (names == mineral.formula)).any()):
-        first = measured / total * brine.saturate([mineral], np.zeros_like(measured), measured / total)
+        first = measured / total * saturate(brine, [mineral], np.zeros_like(measured), measured / total)
         m = np.where(rows & (names == mineral.formula) & np.isfinite(first[0]), first, m)
     moved = (m != foot.molalities).any(axis=0)
     slope = (saturation_and_gradient(brine, solids, names, m)[1] * measured).sum(axis=0) / length

@@ -8,8 +8,8 @@ import pandas as pd
 
 from workbench.chemistry import scales
 from workbench.chemistry.constants import Array
+from workbench.chemistry.states import States
 from workbench.models.base import Bounds, Model, Values, observed
-from workbench.models.states import States
 
 DENSITY, APPARENT_VOLUME = "rho_kg_m3", "Vphi_cm3_mol"
 COMPRESSIBILITY, EXPANSIVITY = "compressibility_per_MPa", "expansivity_per_K"
@@ -74,7 +74,7 @@ class VolumetricModel(Model):
 
     def other_views(self, values: Values, states: States, quantity: str) -> dict[str, tuple[Array, Array]]:
         if quantity != DENSITY:
-            return {}
+            return super().other_views(values, states, quantity)
         measured = self.to_apparent_volume(states["measured"], states)
         return {APPARENT_VOLUME: (measured, self.value(values, states, APPARENT_VOLUME))}
 

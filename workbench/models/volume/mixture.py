@@ -19,13 +19,13 @@ from scipy.linalg.blas import dtrmm
 from workbench.chemistry import scales
 from workbench.chemistry.constants import T_REFERENCE, Array, triangular_factor
 from workbench.chemistry.solutes import solute
+from workbench.chemistry.states import States
 from workbench.errors import InputError
+from workbench.models.activity.excess import IonSystem, unsymmetrical_mixing
 from workbench.models.base import Model, Spread, Values, zero_parameters
-from workbench.models.mixture_parts import Part, PartConventions, views
-from workbench.models.pitzer_excess import IonSystem, unsymmetrical_mixing
-from workbench.models.states import States
-from workbench.models.volume_bases import Bases
-from workbench.models.volumetric import (
+from workbench.models.volume.bases import Bases
+from workbench.models.volume.parts import Part, PartConventions, views
+from workbench.models.volume.volumetric import (
     APPARENT_VOLUME,
     DENSITY,
     VolumetricModel,

@@ -7,27 +7,24 @@ from typing import Literal
 
 import lmfit
 import numpy as np
-import pandas as pd
 from scipy.special import xlogy
 
 from workbench.chemistry.constants import WATER_MOLAR_MASS, Array, R
 from workbench.chemistry.debye_huckel import osmotic_slope
 from workbench.chemistry.jet import Jet
 from workbench.chemistry.permittivity import Permittivity
+from workbench.chemistry.states import States
 from workbench.chemistry.water import thermal_properties
 from workbench.errors import InputError
-from workbench.models import holmes_terms
-from workbench.models.base import Bounds, Values, zero_parameters
-from workbench.models.states import States
-from workbench.models.volumetric import APPARENT_VOLUME, DENSITY, LinearVolumeModel
-from workbench.models.water_activity import (
+from workbench.measurements.water_activity import (
     VAPOUR_PRESSURE,
-    as_vapour_pressure,
-    osmotic_observations,
     water_bounds,
     water_errors,
     water_properties,
 )
+from workbench.models.base import Bounds, Values, zero_parameters
+from workbench.models.gibbs import terms as holmes_terms
+from workbench.models.volume.volumetric import APPARENT_VOLUME, DENSITY, LinearVolumeModel
 from workbench.schema import Schema
 
 INTERACTION = [f"{name}_{i}" for name in ("beta0", "beta1", "Cphi") for i in range(1, 18)]
@@ -173,15 +170,6 @@ class HolmesGibbs(LinearVolumeModel):
     @property
     def interval_quantities(self) -> tuple[str, ...]:
         return tuple(quantity for quantity in self.quantities if quantity != "Hdil_J_mol")
-
-    def observe(self, table: pd.DataFrame) -> list[pd.DataFrame]:
-        others = super().observe(table.drop(columns="osmotic", errors="ignore"))
-        return [osmotic_observations(table, 3 * table["m_mol_kg"].to_numpy()), *others]
-
-    def other_views(self, values: Values, states: States, quantity: str) -> dict[str, tuple[Array, Array]]:
-        if quantity == "osmotic" and VAPOUR_PRESSURE in states:
-            return as_vapour_pressure(states, self.value(values, states, quantity), 3 * states["m_mol_kg"])
-        return super().other_views(values, states, quantity)
 
     def cannot_give(self, measured: set[str], constant: list[str]) -> dict[str, str]:
         activities, heats = measured & {"osmotic", "ln_gamma"}, measured & {"Lphi_J_mol", "Hdil_J_mol"}

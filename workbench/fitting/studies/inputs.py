@@ -12,9 +12,15 @@ from workbench.errors import InputError, warn
 from workbench.exchange.loading import load_parameters
 from workbench.exchange.phreeqc_database import is_database, read_database
 from workbench.exchange.phreeqc_import import database_set
-from workbench.fitting.observations import choose_solutes, joined_table, observe, require_inputs, select_rows
-from workbench.fitting.references import with_reference_activities
-from workbench.fitting.study import Study
+from workbench.fitting.studies.observations import (
+    choose_solutes,
+    joined_table,
+    observe,
+    require_inputs,
+    select_rows,
+)
+from workbench.fitting.studies.references import with_reference_activities
+from workbench.fitting.studies.study import Study
 from workbench.models.base import Model
 from workbench.models.registry import model_class
 from workbench.sets.parameter_file import Parameter

@@ -6,14 +6,15 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from workbench.chemistry.constants import FREEZING, Array
+from workbench.chemistry.composition import molalities, molality_inputs
+from workbench.chemistry.constants import FREEZING, Array, Values
 from workbench.chemistry.scales import mass_fractions
 from workbench.chemistry.solids import ICE
+from workbench.chemistry.solutes import solute
+from workbench.chemistry.states import States
 from workbench.chemistry.water import T_LIMITS, saturation_pressure
+from workbench.equilibrium.saturation import SaltModel, saturate
 from workbench.errors import InputError
-from workbench.models.base import Values
-from workbench.models.pitzer_mixture import PitzerMixture
-from workbench.models.states import States
 
 NO_SOLUTION, FROZEN = -1, -2  # in place of a solid's index
 _FIRST_RAYS, _SUBDIVISIONS, _NARROWEST = 201, 17, 1e-10
@@ -27,7 +28,7 @@ class Boundary:
     Below the freezing point a liquid exists only between the ice line and that salt.
     """
 
-    def __init__(self, model: PitzerMixture, values: Values, p: float, path: Path) -> None:
+    def __init__(self, model: SaltModel, values: Values, p: float, path: Path) -> None:
         if len(model.solutes) > 2:
             raise InputError(
                 "an isotherm is drawn for one or two salts",
@@ -46,16 +47,16 @@ class Boundary:
         )
         m, solids = direction * np.nan, np.full(len(t), NO_SOLUTION)
         if self.salts:
-            m = direction * brine.saturate(self.salts, np.zeros_like(direction), direction)
+            m = direction * saturate(brine, self.salts, np.zeros_like(direction), direction)
             activities = brine.activities(np.nan_to_num(m))
             ratios = [brine.ln_saturation(mineral, activities) for mineral in self.salts]
             solids = np.where(np.isnan(m[0]), NO_SOLUTION, np.argmax(ratios, axis=0))
             if T.min() < FREEZING:
                 solids[(solids >= 0) & (T < FREEZING) & (brine.ln_saturation(ICE, activities) > 0)] = FROZEN
         if ice:
-            m = direction * brine.saturate([ICE], np.zeros_like(direction), direction)
+            m = direction * saturate(brine, [ICE], np.zeros_like(direction), direction)
             solids = np.where(np.isnan(m[0]) | (solids == FROZEN), FROZEN, 0)
-        states |= dict(zip(self.model.molality_inputs, m, strict=True))
+        states |= dict(zip(molality_inputs(self.model.solutes), m, strict=True))
         states["share"], states["a_w"] = y, np.exp(brine.activities(m).ln_water)
         return states, solids
 
@@ -70,8 +71,8 @@ class Boundary:
 
     def rows(self, t: Array, ice: bool = False) -> pd.DataFrame:
         (states, solids), model = self._rays(t, ice), self.model
-        m = np.where(solids < 0, np.nan, model.molalities(states))
-        w = mass_fractions(m, np.array([salt.molar_mass for salt in model.salts]))
+        m = np.where(solids < 0, np.nan, molalities(model.solutes, states))
+        w = mass_fractions(m, np.array([solute(name).molar_mass for name in model.solutes]))
         names = dict(enumerate(mineral.formula for mineral in ([ICE] if ice else self.salts)))
         return pd.DataFrame(
             {
@@ -81,7 +82,7 @@ class Boundary:
                 "solid": [names.get(i, "") for i in solids],
                 "T_K": states["T_K"],
                 "p_MPa": states["p_MPa"],
-                **dict(zip(model.molality_inputs, m, strict=True)),
+                **dict(zip(molality_inputs(model.solutes), m, strict=True)),
                 **{f"w_{name}": values for name, values in zip(model.solutes, w, strict=True)},
                 "share": states["share"],
                 "a_w": states["a_w"],
@@ -101,7 +102,7 @@ class Boundary:
         stretches, parts = self._stretches(points, ice=False) if self.salts else [], []
         if self.path(np.array([0.0, 1.0]))[0].min() < FREEZING:
             parts = [rows for rows in self._stretches(points, ice=True) if rows["kind"].iloc[0] == "branch"]
-            parts = [rows for rows in parts if self.model.molalities(rows).max() > _ALL_BUT_PURE]
+            parts = [rows for rows in parts if molalities(self.model.solutes, rows).max() > _ALL_BUT_PURE]
         for before, rows in zip([None, *stretches], stretches, strict=False):
             if before is not None and (point := self._meeting(before.iloc[[-1]], rows.iloc[[0]])) is not None:
                 parts.append(point)
@@ -118,12 +119,14 @@ class Boundary:
             return ends["branch"].assign(
                 kind="invariant", solid=f"{ICE.formula}+{ends['branch']['solid'].iloc[0]}"
             )
-        if np.allclose(self.model.molalities(last), self.model.molalities(first), rtol=1e-5, atol=1e-7):
+        if np.allclose(
+            molalities(self.model.solutes, last), molalities(self.model.solutes, first), rtol=1e-5, atol=1e-7
+        ):
             return last.assign(kind="invariant", solid=f"{last['solid'].iloc[0]}+{first['solid'].iloc[0]}")
         return None
 
 
-def isotherm(model: PitzerMixture, values: Values, T: float, p: float, points: int = 50) -> pd.DataFrame:
+def isotherm(model: SaltModel, values: Values, T: float, p: float, points: int = 50) -> pd.DataFrame:
     boundary = Boundary(model, values, p, lambda t: (np.full(len(t), T), t))
     if len(model.solutes) > 1:
         return boundary.table(points)
@@ -134,7 +137,7 @@ def isotherm(model: PitzerMixture, values: Values, T: float, p: float, points: i
 
 
 def solubility_curve(
-    model: PitzerMixture, values: Values, highest: float, p: float, points: int = 50
+    model: SaltModel, values: Values, highest: float, p: float, points: int = 50
 ) -> pd.DataFrame:
     """Of one salt, from its eutectic or from as cold as water is known, with its ice line and transitions."""
     low, high = T_LIMITS[0], max(highest, FREEZING + 1)

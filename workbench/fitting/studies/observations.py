@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from workbench.chemistry.solutes import solute, solute_list
+from workbench.chemistry.states import States
 from workbench.data.dataset import UNUSABLE, Dataset, add_flag, molality_columns
 from workbench.data.readers.screening import flag_tables_given_twice
 from workbench.errors import InputError, count, name_rows, suggest, warn
-from workbench.fitting.study import DataEntry, Rows, Study
+from workbench.fitting.studies.study import DataEntry, Rows, Study
 from workbench.models.base import Model
-from workbench.models.states import States
 from workbench.resources import is_bundled
 from workbench.sets.domain import inside
 

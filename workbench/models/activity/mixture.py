@@ -10,35 +10,33 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, PositiveFloat
 
+from workbench.chemistry.composition import ion_molality, molalities, molality_inputs
 from workbench.chemistry.constants import FREEZING, Array
 from workbench.chemistry.debye_huckel import slopes, usual_alphas
 from workbench.chemistry.ice import ln_water_activity_on_ice
 from workbench.chemistry.permittivity import Permittivity
 from workbench.chemistry.phreeqc_engine import engine_slope
-from workbench.chemistry.scales import molality_column
-from workbench.chemistry.solids import ICE, Solid, solid
+from workbench.chemistry.solids import ICE, solid
 from workbench.chemistry.solutes import find_solute, solute
+from workbench.chemistry.states import States
 from workbench.chemistry.water import liquid
+from workbench.equilibrium.distance import DISTANCE, foot_of
 from workbench.errors import InputError, suggest, warn
-from workbench.models import mixture_freedom
-from workbench.models.base import Bounds, Model, Spread, Values, zero_parameters
-from workbench.models.brine import Activities, Brine
-from workbench.models.distance import DISTANCE, Foot, nearest_saturated
-from workbench.models.mixture_measurements import (
-    SATURATION,
-    IsopiesticRatio,
-    MeanActivity,
-    Measurement,
-    Osmotic,
-    Saturation,
+from workbench.measurements.activities import ISOPIESTIC
+from workbench.measurements.kinds import measurement
+from workbench.measurements.solubility import SATURATION
+from workbench.measurements.water_activity import (
+    water_bounds,
+    water_errors,
+    water_properties,
 )
-from workbench.models.mixture_terms import TEMPERATURE_TERMS, scale_of, spread_of, usual_beta2
-from workbench.models.pitzer_excess import IonSystem, identifier, ln_K_name
-from workbench.models.states import States
-from workbench.models.water_activity import as_vapour_pressure, water_bounds, water_errors, water_properties
+from workbench.models.activity import freedom
+from workbench.models.activity.brine import Brine
+from workbench.models.activity.excess import IonSystem, identifier, ln_K_name
+from workbench.models.activity.terms import TEMPERATURE_TERMS, scale_of, spread_of, usual_beta2
+from workbench.models.base import Bounds, Model, Spread, Values, zero_parameters
 from workbench.schema import Schema
 
-SOLUBILITY = "solubility_mol_kg"
 SlopeTerms = Annotated[list[float], Field(min_length=1, max_length=6)]  # A0 to A5
 
 
@@ -73,18 +71,11 @@ class PitzerMixture(Model):
         self.system = IonSystem(self.salts)
         self.mixing_parameters = self.system.mixing_names
         single = len(solutes) == 1
-        self.molality_inputs = ["m_mol_kg"] if single else [molality_column(name) for name in solutes]
+        self.molality_inputs = molality_inputs(solutes)
         self.gamma_columns = ["ln_gamma"] if single else [f"ln_gamma_{name}" for name in solutes]
         self.inputs = ("T_K", "p_MPa", *self.molality_inputs)
-        kinds: list[Measurement] = [
-            Osmotic(),
-            *map(MeanActivity, self.gamma_columns, solutes),
-            IsopiesticRatio(),
-            Saturation(),
-        ]
-        self.measurements = {kind.quantity: kind for kind in kinds}
-        self.quantities = tuple(self.measurements)
-        self.solids: list[Solid] = [solid(name) for name in self.conventions.solids]
+        self.quantities = ("osmotic", *self.gamma_columns, ISOPIESTIC, SATURATION)
+        self.solids = [solid(name) for name in self.conventions.solids]
         if foreign := [
             mineral.formula for mineral in self.solids if not set(mineral.ions) <= set(self.system.ions)
         ]:
@@ -124,7 +115,7 @@ class PitzerMixture(Model):
             if identifier(name) in alphas or not find_solute(name):
                 alphas[identifier(name)] = pair
         chosen = conventions | {"solids": list(solids.values()), "alphas": alphas}
-        if np.ptp(table["T_K"]) > mixture_freedom.ISOTHERMAL_SPAN:
+        if np.ptp(table["T_K"]) > freedom.ISOTHERMAL_SPAN:
             chosen["temperature_terms"] = conventions.get("temperature_terms") or ["A1", "A2", "A3"]
             if isinstance(conventions.get("A_phi"), float | int):
                 warn(
@@ -158,7 +149,7 @@ class PitzerMixture(Model):
         return {own + suffix: name + suffix for own, name in names.items() for suffix in suffixes}
 
     def held_for_rows(self, observations: pd.DataFrame, supplied: set[str]) -> dict[str, str]:
-        held = mixture_freedom.held_coefficients(self, observations, supplied)
+        held = freedom.held_coefficients(self, self.system, observations, supplied)
         return held | {
             name + s: held[name] for name in self.base_names if name in held for s in self._suffixes
         }
@@ -234,48 +225,26 @@ class PitzerMixture(Model):
         A_phi = states.once(("A_phi", str(self.conventions.A_phi)), lambda: self.A_phi(T, p))
         return Brine(self.system, coefficients, self.conventions.alphas, A_phi, self.conventions.etheta)
 
-    def molalities(self, states: States | pd.DataFrame) -> Array:
-        return np.array([states[name] for name in self.molality_inputs])
-
-    def ion_molality(self, states: States | pd.DataFrame) -> Array:
-        return self.system.stoichiometry.sum(axis=1) @ self.molalities(states)
-
-    def mean_ln_gamma(self, activities: Activities) -> dict[str, Array]:
-        nu = self.system.stoichiometry
-        return dict(
-            zip(self.gamma_columns, nu / nu.sum(axis=1, keepdims=True) @ activities.ln_gamma, strict=True)
-        )
-
     def _linear_properties(self, brine: Brine, states: States) -> dict[str, Array]:
-        activities = brine.activities(self.molalities(states))
+        activities = brine.activities(molalities(self.solutes, states))
         ratios = {
             f"{SATURATION}_{mineral.formula}": brine.ln_saturation(mineral, activities)
             for mineral in self.solids
         }
-        return {"osmotic": activities.osmotic, **self.mean_ln_gamma(activities), **ratios}
+        ln_gamma = dict(zip(self.gamma_columns, brine.mean_ln_gamma(activities), strict=True))
+        return {"osmotic": activities.osmotic, **ln_gamma, **ratios}
 
     def evaluate(self, values: Values, states: States) -> dict[str, Array]:
         out = self._linear_properties(self.brine(values, states), states)
-        water = water_properties(states, out["osmotic"], self.ion_molality(states))
+        water = water_properties(states, out["osmotic"], ion_molality(self.solutes, states))
         for name in (f"{SATURATION}_{mineral.formula}" for mineral in self.solids):
             out[name] = np.where(out[name] < -600, -np.inf, out[name])  # an ion is absent
         return {"osmotic": out["osmotic"], "a_w": water["a_w"]} | out | water
 
-    def foot(self, values: Values, states: States) -> Foot:
-        last: dict[object, Foot] = states.once(
-            "foot", dict
-        )  # a solver asks for the value, and then for its derivatives
-        key = self, tuple(self.vector(values))
-        if key not in last:
-            last.clear()
-            brine, m = self.brine(values, states), self.molalities(states)
-            last[key] = nearest_saturated(brine, self.solids, states["solid"], m)
-        return last[key]
-
     def value(self, values: Values, states: States, quantity: str) -> Array:
         if quantity == DISTANCE:  # measured as zero, so the residual is the distance itself
-            return -self.foot(values, states).distance
-        return self.measurements[quantity].value(self, self.brine(values, states), states)
+            return -foot_of(self, values, states).distance
+        return measurement(quantity).of_solution(self, self.brine(values, states), states)
 
     def _with_only(self, name: str = "") -> Brine:
         return Brine(self.system, {name: 1.0}, self.conventions.alphas, None, False)
@@ -286,12 +255,12 @@ class PitzerMixture(Model):
 
     def jacobian(self, values: Values, states: States, quantity: str) -> Array:
         if quantity == DISTANCE:
-            foot = self.foot(values, states)
+            foot = foot_of(self, values, states)
             there = States(states | dict(zip(self.molality_inputs, foot.molalities, strict=True)))
             return -foot.per_ln_saturation[:, None] * self.jacobian(values, there, SATURATION)
-        kind = self.measurements[quantity]
-        ideal = kind.value(self, self._with_only(), states)
-        changes = [kind.value(self, self._with_only(name), states) - ideal for name in self.base_names]
+        kind = measurement(quantity)
+        ideal = kind.of_solution(self, self._with_only(), states)
+        changes = [kind.of_solution(self, self._with_only(name), states) - ideal for name in self.base_names]
         return self._with_temperature(changes, states["T_K"])
 
     def variances(
@@ -303,7 +272,9 @@ class PitzerMixture(Model):
         for name, level in ideal.items():
             moves = self._with_temperature([own[name] - level for own in changed], states["T_K"]) @ root
             variances[name] = np.einsum("ij,ij->i", moves, moves)
-        water = water_errors(states, np.sqrt(variances["osmotic"]), self.ion_molality(states), predicted)
+        water = water_errors(
+            states, np.sqrt(variances["osmotic"]), ion_molality(self.solutes, states), predicted
+        )
         return variances | {name: error**2 for name, error in water.items()}
 
     def derived_misfit(
@@ -314,7 +285,7 @@ class PitzerMixture(Model):
         predicted: dict[str, Array],
     ) -> dict[str, Array]:
         mean = np.mean([sizes[name] for name in self.gamma_columns], axis=0)
-        water = water_errors(states, sizes["osmotic"], self.ion_molality(states), predicted)
+        water = water_errors(states, sizes["osmotic"], ion_molality(self.solutes, states), predicted)
         ratios = {
             f"{SATURATION}_{s.formula}": np.hypot(
                 sum(s.ions.values()) * mean, s.waters * water["a_w"] / predicted["a_w"]
@@ -323,56 +294,12 @@ class PitzerMixture(Model):
         }
         return water | ratios
 
-    def observe(self, table: pd.DataFrame) -> list[pd.DataFrame]:
-        return [kind.observe(self, table) for kind in self.measurements.values()]
-
     @property
     def interval_quantities(self) -> tuple[str, ...]:
         return ("osmotic", *self.gamma_columns)
 
     def derived_bounds(self, bounds: Bounds, states: States) -> Bounds:
-        return water_bounds(states, bounds["osmotic"], self.ion_molality(states))
-
-    def solubility(self, values: Values, states: States, mineral: Solid) -> Array:
-        """The amount of the solid that saturates a solution of the other salts, at their molalities."""
-        share = self._share(mineral)[:, None]
-        start = self.molalities(states)
-        start = start - share * np.min(start[share[:, 0] > 0] / share[share[:, 0] > 0], axis=0)
-        return self.brine(values, states).saturate([mineral], start, np.broadcast_to(share, start.shape))
-
-    def analytical_scale(self, states: States | pd.DataFrame) -> Array:
-        """The share of the total molality to which each row's solid is analysed.
-
-        It is 1 but for a solid with an ion that is scarce in every row, as the calcium of gypsum is.
-        """
-        m = self.molalities(states)
-        ions, scale = self.system.stoichiometry.T @ np.nan_to_num(m), np.ones(m.shape[1])
-        for mineral in self.solids:
-            if (own := np.asarray(states["solid"] == mineral.formula)).any() and mineral != ICE:
-                scarcest = ions[self.system.ions_of_solid(mineral) > 0].max(axis=1).min()
-                scale[own] = np.minimum(1, 2 * scarcest / np.maximum(m[:, own].sum(axis=0), 1e-300))
-        return scale
-
-    def _share(self, mineral: Solid) -> Array:
-        return np.array([dict(mineral.salts).get(salt, 0.0) for salt in self.salts])
-
-    def other_views(self, values: Values, states: States, quantity: str) -> dict[str, tuple[Array, Array]]:
-        if quantity == "osmotic":
-            return as_vapour_pressure(states, self.value(values, states, quantity), self.ion_molality(states))
-        if quantity != SATURATION:
-            return {}
-        measured, model = states.full(np.nan), states.full(np.nan)
-        for mineral in self.solids:
-            rows, share = states["solid"] == mineral.formula, self._share(mineral)
-            if rows.any() and all(salt in self.salts for salt, _ in mineral.salts):
-                measured[rows] = np.min(
-                    self.molalities(states)[share > 0][:, rows] / share[share > 0, None], axis=0
-                )
-                model[rows] = self.solubility(values, states.take(rows), mineral)
-        return {
-            SOLUBILITY: (measured, model),
-            DISTANCE: (states["measured"], self.value(values, states, DISTANCE)),
-        }
+        return water_bounds(states, bounds["osmotic"], ion_molality(self.solutes, states))
 
 
 def _is_constant(values: Array) -> bool:

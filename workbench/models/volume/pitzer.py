@@ -12,10 +12,10 @@ from workbench.chemistry.constants import Array
 from workbench.chemistry.debye_huckel import B, g, usual_alphas
 from workbench.chemistry.permittivity import Permittivity
 from workbench.chemistry.solutes import solute
+from workbench.chemistry.states import States
 from workbench.models.base import Values, zero_parameters
-from workbench.models.states import States
-from workbench.models.volume_bases import Bases, bases, basis_slopes
-from workbench.models.volumetric import (
+from workbench.models.volume.bases import Bases, bases, basis_slopes
+from workbench.models.volume.volumetric import (
     APPARENT_VOLUME,
     COMPRESSIBILITY,
     DENSITY,

@@ -9,9 +9,9 @@ from pydantic import Field
 from scipy.interpolate import PchipInterpolator
 
 from workbench.chemistry.constants import Array
+from workbench.chemistry.states import States
 from workbench.models.base import Values, zero_parameters
-from workbench.models.states import States
-from workbench.models.volumetric import APPARENT_VOLUME, DENSITY, VolumetricModel, stack_terms
+from workbench.models.volume.volumetric import APPARENT_VOLUME, DENSITY, VolumetricModel, stack_terms
 from workbench.schema import Schema
 
 _T_POWERS = {"a": (1, 2), "b": (0, 1), "c": (0, 1)}

@@ -12,7 +12,7 @@ import numpy as np
 
 from workbench.chemistry.constants import Array
 from workbench.errors import InputError, suggest
-from workbench.fitting.study import Constraint, Study
+from workbench.fitting.studies.study import Constraint, Study
 from workbench.models.base import Model
 from workbench.sets.parameter_file import NOT_GIVEN, Parameter
 

@@ -8,7 +8,7 @@ import pandas as pd
 from workbench.chemistry import vapour
 from workbench.chemistry.constants import WATER_MOLALITY, Array
 from workbench.chemistry.ice import ln_water_activity_on_ice
-from workbench.models.states import States
+from workbench.chemistry.states import States
 from workbench.resources import table as constants
 
 VAPOUR_PRESSURE = "psat_MPa"

@@ -6,8 +6,8 @@ import numpy as np
 
 from workbench.chemistry.constants import T_REFERENCE, Array, R
 from workbench.chemistry.debye_huckel import slopes
+from workbench.chemistry.states import States
 from workbench.chemistry.water import liquid_at_density
-from workbench.models.states import States
 
 _T_STEP, _RHO_STEP = 1e-4, 1e-4  # K and kg/m³; forward differences then err by a few parts in 10⁶
 

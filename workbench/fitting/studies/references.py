@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from workbench.chemistry.states import States
 from workbench.errors import InputError, count
 from workbench.exchange.loading import load_parameters
-from workbench.models.states import States
-from workbench.models.water_activity import REFERENCE_ACTIVITY, VAPOUR_PRESSURE
+from workbench.measurements.water_activity import REFERENCE_ACTIVITY, VAPOUR_PRESSURE
 
 _SOURCE = "pitzer.dat"
 

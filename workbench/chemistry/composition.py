@@ -1,0 +1,24 @@
+"""The molalities of some salts, as the columns of a table or of states."""
+
+import numpy as np
+import pandas as pd
+
+from workbench.chemistry.constants import Array
+from workbench.chemistry.scales import molality_column
+from workbench.chemistry.solutes import solute
+from workbench.chemistry.states import States
+
+
+def molality_inputs(solutes: list[str]) -> list[str]:
+    """Return the column of each salt. A salt that is alone needs no name."""
+    return ["m_mol_kg"] if len(solutes) == 1 else [molality_column(name) for name in solutes]
+
+
+def molalities(solutes: list[str], states: States | pd.DataFrame) -> Array:
+    """Return a row for each salt, and a column for each state."""
+    return np.array([states[name] for name in molality_inputs(solutes)])
+
+
+def ion_molality(solutes: list[str], states: States | pd.DataFrame) -> Array:
+    """Return the sum of the molalities of all the ions."""
+    return np.array([float(solute(name).nu) for name in solutes]) @ molalities(solutes, states)

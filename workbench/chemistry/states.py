@@ -1,0 +1,56 @@
+"""Columns of equal length that describe states."""
+
+from collections.abc import Callable, Hashable
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from workbench.chemistry.constants import Array
+from workbench.chemistry.water import Liquid, liquid
+
+Result = TypeVar("Result")
+
+
+class States(dict[str, Array]):
+    """Column name → array. Water's properties are worked out once, when first asked for.
+
+    Example:
+        >>> states = States(T_K=np.array([298.15]), p_MPa=np.array([0.1]))
+        >>> states.size, states.water.rho.round(2).tolist()
+        (1, [997.05])
+    """
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame) -> "States":
+        """From a table's columns."""
+        return cls({name: frame[name].to_numpy() for name in frame})
+
+    @property
+    def size(self) -> int:
+        """The number of states."""
+        return len(next(iter(self.values())))
+
+    @cached_property
+    def water(self) -> Liquid:
+        """Pure water at `T_K` and `p_MPa`."""
+        return liquid(self["T_K"], self["p_MPa"])
+
+    def once(self, key: Hashable, compute: Callable[[], Result]) -> Result:
+        """What `compute` gave the first time that it was asked for under this key."""
+        kept = self.__dict__.setdefault("_kept", {})
+        if key not in kept:
+            kept[key] = compute()
+        return kept[key]
+
+    def take(self, rows: Array | slice) -> "States":
+        """Some of the states."""
+        taken = States({name: values[rows] for name, values in self.items()})
+        if "water" in self.__dict__:
+            taken.water = Liquid(*(values[rows] for values in self.water))
+        return taken
+
+    def full(self, value: float) -> Array:
+        """A column with one value."""
+        return np.full(self.size, value)

@@ -1,0 +1,1 @@
+"""Solids with solutions: saturation, distances from it, stable boundaries and tie lines."""

@@ -1,0 +1,1 @@
+"""A study: its inputs, observations, constraints and choice of model."""

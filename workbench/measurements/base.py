@@ -1,0 +1,45 @@
+"""What every kind of measurement can do. As it stands, it serves a column that we do not know."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from workbench.chemistry.constants import Array, Values
+from workbench.chemistry.states import States
+from workbench.equilibrium.saturation import Solution
+from workbench.measurements.errors import ErrorTerms
+
+Views = dict[str, tuple[Array, Array]]  # column → (measured, model)
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """One quantity as it is measured. `model` is any `Model` that predicts it."""
+
+    quantity: str
+
+    def observe(self, model: Any, table: pd.DataFrame) -> pd.DataFrame:
+        """Return the rows that hold it, with `quantity`, `measured` and `u`."""
+        return observed(table, self.quantity) if self.quantity in table else table.iloc[:0]
+
+    def of_solution(self, model: Any, brine: Solution, states: States) -> Array:
+        """Return its value from a solution's activities, in whose coefficients it must be linear."""
+        raise NotImplementedError(f"activities do not give {self.quantity}")
+
+    def views(self, model: Any, values: Values, states: States) -> Views:
+        """Return the observations in any other form that users think in."""
+        return {}
+
+    def errors(self, states: States, level: Array) -> ErrorTerms:
+        """Return the ways in which it goes wrong. `level` is the measured or predicted value."""
+        one = states.full(1.0)
+        return ErrorTerms(one, one * 0.02 * np.sqrt(np.nanmean(level**2)), {"offset": one}, sized=False)
+
+
+def observed(table: pd.DataFrame, quantity: str, column: str | None = None) -> pd.DataFrame:
+    """The rows that have a value in the column, as observations of the quantity."""
+    column = column or quantity
+    rows = table[table[column].notna()]
+    return rows.assign(quantity=quantity, measured=rows[column], u=rows.get(f"u_{column}", np.nan))

@@ -1,0 +1,68 @@
+"""How a measurement goes wrong, and the shapes that the errors of several kinds share."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from workbench.chemistry.constants import T_REFERENCE, Array
+from workbench.chemistry.scales import salt_of_column
+from workbench.chemistry.states import States
+
+
+@dataclass(frozen=True)
+class ErrorTerms:
+    """Standard deviations at each state, in the quantity's unit."""
+
+    scatter: Array
+    prior: Array  # how far an existing parameter set is trusted
+    shared: dict[str, Array] = field(default_factory=dict)  # one draw per laboratory
+    grouped: dict[str, tuple[Array, Array]] = field(default_factory=dict)  # (size, label): one draw per label
+    sized: bool = True  # False: only the shapes are known, and the data set the size
+    lost_over: dict[str, float] = field(default_factory=dict)  # the step past all data that costs one `prior`
+    scale_percent: float = 0.0  # what the shared term "scale" is in per cent, if it is a share of something
+
+    @property
+    def systematic(self) -> dict[str, Array]:
+        return self.shared | {name: size for name, (size, _) in self.grouped.items()}
+
+    @property
+    def total(self) -> Array:
+        return np.sqrt(self.scatter**2 + sum(size**2 for size in self.systematic.values()))
+
+    @property
+    def misfit(self) -> Array:
+        """The shape of what an equation cannot follow."""
+        return self.prior if self.sized else self.scatter
+
+
+def molalities_in(states: States) -> list[Array]:
+    return [values for name, values in states.items() if name == "m_mol_kg" or salt_of_column(name)]
+
+
+def total_molality(states: States) -> Array:
+    first, *others = molalities_in(states)
+    return sum(others, first)
+
+
+def salt_shares(states: States) -> dict[str, Array]:
+    """Of each salt in a mixture, which comes from a stock with an error of its own."""
+    total = np.maximum(total_molality(states), 1e-300)
+    return {salt: values / total for name, values in states.items() if (salt := salt_of_column(name))}
+
+
+def warmth(states: States) -> Array:
+    return (states["T_K"] - T_REFERENCE) / 100
+
+
+def worse_when_hot(states: States) -> Array:
+    """Every technique gets worse with temperature."""
+    return 1 + (warmth(states) / 1.5) ** 2
+
+
+def isotherm_of(states: States) -> Array:
+    return np.round(states["T_K"] / 5 - 0.13)  # edges fall between the usual set points
+
+
+def technique(states: States) -> Array:
+    """How much less or more exact than usual the way is in which each row was measured."""
+    return np.nan_to_num(states.get("error_scale", states.full(1.0)), nan=1.0)

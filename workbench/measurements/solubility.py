@@ -1,0 +1,107 @@
+"""Solutions that are saturated with a solid."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from workbench.chemistry.composition import molalities
+from workbench.chemistry.constants import Array, Values
+from workbench.chemistry.solids import ICE, Solid, solid
+from workbench.chemistry.solutes import solute
+from workbench.chemistry.states import States
+from workbench.equilibrium.distance import DISTANCE
+from workbench.equilibrium.saturation import SaltModel, Solution, ln_saturation_of, salts_in, solubility
+from workbench.errors import InputError
+from workbench.measurements.base import Measurement, Views
+from workbench.measurements.errors import ErrorTerms, isotherm_of, technique, total_molality
+from workbench.resources import table
+
+SATURATION, SOLUBILITY = "ln_saturation", "solubility_mol_kg"
+
+
+def _ions_of(mineral: Solid, solutes: list[str], states: States | pd.DataFrame) -> Array:
+    """Return the molality in each solution of each ion of the solid, a row per ion."""
+    salts = [Solid(((solute(name), 1.0),), 0.0).ions for name in solutes]
+    counts = np.array([[salt.get(ion, 0.0) for salt in salts] for ion in mineral.ions])
+    return counts @ np.nan_to_num(molalities(solutes, states))
+
+
+def analytical_scale(model: SaltModel, states: States | pd.DataFrame) -> Array:
+    """Return the share of the total molality to which each row's solid is analysed.
+
+    It is 1 but for a solid with an ion that is scarce in every row, as the calcium of gypsum is.
+    """
+    total = molalities(model.solutes, states).sum(axis=0)
+    scale = np.ones(len(total))
+    for mineral in model.solids:
+        if (own := np.asarray(states["solid"] == mineral.formula)).any() and mineral != ICE:
+            scarcest = _ions_of(mineral, model.solutes, states).max(axis=1).min()
+            scale[own] = np.minimum(1, 2 * scarcest / np.maximum(total[own], 1e-300))
+    return scale
+
+
+class Saturation(Measurement):
+    """ln(ion activity product / K), measured as zero. An invariant point gives one for each of its solids."""
+
+    def observe(self, model: Any, table: pd.DataFrame) -> pd.DataFrame:
+        if "solid" not in table:
+            return table.iloc[:0]
+        rows = table.assign(solid=table["solid"].fillna("").str.split("+")).explode("solid")
+        rows = rows[~rows["solid"].isin(["", ICE.formula])]
+        spellings = {mineral.composition: mineral.formula for mineral in model.solids}
+        names = {text: spellings.get(solid(text).composition, text) for text in rows["solid"].unique()}
+        rows = rows.assign(solid=rows["solid"].map(names), quantity=self.quantity, measured=0.0, u=np.nan)
+        for mineral in (mineral for mineral in model.solids if mineral != ICE):
+            own = ((rows["solid"] == mineral.formula) & (rows["flag"] == "")).to_numpy()
+            known = np.isfinite(molalities(model.solutes, rows)).all(axis=0)
+            if (lacking := own & known & (_ions_of(mineral, model.solutes, rows) == 0).any(axis=0)).any():
+                raise InputError(
+                    f"the solid is {mineral.formula}, but the solution holds none of it",
+                    "Mend the row.",
+                    file=rows["source"][lacking].iloc[0],
+                    rows=rows["row"][lacking],
+                    column="solid",
+                )
+        return rows.assign(error_scale=analytical_scale(model, rows))
+
+    def of_solution(self, model: Any, brine: Solution, states: States) -> Array:
+        return ln_saturation_of(brine, model.solids, states["solid"], molalities(model.solutes, states))
+
+    def views(self, model: Any, values: Values, states: States) -> Views:
+        measured, predicted = states.full(np.nan), states.full(np.nan)
+        for mineral in model.solids:
+            rows, share = states["solid"] == mineral.formula, salts_in(mineral, model.solutes)
+            if rows.any() and np.count_nonzero(share) == len(mineral.salts):
+                m = molalities(model.solutes, states)[share > 0][:, rows]
+                measured[rows] = np.min(m / share[share > 0, None], axis=0)
+                predicted[rows] = solubility(model, values, states.take(rows), mineral)
+        return {
+            SOLUBILITY: (measured, predicted),
+            DISTANCE: (states["measured"], model.value(values, states, DISTANCE)),
+        }
+
+    def errors(self, states: States, level: Array) -> ErrorTerms:
+        usual = table("usual_errors")["saturation"]
+        size = states.full(usual["scatter"])
+        return ErrorTerms(
+            scatter=size,
+            prior=usual["trust"] * (1 + (total_molality(states) / 3) ** 2),
+            shared={"offset": size},
+            lost_over=table("usual_errors")["activity"]["lost_over"],
+        )
+
+
+class Distance(Measurement):
+    """The form in which a solubility is fitted: how far it is from its solid's curve, measured as zero."""
+
+    def errors(self, states: States, level: Array) -> ErrorTerms:
+        usual, scale = table("usual_errors")["distance"], technique(states)
+        solid = np.unique(states["solid"].astype(str), return_inverse=True)[1] if "solid" in states else 0
+        return ErrorTerms(
+            scatter=usual["scatter"] * scale,
+            prior=usual["trust"] * scale,
+            shared={"offset": usual["offset"] * scale},
+            grouped={"isotherm": (usual["isotherm"] * scale, isotherm_of(states) + 1000 * solid)},
+            lost_over={"T_K": 1.0, "p_MPa": 10.0},
+        )

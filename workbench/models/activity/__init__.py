@@ -1,0 +1,1 @@
+"""Pitzer's equations for activities."""

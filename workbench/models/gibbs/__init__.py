@@ -1,0 +1,1 @@
+"""Gibbs functions, from which every property is a derivative."""

@@ -1,0 +1,1 @@
+"""Equations for volumes and densities."""
