@@ -15,10 +15,9 @@ import workbench
 from workbench.chemistry import water
 from workbench.chemistry.debye_huckel import slopes
 from workbench.chemistry.solutes import solute
-from workbench.fitting.laboratories import split_into_laboratories
-from workbench.fitting.objective import Objective, PriorRows
+from workbench.fitting.error_model import split_into_laboratories
 from workbench.fitting.problem import Problem
-from workbench.fitting.solvers import solve
+from workbench.fitting.solvers import Objective, PriorRows, solve
 from workbench.models.volume.pitzer import PitzerVolume
 from workbench.threads import one_thread
 
@@ -252,7 +251,7 @@ def solve_ours(seed: int) -> Work:
     def work() -> np.ndarray:
         problem, parameters = Problem(model, observations), model.parameters()
         errors = problem.error_terms(problem.measured)
-        weights = split_into_laboratories(problem, errors, dict.fromkeys(errors, 1.0), systematic=False)
+        weights = split_into_laboratories(problem, errors, systematic=False)
         no_prior = PriorRows(np.empty((0, len(parameters))), np.zeros(len(parameters)))
         with one_thread():  # as `fit` runs
             solve(Objective(problem, weights, no_prior), parameters)[0].root  # noqa: B018

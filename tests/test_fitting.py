@@ -87,7 +87,7 @@ def test_profile_of_a_linear_model_is_the_t_interval():
 
 def test_profile_follows_the_narrow_valley_of_safarovs_equation(monkeypatch):
     monkeypatch.setattr(profile, "track", lambda names, _: names[2::12])  # three of the 36, for speed
-    result = workbench.fit("cacl2-eos", profile=True)
+    result = workbench.fit("cacl2-eos", profile=True, errors="stated")
     table = result.parameters.table.merge(result.intervals)
     assert len(table) == 3
     for side in ("profile_low", "profile_high"):
@@ -193,9 +193,8 @@ def test_a_prior_holds_where_the_data_say_nothing():
 def test_a_new_salt_gets_the_terms_and_range_that_its_data_support():
     everything = workbench.read_dataset("alghafri2012_volume", "NaCl").table
     result = workbench.fit(model="pitzer-volume", data=everything.query("p_MPa == 9.9"))
-    values = result.parameters.values
-    assert 5 < sum(map(bool, values.values())) < 16
-    assert not any(values[name] for name in ("v5", "v8", "b1_6"))
+    assert 5 < len(result.parameters.covariance) < 20
+    assert {"v5", "v8", "b1_6"} <= set(result.parameters.dropped_terms)
     assert result.predict(T_K=350, p_MPa=[9.9, 30, 9.9], m_mol_kg=[3, 3, 0.1])["in_range"].tolist() == [
         True,
         False,

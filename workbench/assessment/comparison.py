@@ -118,10 +118,12 @@ def _of_the_others(fitted: Fitted) -> Callable[[str], Reference]:
 def _far_from_the_consensus(fitted: Fitted) -> Array:
     """The rows of laboratories that a majority overrules. Nobody else is to be judged by them."""
     regression, far = fitted.regression, np.zeros(fitted.problem.n, dtype=bool)
-    residual, laboratories = fitted.problem.residual(regression.values), regression.learnt.laboratories
+    residual, laboratories = fitted.problem.residual(regression.values), regression.truth.laboratories
     usual = np.empty(len(far))
     for name, (rows, _) in fitted.problem.blocks.items():
-        usual[rows] = regression.errors[name].total if regression.errors[name].sized else np.inf
+        usual[rows] = (
+            regression.prepared.errors[name].total if regression.prepared.errors[name].sized else np.inf
+        )
     overruled = [lab for lab in laboratories if np.median(np.abs(residual / usual)[lab.rows]) > DISCORDANT_AT]
     for lab in overruled if 2 * len(overruled) < len(laboratories) else ():
         far[lab.rows] = True

@@ -19,7 +19,7 @@ def corrections(fitted: Fitted, old: ParameterSet) -> pd.DataFrame:
             new = problem.model.value(regression.values, states, name)
             change = new - old.model.value(old.values, states, name)
             u = regression.uncertainty.standard(states, name, new)
-            clear = np.abs(change) > np.maximum(_CLEAR * u, 2 * regression.errors[name].scatter)
+            clear = np.abs(change) > np.maximum(_CLEAR * u, 2 * regression.prepared.errors[name].scatter)
             table = problem.observations.iloc[rows][["quantity", "source", *problem.model.inputs]]
             frames.append(table.assign(change=change, u=u)[clear & old.domain.in_range(states)])
     return pd.concat(frames) if frames else pd.DataFrame(columns=["quantity", "source", "change", "u"])
@@ -28,13 +28,13 @@ def corrections(fitted: Fitted, old: ParameterSet) -> pd.DataFrame:
 def prior_strain(fitted: Fitted) -> float:
     """A conflict either moves the fit from the prior, in units of its trust, or is put down to the data."""
     problem, regression = fitted.problem, fitted.regression
-    centre = dict(zip(problem.model.names, regression.truth.expectation.centre, strict=True))
+    centre = dict(zip(problem.model.names, regression.prepared.expectation.centre, strict=True))
     residual, strains = problem.residual(regression.values), [0.0]
     move = residual - problem.residual(centre)
     for name, (rows, _) in problem.blocks.items():
-        errors = regression.errors[name]
+        errors = regression.prepared.errors[name]
         strains.append(
-            float(np.sqrt(np.mean((move[rows] / errors.prior) ** 2))) / fitted.priors.inputs.study.prior_width
+            float(np.sqrt(np.mean((move[rows] / errors.prior) ** 2))) / regression.prepared.study.prior_width
         )
         if errors.sized:
             strains.append(float(np.median(np.abs(residual[rows]) / errors.total)))
@@ -46,7 +46,7 @@ def one_sided_departures(fitted: Fitted) -> list[str]:
     regression, lines = fitted.regression, []
     residual = fitted.problem.residual(regression.values)
     for name in fitted.problem.blocks:
-        own = [lab for lab in regression.learnt.laboratories if lab.quantity == name]
+        own = [lab for lab in regression.truth.laboratories if lab.quantity == name]
         bias = np.array([residual[lab.rows].mean() for lab in own])
         noise = np.array([np.median(lab.scatter) + residual[lab.rows].std() / 2 for lab in own])
         for side, word in ((1, "above"), (-1, "below")):

@@ -9,7 +9,11 @@ from scipy.special import ndtri
 from workbench.chemistry.constants import Array
 from workbench.chemistry.states import States
 from workbench.fitting.estimation import Fitted
-from workbench.fitting.regression import ROBUST_WEIGHTS, Regression, regress
+from workbench.fitting.estimator.laboratories import Whitener
+from workbench.fitting.estimator.least_squares import decompose
+from workbench.fitting.regression import Regression, regress
+from workbench.fitting.robust import ROBUST_WEIGHTS, scatter_scores, screening_scores
+from workbench.fitting.solvers import Objective
 from workbench.sets.domain import Domain, bounding_box, describe, is_concentration
 from workbench.sets.parameter_set import ParameterSet
 
@@ -25,31 +29,39 @@ def outlier_limit(n: int) -> float:
 
 def _without_outliers(fitted: Fitted) -> Regression:
     """A fit that they cannot pull, against which to judge them."""
-    problem, priors, counted = fitted.problem, fitted.priors, fitted.counted
-    if (
-        priors.inputs.study.loss != "linear"
-        or fitted.regression.truth.as_stated
-        or problem.n > _MOST_SCREENED
-    ):
+    prepared = fitted.regression.prepared
+    if prepared.study.loss != "linear" or prepared.as_stated or prepared.problem.n > _MOST_SCREENED:
         return fitted.regression
-    scores = regress(problem, priors, counted, only_screen=True).scatter_scores()
-    suspect = np.abs(scores) > outlier_limit(problem.n)
+    scores = screening_scores(prepared)
+    suspect = np.abs(scores) > outlier_limit(prepared.problem.n)
     if not suspect.any():
         return fitted.regression
-    return regress(problem, priors, counted, np.where(suspect, ROBUST_WEIGHTS["cauchy"](scores), 1.0))
+    return regress(prepared, np.where(suspect, ROBUST_WEIGHTS["cauchy"](scores), 1.0))
+
+
+def generalised_objective(regression: Regression) -> Objective:
+    """Return generalised least squares at the sizes learnt, were the reported set the truth."""
+    problem, truth = regression.prepared.problem, regression.truth
+    known = problem.residual(regression.values) - truth.departure
+    return Objective(problem, truth.laboratories, regression.objective.prior, known)
 
 
 def influence(fitted: Fitted) -> tuple[pd.DataFrame, float]:
     """Outliers and influential rows, and the number of parameters that the data, not the prior, determine."""
     regression, problem = fitted.regression, fitted.problem
-    objective, robust = regression.objective, _without_outliers(fitted)
-    X = objective.linearised(regression.parameters)[: problem.n]
-    leverage = np.minimum(np.sum((X[:, :-1] @ regression.decomposition.root) ** 2, axis=1), 1 - 1e-9)
+    objective, robust = generalised_objective(regression), _without_outliers(fitted)
+    X = objective.linearised(regression.parameters)
+    X, root = X[: problem.n], decompose(X).root
+    leverage = np.minimum(np.sum((X[:, :-1] @ root) ** 2, axis=1), 1 - 1e-9)
     shift = X[:, -1] ** 2 * leverage / (1 - leverage) ** 2  # Cook's distance × rank
-    scores = robust.scatter_scores()
+    scores = scatter_scores(robust)
     # A point that leaves its source towards the model is no outlier.
-    away = np.sign(scores) * problem.residual(robust.values) * robust.objective.whitener.factor
-    outlier = (np.abs(scores) > outlier_limit(problem.n)) & (away > 2 * np.sqrt(robust.robust_weights))
+    away = (
+        np.sign(scores)
+        * problem.residual(robust.values)
+        * Whitener(problem.n, robust.truth.laboratories).factor
+    )
+    outlier = (np.abs(scores) > outlier_limit(problem.n)) & (away > 2 * np.sqrt(robust.truth.robust_weights))
     table = pd.DataFrame({"score": scores, "leverage": leverage, "outlier": outlier})
     return table.assign(influential=(shift > 4) | (leverage > 0.9)), float(leverage.sum())
 

@@ -6,9 +6,11 @@ import lmfit
 import numpy as np
 import pandas as pd
 
+from workbench.assessment.diagnosis import generalised_objective
 from workbench.errors import InputError
 from workbench.fitting.regression import Regression
-from workbench.fitting.solvers import solve_with_lmfit
+from workbench.fitting.solvers import solve, solve_with_lmfit
+from workbench.fitting.studies.constraints import tie_matrix
 from workbench.progress import track
 
 _LEVEL = 0.95
@@ -20,28 +22,36 @@ class _NotConverged(Exception):
     """A refit stopped short, which would pass for the edge of the interval."""
 
 
+def _is_plain(full: Regression) -> bool:
+    """Whether the set follows the rows as they were measured."""
+    return not np.any(full.objective.known)
+
+
 class _Profile(lmfit.confidence.ConfidenceInterval):
     """lmfit's search for the limits, with refits that follow a narrow valley."""
 
     def __init__(self, full: Regression) -> None:
-        self.full, self.refits = full, 0
-        root, parameters = full.covariance_root, deepcopy(full.parameters)
+        self.full, self.refits, parameters = full, 0, deepcopy(full.parameters)
+        self.objective = full.objective if _is_plain(full) else generalised_objective(full)
+        root = tie_matrix(parameters) @ solve(self.objective, parameters)[0].root
         self.covariance = pd.DataFrame(root @ root.T, list(parameters), list(parameters))
         for name in full.free:
             parameters[name].stderr = np.sqrt(self.covariance[name][name]) or 1.0
         chisqr = self._chisqr(parameters)
-        # Whitened residuals have unit variance, a prior's rows or not, so χ² counts the freedom.
+        rows = sum(np.sum(1 / lab.copies) for lab in self.objective.laboratories) + len(
+            self.objective.prior.matrix
+        )
         best = lmfit.minimizer.MinimizerResult(
-            params=parameters, chisqr=chisqr, nvarys=len(full.free), nfree=max(chisqr, 1)
+            params=parameters, chisqr=chisqr, nvarys=len(full.free), nfree=max(rows - len(full.free), 1)
         )
         super().__init__(None, best, sigmas=[_LEVEL])
 
     def _chisqr(self, parameters: lmfit.Parameters) -> float:
-        return float(np.sum(self.full.objective.residual(parameters.valuesdict()) ** 2))
+        return float(np.sum(self.objective.residual(parameters.valuesdict()) ** 2))
 
     def _start(self, name: str, value: float) -> lmfit.Parameters:
         """The others moved as the covariance predicts, unless they fit better where they were."""
-        still, moved = deepcopy(self.full.parameters), deepcopy(self.full.parameters)
+        still, moved = deepcopy(self.params), deepcopy(self.params)
         distance = (value - still[name].value) / self.params[name].stderr ** 2
         for other in self.full.free:
             moved[other].value += distance * self.covariance[name][other]
@@ -50,7 +60,7 @@ class _Profile(lmfit.confidence.ConfidenceInterval):
         return min(still, moved, key=self._chisqr)
 
     def _refit(self, parameters: lmfit.Parameters) -> tuple[float, bool]:
-        if solve_with_lmfit(self.full.objective, parameters, _MOST_STEPS):
+        if solve_with_lmfit(self.objective, parameters, _MOST_STEPS):
             return self._chisqr(parameters), True
         # Gauss–Newton stalls where a slope vanishes, as that of a squared parameter does at zero.
         simplex = lmfit.minimize(

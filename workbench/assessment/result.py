@@ -13,6 +13,7 @@ from workbench.assessment.terms import Selection, describe_terms
 from workbench.data.dataset import Dataset
 from workbench.errors import InputError, count, warn
 from workbench.fitting.estimation import Fitted, estimate
+from workbench.fitting.estimator.laboratories import Whitener
 from workbench.fitting.studies.inputs import Inputs
 from workbench.fitting.studies.study import Study
 from workbench.sets.parameter_set import ParameterSet
@@ -72,13 +73,13 @@ def run(name: str, inputs: Inputs, old: ParameterSet | None = None) -> FitResult
     """Fit and assess. `old` is what the report sets the result against; by default, the prior."""
     fitted, study = estimate(name, inputs), inputs.study
     regression, parameters = fitted.regression, fitted.parameters
-    if not regression.free and not regression.truth.free:
+    if not regression.prepared.priors.free:
         raise InputError("no parameter is free", "Check `vary` and [parameters], or add data.")
     parameters.stored.cautions.extend(conflicts.one_sided_departures(fitted))
     residuals = residual_table(parameters, inputs.observations)
     marks, determined = diagnosis.influence(fitted)
     marks.index = residuals.index[residuals["used"]]
-    residuals = residuals.join(marks.assign(robust_weight=regression.robust_weights))
+    residuals = residuals.join(marks.assign(robust_weight=regression.truth.robust_weights))
     residuals[["outlier", "influential"]] = residuals[["outlier", "influential"]].eq(True)
     result = FitResult(
         parameters=parameters,
@@ -119,7 +120,7 @@ def _validate(result: FitResult, fitted: Fitted, inputs: Inputs) -> None:
 
 
 def _other_intervals(fitted: Fitted, study: Study) -> pd.DataFrame | None:
-    tables, regression = [], fitted.regression.nearest_truth or fitted.regression
+    tables, regression = [], fitted.regression
     if study.bootstrap:
         tables.append(validation.bootstrap(regression, study))
     if study.profile:
@@ -132,19 +133,24 @@ def _other_intervals(fitted: Fitted, study: Study) -> pd.DataFrame | None:
 def _source_errors(fitted: Fitted) -> pd.DataFrame:
     """The size of each source's scatter and systematic error, as the fit finds them."""
     problem, regression, lines = fitted.problem, fitted.regression, []
-    objective, stated = regression.objective, problem.observations["u"]
-    factor = np.where(objective.whitener.factor > 0, objective.whitener.factor, np.nan)
-    systematic = problem.residual(regression.values) - objective.scatter(regression.values) / factor
-    for lab in objective.laboratories:
-        for source, places in lab.sources.items():
+    whitener, stated = Whitener(problem.n, regression.truth.laboratories), problem.observations["u"]
+    scatter = whitener.scatter(regression.truth.departure) / np.where(
+        whitener.factor > 0, whitener.factor, np.nan
+    )
+    systematic = problem.residual(regression.values) - scatter
+    for lab in regression.truth.laboratories:
+        sources = problem.observations["source"].iloc[lab.rows]
+        for source, places in sources.groupby(sources, sort=False).indices.items():
             rows = lab.rows[places]
             lines.append(
                 {
                     "quantity": lab.quantity,
                     "source": source,
                     "stated_u": stated.iloc[rows].median(),
-                    "scatter": np.sqrt(np.mean(lab.scatter[places] ** 2 * regression.robust_weights[rows])),
-                    "systematic": np.sqrt(np.mean(systematic[rows] ** 2)) if lab.Z.size else np.nan,
+                    "scatter": np.sqrt(
+                        np.mean(lab.scatter[places] ** 2 * regression.truth.robust_weights[rows])
+                    ),
+                    "systematic": np.sqrt(np.mean(systematic[rows] ** 2)) if lab.systematic.size else np.nan,
                     "laboratory": lab.name,
                 }
             )

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from workbench.fitting.expectation import as_columns
 from workbench.fitting.regression import Regression
 from workbench.fitting.studies.constraints import tie_matrix
 
@@ -19,29 +18,34 @@ class Selection:
 
 
 def describe_terms(regression: Regression) -> Selection | None:
-    truth, problem, values = regression.truth, regression.objective.problem, regression.values
-    candidates, free = truth.setup.candidates, regression.free
+    prepared, problem, values = regression.prepared, regression.objective.problem, regression.values
+    candidates, free, optional = (
+        prepared.setup.candidates,
+        regression.free,
+        [prepared.priors.free[i] for i in prepared.terms.signals],
+    )
     if not candidates:
         return None
-    signals = dict(zip((d.leader for d in truth.own), regression.learnt.signals, strict=False))
-    optional = [d for d in truth.own if d.leader in candidates]
-    required = tie_matrix(regression.parameters)[:, [name not in candidates for name in free]]
-    moves = np.hstack([required, as_columns([d.vector for d in optional], len(values))])
+    required = [name for name in free if name not in candidates]
+    order = [prepared.priors.free.index(name) for name in (*required, *(n for n in optional if n in free))]
     jacobian, whiten = problem.jacobian(values), regression.objective.whitener
+    moves = tie_matrix(prepared.start)[:, order]
     y = whiten(
-        problem.residual(values) + jacobian @ (problem.model.vector(values) - truth.expectation.centre)
+        problem.residual(values) + jacobian @ (problem.model.vector(values) - prepared.expectation.centre)
     )
     # The errors of leaving out one point at a time, for every number of terms, follow from one QR.
     Q = np.linalg.qr(whiten(jacobian @ moves))[0]
     room = 1 - np.cumsum(Q**2, axis=1)
     misses = (y[:, None] - np.cumsum(Q * (y @ Q), axis=1)) / np.where(room > 1e-6, room, np.nan)
-    errors = np.append(np.sqrt(np.mean(misses**2, axis=0)), np.full(moves.shape[1], np.nan))
+    errors = dict(
+        zip((prepared.priors.free[i] for i in order), np.sqrt(np.mean(misses**2, axis=0)), strict=False)
+    )
     path = pd.DataFrame(
         {
-            "term": [d.leader for d in optional],
-            "left_out_error": errors[required.shape[1] : moves.shape[1]],
-            "kept": [d.leader in free for d in optional],
-            "signal": [signals[d.leader] for d in optional],
+            "term": optional,
+            "left_out_error": [errors.get(name, np.nan) for name in optional],
+            "kept": [name in free for name in optional],
+            "signal": list(prepared.terms.signals.values()),
         }
     )
     kept = [name for name in candidates if name in free]

@@ -10,10 +10,10 @@ import pandas as pd
 from workbench.chemistry.constants import Array
 from workbench.chemistry.states import States
 from workbench.fitting.estimation import Fitted
-from workbench.fitting.objective import Objective
+from workbench.fitting.preparation import Prepared
 from workbench.fitting.problem import Problem
 from workbench.fitting.regression import Regression, regress
-from workbench.fitting.solvers import solve
+from workbench.fitting.solvers import Objective, solve
 from workbench.fitting.studies.constraints import tie_matrix
 from workbench.fitting.studies.study import Study
 from workbench.parallel import each
@@ -36,8 +36,10 @@ def _folds(problem: Problem) -> list[Array]:
 
 def _without(fitted: Fitted, out: Array) -> Regression:
     """The whole estimation again. A robust loss's weights, which judge a row by its own source, are kept."""
-    weights = fitted.regression.robust_weights
-    return regress(fitted.problem.take(~out), fitted.priors, fitted.counted[~out], weights[~out])
+    prepared, weights = fitted.regression.prepared, fitted.regression.truth.robust_weights
+    return regress(
+        Prepared(fitted.problem.take(~out), prepared.priors, prepared.counted[~out]), weights[~out]
+    )
 
 
 def without_each_laboratory(fitted: Fitted, never: Array) -> Iterator[tuple[Array, Regression]]:
@@ -51,7 +53,7 @@ def within_reach(rest: Regression, states: States, quantity: str) -> Array:
     problem, decomposition = rest.objective.problem, rest.decomposition
     reached = np.ones(states.size, dtype=bool)
     # Other sets carry a mixture between the measured compositions, as a prior does.
-    if not (rest.truth.setup.has_prior or (rest.truth.setup.supplied and problem.model.mixes_salts)):
+    if not (rest.prepared.setup.has_prior or (rest.prepared.setup.supplied and problem.model.mixes_salts)):
         own = problem.observations
         if quantity in problem.blocks:
             own = own.iloc[problem.blocks[quantity][0]]
@@ -137,7 +139,7 @@ def _cells(observations: pd.DataFrame, inputs: tuple[str, ...]) -> Array:
 
 
 def bootstrap(full: Regression, study: Study) -> pd.DataFrame:
-    """Parameters refitted to laboratories drawn with replacement, at the fitted errors.
+    """Parameters refitted to laboratories drawn with replacement, at the weights of the fit.
 
     A lone laboratory is drawn by blocks.
     """
@@ -149,15 +151,9 @@ def bootstrap(full: Regression, study: Study) -> pd.DataFrame:
     draws, units = [], unit.max() + 1
     for _ in track(range(study.bootstrap), "Bootstrap", always=True):
         counts = np.bincount(rng.integers(units, size=units), minlength=units)[unit]
-        if len(names) == 1:
-            drawn = [
-                replace(lab, scatter=lab.scatter / np.sqrt(np.maximum(counts[lab.rows], 1e-12)))
-                for lab in objective.laboratories
-            ]
-        else:
-            drawn = [replace(lab, weight=lab.weight * counts[lab.rows]) for lab in objective.laboratories]
+        drawn = [replace(lab, weight=lab.weight * counts[lab.rows]) for lab in objective.laboratories]
         parameters = deepcopy(full.parameters)
-        solve(Objective(problem, drawn, objective.prior, objective.beyond), parameters)
+        solve(Objective(problem, drawn, objective.prior), parameters)
         draws.append([parameters[name].value for name in full.free])
     low, high = np.percentile(draws, [2.5, 97.5], axis=0)
     return pd.DataFrame(

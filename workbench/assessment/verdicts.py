@@ -10,11 +10,12 @@ from scipy.special import chdtri
 from workbench.chemistry.constants import Array
 from workbench.chemistry.quantities import quantity
 from workbench.chemistry.states import States
-from workbench.fitting.laboratories import Laboratory, SharedErrors, split_into_laboratories
-from workbench.fitting.learning import Columns, learn_sizes
+from workbench.fitting.error_model import misfit_features, split_into_laboratories
+from workbench.fitting.estimator.laboratories import Laboratory, SharedErrors
+from workbench.fitting.estimator.learning import MixedModel
+from workbench.fitting.estimator.prior import Part
 from workbench.fitting.problem import Problem
-from workbench.fitting.regression import ROBUST_WEIGHTS, robust_scores
-from workbench.fitting.smoothness import misfit_features
+from workbench.fitting.robust import ROBUST_WEIGHTS, robust_scores
 from workbench.measurements.errors import ErrorTerms
 from workbench.sets.domain import bounding_box, describe
 from workbench.sets.uncertainty import Uncertainty
@@ -61,8 +62,17 @@ def judge(problem: Problem, reference: Reference, outlier_limit: float) -> Judge
     departure, errors = problem.measured - level, problem.error_terms(level)[name]
     unit = 1.0 if errors.sized else 1.5 * float(np.median(np.abs(departure))) or 1.0
     root = reference.errors_at(states, name, errors)
-    (usual,) = split_into_laboratories(problem, {name: errors}, {name: unit}, systematic=True)
-    learnt, scores = _own_errors(usual, errors, root, departure)
+    shapes = {"offset": np.ones(len(departure))}
+    if "scale" in errors.shared and errors.scale_percent:
+        shapes["scale_percent"] = errors.shared["scale"] / errors.scale_percent
+    # The offset and the scale are estimated, so they are not among the random errors.
+    others = {term: size for term, size in errors.shared.items() if term not in ("offset", "scale")}
+    (usual,) = split_into_laboratories(problem, {name: replace(errors, shared=others).times(unit)}, True)
+    wide = _UNBOUNDED * unit * np.median(errors.total) / [np.abs(s).mean() or 1.0 for s in shapes.values()]
+    free = np.column_stack(list(shapes.values())) * wide
+    learnt, scores = _own_errors(
+        usual, unit * errors.scatter, errors.sized, np.hstack([free, root]), departure
+    )
     plain = States({key: values for key, values in states.items() if key != "differential"})
     rows = problem.observations.reset_index(drop=True).assign(
         departure=departure,
@@ -75,35 +85,33 @@ def judge(problem: Problem, reference: Reference, outlier_limit: float) -> Judge
     among_others = reference.uncertainty.of_laboratory(name, errors) if not reference.is_given else np.inf
     rows["yardstick"] = np.maximum(rows["stated"], np.minimum(rows["usual_error"], among_others))
     _mark_outliers(rows, outlier_limit)
-    systematic = _offset_and_scale(learnt, usual, errors, root, departure)
+    systematic = _offset_and_scale(learnt, shapes, wide, root, departure)
     sound = rows if rows["outlier"].all() else rows[~rows["outlier"]]
     scatter = float(np.median(learnt.scatter))
     beyond_reference = np.mean(sound["departure"] ** 2 - sound["reference_error"] ** 2)
-    verdict = _verdict(sound, reference, problem.model.inputs, systematic) + _on_stated_uncertainty(learnt)
+    verdict = _verdict(sound, reference, problem.model.inputs, systematic) + _on_stated_uncertainty(
+        learnt.scatter, states["u"]
+    )
     return Judgement(verdict, rows, float(np.sqrt(max(beyond_reference, scatter**2))), systematic)
 
 
 def _own_errors(
-    usual: Laboratory, errors: ErrorTerms, root: Array, departure: Array
+    usual: Laboratory, usual_scatter: Array, sized: bool, root: Array, departure: Array
 ) -> tuple[Laboratory, Array]:
-    """The source's errors as its departures show them, and each row's score against the rest of it."""
-    weights, no_flat = np.ones(len(departure)), np.empty((len(departure), 0))
+    """Return the source's errors as its departures show them, and each row's score against the rest of it."""
+    weights, no_flat = np.ones(len(departure)), np.empty((root.shape[1], 0))
     for _ in range(_ROBUST_ROUNDS):
-        weighted = replace(usual, scatter=usual.scatter / np.sqrt(weights), stated=usual.stated * np.nan)
-        (lab,) = learn_sizes(
-            [weighted], {usual.quantity: errors}, no_flat, [Columns(root, None)], departure, False
-        ).laboratories
-        shared = SharedErrors(np.hstack([lab.Z, root]) / lab.scatter[:, None])
-        scores = robust_scores(
-            shared(shared(departure / lab.scatter)) / np.sqrt(weights),
-            lab.usual_scatter / lab.scatter,
-            errors.sized,
-        )
+        weighted = usual.resized(1, 1, weights**-0.5)
+        model = MixedModel([weighted], root, no_flat, [Part(np.eye(root.shape[1]))], departure)
+        lab = weighted.resized(*model.posterior().factors[0])
+        shared = SharedErrors(np.hstack([lab.systematic, root]) / lab.scatter[:, None])
+        scores = shared(shared(departure / lab.scatter)) / np.sqrt(weights)
+        scores = robust_scores(scores, usual_scatter / lab.scatter, sized)
         # Only outliers lose weight, so that the scatter of sound rows is not understated.
         before, weights = weights, np.where(np.abs(scores) > 4, ROBUST_WEIGHTS["cauchy"](scores), 1.0)
         if np.allclose(before, weights, atol=0.05):
             break
-    return replace(lab, stated=usual.stated), scores
+    return lab, scores
 
 
 def _mark_outliers(rows: pd.DataFrame, limit: float) -> None:
@@ -120,17 +128,12 @@ def _mark_outliers(rows: pd.DataFrame, limit: float) -> None:
 
 
 def _offset_and_scale(
-    lab: Laboratory, usual: Laboratory, errors: ErrorTerms, root: Array, departure: Array
+    lab: Laboratory, shapes: dict[str, Array], wide: Array, root: Array, departure: Array
 ) -> dict[str, float]:
-    """By generalised least squares, against the source's other errors and the reference's."""
-    shapes = {"offset": np.ones(len(departure))}
-    if "scale" in errors.shared and errors.scale_percent:
-        shapes["scale_percent"] = errors.shared["scale"] / errors.scale_percent
-    nuisance = np.hstack([lab.Z[:, ~np.isin(lab.terms, ["offset", "scale"])], root])
-    shared = SharedErrors(nuisance / lab.scatter[:, None])
+    """Estimate them by generalised least squares, against the source's other errors and the reference's."""
+    shared = SharedErrors(np.hstack([lab.systematic, root]) / lab.scatter[:, None])
     X = shared(np.column_stack([*shapes.values(), departure]) / lab.scatter[:, None])
-    typical = np.array([np.median(usual.total) / (np.abs(shape).mean() or 1.0) for shape in shapes.values()])
-    covariance = np.linalg.inv(X[:, :-1].T @ X[:, :-1] + np.diag((_UNBOUNDED * typical) ** -2.0))
+    covariance = np.linalg.inv(X[:, :-1].T @ X[:, :-1] + np.diag(wide**-2.0))
     found = dict.fromkeys(
         (f"{n}{s}" for n in ("offset", "scale_percent") for s in ("", "_low", "_high")), np.nan
     )
@@ -181,11 +184,11 @@ def _clear_errors(systematic: dict[str, float], unit: str) -> str:
     return f"; it has {' and '.join(parts)}" if parts else ""
 
 
-def _on_stated_uncertainty(lab: Laboratory) -> str:
+def _on_stated_uncertainty(scatter: Array, stated: Array) -> str:
     """Only the scatter can show this. It depends on no reference, and on no error that the points share."""
-    if np.isnan(lab.stated).all() or len(lab.rows) < 5:
+    if not np.any(stated > 0) or len(scatter) < 5:
         return ""
-    ratio, freedom = float(np.nanmedian(lab.scatter / lab.stated)), len(lab.rows) / 2
+    ratio, freedom = float(np.median(scatter[stated > 0] / stated[stated > 0])), len(scatter) / 2
     if ratio * np.sqrt(freedom / chdtri(freedom, 0.025)) <= _OPTIMISTIC_AT:
         return ""
     return f"; for its scatter, its stated uncertainty is {ratio:.0f} times too small"

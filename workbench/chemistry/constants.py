@@ -25,6 +25,11 @@ def as_arrays(*values: Any) -> list[Array]:
     return [np.ravel(array) for array in np.broadcast_arrays(*(np.asarray(v, dtype=float) for v in values))]
 
 
+def rms(values: Any) -> float:
+    """Return the root mean square."""
+    return float(np.sqrt(np.mean(np.square(values))))
+
+
 def triangular_factor(matrix: Array) -> Array:
     """R of its QR decomposition, so that RᵀR is its product with itself."""
     return np.asarray(np.linalg.qr(matrix, mode="r"))

@@ -8,14 +8,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from workbench.chemistry.constants import Array
 from workbench.chemistry.quantities import quantity
 from workbench.chemistry.states import States
 from workbench.errors import InputError, count
 from workbench.fitting.parameter_notes import UNDETERMINED, described_parameters
+from workbench.fitting.preparation import Prepared
 from workbench.fitting.priors import Priors, check_prior, prior_targets
 from workbench.fitting.problem import Problem
-from workbench.fitting.regression import Regression, regress
+from workbench.fitting.regression import Regression
+from workbench.fitting.robust import robust_regression
 from workbench.fitting.smooth_prior import as_observations
 from workbench.fitting.studies.constraints import set_up
 from workbench.fitting.studies.inputs import Inputs
@@ -40,11 +41,12 @@ _ONE_SOURCE = "one source"
 
 @dataclass
 class Fitted:
-    problem: Problem
-    priors: Priors
-    counted: Array  # False where the prior has already counted the row
     regression: Regression
     parameters: ParameterSet
+
+    @property
+    def problem(self) -> Problem:
+        return self.regression.prepared.problem
 
 
 def estimate(name: str, inputs: Inputs) -> Fitted:
@@ -60,10 +62,9 @@ def estimate(name: str, inputs: Inputs) -> Fitted:
             f"The prior {inputs.prior.name} was fitted to {count(int((~counted).sum()), 'row')} of "
             f"{', '.join(used['source'][~counted].unique())}. They are shown, and are not counted again."
         )
-    priors = Priors(inputs, setup)
-    regression = regress(problem, priors, counted)
+    regression = robust_regression(Prepared(problem, Priors(inputs, setup), counted))
     stored = _stored(inputs, used, regression, described_parameters(regression, known, inputs.study))
-    return Fitted(problem, priors, counted, regression, ParameterSet(name, stored, type(inputs.model)))
+    return Fitted(regression, ParameterSet(name, stored, type(inputs.model)))
 
 
 def _usable_rows(inputs: Inputs) -> pd.DataFrame:
@@ -95,7 +96,7 @@ def _guesses(inputs: Inputs, problem: Problem, known: dict[str, Parameter]) -> d
         return {}
     frames = [problem.observations]
     if inputs.prior and inputs.prior.model.name != model.name:
-        frames.append(as_observations(prior_targets(inputs, problem)))
+        frames.append(as_observations([t for t in prior_targets(inputs, problem) if t.is_known]))
     return model.starting_values(States.of(pd.concat(frames)[[*model.inputs, "measured"]]))
 
 
@@ -135,7 +136,7 @@ def _cautions(
     ):
         consequence = (
             "its interval cannot include differences between laboratories"
-            if regression.truth.as_stated
+            if regression.prepared.as_stated
             else "its interval cannot include differences between laboratories as "
             "measured; it assumes the usual ones"
         )
@@ -170,12 +171,12 @@ def _stored(
     moving = [name for name, parameter in regression.parameters.items() if parameter.vary or parameter.expr]
     fitted = uncertainty.fitted[[model.names.index(name) for name in moving]]
     touched = np.asarray(uncertainty.assumed.any(axis=1))
-    new_laboratory, misfit = regression.learnt.new_laboratory, dict(uncertainty.misfit)
+    new_laboratory, misfit = regression.new_laboratory, dict(uncertainty.misfit)
     if prior and prior.stored.new_laboratory:  # for quantities that only the prior's data had
         multipliers = prior.stored.new_laboratory.multipliers | new_laboratory.multipliers
         new_laboratory = new_laboratory.model_copy(update={"multipliers": multipliers})
         misfit = {**prior.uncertainty.misfit} | {
-            q: misfit[q] for q in regression.learnt.new_laboratory.multipliers if q in misfit
+            q: misfit[q] for q in regression.new_laboratory.multipliers if q in misfit
         }
     inherited = [
         c for c in (prior.stored.cautions if prior else []) if _ONE_SOURCE not in c and c != STATED_ERRORS

@@ -6,7 +6,7 @@ from workbench.chemistry.quantities import quantity
 from workbench.fitting.regression import Regression
 from workbench.fitting.studies.study import Study
 from workbench.sets.domain import Domain, bounding_box
-from workbench.sets.parameter_file import RESTS_ON_ASSUMPTION, UNSUPPORTED, Parameter
+from workbench.sets.parameter_file import AS_IS_USUAL, RESTS_ON_ASSUMPTION, UNSUPPORTED, Parameter
 
 UNDETERMINED, WEAK = "undetermined", "weakly determined"
 _HARDLY_NARROWED = 0.5**0.5  # of the assumed standard deviation: the data then say less than the assumption
@@ -15,39 +15,36 @@ _HARDLY_NARROWED = 0.5**0.5  # of the assumed standard deviation: the data then 
 def described_parameters(
     regression: Regression, known: dict[str, Parameter], study: Study
 ) -> dict[str, Parameter]:
-    truth, free, entries = regression.truth, regression.free, {}
-    dropped = {*truth.free, *truth.expectation.unseen} - set(free)
+    free, entries = regression.free, {}
+    dropped = set(regression.prepared.priors.free) - set(free)
     for name, value in regression.values.items():
         stderr, note = None, known[name].note if name in known and name not in study.parameters else ""
         if name in free or regression.parameters[name].expr:
             stderr, note = _standard_error(regression, name)
-        elif name in dropped and value == 0 and not note.startswith("from "):
-            note = UNSUPPORTED
+        elif name in dropped and not note.startswith("from "):
+            note = AS_IS_USUAL if value else UNSUPPORTED
         entries[name] = Parameter(value=value, stderr=stderr, vary=name in free, note=note)
     return entries
 
 
 def _standard_error(regression: Regression, name: str) -> tuple[float | None, str]:
     parameter, names = regression.parameters[name], list(regression.parameters)
-    stderr = float(np.linalg.norm(regression.covariance_root[names.index(name)]))
+    stderr = float(np.linalg.norm(regression.uncertainty.fitted[names.index(name)]))
     if parameter.expr:
         return stderr, f"tied: {parameter.expr}"
     if cause := _why_undetermined(regression, name):
         return None, f"{UNDETERMINED}: {cause}"
     if min(parameter.value - parameter.min, parameter.max - parameter.value) < 1e-4 * stderr:
         return None, "at a bound, where a standard error has no meaning"
-    if not regression.truth.setup.has_prior and not regression.truth.expectation.covers_all_inputs:
-        assumed = [
-            size * d.vector[names.index(name)]
-            for d, size in zip(regression.truth.own, regression.learnt.sizes, strict=False)
-            if d.leader == name and not d.after
-        ]
-        if (
-            assumed
-            and stderr > _HARDLY_NARROWED * abs(assumed[0])
-            and name not in regression.truth.setup.candidates
-            and abs(parameter.value - regression.truth.expectation.centre[names.index(name)]) < 1.5 * stderr
-        ):
+    prepared = regression.prepared
+    if not (
+        prepared.study.prior
+        or prepared.expectation.is_smooth
+        or name in prepared.problem.model.term_parents()
+    ):
+        assumed = np.linalg.norm(regression.truth.prior_root[prepared.priors.free.index(name)])
+        moved = abs(parameter.value - prepared.expectation.centre[names.index(name)])
+        if 0 < _HARDLY_NARROWED * assumed < stderr and moved < 1.5 * stderr:
             return stderr, RESTS_ON_ASSUMPTION
     if stderr > abs(parameter.value):
         return stderr, f"{WEAK}: its error exceeds its value{_closest_partner(regression, name)}"
@@ -70,7 +67,7 @@ def _why_undetermined(regression: Regression, name: str) -> str:
 
 
 def _closest_partner(regression: Regression, name: str) -> str:
-    names, root = list(regression.parameters), regression.covariance_root
+    names, root = list(regression.parameters), regression.uncertainty.fitted
     lengths = np.linalg.norm(root, axis=1)
     unit = root / np.where(lengths > 0, lengths, 1.0)[:, None]
     correlations = np.where(np.isin(names, regression.free), unit @ unit[names.index(name)], 0.0)

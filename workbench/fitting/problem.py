@@ -38,7 +38,7 @@ class Problem:
         )
         self.blocks = by_quantity(self.observations)
         self.measured = observations["measured"].to_numpy()
-        self.linear = model.linear and set(self.blocks).isdisjoint(model.fitted_as.values())
+        self.linear = model.linear
 
     def take(self, chosen: Array) -> "Problem":
         """The problem of the rows that a mask chooses. What was worked out for them is kept."""
@@ -60,6 +60,18 @@ class Problem:
             for name, (rows, states) in self.blocks.items()
         }
 
+    def by_row(self, columns: Mapping[str, Array]) -> Array:
+        """Join an array for each quantity into one with an entry for each row."""
+        return np.sum(
+            [self.in_rows(self.blocks[name][0], column) for name, column in columns.items()], axis=0
+        )
+
+    def in_rows(self, rows: Array, values: Array) -> Array:
+        """Return the values at these rows, and zeros at all the others."""
+        everywhere = np.zeros((self.n, *values.shape[1:]))
+        everywhere[rows] = values
+        return everywhere
+
     def _in_blocks(self) -> Iterator[tuple[str, Array, States]]:
         for name, (rows, states) in self.blocks.items():
             if len(rows) <= _BLOCK:
@@ -74,17 +86,21 @@ class Problem:
     @cached_property
     def design(self) -> tuple[Array, Array]:
         """For a linear problem, A and y such that residual = y − Aθ."""
-        return self._design_at(self.measured)
+        return self._design_at(dict.fromkeys(self.model.names, 0.0), self.measured)
 
-    def linearise_at(self, level: Array) -> None:
-        """At fitted values: a design taken at the measurements would let a fit explain their noise."""
+    def linearise_at(self, values: Values) -> None:
+        """Take the design at a fit. Taken at the measurements, it would let a fit explain their noise."""
         if self.linear:
-            self.design = self._design_at(level)
+            self.design = self._design_at(values, self.measured - self.residual(values))
 
-    def _design_at(self, level: Array) -> tuple[Array, Array]:
+    def _design_at(self, values: Values, level: Array) -> tuple[Array, Array]:
         A, y = np.empty((self.n, len(self.model.names))), np.empty(self.n)
         for name, rows, states in self._in_blocks():
-            A[rows], offset = self.model.design(states, name, level[rows])
+            if name in self.model.fitted_as.values():  # a form that is linear only near these values
+                A[rows] = self.model.jacobian(values, states, name)
+                offset = self.model.value(values, states, name) - A[rows] @ self.model.vector(values)
+            else:
+                A[rows], offset = self.model.design(states, name, level[rows])
             y[rows] = states["measured"] - offset
         if (singular := ~np.isfinite(A).all(axis=1)).any():
             bad = self.observations[singular]

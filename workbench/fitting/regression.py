@@ -1,49 +1,52 @@
 """One whole estimation, in the steps of docs/uncertainty.md."""
 
-from collections.abc import Mapping
-from copy import deepcopy
+from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import lmfit
 import numpy as np
 
-from workbench.chemistry.constants import Array
-from workbench.fitting.first_fit import first_fit
-from workbench.fitting.laboratories import split_into_laboratories
-from workbench.fitting.learning import Learnt, learn_sizes
-from workbench.fitting.objective import Objective
-from workbench.fitting.priors import Priors
-from workbench.fitting.problem import Problem
-from workbench.fitting.solvers import Decomposition, solve
+from workbench.chemistry.constants import Array, Values, rms
+from workbench.fitting.estimator.laboratories import Laboratory
+from workbench.fitting.estimator.learning import MixedModel, Posterior
+from workbench.fitting.estimator.least_squares import Decomposition, triangle
+from workbench.fitting.estimator.prior import Part, stacked
+from workbench.fitting.estimator.sizes import Size, new_laboratory
+from workbench.fitting.preparation import Prepared
+from workbench.fitting.solvers import Objective, solve
 from workbench.fitting.studies.constraints import free_names, tie_matrix
-from workbench.fitting.truth import Projection, Truth
-from workbench.measurements.errors import ErrorTerms
-from workbench.sets.domain import Box, Domain, bounding_box
+from workbench.resources import table
+from workbench.sets.domain import Domain, bounding_box
+from workbench.sets.parameter_file import NewLaboratory
 from workbench.sets.uncertainty import Uncertainty
 
-# The weight of a row at z standard deviations, with the usual constants for 95 % efficiency.
-ROBUST_WEIGHTS = {
-    "huber": lambda z: 1 / np.maximum(np.abs(z) / 1.345, 1),
-    "soft_l1": lambda z: 1 / np.sqrt(1 + (z / 1.287) ** 2),
-    "cauchy": lambda z: 1 / (1 + (z / 2.385) ** 2),
-}
-_ROBUST_ROUNDS, _SCREENING_ROUNDS = 5, 3
-_MEDIAN_OF_ABSOLUTE_NORMAL = 0.6745
+_MOST_LINEARISATIONS, _STRAIGHT = 40, 0.02  # in usual errors
+_NORMAL = 1e9  # degrees of freedom, where the doubt about the sizes is already in the multipliers
+
+
+@dataclass(frozen=True)
+class Truth:
+    """What the mixed model finds. Its unknowns are the parameters, and then the misfit's coefficients."""
+
+    posterior: Posterior
+    laboratories: list[Laboratory]  # with their errors at the sizes learnt
+    robust_weights: Array
+    departure: Array  # of each row from the truth
+    prior_root: Array  # over the study's free parameters, at the sizes learnt
+    misfit_sizes: dict[str, float]
 
 
 @dataclass(frozen=True)
 class Regression:
-    parameters: lmfit.Parameters
-    objective: Objective
-    decomposition: Decomposition  # of the objective's Jacobian
+    prepared: Prepared
     truth: Truth
-    learnt: Learnt
-    projection: Projection
-    errors: Mapping[str, ErrorTerms]  # the usual ones
-    robust_weights: Array
+    parameters: lmfit.Parameters  # the set that is reported
+    objective: Objective  # the weighted least squares that gave it
+    decomposition: Decomposition
     converged: bool
-    nearest_truth: "Regression | None" = None  # where the values were moved away from it, towards the data
+    error: Array  # a root of the mean square of the truth's parameters less the reported ones
+    misfit: dict[str, float]  # what no parameter describes, as a multiple of each quantity's usual shape
 
     @property
     def values(self) -> dict[str, float]:
@@ -54,133 +57,118 @@ class Regression:
         return free_names(self.parameters)
 
     @cached_property
-    def covariance_root(self) -> Array:
-        """Of the fitted parameters, with a row for every parameter."""
-        return tie_matrix(self.parameters) @ self.decomposition.root
-
-    @cached_property
     def uncertainty(self) -> Uncertainty:
-        problem = self.objective.problem
-        assumed, misfit = self.projection.left_out(*self.objective.unknowns_beyond(self.values))
-        if self.nearest_truth:
-            vector, known = problem.model.vector, self.nearest_truth.uncertainty
-            shift = vector(self.nearest_truth.values) - vector(self.values)
-            assumed, misfit = np.column_stack([known.assumed, shift]), dict(known.misfit)
-        return Uncertainty(
-            model=problem.model,
-            values=self.values,
-            fitted=self.covariance_root,
-            assumed=assumed,
-            misfit=misfit,
-            measured_only_at=self._inputs_without_terms(),
-            new_laboratory=self.learnt.new_laboratory,
-        )
-
-    def _inputs_without_terms(self) -> Box:
-        problem = self.objective.problem
-        if self.truth.expectation.covers_all_inputs:
-            return {}
+        """Its `fitted` root has the doubt about the fitted parameters, were the held ones exact."""
+        prepared, problem = self.prepared, self.prepared.problem
+        is_held = np.array([not (p.vary or p.expr) for p in self.parameters.values()])
+        doubted = np.flatnonzero(is_held & self.error.any(axis=1))
+        order = np.append(doubted, np.flatnonzero(~is_held))
+        root = np.zeros((len(is_held), len(order)))
+        root[order] = triangle(self.error[order].T).T
         box = bounding_box(problem.observations, problem.model.inputs)
         constant = [name for name in box if name not in Domain(box).reach]
-        return {name: box[name] for name in problem.model.inputs_without_terms(constant)}
+        unknown = [] if prepared.expectation.is_smooth else problem.model.inputs_without_terms(constant)
+        assumed, fitted = np.hsplit(root, [len(doubted)])
+        only_at = {name: box[name] for name in unknown}
+        return Uncertainty(problem.model, self.values, fitted, assumed, self.misfit, only_at, self.new_laboratory)
 
-    def scatter_scores(self) -> Array:
-        """Each row's departure from the rest of its source, in robust standard deviations of that source."""
-        scores = self.objective.scatter(self.values) / np.sqrt(self.robust_weights)
-        for lab in self.objective.laboratories:
-            for places in lab.sources.values():
-                rows = lab.rows[places]
-                own, usual = (
-                    scores[rows] / np.sqrt(lab.weight[places]),
-                    (lab.usual_scatter / lab.scatter)[places],
-                )
-                scores[rows] = robust_scores(own, usual, self.errors[lab.quantity].sized)
-        return scores
+    @cached_property
+    def new_laboratory(self) -> NewLaboratory:
+        prepared, multipliers = self.prepared, {}
+        for name in dict.fromkeys(lab.quantity for lab in self.truth.laboratories):
+            terms, own = prepared.errors[name], [lab.quantity == name for lab in self.truth.laboratories]
+            if prepared.as_stated:
+                scatters = np.array([np.median(lab.scatter) for lab in self.truth.laboratories])[own]
+                multipliers[name] = {"scatter": rms(scatters / np.median(terms.scatter))}
+                continue
+            usual = terms.systematic | {"scatter": terms.scatter}
+            kinds = list(terms.shared), list(terms.grouped), ["scatter"]
+            shares = np.array([sum(rms(usual[term] / terms.total) ** 2 for term in kind) for kind in kinds])
+            sizes = prepared.units[name] * new_laboratory(self.truth.posterior.factors[own], shares)
+            multipliers[name] = {
+                term: float(s) for kind, s in zip(kinds, sizes, strict=True) for term in kind
+            }
+        freedom = max(self.truth.posterior.freedom, 1.0) if prepared.as_stated else _NORMAL
+        return NewLaboratory(multipliers=multipliers, degrees_of_freedom=freedom)
 
 
-def robust_scores(scores: Array, usual_scatter: Array, sized: bool) -> Array:
-    """One source's scores in its own robust standard deviation. `usual_scatter` is in the same unit."""
-    spread = np.median(np.abs(scores)) / _MEDIAN_OF_ABSOLUTE_NORMAL if len(scores) >= 10 else 1.0
-    # A source far more precise than is usual is not held to its own standard.
-    least = min(0.3 * np.median(usual_scatter), 3.0) if sized else 0.0
-    return scores / max(spread, least, 1e-3)
+def regress(prepared: Prepared, weights: Array, learn: bool = True) -> Regression:
+    """Estimate with these weights on the rows' scatter. Without `learn`, every size stays as is usual."""
+    problem, values = prepared.problem, prepared.start.valuesdict()
+    usual = problem.by_row({name: terms.total for name, terms in prepared.errors.items()})
+    for _ in range(_MOST_LINEARISATIONS):
+        jacobian, residual, before = problem.jacobian(values), problem.residual(values), values
+        regression = _reported(prepared, values, jacobian, _truth(prepared, values, jacobian, weights, learn))
+        values = regression.values
+        foreseen = residual - jacobian @ (problem.model.vector(values) - problem.model.vector(before))
+        problem.linearise_at(values)
+        if rms((problem.residual(values) - foreseen) / usual) < _STRAIGHT:
+            return regression
+    return replace(regression, converged=False)
 
 
-def regress(
-    problem: Problem,
-    priors: Priors,
-    counted: Array | None = None,
-    robust_weights: Array | None = None,
-    *,
-    only_screen: bool = False,
-) -> Regression:
-    """Rows that are not `counted` have no say. Given `robust_weights`, those are kept and not sought.
+def _truth(prepared: Prepared, values: Values, jacobian: Array, weights: Array, learn: bool) -> Truth:
+    """Solve the mixed model (eqs 1 to 5), with the equation made linear at these values."""
+    problem, expectation = prepared.problem, prepared.expectation
+    design = np.hstack([jacobian, *prepared.misfits.values()])
+    y = problem.residual(values) + jacobian @ (problem.model.vector(values) - expectation.centre)
+    widths = [len(values), *(columns.shape[1] for columns in prepared.misfits.values())]
+    of_parameters, *of_misfits = np.hsplit(np.eye(sum(widths)), np.cumsum(widths)[:-1])
+    ties = of_parameters @ tie_matrix(prepared.setup.at(values))
+    parts = [Part(own, Size.of("misfit")) for own in of_misfits] + [Part(of_parameters @ expectation.held)]
+    parts += [Part(ties @ root, size) for root, size in expectation.parts]
+    usual = [lab.resized(1, 1, weights[lab.rows] ** -0.5) for lab in prepared.laboratories]
+    model = MixedModel(usual, design, ties[:, ~prepared.usual_root.any(axis=1)], parts, y)
+    posterior = model.posterior(prepared.as_stated, learn or prepared.as_stated)
+    laboratories = [lab.resized(*own) for lab, own in zip(usual, posterior.factors, strict=True)]
+    root = stacked(expectation.parts, ties.shape[1], posterior.sizes[len(of_misfits) + 1 :])
+    misfit_sizes = dict(zip(prepared.misfits, posterior.sizes, strict=False))
+    return Truth(posterior, laboratories, weights, y - design @ posterior.mean, root, misfit_sizes)
 
-    Outliers are first sought with every size as it is usual, since sizes learnt in their presence can explain
-    them away. `only_screen` stops there.
+
+def _reported(prepared: Prepared, values: Values, jacobian: Array, truth: Truth) -> Regression:
+    """Fit the terms that are kept to the truth at the data, or to the rows that are followed (eq. 6)."""
+    problem, centre, parameters = prepared.problem, prepared.expectation.centre, prepared.setup.at(values)
+    for i, name in enumerate(prepared.priors.free):
+        if i not in prepared.terms.kept:
+            parameters[name].set(value=centre[problem.model.names.index(name)], vary=False)
+    is_guided = truth.prior_root.any(axis=1, keepdims=True)
+    prior = prepared.prior_rows(is_guided * (prepared.terms.absorb @ truth.prior_root))
+    laboratories, is_followed = _as_weighed(prepared, truth)
+    objective = Objective(problem, laboratories, prior, np.where(is_followed, 0.0, truth.departure))
+    decomposition, converged = solve(objective, parameters)
+    # Eq. 7. The fitted terms take over what they can of the misfit, and the rest is kept apart.
+    error, draws = np.vsplit(np.column_stack([truth.posterior.mean, truth.posterior.root]), [len(centre)])
+    misfit = np.hstack([np.empty((problem.n, 0)), *prepared.misfits.values()]) @ draws
+    inverse = tie_matrix(parameters) @ decomposition.root
+    taken = inverse @ (objective.whitener(jacobian @ inverse).T @ objective.whitener(misfit))
+    error[:, 0] += centre - problem.model.vector(parameters.valuesdict())
+    rest = np.linalg.norm(misfit - jacobian @ taken, axis=1)
+    sizes = {
+        name: prepared.units[name] * rms(rest[problem.blocks[name][0]] / prepared.errors[name].misfit)
+        for name in prepared.misfits
+    }
+    return Regression(prepared, truth, parameters, objective, decomposition, converged, error + taken, sizes)
+
+
+def _as_weighed(prepared: Prepared, truth: Truth) -> tuple[list[Laboratory], Array]:
+    """Return the laboratories as the reported set weighs them, and mark the rows that it follows.
+
+    With no prior set, nothing contradicts a lone laboratory, so its rows are fitted as they are. So are all
+    rows if a nonlinear equation has no prior at all: its misfit is known too roughly to say who is off.
     """
-    study = priors.inputs.study
-    counted = np.ones(problem.n, dtype=bool) if counted is None else counted
-    errors = problem.error_terms(problem.measured)
-    # With no usual size to go by, a lone laboratory's systematic errors cannot even be guessed.
-    as_stated = study.errors == "stated" or (
-        problem.observations["laboratory"].nunique() == 1 and not any(e.sized for e in errors.values())
-    )
-    truth = Truth(problem, priors.expect(problem), priors.setup, as_stated)
-    parameters = truth.starting_parameters()
-    errors, units, gross = first_fit(problem, truth, parameters)
-    laboratories = [
-        replace(lab, scatter=lab.scatter * gross[lab.rows], Z=lab.Z * gross[lab.rows, None])
-        for lab in split_into_laboratories(problem, errors, units, not as_stated, counted)
-    ]
-
-    def step(start: lmfit.Parameters, weights: Array, learn: bool) -> Regression:
-        weighted = [replace(lab, scatter=lab.scatter / np.sqrt(weights[lab.rows])) for lab in laboratories]
-        learnt = learn_sizes(weighted, errors, *truth.columns(start, errors, units), as_stated, learn)
-        projection = truth.project(deepcopy(start), learnt)
-        objective = Objective(problem, learnt.laboratories, projection.prior, projection.beyond)
-        decomposition, converged = solve(objective, projection.parameters)
-        return Regression(
-            projection.parameters,
-            objective,
-            decomposition,
-            truth,
-            learnt,
-            projection,
-            errors,
-            weights,
-            converged,
-        )
-
-    def reweighted(start: lmfit.Parameters, weights: Array, loss: str, learn: bool) -> Regression:
-        for _ in range(_ROBUST_ROUNDS if learn else _SCREENING_ROUNDS):
-            regression = step(start, weights, learn)
-            start, weights = regression.parameters, ROBUST_WEIGHTS[loss](regression.scatter_scores())
-            if np.abs(weights - regression.robust_weights).max() < 0.05:
-                break
-        return regression
-
-    weights = np.ones(problem.n) if robust_weights is None else robust_weights
-    if only_screen or (study.loss != "linear" and robust_weights is None):
-        screened = reweighted(parameters, weights, "cauchy", learn=False)
-        if only_screen:
-            return screened
-        weights = ROBUST_WEIGHTS[study.loss](screened.scatter_scores())
-        regression = reweighted(screened.parameters, weights, study.loss, learn=True)
-    else:
-        regression = step(parameters, weights, learn=True)
-    is_unguided = not (truth.own or as_stated or problem.model.linear)
-    return _nearest_the_data(regression) if is_unguided and len(laboratories) > 1 else regression
-
-
-def _nearest_the_data(regression: Regression) -> Regression:
-    """With no prior, a nonlinear equation's misfit is known too roughly to say which laboratory is off.
-
-    The set then follows them all, each by its whole error. Its distance from the truth is uncertainty.
-    """
-    objective, parameters = regression.objective, deepcopy(regression.parameters)
-    independent = [
-        replace(lab, scatter=lab.total, Z=lab.Z[:, :0], terms=lab.terms[:0]) for lab in objective.laboratories
-    ]
-    _, converged = solve(Objective(objective.problem, independent, objective.prior), parameters)
-    return replace(regression, parameters=parameters, converged=converged, nearest_truth=regression)
+    problem, limits = prepared.problem, table("estimator")["reported"]
+    if prepared.as_stated:
+        return truth.laboratories, np.ones(problem.n, dtype=bool)
+    is_followed = np.full(problem.n, not (problem.model.linear or prepared.expectation.parts))
+    counts = Counter(lab.quantity for lab in truth.laboratories)
+    misfit = problem.by_row({q: size * prepared.errors[q].misfit for q, size in truth.misfit_sizes.items()})
+    weighed = []
+    for lab, usual in zip(truth.laboratories, prepared.laboratories, strict=True):
+        error = np.minimum(lab.total, limits["most_usual_errors"] * usual.total)
+        if counts[lab.quantity] == 1 and not prepared.study.prior:
+            own = np.linalg.norm(np.column_stack([lab.scatter, lab.grouped, misfit[lab.rows]]), axis=1)
+            most = limits["most_usual_scatters"] * usual.scatter / np.sqrt(truth.robust_weights[lab.rows])
+            error, is_followed[lab.rows] = np.minimum(own, most) * np.sqrt(usual.group_size), True
+        weighed.append(lab.independent(error))
+    return weighed, is_followed

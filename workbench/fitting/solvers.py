@@ -1,66 +1,47 @@
-"""Least squares: scaled SVD for a plain linear model, and lmfit for everything else."""
+"""What a fit minimises, and its solution: by SVD for a plain linear model, and else by lmfit."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import lmfit
 import numpy as np
-import scipy.linalg
 
-from workbench.chemistry.constants import Array
-from workbench.fitting.objective import Objective
-from workbench.fitting.studies.constraints import free_names, is_constrained
-
-RANK_TOLERANCE = 1e-11  # of the largest singular value, after scaling the columns
-
-
-@dataclass(frozen=True)
-class Decomposition:
-    """The SVD of a matrix whose columns have been scaled to unit length."""
-
-    scale: Array
-    singular: Array
-    directions: Array  # a column each
-    projected: Array  # Uᵀy
-
-    @property
-    def rank(self) -> int:
-        return int(np.sum(self.singular > RANK_TOLERANCE * self.singular.max(initial=0.0)))
-
-    @property
-    def condition(self) -> float:
-        return float(self.singular[0] / self.singular[self.rank - 1]) if self.rank else 1.0
-
-    @property
-    def root(self) -> Array:
-        """Of (AᵀA)⁺."""
-        return self.directions[:, : self.rank] / self.singular[: self.rank] / self.scale[:, None]
-
-    @property
-    def solution(self) -> Array:
-        return self.root @ self.projected[: self.rank]
-
-    @property
-    def null_space(self) -> Array:
-        return self.directions[:, self.rank :]
+from workbench.chemistry.constants import Array, Values
+from workbench.fitting.estimator.laboratories import Laboratory, Whitener
+from workbench.fitting.estimator.least_squares import Decomposition, decompose
+from workbench.fitting.problem import Problem
+from workbench.fitting.studies.constraints import free_names, is_constrained, tie_matrix
 
 
-def triangle(matrix: Array) -> Array:
-    """A square R with the same RᵀR, so that n rows become as few as there are columns."""
-    width = matrix.shape[1]
-    R = np.zeros((width, width))
-    if len(matrix):
-        top = scipy.linalg.qr(matrix, mode="raw", check_finite=False)[1]
-        R[: len(top)] = top
-    return R
+class PriorRows(NamedTuple):
+    """Before the data, `matrix` (θ − `centre`) is independent and standard normal."""
+
+    matrix: Array
+    centre: Array
 
 
-def decompose(augmented: Array) -> Decomposition:
-    """Of A, given [A | y]."""
-    R = triangle(augmented)
-    lengths = np.linalg.norm(R[:, :-1], axis=0)
-    scale = np.where(lengths > 0, lengths, 1.0)
-    U, singular, Vt = np.linalg.svd(R[:-1, :-1] / scale)
-    return Decomposition(scale, singular, Vt.T, U.T @ R[:-1, -1])
+class Objective:
+    """The data and the prior, as independent rows of unit variance."""
+
+    def __init__(
+        self, problem: Problem, laboratories: list[Laboratory], prior: PriorRows, known: Array | float = 0.0
+    ) -> None:
+        """`known` is what is taken off each measurement first."""
+        self.problem, self.laboratories, self.prior, self.known = problem, laboratories, prior, known
+        self.whitener = Whitener(problem.n, laboratories)
+
+    def residual(self, values: Values) -> Array:
+        moved = self.prior.matrix @ (self.prior.centre - self.problem.model.vector(values))
+        return np.concatenate([self.whitener(self.problem.residual(values) - self.known), moved])
+
+    def jacobian(self, parameters: lmfit.Parameters) -> Array:
+        """Return minus the Jacobian of the residual, in the free parameters."""
+        ties = tie_matrix(parameters)
+        data = self.whitener(self.problem.jacobian(parameters.valuesdict()) @ ties)
+        return np.vstack([data, self.prior.matrix @ ties])
+
+    def linearised(self, parameters: lmfit.Parameters) -> Array:
+        """Return [jacobian | residual]."""
+        return np.column_stack([self.jacobian(parameters), self.residual(parameters.valuesdict())])
 
 
 def solve_with_lmfit(objective: Objective, parameters: lmfit.Parameters, steps: int = 1000) -> bool:

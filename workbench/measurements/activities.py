@@ -13,6 +13,7 @@ from workbench.equilibrium.saturation import Solution
 from workbench.measurements.base import Measurement, Views, observed
 from workbench.measurements.errors import (
     ErrorTerms,
+    drift,
     isotherm_of,
     technique,
     total_molality,
@@ -42,6 +43,7 @@ class Activity(Measurement):
             shared={"offset": size * m / (m + 0.1), "scale": size * m / 2},
             grouped={"isotherm": (size, isotherm_of(states))},
             lost_over=usual["lost_over"],
+            drift=drift(states),
         )
 
 

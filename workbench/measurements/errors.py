@@ -1,12 +1,13 @@
 """How a measurement goes wrong, and the shapes that the errors of several kinds share."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from workbench.chemistry.constants import T_REFERENCE, Array
 from workbench.chemistry.scales import salt_of_column
 from workbench.chemistry.states import States
+from workbench.resources import table
 
 
 @dataclass(frozen=True)
@@ -16,10 +17,22 @@ class ErrorTerms:
     scatter: Array
     prior: Array  # how far an existing parameter set is trusted
     shared: dict[str, Array] = field(default_factory=dict)  # one draw per laboratory
-    grouped: dict[str, tuple[Array, Array]] = field(default_factory=dict)  # (size, label): one draw per label
+    # (size, label): one draw per label. In place of labels, a matrix of positions gives a smooth function.
+    grouped: dict[str, tuple[Array, Array]] = field(default_factory=dict)
     sized: bool = True  # False: only the shapes are known, and the data set the size
     lost_over: dict[str, float] = field(default_factory=dict)  # the step past all data that costs one `prior`
     scale_percent: float = 0.0  # what the shared term "scale" is in per cent, if it is a share of something
+    drift: Array | None = None  # positions along which the shared errors change
+    retired: dict[str, Array] = field(default_factory=dict)  # terms that only sets of formats 1 and 2 have
+
+    def times(self, factor: float) -> "ErrorTerms":
+        """Return the errors of a laboratory that is so many times worse."""
+        return replace(
+            self,
+            scatter=factor * self.scatter,
+            shared={name: factor * size for name, size in self.shared.items()},
+            grouped={name: (factor * size, where) for name, (size, where) in self.grouped.items()},
+        )
 
     @property
     def systematic(self) -> dict[str, Array]:
@@ -59,8 +72,19 @@ def worse_when_hot(states: States) -> Array:
     return 1 + (warmth(states) / 1.5) ** 2
 
 
+def drift(states: States) -> Array:
+    """Return the positions along which an error changes slowly with temperature."""
+    return states["T_K"][:, None] / table("usual_errors")["correlation"]["drift_K"]
+
+
 def isotherm_of(states: States) -> Array:
-    return np.round(states["T_K"] / 5 - 0.13)  # edges fall between the usual set points
+    """Return positions that are close only for points of one set temperature."""
+    return states["T_K"][:, None] / table("usual_errors")["correlation"]["isotherm_K"]
+
+
+def stock_of(states: States) -> Array:
+    """Return positions that are close only for points of one solution, however its molality is rounded."""
+    return np.log(total_molality(states)[:, None] + 1e-9) / table("usual_errors")["correlation"]["stock"]
 
 
 def technique(states: States) -> Array:

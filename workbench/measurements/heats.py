@@ -5,7 +5,14 @@ import numpy as np
 from workbench.chemistry.constants import Array
 from workbench.chemistry.states import States
 from workbench.measurements.base import Measurement
-from workbench.measurements.errors import ErrorTerms, isotherm_of, total_molality, worse_when_hot
+from workbench.measurements.errors import (
+    ErrorTerms,
+    drift,
+    isotherm_of,
+    stock_of,
+    total_molality,
+    worse_when_hot,
+)
 from workbench.resources import table
 
 
@@ -20,6 +27,7 @@ class Enthalpy(Measurement):
             {"scale": share},
             {"isotherm": (share, isotherm_of(states))},
             scale_percent=100 * usual["share"],
+            drift=drift(states),
         )
 
 
@@ -32,5 +40,9 @@ class HeatCapacity(Measurement):
             scatter=size * dilute,
             prior=usual["trust_in_scatters"] * size * worse_when_hot(states),
             shared={"offset": 2 * size},
-            grouped={"stock": (size * dilute, np.round(m, 4)), "isotherm": (size, isotherm_of(states))},
+            drift=drift(states),
+            grouped={
+                "stock": (size * dilute, np.hstack([stock_of(states), drift(states)])),
+                "isotherm": (size, isotherm_of(states)),
+            },
         )

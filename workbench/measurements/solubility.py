@@ -14,7 +14,14 @@ from workbench.equilibrium.distance import DISTANCE
 from workbench.equilibrium.saturation import SaltModel, Solution, ln_saturation_of, salts_in, solubility
 from workbench.errors import InputError
 from workbench.measurements.base import Measurement, Views
-from workbench.measurements.errors import ErrorTerms, isotherm_of, technique, total_molality
+from workbench.measurements.errors import (
+    ErrorTerms,
+    drift,
+    isotherm_of,
+    salt_shares,
+    technique,
+    total_molality,
+)
 from workbench.resources import table
 
 SATURATION, SOLUBILITY = "ln_saturation", "solubility_mol_kg"
@@ -97,11 +104,16 @@ class Distance(Measurement):
 
     def errors(self, states: States, level: Array) -> ErrorTerms:
         usual, scale = table("usual_errors")["distance"], technique(states)
-        solid = np.unique(states["solid"].astype(str), return_inverse=True)[1] if "solid" in states else 0
+        offset = usual["offset"] * scale
+        solids = pd.factorize(states.get("solid", states.full(0.0)))[0]
         return ErrorTerms(
             scatter=usual["scatter"] * scale,
             prior=usual["trust"] * scale,
-            shared={"offset": usual["offset"] * scale},
-            grouped={"isotherm": (usual["isotherm"] * scale, isotherm_of(states) + 1000 * solid)},
+            shared={
+                "offset": offset,
+                **{f"analysis of {salt}": offset * share for salt, share in salt_shares(states).items()},
+            },
+            grouped={"isotherm": (usual["isotherm"] * scale, isotherm_of(states) + 1000 * solids[:, None])},
             lost_over={"T_K": 1.0, "p_MPa": 10.0},
+            drift=drift(states),
         )

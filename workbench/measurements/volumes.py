@@ -2,18 +2,44 @@
 
 import numpy as np
 
-from workbench.chemistry.constants import Array
+from workbench.chemistry.constants import T_REFERENCE, Array
+from workbench.chemistry.debye_huckel import B, g, slopes, usual_alphas
+from workbench.chemistry.solutes import Solute
 from workbench.chemistry.states import States
 from workbench.measurements.base import Measurement
 from workbench.measurements.errors import (
     ErrorTerms,
+    drift,
     isotherm_of,
     salt_shares,
+    stock_of,
     total_molality,
     warmth,
     worse_when_hot,
 )
 from workbench.resources import table
+
+
+def pairing_volume(salt: Solute, states: States) -> Array:
+    """Return what ion pairs usually add to φV. They form when very dilute, if both charges are high."""
+    paired = 1 - g(usual_alphas(salt)[1] * np.sqrt(salt.ionic_strength * states["m_mol_kg"]))
+    return table("usual_errors")["ordinary_salt"]["pairing"] * salt.is_multiply_charged * paired
+
+
+def ordinary_apparent_volume(salt: Solute, states: States) -> Array:
+    """Return the φV of an ordinary salt of this charge and mass: the limiting law, and its pull on water."""
+    usual, T, m = table("usual_errors")["ordinary_salt"], states["T_K"], states["m_mol_kg"]
+    A_V, strength = slopes(states.water)[1], salt.ionic_strength
+    cold = (T_REFERENCE - usual["cold_K"]) / (T - usual["cold_K"])
+    structure = cold * np.exp(-m / usual["fades_over_mol_kg"] - states["p_MPa"] / usual["fades_over_MPa"])
+    per_equivalent = usual["per_A_V"] * (A_V - usual["A_V"]) + usual["structure"] * (structure - 1)
+    limiting = strength * A_V / B * np.log1p(B * np.sqrt(strength * m))
+    return (
+        salt.molar_mass / 4
+        + salt.nu_cation * salt.cation.charge * per_equivalent
+        + limiting
+        + pairing_volume(salt, states)
+    )
 
 
 class Density(Measurement):
@@ -44,14 +70,15 @@ class Density(Measurement):
                 },
             },
             grouped={
-                "stock": (usual["stock"] * excess, np.round(m, 4)),
+                "stock": (usual["stock"] * excess, np.hstack([stock_of(states), drift(states)])),
                 "isotherm": (
                     (usual["isotherm"] * zero + usual["isotherm_share"] * excess) * hot,
                     isotherm_of(states),
                 ),
-                "series": (usual["series"] * zero * hot, isotherm_of(states) + 1e7 * np.round(m, 4)),
             },
             lost_over=volume.lost_over,
+            drift=drift(states),
+            retired={"series": usual["series"] * zero * hot},
             scale_percent=100 * usual["scale"],
         )
 

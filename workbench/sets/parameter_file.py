@@ -13,7 +13,9 @@ from workbench.schema import Schema, too_deep, validate
 from workbench.sets.domain import Box, Gap
 
 MAX_PARAMETER_FILE_BYTES = 32 * MEGABYTE
-UNSUPPORTED = "not supported by the data; held at zero"
+NOT_SUPPORTED = "not supported by the data"
+UNSUPPORTED = f"{NOT_SUPPORTED}; held at zero"
+AS_IS_USUAL = f"{NOT_SUPPORTED}; held at the value of an ordinary salt"
 NOT_GIVEN = "not given"  # leads the note of a zero that stands for a value that a database lacks
 RESTS_ON_ASSUMPTION = "assumed: the data hardly narrow what is usual for such a parameter"
 # Version 2 adds `uncertainty` and the rows of the provenance. A file of version 1 is one without them.
@@ -29,8 +31,8 @@ class Parameter(Schema):
 
     @property
     def is_undecided(self) -> bool:
-        """Whether its zero only stands for a value that nobody has."""
-        return UNSUPPORTED in self.note or self.note.startswith(NOT_GIVEN)
+        """Whether it only stands in for a value that nobody has."""
+        return NOT_SUPPORTED in self.note or self.note.startswith(NOT_GIVEN)
 
 
 class Covariance(Schema):

@@ -23,7 +23,7 @@ from workbench.resources import bundled, locate
 from workbench.sets import saturation
 from workbench.sets.domain import Domain, describe
 from workbench.sets.parameter_file import (
-    UNSUPPORTED,
+    NOT_SUPPORTED,
     Parameter,
     ParameterFile,
     read_parameter_file,
@@ -106,7 +106,7 @@ class ParameterSet:
     @property
     def dropped_terms(self) -> list[str]:
         """The optional terms that the data did not support."""
-        return [name for name, entry in self.stored.parameters.items() if UNSUPPORTED in entry.note]
+        return [name for name, entry in self.stored.parameters.items() if NOT_SUPPORTED in entry.note]
 
     @property
     def covariance(self) -> pd.DataFrame | None:

@@ -87,7 +87,7 @@ class Uncertainty:
         # A quantity that was not fitted is taken to be as uncertain, for its kind, as the worst that was.
         worst = max(fitted.values(), key=lambda multipliers: multipliers.get("scatter", 0.0), default={})
         multipliers = fitted.get(quantity, worst if errors.sized else {})
-        terms = errors.systematic | {"scatter": errors.scatter}
+        terms = errors.systematic | errors.retired | {"scatter": errors.scatter}
         return np.sqrt(sum((multipliers.get(name, 0.0) * size) ** 2 for name, size in terms.items()))
 
     @cached_property

@@ -20,7 +20,7 @@ from workbench.chemistry.solids import ICE, solid
 from workbench.chemistry.solutes import find_solute, solute
 from workbench.chemistry.states import States
 from workbench.chemistry.water import liquid
-from workbench.equilibrium.distance import DISTANCE, foot_of
+from workbench.equilibrium.distance import DISTANCE, distance
 from workbench.errors import InputError, suggest, warn
 from workbench.measurements.activities import ISOPIESTIC
 from workbench.measurements.kinds import measurement
@@ -243,7 +243,7 @@ class PitzerMixture(Model):
 
     def value(self, values: Values, states: States, quantity: str) -> Array:
         if quantity == DISTANCE:  # measured as zero, so the residual is the distance itself
-            return -foot_of(self, values, states).distance
+            return -distance(self, values, states)[0]
         return measurement(quantity).of_solution(self, self.brine(values, states), states)
 
     def _with_only(self, name: str = "") -> Brine:
@@ -255,9 +255,8 @@ class PitzerMixture(Model):
 
     def jacobian(self, values: Values, states: States, quantity: str) -> Array:
         if quantity == DISTANCE:
-            foot = foot_of(self, values, states)
-            there = States(states | dict(zip(self.molality_inputs, foot.molalities, strict=True)))
-            return -foot.per_ln_saturation[:, None] * self.jacobian(values, there, SATURATION)
+            # The slope is held, or a fit would make its curves steep to bring every point near them.
+            return -distance(self, values, states)[1][:, None] * self.jacobian(values, states, SATURATION)
         kind = measurement(quantity)
         ideal = kind.of_solution(self, self._with_only(), states)
         changes = [kind.of_solution(self, self._with_only(name), states) - ideal for name in self.base_names]

@@ -113,8 +113,8 @@ class LinearVolumeModel(VolumetricModel):
         )
 
     def prior_points(self, grid: States) -> list[tuple[str, States]]:
-        # Densities say nothing of V°, which would otherwise drift to suit concentrated solutions.
-        return [*super().prior_points(grid), (APPARENT_VOLUME, grid.take(grid["m_mol_kg"] == 0))]
+        # The density of pure water says nothing of V°, which would then drift to suit concentrated solutions.
+        return [(APPARENT_VOLUME if name == DENSITY else name, at) for name, at in super().prior_points(grid)]
 
     def observe(self, table: pd.DataFrame) -> list[pd.DataFrame]:
         if APPARENT_VOLUME not in table:

@@ -1,0 +1,65 @@
+"""Linear least squares, by the SVD of a matrix whose columns are scaled to unit length."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+
+from workbench.chemistry.constants import Array
+
+RANK_TOLERANCE = 1e-11  # of the largest singular value
+
+
+@dataclass(frozen=True)
+class Decomposition:
+    """The SVD of a matrix whose columns have been scaled to unit length."""
+
+    scale: Array
+    singular: Array
+    directions: Array  # a column each
+    projected: Array  # Uᵀy
+
+    @property
+    def rank(self) -> int:
+        return int(np.sum(self.singular > RANK_TOLERANCE * self.singular.max(initial=0.0)))
+
+    @property
+    def condition(self) -> float:
+        return float(self.singular[0] / self.singular[self.rank - 1]) if self.rank else 1.0
+
+    @property
+    def root(self) -> Array:
+        """A root of the covariance, (AᵀA)⁺."""
+        return self.directions[:, : self.rank] / self.singular[: self.rank] / self.scale[:, None]
+
+    @property
+    def solution(self) -> Array:
+        return self.root @ self.projected[: self.rank]
+
+    @property
+    def null_space(self) -> Array:
+        return self.directions[:, self.rank :]
+
+
+def triangle(matrix: Array) -> Array:
+    """Return a square R with the same RᵀR, so that n rows become as few as there are columns."""
+    width = matrix.shape[1]
+    R = np.zeros((width, width))
+    if len(matrix):
+        top = scipy.linalg.qr(matrix, mode="raw", check_finite=False)[1]
+        R[: len(top)] = top
+    return R
+
+
+def decompose(augmented: Array) -> Decomposition:
+    """Decompose A, given [A | y]."""
+    R = triangle(augmented)
+    lengths = np.linalg.norm(R[:, :-1], axis=0)
+    scale = np.where(lengths > 0, lengths, 1.0)
+    U, singular, Vt = np.linalg.svd(R[:-1, :-1] / scale)
+    return Decomposition(scale, singular, Vt.T, U.T @ R[:-1, -1])
+
+
+def inverse_root(design: Array) -> Array:
+    """Return a root of (AᵀA)⁺ for the design A."""
+    return decompose(np.pad(design, ((0, 0), (0, 1)))).root

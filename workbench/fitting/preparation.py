@@ -1,0 +1,83 @@
+"""All that is settled before any size is learnt: the level of the data, the laboratories and the terms."""
+
+import numpy as np
+
+from workbench.chemistry.constants import Array, rms
+from workbench.fitting.error_model import misfit_features, split_into_laboratories
+from workbench.fitting.estimator.laboratories import Whitener
+from workbench.fitting.estimator.prior import Terms, choose_terms, precision_rows, stacked
+from workbench.fitting.priors import Priors
+from workbench.fitting.problem import Problem
+from workbench.fitting.solvers import Objective, PriorRows, solve
+from workbench.fitting.studies.constraints import tie_matrix
+from workbench.resources import table
+
+
+class Prepared:
+    """A study's data, prior and usual errors. Rows that are not `counted` have no say."""
+
+    def __init__(self, problem: Problem, priors: Priors, counted: Array) -> None:
+        self.problem, self.priors, self.counted = problem, priors, counted
+        problem.residual(priors.setup.parameters.valuesdict())  # which names a row that has no finite value
+        self.study, self.setup, self.expectation = priors.inputs.study, priors.setup, priors.expect(problem)
+        self.errors = problem.error_terms(problem.measured)
+        # With no usual size to go by, a lone laboratory's systematic errors cannot even be guessed.
+        is_unsized = not any(terms.sized for terms in self.errors.values())
+        is_lone = problem.observations["laboratory"].nunique() == 1
+        self.as_stated = self.study.errors == "stated" or (is_unsized and is_lone)
+        self.start = self.setup.at(dict(zip(problem.model.names, self.expectation.centre, strict=True)))
+        self.usual_root = stacked(self.expectation.parts, len(priors.free))
+        self.units = dict.fromkeys(self.errors, 1.0)
+        self._fit_roughly()
+        self.laboratories = split_into_laboratories(problem, self.errors, not self.as_stated, counted)
+        self.terms = self._choose_terms()
+        self.misfits = {} if self.as_stated else {name: self._misfit(name) for name in problem.blocks}
+
+    def _misfit(self, quantity: str) -> Array:
+        (rows, states), shape = self.problem.blocks[quantity], self.errors[quantity].misfit[:, None]
+        return self.problem.in_rows(rows, shape * misfit_features(states, self.problem.model.inputs))
+
+    def prior_rows(self, root: Array) -> PriorRows:
+        """Return the prior that has this root over the free parameters."""
+        is_free = np.isin(self.problem.model.names, self.priors.free)
+        return PriorRows(precision_rows(root) @ np.eye(len(is_free))[is_free], self.expectation.centre)
+
+    def _fit_roughly(self) -> None:
+        """Fit as if all rows were independent. That gives the level at which errors are sized.
+
+        Sized by the measurements themselves, a shared error of 100 % would explain each of them exactly.
+        """
+        problem, prior = self.problem, self.prior_rows(self.usual_root)
+        form = problem.as_measured() if problem.linear and problem.model.fitted_as else problem
+        errors = form.error_terms(form.measured)
+        total = form.by_row({name: terms.total for name, terms in errors.items()})
+        rough = split_into_laboratories(form, errors, False, self.counted)
+        rough = rough if self.as_stated else [lab.independent(total[lab.rows]) for lab in rough]
+        solve(Objective(form, rough, prior), self.start)
+        problem.linearise_at(self.start.valuesdict())
+        if self.as_stated:
+            return
+        residual = problem.residual(self.start.valuesdict())
+        for name, terms in problem.error_terms(problem.measured - residual).items():
+            rows = problem.blocks[name][0]
+            if not terms.sized:
+                miss = rms(residual[rows] / terms.scatter)
+                self.units[name] = max(miss, 1e-9 * np.abs(problem.measured[rows]).max() or 1.0)
+            self.errors[name] = terms.times(self.units[name])
+
+    def _choose_terms(self) -> Terms:
+        free, parents = self.priors.free, self.problem.model.term_parents()
+
+        def depth(name: str) -> int:
+            return max((1 + depth(parent) for parent in parents.get(name, ())), default=0)
+
+        optional = {
+            free.index(name): [free.index(parent) for parent in parents[name] if parent in free]
+            for name in sorted(self.setup.candidates, key=depth)
+        }
+        if not optional:
+            return Terms(list(range(len(free))), {}, np.eye(len(free)))
+        design = self.problem.jacobian(self.start.valuesdict()) @ tie_matrix(self.start)
+        design *= Whitener(self.problem.n, self.laboratories).factor[:, None]
+        deviations = np.linalg.norm(self.usual_root, axis=1)
+        return choose_terms(design, deviations, optional, table("estimator")["terms"][self.study.terms])

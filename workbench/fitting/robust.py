@@ -1,0 +1,57 @@
+"""Robust losses, by reweighting each row for its departure from the rest of its laboratory."""
+
+import numpy as np
+
+from workbench.chemistry.constants import Array
+from workbench.fitting.estimator.laboratories import Whitener
+from workbench.fitting.preparation import Prepared
+from workbench.fitting.regression import Regression, regress
+
+# The weight of a row at z standard deviations, with the usual constants for 95 % efficiency.
+ROBUST_WEIGHTS = {
+    "huber": lambda z: 1 / np.maximum(np.abs(z) / 1.345, 1),
+    "soft_l1": lambda z: 1 / np.sqrt(1 + (z / 1.287) ** 2),
+    "cauchy": lambda z: 1 / (1 + (z / 2.385) ** 2),
+}
+_ROUNDS, _SCREENING_ROUNDS = 5, 3
+_MEDIAN_OF_ABSOLUTE_NORMAL = 0.6745
+
+
+def robust_scores(scores: Array, usual_scatter: Array, sized: bool) -> Array:
+    """Return one laboratory's scores over their robust spread. `usual_scatter` is in their unit."""
+    spread = np.median(np.abs(scores)) / _MEDIAN_OF_ABSOLUTE_NORMAL if len(scores) >= 10 else 1.0
+    # A laboratory far more precise than is usual is not held to its own standard.
+    least = min(0.3 * np.median(usual_scatter), 3.0) if sized else 0.0
+    return scores / max(spread, least, 1e-3)
+
+
+def scatter_scores(regression: Regression) -> Array:
+    """Return each row's departure from the rest of its laboratory, in robust standard deviations."""
+    problem, errors, truth = regression.prepared.problem, regression.prepared.errors, regression.truth
+    scores = Whitener(problem.n, truth.laboratories).scatter(truth.departure) / np.sqrt(truth.robust_weights)
+    usual = problem.by_row({name: terms.scatter for name, terms in errors.items()})
+    for lab in truth.laboratories:
+        own = scores[lab.rows] / np.sqrt(lab.weight)
+        scores[lab.rows] = robust_scores(own, usual[lab.rows] / lab.scatter, errors[lab.quantity].sized)
+    return scores
+
+
+def _reweighted(prepared: Prepared, weights: Array, loss: str, learn: bool) -> Regression:
+    for _ in range(_ROUNDS if learn else _SCREENING_ROUNDS):
+        regression = regress(prepared, weights, learn)
+        weights = ROBUST_WEIGHTS[loss](scatter_scores(regression))
+        if np.abs(weights - regression.truth.robust_weights).max() < 0.05:
+            break
+    return regression
+
+
+def screening_scores(prepared: Prepared) -> Array:
+    """Return the scores with every size as is usual, since sizes learnt beside outliers explain them away."""
+    return scatter_scores(_reweighted(prepared, np.ones(prepared.problem.n), "cauchy", learn=False))
+
+
+def robust_regression(prepared: Prepared) -> Regression:
+    """Estimate with the study's loss."""
+    if (loss := prepared.study.loss) == "linear":
+        return regress(prepared, np.ones(prepared.problem.n))
+    return _reweighted(prepared, ROBUST_WEIGHTS[loss](screening_scores(prepared)), loss, learn=True)
