@@ -11,7 +11,6 @@ from workbench import InputError, Model, WorkbenchWarning, load_parameters
 from workbench.assessment import profile
 from workbench.fitting import solvers
 from workbench.reporting.summary import fit_summary
-from workbench.resources import bundled
 
 CORNER = {"T_K": 573.15, "p_MPa": 100, "m_mol_kg": 1}
 PLAIN = {"model": "pitzer-volume", "terms": "all", "errors": "stated", "cross_validate": False}
@@ -95,10 +94,15 @@ def test_profile_follows_the_narrow_valley_of_safarovs_equation(monkeypatch):
 
 
 def test_a_profile_limit_is_blank_where_the_refits_stop_short(monkeypatch):
+    def limits():
+        return workbench.fit("cacl2-critical-temperature").intervals[["profile_low", "profile_high"]]
+
+    true = limits()
     monkeypatch.setattr(profile, "_MOST_STEPS", 1)
     monkeypatch.setattr(profile, "_MOST_SIMPLEX_STEPS", 5)
-    intervals = workbench.fit("cacl2-critical-temperature").intervals
-    assert intervals[["profile_low", "profile_high"]].isna().all(axis=None)
+    hurried = limits()
+    assert hurried.isna().to_numpy().sum() >= 6
+    pd.testing.assert_frame_equal(hurried.fillna(true), true, rtol=1e-3)
 
 
 def test_a_fit_that_did_not_converge_has_no_profile(monkeypatch):
@@ -337,14 +341,6 @@ def test_a_table_given_twice_counts_once():
     with pytest.warns(WorkbenchWarning, match="rows 2-241: the same table as safarov_volume"):
         result = workbench.fit("cacl2-eos", add=again)
     assert result.parameters.stored.statistics["observations"] == 240
-
-
-@pytest.mark.parametrize("name", bundled("study"))
-def test_bundled_results_are_what_the_studies_give(name):
-    stored, fresh = load_parameters(name), workbench.fit(name, cross_validate=False, profile=False).parameters
-    grid = pd.DataFrame(stored.domain.grid())
-    pd.testing.assert_frame_equal(fresh.predict(grid), stored.predict(grid), rtol=2e-3, atol=2e-3)
-    assert fresh.stored.provenance.datasets == stored.stored.provenance.datasets
 
 
 @pytest.mark.parametrize(

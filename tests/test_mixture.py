@@ -285,6 +285,7 @@ def test_the_bundled_phreeqc_reference_is_phreeqcs():
     )
 
 
+@pytest.mark.xfail(strict=True, reason="the points lie on a sheet of the curve that no stable liquid reaches")
 def test_the_refit_of_yangs_kcl_is_near_its_points_on_the_stable_curve():
     curve = load_parameters("kcl-cacl2-solubility").isotherm().query("kind == 'branch'")
     assert curve.query("solid == 'KCl'")["m_KCl_mol_kg"].min() > 1

@@ -33,7 +33,8 @@ class _Profile(lmfit.confidence.ConfidenceInterval):
     def __init__(self, full: Regression) -> None:
         self.full, self.refits, parameters = full, 0, deepcopy(full.parameters)
         self.objective = full.objective if _is_plain(full) else generalised_objective(full)
-        root = tie_matrix(parameters) @ solve(self.objective, parameters)[0].root
+        decomposition = full.decomposition if _is_plain(full) else solve(self.objective, parameters)[0]
+        root = tie_matrix(parameters) @ decomposition.root
         self.covariance = pd.DataFrame(root @ root.T, list(parameters), list(parameters))
         for name in full.free:
             parameters[name].stderr = np.sqrt(self.covariance[name][name]) or 1.0

@@ -10,6 +10,7 @@ import pandas as pd
 from workbench.chemistry.constants import Array
 from workbench.chemistry.states import States
 from workbench.fitting.estimation import Fitted
+from workbench.fitting.estimator.laboratories import Laboratory
 from workbench.fitting.preparation import Prepared
 from workbench.fitting.problem import Problem
 from workbench.fitting.regression import Regression, regress
@@ -24,6 +25,7 @@ from workbench.sets.parameter_set import ParameterSet
 _MOST_ROWS_FORKED = 20_000
 _MOST_FOLDS = 20  # more laboratories than this are left out several at a time
 _BLOCKS_ALONG_AN_INPUT = 7
+_GROSS = 5  # times the median error of the laboratories
 
 
 def _folds(problem: Problem) -> list[Array]:
@@ -138,6 +140,18 @@ def _cells(observations: pd.DataFrame, inputs: tuple[str, ...]) -> Array:
     return np.unique(np.column_stack(steps), axis=0, return_inverse=True)[1].ravel()
 
 
+def _weighed_alike(full: Regression) -> list[Laboratory]:
+    """Weigh the laboratories alike, but for gross ones. Or those near the fit would carry each draw."""
+    laboratories = full.objective.laboratories
+    if full.prepared.as_stated:
+        return laboratories
+    pairs = zip(laboratories, full.prepared.laboratories, strict=True)
+    errors = pd.Series([np.median(lab.scatter / usual.total) for lab, usual in pairs])
+    medians = errors.groupby(np.array([lab.quantity for lab in laboratories])).transform("median")
+    factors = np.maximum(medians / errors, 1 / _GROSS)
+    return [lab.resized(1, 1, factor) for lab, factor in zip(laboratories, factors, strict=True)]
+
+
 def bootstrap(full: Regression, study: Study) -> pd.DataFrame:
     """Parameters refitted to laboratories drawn with replacement, at the weights of the fit.
 
@@ -148,10 +162,10 @@ def bootstrap(full: Regression, study: Study) -> pd.DataFrame:
     unit, names = pd.factorize(problem.observations["laboratory"])
     if len(names) == 1:
         unit = _cells(problem.observations, problem.model.inputs)
-    draws, units = [], unit.max() + 1
+    draws, units, laboratories = [], unit.max() + 1, _weighed_alike(full)
     for _ in track(range(study.bootstrap), "Bootstrap", always=True):
         counts = np.bincount(rng.integers(units, size=units), minlength=units)[unit]
-        drawn = [replace(lab, weight=lab.weight * counts[lab.rows]) for lab in objective.laboratories]
+        drawn = [replace(lab, weight=lab.weight * counts[lab.rows]) for lab in laboratories]
         parameters = deepcopy(full.parameters)
         solve(Objective(problem, drawn, objective.prior), parameters)
         draws.append([parameters[name].value for name in full.free])

@@ -14,6 +14,7 @@ from workbench.fitting.smooth_prior import Target, move_near, smooth_root, targe
 from workbench.fitting.studies.constraints import Setup, free_names
 from workbench.fitting.studies.inputs import Inputs
 from workbench.models.base import Spread
+from workbench.models.volume.volumetric import APPARENT_VOLUME, DENSITY
 from workbench.resources import table
 from workbench.sets.domain import Box, bounding_box, is_concentration, joined
 from workbench.sets.parameter_set import ParameterSet
@@ -102,7 +103,10 @@ class Priors:
             parameters = self.setup.at(prior.values)
         else:
             parameters = self.setup.at(dict.fromkeys(self.setup.candidates, 0.0))
-            move_near(model, parameters, found)
+            # An ordinary salt lends no values to a property that nobody measured.
+            measured = {*problem.blocks, *[APPARENT_VOLUME] * (DENSITY in problem.blocks)}
+            if wanted := [target for target in found if target.is_known or target.quantity in measured]:
+                move_near(model, parameters, wanted)
         guided = np.isin(self.free, self.free if prior else self.setup.candidates)[:, None]
         root = smooth_root(model, parameters, found, prior, self.inputs.study.prior_width)
         return model.vector(parameters.valuesdict()), guided * root

@@ -70,7 +70,9 @@ class Regression:
         unknown = [] if prepared.expectation.is_smooth else problem.model.inputs_without_terms(constant)
         assumed, fitted = np.hsplit(root, [len(doubted)])
         only_at = {name: box[name] for name in unknown}
-        return Uncertainty(problem.model, self.values, fitted, assumed, self.misfit, only_at, self.new_laboratory)
+        return Uncertainty(
+            problem.model, self.values, fitted, assumed, self.misfit, only_at, self.new_laboratory
+        )
 
     @cached_property
     def new_laboratory(self) -> NewLaboratory:
@@ -148,14 +150,17 @@ def _reported(prepared: Prepared, values: Values, jacobian: Array, truth: Truth)
         name: prepared.units[name] * rms(rest[problem.blocks[name][0]] / prepared.errors[name].misfit)
         for name in prepared.misfits
     }
-    return Regression(prepared, truth, parameters, objective, decomposition, converged, error + taken, sizes)
+    # Measured at other states, the same misfit would have given other values, as scatter does.
+    error = np.hstack([error + taken, rms(objective.whitener(rest)) * inverse])
+    return Regression(prepared, truth, parameters, objective, decomposition, converged, error, sizes)
 
 
 def _as_weighed(prepared: Prepared, truth: Truth) -> tuple[list[Laboratory], Array]:
     """Return the laboratories as the reported set weighs them, and mark the rows that it follows.
 
-    With no prior set, nothing contradicts a lone laboratory, so its rows are fitted as they are. So are all
-    rows if a nonlinear equation has no prior at all: its misfit is known too roughly to say who is off.
+    With no prior set, nothing contradicts a lone laboratory, so its rows are fitted as they are. The misfit
+    of a nonlinear equation is known too roughly to say who is off, so it follows a lone laboratory even
+    beside a set, and all laboratories if it has no prior at all.
     """
     problem, limits = prepared.problem, table("estimator")["reported"]
     if prepared.as_stated:
@@ -166,7 +171,7 @@ def _as_weighed(prepared: Prepared, truth: Truth) -> tuple[list[Laboratory], Arr
     weighed = []
     for lab, usual in zip(truth.laboratories, prepared.laboratories, strict=True):
         error = np.minimum(lab.total, limits["most_usual_errors"] * usual.total)
-        if counts[lab.quantity] == 1 and not prepared.study.prior:
+        if counts[lab.quantity] == 1 and not (prepared.study.prior and problem.model.linear):
             own = np.linalg.norm(np.column_stack([lab.scatter, lab.grouped, misfit[lab.rows]]), axis=1)
             most = limits["most_usual_scatters"] * usual.scatter / np.sqrt(truth.robust_weights[lab.rows])
             error, is_followed[lab.rows] = np.minimum(own, most) * np.sqrt(usual.group_size), True

@@ -19,7 +19,7 @@ from workbench.fitting.estimator.kernels import matern, squared_exponential
 from workbench.fitting.estimator.prior import NearestCopy
 from workbench.fitting.problem import Problem
 from workbench.fitting.solvers import Objective, PriorRows, solve
-from workbench.fitting.studies.constraints import tie_matrix
+from workbench.fitting.studies.constraints import free_names, tie_matrix
 from workbench.measurements.volumes import ordinary_apparent_volume, pairing_volume
 from workbench.models.base import Model
 from workbench.models.volume.volumetric import APPARENT_VOLUME, DENSITY, VolumetricModel
@@ -113,15 +113,13 @@ def as_observations(found: list[Target]) -> pd.DataFrame:
 
 def move_near(model: Model, parameters: lmfit.Parameters, found: list[Target]) -> None:
     """Move the parameters to where this equation comes nearest to the expected values."""
-    problem, values, ties = (
-        Problem(model, as_observations(found)),
-        parameters.valuesdict(),
-        tie_matrix(parameters),
-    )
+    problem, values = Problem(model, as_observations(found)), parameters.valuesdict()
     weights = split_into_laboratories(problem, problem.error_terms(problem.measured), systematic=False)
     lengths = np.linalg.norm(np.vstack([target.jacobian(model, values) for target in found]), axis=0)
-    ridge = table("estimator")["prior"]["ridge"] * np.diag(lengths)[ties.any(axis=1)]
+    ridge = table("estimator")["prior"]["ridge"] * np.diag(lengths)[tie_matrix(parameters).any(axis=1)]
     solve(Objective(problem, weights, PriorRows(ridge, model.vector(values))), parameters)
+    for name in set(np.array(model.names)[lengths == 0]) & set(free_names(parameters)):
+        parameters[name].value = values[name]  # exactly, since a zero may switch a prediction off
 
 
 def _about_an_ordinary_salt(model: Model, target: Target, x: Array) -> list[tuple[Array, Array]]:

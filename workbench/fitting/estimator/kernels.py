@@ -19,7 +19,7 @@ class Kernel(NamedTuple):
 
 
 def matern(first: Array, second: Array) -> Array:
-    """Return the product over coordinates of Matérn's function, ν = 5/2 (Rasmussen & Williams, eq. 4.17)."""
+    """Return the product over coordinates of Matérn's function, ν = 5/2."""
     polynomial, exponent = np.ones((len(first), len(second))), np.zeros((len(first), len(second)))
     for a, b in zip(first.T, second.T, strict=True):
         distance = np.sqrt(5) * np.abs(a[:, None] - b)
@@ -29,14 +29,14 @@ def matern(first: Array, second: Array) -> Array:
 
 
 def squared_exponential(first: Array, second: Array) -> Array:
-    """Return the correlation of a function that has all its derivatives (Rasmussen & Williams, eq. 4.9)."""
+    """Return the correlation of a function that has all its derivatives."""
     return np.exp(-cdist(first, second, "sqeuclidean") / 2)
 
 
 def features(kernels: Sequence[Kernel], n: int, tolerance: float, most: int) -> Array:
     """Return Z such that ZZᵀ is the covariance of the kernels' sum, but for variances under `tolerance`.
 
-    This is the incomplete Cholesky decomposition (Rasmussen & Williams, section 8.1), to `most` columns.
+    This is the incomplete Cholesky decomposition, to `most` columns.
     """
     left = sum((np.sum(k.sizes**2, axis=1) for k in kernels), np.zeros(n))
     # The first large pivot, in order of position: neither rounding nor the order of rows then chooses it.

@@ -27,8 +27,11 @@ class Size(NamedTuple):
 def laboratory_sizes(quantities: list[str]) -> tuple[list[Size], Array]:
     """Return the three sizes of each laboratory in turn, and the covariance that their logarithms share."""
     doubt, usual, sizes = table("estimator")["laboratories"], Size.of("laboratory"), []
+    lone = Size.of("lone")
     for quantity in quantities:
-        sizes += [Size.of("lone") if quantities.count(quantity) == 1 else usual, usual, usual]
+        sizes += (
+            [lone, usual._replace(most=lone.most), usual] if quantities.count(quantity) == 1 else [usual] * 3
+        )
     alike = np.equal.outer(quantities, quantities)
     of_all_three = doubt["quantity"] ** 2 * alike + doubt["laboratory"] ** 2 * np.eye(len(alike))
     return sizes, np.kron(of_all_three, np.ones((3, 3))) + np.kron(doubt["kind"] ** 2 * alike, np.eye(3))

@@ -33,7 +33,7 @@ from workbench.measurements.water_activity import (
 from workbench.models.activity import freedom
 from workbench.models.activity.brine import Brine
 from workbench.models.activity.excess import IonSystem, identifier, ln_K_name
-from workbench.models.activity.terms import TEMPERATURE_TERMS, scale_of, spread_of, usual_beta2
+from workbench.models.activity.terms import TEMPERATURE_TERMS, scale_of, spread_of, usual_beta1, usual_beta2
 from workbench.models.base import Bounds, Model, Spread, Values, zero_parameters
 from workbench.schema import Schema
 
@@ -163,8 +163,15 @@ class PitzerMixture(Model):
     def _suffixes(self) -> list[str]:
         return ["", *(f"_{term}" for term in self.conventions.temperature_terms)]
 
+    @cached_property
+    def _usual_beta1(self) -> dict[str, float]:
+        found = {p.salt: usual_beta1(p.solute, self.conventions.alphas[p.salt][0]) for p in self.system.pairs}
+        return {f"beta1_{salt}": value for salt, value in found.items() if value is not None}
+
     def parameters(self) -> lmfit.Parameters:
         parameters = zero_parameters([name + suffix for name in self.base_names for suffix in self._suffixes])
+        for name, value in self._usual_beta1.items():
+            parameters[name].value = value
         for pair in self.system.pairs:
             if pair.solute.is_multiply_charged:
                 parameters[f"beta2_{pair.salt}"].value = usual_beta2(self.conventions.alphas[pair.salt][1])
@@ -190,7 +197,10 @@ class PitzerMixture(Model):
         }
         scales |= {ln_K_name(mineral): mineral.size for mineral in self.solids}
         terms = self.conventions.temperature_terms
-        return [spread_of(name, scales.get(name, 1.0), terms, trusted) for name in self.base_names]
+        return [
+            spread_of(name, scales.get(name, 1.0), terms, trusted, name in self._usual_beta1)
+            for name in self.base_names
+        ]
 
     def inputs_without_terms(self, constant: list[str]) -> list[str]:
         return ["p_MPa"] if self.conventions.temperature_terms else ["T_K", "p_MPa"]

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from workbench.chemistry.constants import T_REFERENCE, Array
+from workbench.chemistry.debye_huckel import usual_alphas
 from workbench.chemistry.solutes import Solute
 from workbench.models.base import Spread
 from workbench.resources import table
@@ -41,6 +42,12 @@ def usual_beta2(alpha2: float) -> float:
     return table("pitzer_spreads")["beta2"]["usual"] * (alpha2 / 12) ** 2
 
 
+def usual_beta1(salt: Solute, alpha1: float) -> float | None:
+    """Return that of an ordinary salt of this charge type, if one is known for this α₁."""
+    usual = table("pitzer_spreads")["beta1"]["usual"].get(f"{salt.ionic_strength:g}")
+    return usual if alpha1 == usual_alphas(salt)[0] else None
+
+
 def scale_of(kind: str, salt: Solute, alpha2: float) -> float:
     """What multiplies the spreads of one of a salt's parameters."""
     if kind != "beta2":
@@ -50,12 +57,14 @@ def scale_of(kind: str, salt: Solute, alpha2: float) -> float:
     return (alpha2 / 12) ** 2 * (1 if salt.ionic_strength == 4 else 3)
 
 
-def spread_of(name: str, scale: float, terms: Sequence[str], trusted: set[str]) -> Spread:
+def spread_of(
+    name: str, scale: float, terms: Sequence[str], trusted: set[str], is_usual: bool = False
+) -> Spread:
     """Of one coefficient at 25 °C, and of its slope, curvature and so on."""
     spreads = table("pitzer_spreads")
     usual, names = spreads[name.partition("_")[0]], (name, *(f"{name}_{term}" for term in terms))
     root = np.zeros((len(names), len(names)))
-    root[0, 0] = usual["trusted" if name in trusted else "unknown"]
+    root[0, 0] = usual["trusted" if name in trusted else "spread" if is_usual else "unknown"]
     # A set that gives the slope has said most of what there is to say of the curvature, too.
     slope = usual["trusted_per_100_K" if trusted.intersection(names[1:]) else "per_100_K"]
     if terms:
