@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import workbench
@@ -35,6 +36,44 @@ def test_without_dilute_points_beta2_is_an_assumption():
     with pytest.warns(WorkbenchWarning, match="assumed beta2"):
         parameters = fitted("mgso4_no_dilute_points", solute="MgSO4", read_options=AT_25)
     assert holds(parameters, "ln_gamma", -2.89, 0.3, m_mol_kg=1)
+
+
+def test_concentrated_osmotic_coefficients_give_an_interval_that_holds_ln_gamma():
+    table = workbench.read_dataset("goldberg_nuttall1978_MgCl2_CaCl2_evaluated", "MgCl2").table
+    table = table.query("m_mol_kg >= 1.5").reset_index(drop=True)
+    predicted = workbench.fit(data=table.drop(columns="ln_gamma")).predict(
+        table[["T_K", "p_MPa", "m_mol_kg"]]
+    )
+    assert table["ln_gamma"].between(predicted["ln_gamma_low"], predicted["ln_gamma_high"]).all()
+
+
+def test_an_activity_coefficient_in_a_mixture_must_say_whose_it_is():
+    with pytest.raises(InputError, match="whose"):
+        fitted("gamma_in_mixture", solute="HCl,NaCl")
+    named = fitted("gamma_in_mixture", solute="HCl,NaCl", read_options={"columns": {"γ±": "gamma_HCl"}})
+    assert "theta" in free(named)
+
+
+def test_a_lone_laboratory_is_followed_as_by_least_squares(generate):
+    table = generate(noise=0.02, m=(0.05, 0.3, 1, 2, 3.5)).eval("rho_kg_m3 = rho_kg_m3 + 0.15")
+    ours, plain = (
+        workbench.fit(data=table, **settings).deviations["rms"][0]
+        for settings in ({}, {"errors": "stated", "terms": "all"})
+    )
+    assert ours < 2 * plain
+
+
+def test_the_only_hot_source_is_followed():
+    rows = workbench.fit("kcl-volume", cross_validate=False).residuals.query("used and T_K > 440")
+    assert abs(rows["residual"].mean()) < 0.3
+
+
+def test_a_set_that_is_mended_in_one_region_stays_elsewhere():
+    grid = pd.DataFrame(load_parameters("rowland-mgcl2").domain.grid())
+    ours, theirs = (
+        load_parameters(n).predict(grid)["Vphi_cm3_mol"] for n in ("mgcl2-volume", "rowland-mgcl2")
+    )
+    assert (ours - theirs).abs().max() < 5
 
 
 def test_one_isotherm_gives_no_expansivity():

@@ -1,14 +1,12 @@
-"""Where a fit contradicts its prior, and where the sources together contradict the fit."""
+"""Where a fit contradicts its prior."""
 
 import numpy as np
 import pandas as pd
 
-from workbench.chemistry.quantities import quantity
 from workbench.fitting.estimation import Fitted
 from workbench.sets.parameter_set import ParameterSet
 
 _CLEAR = 3.0  # standard uncertainties
-_NEARLY_ALL = 0.85
 
 
 def corrections(fitted: Fitted, old: ParameterSet) -> pd.DataFrame:
@@ -39,26 +37,3 @@ def prior_strain(fitted: Fitted) -> float:
         if errors.sized:
             strains.append(float(np.median(np.abs(residual[rows]) / errors.total)))
     return max(strains)
-
-
-def one_sided_departures(fitted: Fitted) -> list[str]:
-    """Independent laboratories should fall on both sides of a fit. Where they do not, the fit is off."""
-    regression, lines = fitted.regression, []
-    residual = fitted.problem.residual(regression.values)
-    for name in fitted.problem.blocks:
-        own = [lab for lab in regression.truth.laboratories if lab.quantity == name]
-        bias = np.array([residual[lab.rows].mean() for lab in own])
-        noise = np.array([np.median(lab.scatter) + residual[lab.rows].std() / 2 for lab in own])
-        for side, word in ((1, "above"), (-1, "below")):
-            off = side * bias > noise
-            if off.sum() > 1 and off.mean() > _NEARLY_ALL:
-                sizes = (
-                    f"{np.abs(bias[off]).min():.2g} to {np.abs(bias[off]).max():.2g} {quantity(name).unit}"
-                )
-                lines.append(
-                    f"{off.sum()} of {len(own)} laboratories lie {word} the fit "
-                    f"in {quantity(name).symbol}, by "
-                    f"{sizes.strip()}. They are on the same side, so the equation, the prior or a "
-                    f"held value is more likely at fault than they are."
-                )
-    return lines

@@ -1,5 +1,6 @@
 """A fit with its assessment."""
 
+import html
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from workbench.assessment import conflicts, diagnosis, validation
+from workbench.assessment.checks import run_checks
 from workbench.assessment.deviations import deviation_table, residual_table
 from workbench.assessment.profile import profile
 from workbench.assessment.terms import Selection, describe_terms
@@ -25,6 +27,7 @@ class FitResult:
 
     Attributes:
         parameters: The fitted set.
+        checks: What a referee would ask, with whether it `passed` and a `message`; failures come first.
         residuals: Every observation, used or not, with the model's value.
         deviations: Their statistics by quantity and source.
         source_errors: The scatter and systematic error found in each source.
@@ -34,7 +37,7 @@ class FitResult:
     Example:
         >>> result = workbench.fit("nacl-cacl2-isopiestic")
         >>> round(result.parameters.values["theta"], 2)
-        0.07
+        0.06
     """
 
     parameters: ParameterSet
@@ -54,19 +57,28 @@ class FitResult:
     old_residuals: pd.DataFrame | None = None
     added: list[str] = field(default_factory=list)  # the sources that were added to a study
     corrections: pd.DataFrame | None = None
+    checks: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=["check", "passed", "message"]))
+
+    @property
+    def failures(self) -> list[str]:
+        """A sentence or two on each check that failed, with its size and what to try."""
+        failed = self.checks[~self.checks["passed"].astype(bool)]
+        return [
+            f"Check failed ({name}). {message}" for name, message in failed[["check", "message"]].to_numpy()
+        ]
 
     def predict(self, at: pd.DataFrame | None = None, **state: Any) -> pd.DataFrame:
         """The same as `ParameterSet.predict` of the fitted set."""
         return self.parameters.predict(at, **state)
 
     def __repr__(self) -> str:
-        return (
-            f"<FitResult {self.parameters.name}: {count(int(self.residuals['used'].sum()), 'observation')}>"
-        )
+        observations = count(int(self.residuals["used"].sum()), "observation")
+        return "\n".join([*self.failures, f"<FitResult {self.parameters.name}: {observations}>"])
 
     def _repr_html_(self) -> str:
+        failures = "".join(f"<p><strong>{html.escape(line)}</strong></p>" for line in self.failures)
         deviations = self.deviations.to_html(index=False, na_rep="", float_format="{:.3g}".format)
-        return f"{deviations}{self.parameters._repr_html_()}"
+        return f"{failures}{deviations}{self.parameters._repr_html_()}"
 
 
 def run(name: str, inputs: Inputs, old: ParameterSet | None = None) -> FitResult:
@@ -75,7 +87,7 @@ def run(name: str, inputs: Inputs, old: ParameterSet | None = None) -> FitResult
     regression, parameters = fitted.regression, fitted.parameters
     if not regression.prepared.priors.free:
         raise InputError("no parameter is free", "Check `vary` and [parameters], or add data.")
-    parameters.stored.cautions.extend(conflicts.one_sided_departures(fitted))
+    checks = run_checks(fitted)
     residuals = residual_table(parameters, inputs.observations)
     marks, determined = diagnosis.influence(fitted)
     marks.index = residuals.index[residuals["used"]]
@@ -83,6 +95,7 @@ def run(name: str, inputs: Inputs, old: ParameterSet | None = None) -> FitResult
     residuals[["outlier", "influential"]] = residuals[["outlier", "influential"]].eq(True)
     result = FitResult(
         parameters=parameters,
+        checks=checks,
         study=study,
         datasets=inputs.datasets,
         residuals=residuals,
@@ -102,8 +115,9 @@ def run(name: str, inputs: Inputs, old: ParameterSet | None = None) -> FitResult
         result.corrections = conflicts.corrections(fitted, result.old)
     overall = result.deviations.groupby("quantity", sort=False).last()
     parameters.stored.statistics["rms"] = {str(q): float(rms) for q, rms in overall["rms"].dropna().items()}
-    for notice in [*inputs.notices, *parameters.stored.cautions]:
+    for notice in [*result.failures, *parameters.stored.cautions, *inputs.notices]:
         warn(f"{name}: {notice}")
+    parameters.stored.cautions.extend(result.failures)  # so that whoever predicts with the set is told
     return result
 
 

@@ -1,5 +1,6 @@
 """The PHREEQC engine, as PyPI's `phreeqc` ships it with its databases."""
 
+import re
 from functools import cache
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from scipy.interpolate import CubicSpline
 
 from workbench.chemistry.constants import ONE_ATMOSPHERE, ZERO_CELSIUS, Array
 from workbench.chemistry.debye_huckel import slopes
+from workbench.chemistry.solutes import Solute
 from workbench.chemistry.water import T_LIMITS, Liquid, liquid, saturation_pressure
 
 DATABASES = Path(phreeqc.__file__).parent / "databases"
@@ -59,3 +61,28 @@ def _slope_ratio() -> CubicSpline:
 def engine_slope(water: Liquid) -> Array:
     """The A_φ with which the engine's databases were fitted: Bradley and Pitzer's, on other water."""
     return slopes(water, "bradley-pitzer")[0] * _slope_ratio()(np.minimum(water.T, _HOTTEST))
+
+
+@cache
+def _ionic_volumes(database: str) -> tuple[Engine, dict[str, str]]:
+    """Return the engine, and the element that stands for each ion to which the database gives a volume."""
+    text = (DATABASES / database).read_text(encoding="cp1252")
+    masters = re.findall(r"(?m)^(\S+)[ \t]+(\S+)[ \t]+[-\d.]+[ \t]", text.partition("SOLUTION_SPECIES")[0])
+    elements = {species: element for element, species in reversed(masters) if element != "Alkalinity"}
+    return Engine(text), elements | {"HCO3-": "C", "OH-": ""}
+
+
+def standard_volume_of_ions(salt: Solute, T: float, p: float) -> tuple[float, str] | None:
+    """Return V° as the sum over the salt's ions, and the database that has them both, if one does."""
+    for database in ("pitzer.dat", "phreeqc.dat"):
+        engine, elements = _ionic_volumes(database)
+        ions = [str(salt.cation), str(salt.anion)]
+        if all(ion in elements for ion in ions):
+            traces = "".join(f"\n{elements[ion]} 1e-9" for ion in ions if ion not in ("H+", "OH-"))
+            try:
+                volumes = engine.run([conditions(T, p) + traces], [f'VM("{ion}")' for ion in ions])[0]
+            except EngineError:
+                continue
+            if all(volume != 0 or ion == "H+" for ion, volume in zip(ions, volumes, strict=True)):
+                return float(volumes @ [salt.nu_cation, salt.nu_anion]), database
+    return None

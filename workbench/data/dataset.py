@@ -144,7 +144,19 @@ class Dataset:
 
     def hint(self) -> str:
         """What a table that seems to measure nothing may have meant."""
-        return next((f"{notice[0].upper()}{notice[1:]}." for notice in self.notices if "psat/" in notice), "")
+        about_pressure = (f"{notice[0].upper()}{notice[1:]}." for notice in self.notices if "psat/" in notice)
+        return next(about_pressure, self.whose_gamma())
+
+    def whose_gamma(self) -> str:
+        """Ask it, if a mixture has an activity coefficient that names no salt."""
+        frame = self.frame
+        if (
+            "ln_gamma" not in frame
+            or not frame["solute"][frame["ln_gamma"].notna()].str.contains(r"\+").any()
+        ):
+            return ""
+        option = f'--column "HEADER=gamma_{self.solutes[0]}"'
+        return f"Each salt of a mixture has its own γ: say whose it is, as in {option}."
 
     def _molality(self, salt: str) -> pd.Series:
         frame, m = self.frame, pd.Series(0.0, self.frame.index)

@@ -111,7 +111,10 @@ def database_set(
             for key, entry in _entries(base, values.get(base), name).items()
         },
         range={"T_K": about["T_K"], "p_MPa": about["p_MPa"]}
-        | dict.fromkeys(model.molality_inputs, tuple(about["m_mol_kg"])),
+        | {
+            column: (0.0, about.get("saturated_at", {}).get(salt, about["m_mol_kg"][1]))
+            for salt, column in zip(solutes, model.molality_inputs, strict=True)
+        },
         gaps=about.get("gaps", []),
         notes=["A database states no range; this one is ours."],
         cautions=cautions,

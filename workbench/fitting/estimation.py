@@ -21,7 +21,7 @@ from workbench.fitting.smooth_prior import as_observations
 from workbench.fitting.studies.constraints import set_up
 from workbench.fitting.studies.inputs import Inputs
 from workbench.fitting.studies.seen import already_counted, record_of
-from workbench.sets.domain import Domain, bounding_box, is_concentration, joined
+from workbench.sets.domain import Box, Domain, bounding_box, exceeded, is_concentration, joined
 from workbench.sets.parameter_file import (
     RESTS_ON_ASSUMPTION,
     Covariance,
@@ -98,6 +98,15 @@ def _guesses(inputs: Inputs, problem: Problem, known: dict[str, Parameter]) -> d
     if inputs.prior and inputs.prior.model.name != model.name:
         frames.append(as_observations([t for t in prior_targets(inputs, problem) if t.is_known]))
     return model.starting_values(States.of(pd.concat(frames)[[*model.inputs, "measured"]]))
+
+
+def beyond_held_ranges(regression: Regression) -> dict[str, Box]:
+    """Return, by the set that supplies held parameters, those of its limits that the data exceed."""
+    prepared, problem = regression.prepared, regression.prepared.problem
+    box = bounding_box(problem.observations, problem.model.inputs)
+    held = {name for name, entry in prepared.setup.parameters.items() if not (entry.vary or entry.expr)}
+    ranges = prepared.priors.inputs.held_ranges(held)
+    return {name: limits for name, own in ranges.items() if (limits := exceeded(own, box))}
 
 
 def _domain(inputs: Inputs, used: pd.DataFrame) -> Domain:
@@ -212,6 +221,9 @@ def _stored(
             root=uncertainty.assumed[touched].tolist(),
             misfit=misfit,
             measured_only_at=uncertainty.measured_only_at,
+            held_range={
+                name: own for box in beyond_held_ranges(regression).values() for name, own in box.items()
+            },
             blank=_blank_columns(inputs, used),
         ),
         support=domain.support,

@@ -29,6 +29,8 @@ def write_fit_page(result: FitResult, folder: Path) -> None:
     title = stored.title or f"{' + '.join(model.solutes) or parameters.name}: a fit of {model.name}"
     page = Page(title, sources=source_names(result.datasets))
     styles = source_styles(residuals["source"].unique(), page.sources)
+    for failure in result.failures:
+        page.text(failure, "failure")
     page.text(" ".join(summary.fit_summary(result)), "lead")
     page.bullets(summary.fit_cautions(result))
     if model.solids and len(model.solutes) <= 2:
@@ -55,6 +57,8 @@ def write_fit_page(result: FitResult, folder: Path) -> None:
 def _add_checks(page: Page, result: FitResult, styles: Styles) -> None:
     residuals, inputs = result.residuals, result.parameters.model.inputs
     page.heading("Checks")
+    shown = result.checks.replace({"passed": {True: "yes", False: "no"}})
+    page.table("checks", result.checks, "What a referee would ask of this fit.", shown=shown)
     findings = _findings(result) or [
         "No outlier, influential point, gap, flexing curve or spare parameter was found."
     ]

@@ -30,7 +30,7 @@ def methods(result: FitResult) -> str:
         lines.append(f"The density of water is that of {_WATER}, and its permittivity that of {law}.")
     if "distance_percent" in set(used["quantity"]):
         lines.append(
-            "A solubility entered by its distance in molality from the saturation curve of its solid."
+            "A solubility entered by its distance in molality from the tangent of its saturation curve."
         )
     if study.errors == "stated":
         lines.append("Points were weighted by their stated or usual uncertainties, with one common factor.")
@@ -38,7 +38,7 @@ def methods(result: FitResult) -> str:
         lines.append(
             "Each laboratory was given its own scatter and systematic "
             "errors, whose sizes were estimated with "
-            "the parameters in a hierarchical model (generalised least squares)."
+            "the parameters in a linear mixed model (restricted maximum likelihood)."
         )
     if study.loss != "linear":
         lines.append(f"Outliers were weighted down with the {study.loss} loss.")

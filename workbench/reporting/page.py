@@ -33,6 +33,7 @@ class Page:
     title: str
     blocks: list[dict[str, Any]] = field(default_factory=list)
     sources: dict[str, str] = field(default_factory=source_names)  # name → label
+    is_rounded: bool = False  # its CSV files have one digit more than it shows, so that no machine differs
 
     def heading(self, text: str) -> None:
         self.blocks.append({"kind": "heading", "text": self.readable(text)})
@@ -41,7 +42,7 @@ class Page:
         return readable(text, self.sources)
 
     def text(self, text: str, style: str = "") -> None:
-        """The style may be "lead" or "equation"."""
+        """The style may be "lead", "failure" or "equation"."""
         shown = text if style == "equation" else self.readable(text)
         self.blocks.append({"kind": "text", "text": shown, "style": style})
 
@@ -85,6 +86,7 @@ class Page:
                 "kind": "table",
                 "name": name,
                 "frame": frame,
+                "digits": 7 if precise else digits + 1,
                 "caption": self.readable(caption.strip()),
                 "links": {self.readable(cell): target for cell, target in links.items()},
                 "fold": fold,
@@ -130,7 +132,11 @@ class Page:
             block["png"] = base64.b64encode(png).decode()
         for block in self.blocks:
             if block["kind"] == "table" and block["name"]:
-                save_csv(block["frame"], folder / f"{block['name']}.csv")
+                save_csv(
+                    block["frame"],
+                    folder / f"{block['name']}.csv",
+                    block["digits"] if self.is_rounded else 10,
+                )
         for suffix in ("html", "md"):
             text = (
                 _templates().get_template(f"page.{suffix}").render(page=self, title=self.readable(self.title))

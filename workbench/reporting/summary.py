@@ -30,8 +30,9 @@ def _what_was_fitted(result: FitResult) -> str:
         for name, rms in figures["rms"].items()
         if name in measured
     )
+    verb = "The set was fitted to" if result.failures else "The fit follows"
     return (
-        f"The fit follows {count(figures['observations'], 'measurement')} from "
+        f"{verb} {count(figures['observations'], 'measurement')} from "
         f"{count(figures['sources'], 'source')} with an rms deviation of {misfit}."
     )
 
@@ -142,7 +143,7 @@ def fit_cautions(result: FitResult) -> list[str]:
         )
     if generated := [dataset.name for dataset in result.datasets if dataset.record.kind == "generated"]:
         lines.append(f"Generated points, not measurements: {', '.join(generated)}.")
-    return lines + stored.cautions
+    return lines + [caution for caution in stored.cautions if caution not in result.failures]
 
 
 def corrections_by_source(result: FitResult) -> pd.DataFrame:

@@ -57,6 +57,16 @@ def inside(box: Box, states: States) -> Array:
     return result
 
 
+def exceeded(limits: Box, box: Box) -> Box:
+    """Return the limits that the box passes by more than a set is stretched in practice: 10 K, or a tenth."""
+    found = {}
+    for name, (low, high) in limits.items():
+        slack = 10.0 if name == "T_K" else 0.1 * high
+        if box[name][0] < low - slack or box[name][1] > high + slack:
+            found[name] = low, high
+    return found
+
+
 def describe(box: Box, digits: int = 5) -> str:
     def extent(name: str, low: float, high: float) -> str:
         ends = " to ".join(dict.fromkeys([f"{low:.{digits}g}", f"{high:.{digits}g}"]))

@@ -19,7 +19,8 @@ AS_IS_USUAL = f"{NOT_SUPPORTED}; held at the value of an ordinary salt"
 NOT_GIVEN = "not given"  # leads the note of a zero that stands for a value that a database lacks
 RESTS_ON_ASSUMPTION = "assumed: the data hardly narrow what is usual for such a parameter"
 # Version 2 adds `uncertainty` and the rows of the provenance. A file of version 1 is one without them.
-PARAMETER_FORMAT_VERSION = 2
+# Version 3 adds `held_range` to `uncertainty`.
+PARAMETER_FORMAT_VERSION = 3
 
 
 class Parameter(Schema):
@@ -50,6 +51,7 @@ class LeftOut(Schema):
         default_factory=dict
     )  # quantity → multiple of its usual shape
     measured_only_at: Box = Field(default_factory=dict)  # inputs for which the set has no terms
+    held_range: Box = Field(default_factory=dict)  # what the held parameters were made for, if that is less
     blank: dict[str, str] = Field(default_factory=dict)  # column → why the data cannot give it
 
 

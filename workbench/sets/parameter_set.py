@@ -21,7 +21,7 @@ from workbench.models.registry import model_class
 from workbench.progress import track
 from workbench.resources import bundled, locate
 from workbench.sets import saturation
-from workbench.sets.domain import Domain, describe
+from workbench.sets.domain import Domain, describe, inside
 from workbench.sets.parameter_file import (
     NOT_SUPPORTED,
     Parameter,
@@ -94,7 +94,10 @@ class ParameterSet:
             damaged |= (
                 not set(part.names) <= set(names) or len(part.root) != len(part.names) or len(widths) > 1
             )
-        if damaged or (stored.uncertainty and not set(stored.uncertainty.measured_only_at) <= inputs):
+        if damaged or (
+            stored.uncertainty
+            and not {*stored.uncertainty.measured_only_at, *stored.uncertainty.held_range} <= inputs
+        ):
             raise InputError("the covariance or the support is damaged", "Repeat the fit.", file=file)
 
     @property
@@ -210,11 +213,16 @@ class ParameterSet:
         for name in self.blank_columns:
             related = {name, f"u_{name}", tagged(name, "low"), tagged(name, "high")}
             predicted |= {column: states.full(np.nan) for column in related & set(predicted)}
+        in_range, held = self.domain.in_range(states), self.uncertainty.held_range
         failing, reason = self.model.untrusted(self.values, states)
-        in_range = self.domain.in_range(states)
         failing &= in_range
+        failures = {reason: int(failing.sum())}
+        if held:
+            beyond = in_range & ~failing & ~inside(held, states)
+            failures[f"{self.name} holds parameters that were made for {describe(held)}"] = int(beyond.sum())
+            failing |= beyond
         predicted |= {"in_range": in_range & ~failing, "in_gap": self.domain.in_gap(states) | failing}
-        return predicted, {reason: int(failing.sum())}
+        return predicted, failures
 
     def _warn(self, states: States, columns: dict[str, Array], reasons: Counter[str]) -> None:
         untrusted = reasons.total()

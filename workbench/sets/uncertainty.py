@@ -1,10 +1,10 @@
 """The two uncertainties of a prediction: that of the property, and that of a new measurement of it.
 
-They are eqs 8 and 9 of docs/uncertainty.md.
+They are eqs 7 and 8 of docs/uncertainty.md.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -40,6 +40,7 @@ class Uncertainty:
     misfit: Mapping[str, float]  # by quantity, as a multiple of its usual shape
     measured_only_at: Box  # inputs along which nothing says how the set goes on
     new_laboratory: NewLaboratory | None
+    held_range: Box = field(default_factory=dict)
 
     @classmethod
     def of(cls, stored: ParameterFile, model: Model, values: Values) -> "Uncertainty":
@@ -51,7 +52,9 @@ class Uncertainty:
 
         rest = stored.uncertainty or LeftOut()
         roots = in_full(stored.covariance), in_full(rest)
-        return cls(model, values, *roots, rest.misfit, rest.measured_only_at, stored.new_laboratory)
+        return cls(
+            model, values, *roots, rest.misfit, rest.measured_only_at, stored.new_laboratory, rest.held_range
+        )
 
     @cached_property
     def root(self) -> Array:
@@ -70,9 +73,11 @@ class Uncertainty:
         A quantity that was not fitted is taken to be followed as badly as the worst that was.
         """
         misfit = self.misfit.get(quantity, max(self.misfit.values(), default=0.0) if errors.sized else 0.0)
-        if not self.measured_only_at or not errors.sized:
+        # Fitted terms make up for held ones past their range, but only in what was measured.
+        known = self.measured_only_at | ({} if quantity in self.misfit else self.held_range)
+        if not known or not errors.sized:
             return states.full(misfit)
-        return np.hypot(misfit, steps_beyond(self.measured_only_at, states, errors.lost_over))
+        return np.hypot(misfit, steps_beyond(known, states, errors.lost_over))
 
     def standard(self, states: States, quantity: str, level: Array) -> Array:
         """Of the property itself."""

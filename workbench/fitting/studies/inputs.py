@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from workbench.chemistry.composition import molality_inputs
 from workbench.data.dataset import Dataset
 from workbench.data.reading import read
 from workbench.errors import InputError, warn
@@ -21,8 +22,10 @@ from workbench.fitting.studies.observations import (
 )
 from workbench.fitting.studies.references import with_reference_activities
 from workbench.fitting.studies.study import Study
+from workbench.models.activity.excess import identifier
 from workbench.models.base import Model
 from workbench.models.registry import model_class
+from workbench.sets.domain import Box
 from workbench.sets.parameter_file import Parameter
 from workbench.sets.parameter_set import ParameterSet
 
@@ -59,6 +62,25 @@ class Inputs:
         measured = {*used["quantity"], *(self.model.interval_quantities if self.prior else ())}
         supplied = {name for name, entry in self.known_values().items() if not entry.is_undecided}
         return self.model.held_for(measured) | self.model.held_for_rows(used, supplied)
+
+    def held_ranges(self, held: set[str]) -> dict[str, Box]:
+        """Return, for each set that supplies some of these parameters, the states that it was made for."""
+        ranges, columns = {}, dict(zip(self.model.solutes, molality_inputs(self.model.solutes), strict=False))
+        for base in [*self.starts, *filter(None, [self.prior])]:
+            names = [
+                own
+                for own, theirs in self.model.names_from(base.model).items()
+                if own in held and base.values[theirs]
+            ]
+            box = {"T_K": base.domain.range["T_K"]} if names and "T_K" in base.domain.range else {}
+            for salt, column in zip(base.solutes, molality_inputs(base.solutes), strict=False):
+                is_held = any(
+                    len(base.solutes) == 1 or name.endswith(f"_{identifier(salt)}") for name in names
+                )
+                if is_held and salt in columns and column in base.domain.range:
+                    box[columns[salt]] = 0.0, base.domain.range[column][1]
+            ranges[base.name] = box
+        return ranges
 
     def widen_range(self, added: list[Dataset]) -> None:
         """A study's stated range grows to hold the tables that are added to it."""

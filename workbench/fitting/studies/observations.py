@@ -111,6 +111,8 @@ def observe(model: Model, table: pd.DataFrame, study: Study, datasets: list[Data
                 or f"That model takes {', '.join(model.quantities)}.",
                 file=name,
             )
+        if question := next(d for d in datasets if d.name == name).whose_gamma():
+            warn(f"{name}: its γ is not fitted. {question}")
         if len(unseen := unseen[unseen["flag"] == ""]):
             warn(f"{name}: {name_rows(unseen['row'])}: nothing that {model.name} fits")
     rest = table[~table.index.isin(seen.index)].assign(

@@ -1,0 +1,42 @@
+"""Did the fit end, and is its curve smooth?"""
+
+import numpy as np
+
+from workbench.assessment.checks.finding import Finding, sized, verdict
+from workbench.chemistry.constants import Array
+from workbench.chemistry.states import States
+from workbench.fitting.estimation import Fitted
+from workbench.models.volume.volumetric import APPARENT_VOLUME, DENSITY, LinearVolumeModel
+from workbench.resources import table
+
+
+def converges(fitted: Fitted) -> Finding:
+    faults = [] if fitted.regression.converged else ["the solver stopped before it found an optimum"]
+    return verdict(faults, "Give starting values, or hold some parameters.", "The solver found an optimum.")
+
+
+def _turn(curve: Array) -> float:
+    """Return how far a curve goes against its main direction."""
+    return float(min(np.max(np.maximum.accumulate(own) - own) for own in (curve, -curve)))
+
+
+def is_smooth(fitted: Fitted) -> Finding | None:
+    """The apparent volume of a real salt changes steadily with molality; one that turns follows an error."""
+    model, rows = fitted.problem.model, fitted.problem.observations
+    rows = rows[rows["quantity"] == DENSITY]
+    if not model.smooth_curve or model.smooth_curve[0] != APPARENT_VOLUME or not rows["m_mol_kg"].any():
+        return None
+    rows = rows[rows["m_mol_kg"] > 0]
+    lowest = 0.0 if isinstance(model, LinearVolumeModel) else rows["m_mol_kg"].min()  # others have no V°
+    m, turns = np.linspace(lowest**0.5, rows["m_mol_kg"].max() ** 0.5, 40) ** 2, {}
+    for T in rows["T_K"].quantile([0, 0.5, 1], interpolation="nearest"):
+        p = rows["p_MPa"][(rows["T_K"] - T).abs() < 1].median()
+        states = States(T_K=np.full(len(m), T), p_MPa=np.full(len(m), p), m_mol_kg=m)
+        turns[T] = _turn(np.nan_to_num(model.value(fitted.regression.values, states, APPARENT_VOLUME)))
+    T = max(turns, key=turns.__getitem__)
+    faults = [f"the curve turns back against molality, by {sized(turns[T], APPARENT_VOLUME)} at {T:.0f} K"]
+    return verdict(
+        faults if turns[T] > table("checks")["smooth"]["turn_cm3_mol"] else [],
+        "A stock solution's molality may be wrong. Check it, add another laboratory or name a prior.",
+        "φV changes steadily with molality.",
+    )

@@ -1,0 +1,27 @@
+"""What a check returns."""
+
+from typing import NamedTuple
+
+from workbench.chemistry.quantities import quantity
+
+_MOST_NAMED = 3
+
+
+class Finding(NamedTuple):
+    passed: bool
+    message: str
+
+
+def verdict(faults: list[str], remedy: str, otherwise: str) -> Finding:
+    """Name the first few faults with what to try, or say what was found to be in order."""
+    if not faults:
+        return Finding(True, otherwise)
+    more = f"; and {len(faults) - _MOST_NAMED} more" if len(faults) > _MOST_NAMED else ""
+    text = "; ".join(faults[:_MOST_NAMED]) + more
+    return Finding(False, f"{text[0].upper()}{text[1:]}. {remedy}")
+
+
+def sized(value: float, name: str) -> str:
+    """Return an amount of a quantity to two digits, with its unit and symbol."""
+    digits = float(f"{value:.2g}")
+    return f"{digits:g} {quantity(name).unit}".strip() + f" in {quantity(name).symbol}"

@@ -1,0 +1,110 @@
+"""Does the fit agree with what is known from elsewhere, and does it use that within its range?"""
+
+import numpy as np
+import pandas as pd
+
+from workbench.assessment.checks.finding import Finding, sized, verdict
+from workbench.chemistry.constants import ONE_ATMOSPHERE, T_REFERENCE, Array
+from workbench.chemistry.phreeqc_engine import standard_volume_of_ions
+from workbench.chemistry.states import States
+from workbench.errors import InputError
+from workbench.exchange.loading import load_parameters
+from workbench.fitting.estimation import Fitted, beyond_held_ranges
+from workbench.models.volume.volumetric import APPARENT_VOLUME, DENSITY
+from workbench.resources import bundled, table
+from workbench.sets.domain import bounding_box, describe
+from workbench.sets.parameter_set import ParameterSet, read_set
+
+_STATE, _V0, _DATABASE = ["T_K", "p_MPa", "m_mol_kg"], "V0_cm3_mol", "pitzer.dat"
+_REMEDY = "Check the salt, its water of hydration, the concentration scale and the units."
+_MOST_STATES = 200
+
+
+def _measured_states(fitted: Fitted, *quantities: str) -> pd.DataFrame:
+    """Return where one salt's solutions were measured in any of these, as far as other sources reach."""
+    rows = fitted.problem.observations
+    if set(fitted.problem.model.inputs) != set(_STATE) or len(fitted.parameters.solutes) != 1:
+        return pd.DataFrame(columns=_STATE)
+    rows = rows[rows["quantity"].isin(quantities) & (rows["m_mol_kg"] > 0)]
+    rows = rows[rows["T_K"].between(*table("checks")["known"]["T_K"])]
+    return rows[_STATE].iloc[:: 1 + len(rows) // _MOST_STATES]
+
+
+def _predicted(parameters: ParameterSet, states: States, name: str) -> tuple[Array, Array]:
+    """Return a column and its standard uncertainty, which are NaN if the set cannot give it."""
+    values, blank = parameters.model.evaluate(parameters.values, states), states.full(np.nan)
+    if name not in values or name in parameters.blank_columns:
+        return blank, blank
+    return values[name], parameters.uncertainty.columns(states, values).get(f"u_{name}", states.full(0.0))
+
+
+def _against(fitted: Fitted, known: ParameterSet, rows: pd.DataFrame, name: str, slack: Array) -> list[str]:
+    """Return the fault if, at most of these states, the two differ by more than both allow."""
+    states = States.of(rows)
+    (ours, u), (theirs, u_known) = (_predicted(own, states, name) for own in (fitted.parameters, known))
+    compared = known.domain.in_range(states) & np.isfinite(ours - theirs)
+    apart = compared & (np.abs(ours - theirs) > 2 * np.hypot(u, u_known) + slack)
+    if apart.sum() <= table("checks")["known"]["share"] * compared.sum():
+        return []
+    where = describe(bounding_box(rows[apart], ("T_K", "m_mol_kg")), digits=3)
+    size = sized(np.abs(ours - theirs)[apart].max(), name)
+    return [f"the fit differs from {known.name} by up to {size}, at {where}"]
+
+
+def agrees_on_volumes(fitted: Fitted) -> Finding | None:
+    rows, limits = _measured_states(fitted, DENSITY), table("checks")["known"]
+    if rows.empty:
+        return None
+    salt, faults, references = fitted.parameters.model.salt, [], []
+    T = float(np.clip(T_REFERENCE, rows["T_K"].min(), rows["T_K"].max()))
+    water = States(T_K=np.array([T]), p_MPa=np.array([ONE_ATMOSPHERE]), m_mol_kg=np.zeros(1))
+    (ours,), (u,) = _predicted(fitted.parameters, water, _V0)
+    if np.isfinite(ours) and (ions := standard_volume_of_ions(salt, T, ONE_ATMOSPHERE)):
+        references.append(f"the ionic volumes of PHREEQC's {ions[1]}")
+        if abs(ours - ions[0]) > 2 * u + limits["volume_cm3_mol"]:
+            faults.append(
+                f"V° is {ours:.1f} ± {u:.1f} cm³/mol at {T:.0f} K, where {references[0]} give {ions[0]:.1f}"
+            )
+    names = [f"{salt.formula.lower()}-volume", f"rowland-{salt.formula.lower()}"]
+    for name in [name for name in names if name in bundled("parameter set")][:1]:
+        references.append(name)
+        faults += _against(
+            fitted, read_set(bundled("parameter set")[name]), rows, APPARENT_VOLUME, limits["volume_cm3_mol"]
+        )
+    return (
+        verdict(faults, _REMEDY, f"The volumes agree with {' and '.join(references)}.")
+        if references
+        else None
+    )
+
+
+def agrees_on_activities(fitted: Fitted) -> Finding | None:
+    rows, limits = _measured_states(fitted, "osmotic", "ln_gamma"), table("checks")["known"]
+    try:
+        known = None if rows.empty else load_parameters(_DATABASE, solute=fitted.parameters.solutes[0])
+    except InputError:  # the database lacks this salt
+        return None
+    if known is None:
+        return None
+    warmth = np.abs(rows["T_K"].to_numpy() - T_REFERENCE) / 100
+    slack = limits["activity"] + rows["m_mol_kg"].to_numpy() * (
+        limits["per_mol_kg"] + limits["per_100_K"] * warmth
+    )
+    faults = [
+        fault for name in ("osmotic", "ln_gamma") for fault in _against(fitted, known, rows, name, slack)
+    ]
+    remedy = f"{_REMEDY} Dilute solutions pin ln γ; and the database may be the one that is wrong."
+    return verdict(faults, remedy, f"φ and ln γ agree with {_DATABASE}.")
+
+
+def holds_within_range(fitted: Fitted) -> Finding | None:
+    if not (fitted.regression.prepared.priors.inputs.starts or fitted.regression.prepared.study.prior):
+        return None
+    faults = [
+        f"parameters held from {name} were made for {describe(limits, 3)}, and the data reach "
+        f"{describe(bounding_box(fitted.problem.observations, tuple(limits)), 3)}"
+        for name, limits in beyond_held_ranges(fitted.regression).items()
+    ]
+    remedy = "Past that, only what was measured can be trusted, and predictions are marked. "
+    remedy += "Add activities of that salt, or name a set that reaches so far with --start."
+    return verdict(faults, remedy, "No held parameter is used beyond the range of its set.")

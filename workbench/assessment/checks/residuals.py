@@ -1,0 +1,92 @@
+"""Does the fit follow each source, with no side and no trend?"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from workbench.assessment.checks.finding import Finding, sized, verdict
+from workbench.chemistry.constants import rms
+from workbench.chemistry.quantities import quantity
+from workbench.fitting.estimation import Fitted
+from workbench.resources import table
+
+
+def _rows(fitted: Fitted) -> pd.DataFrame:
+    """Return the observations with their `residual`, and the `usual` error of a laboratory."""
+    problem, regression = fitted.problem, fitted.regression
+    errors = regression.prepared.errors
+    rows = problem.observations.assign(
+        residual=problem.residual(regression.values),
+        usual=problem.by_row({name: terms.total for name, terms in errors.items()}),
+    )
+    for name in (name for name, terms in errors.items() if not terms.sized):
+        own = rows["quantity"] == name  # nothing is usual for it but the fit's own scatter
+        rows.loc[own, "usual"] = rms(rows["residual"][own]) or 1.0
+    return rows
+
+
+def _sources(fitted: Fitted) -> Iterator[tuple[str, str, pd.DataFrame]]:
+    for (source, name), rows in _rows(fitted).groupby(["source", "quantity"], sort=False):
+        yield source, name, rows
+
+
+def _company(fitted: Fitted) -> str:
+    return "among_others" if fitted.problem.observations["laboratory"].nunique() > 1 else "lone"
+
+
+def _remedy(fitted: Fitted) -> str:
+    if fitted.regression.prepared.study.prior:
+        return "Look at its residuals. If the data are right, raise prior_width or drop the prior."
+    if _company(fitted) != "lone":
+        return "Set the sources against each other with `compare`, and exclude one that is wrong."
+    return (
+        "Look in its residuals for misprints and wrong units; or narrow the range, or free more parameters."
+    )
+
+
+def follows_each_source(fitted: Fitted) -> Finding:
+    limit, found = table("checks")["follows"][_company(fitted)], []
+    for source, name, rows in _sources(fitted):
+        times = rms(rows["residual"] / rows["usual"])
+        size = sized(rms(rows["residual"]), name)
+        found.append((times, f"the fit misses {source} by {size} (rms), {times:.1f} times the usual error"))
+    faults = [text for times, text in sorted(found, reverse=True) if times > limit]
+    return verdict(
+        faults, _remedy(fitted), f"No source is over {max(found)[0]:.1f} usual errors from the fit (rms)."
+    )
+
+
+def no_side(fitted: Fitted) -> Finding:
+    """One laboratory of several may lie on one side. It is a fault of the fit if nearly all of them do."""
+    limits, faults = table("checks")["side"], []
+    for name, rows in _rows(fitted).groupby("quantity", sort=False):
+        by_laboratory = rows.groupby("laboratory")[["residual", "usual"]].mean()
+        is_lone = len(by_laboratory) == 1
+        units, what = (rows, "points") if is_lone else (by_laboratory, "laboratories")
+        side = np.sign(units["residual"].median())
+        off = side * units["residual"] > limits["usual_errors"] * units["usual"]
+        if off.mean() > limits["share"] and off.sum() >= (limits["fewest_points"] if is_lone else 2):
+            where, size = "above" if side > 0 else "below", sized(units["residual"][off].abs().mean(), name)
+            faults.append(
+                f"{off.sum()} of {len(units)} {what} lie on the same side, {where} the fit, by {size}"
+            )
+    remedy = "The equation, the prior or a held value is more likely at fault than they are: free it."
+    return verdict(faults, remedy, "The data lie on both sides of the fit.")
+
+
+def no_trend(fitted: Fitted) -> Finding:
+    limits, faults = table("checks")["trend"], []
+    for source, name, rows in _sources(fitted):
+        for column in fitted.problem.model.inputs if len(rows) >= limits["fewest_points"] else ():
+            x, residual = rows[column] - rows[column].mean(), rows["residual"] - rows["residual"].mean()
+            if np.ptp(x) == 0:
+                continue
+            slope = x @ residual / (x @ x)
+            is_clear = rms(slope * x) > limits["correlation"] * rms(residual)
+            if is_clear and abs(slope) * np.ptp(x) > limits[_company(fitted)] * rows["usual"].max():
+                faults.append(
+                    f"the residuals of {source} {'rise' if slope > 0 else 'fall'} by "
+                    f"{sized(abs(slope) * np.ptp(x), name)} with {quantity(column).symbol}"
+                )
+    return verdict(faults, _remedy(fitted), "No source's residuals have a large trend along an input.")
