@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 import workbench
+from calibration.shapes import unexpected_errors
 from workbench.chemistry.water import density
 
 COLUMN, PRIOR, MODEL = "rho_kg_m3", "rowland-cacl2", "pitzer-volume"
@@ -25,6 +26,7 @@ class Quality(NamedTuple):
     per_50_MPa: float = 0
     worse_when_hot: bool = False
     times: float = 1
+    unexpected: float = 0  # a share of ρ − ρw, in shapes that the estimator does not have
 
 
 USUAL = Quality((0.05, 3e-4), 0.05, 2e-3, 1.5e-3, (0.03, 3e-4), (0.05, 1.5e-3), 0.3, worse_when_hot=True)
@@ -33,6 +35,7 @@ QUALITIES = {
     "good": Quality((0.03, 0), 0.03, 3e-4, 2e-4, (0.02, 0), (0.03, 0)),
     "usual": USUAL,
     "poor": USUAL._replace(times=4),
+    "odd": USUAL._replace(unexpected=2e-3),
 }
 
 
@@ -86,6 +89,7 @@ def errors(
     scatter = size(own.scatter) * hot
     error = rng.normal(size=4) @ np.array(shared) + own.stock * excess * by("m_mol_kg")
     error += size(own.isotherm) * hot * by("T_K") + rng.normal(0, scatter)
+    error += own.unexpected * excess * unexpected_errors(states, rng) if own.unexpected else 0
     return own.times * error, own.times * scatter
 
 

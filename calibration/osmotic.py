@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 import workbench
+from calibration.shapes import unexpected_errors
 
 COLUMN, SALT = "osmotic", "KCl"
 WRONG_BY = 0.004  # in β⁰
-TIMES = {"good": 0.25, "usual": 1.0, "poor": 4.0}  # of the errors below
+TIMES = {"good": 0.25, "usual": 1.0, "poor": 4.0, "odd": 1.0}  # of the errors below
 SCATTER, OFFSET, PER_MOLALITY, ISOTHERM = 0.002, 0.002, 0.001, 0.001
 
 
@@ -35,6 +36,7 @@ def errors(
     m, n = states["m_mol_kg"].to_numpy(), len(states)
     error = rng.normal(0, SCATTER, n) + rng.normal(0, OFFSET) + rng.normal(0, PER_MOLALITY) * m
     error += rng.normal(0, ISOTHERM, n)[pd.factorize(states["T_K"])[0]]
+    error += OFFSET * unexpected_errors(states, rng) if quality == "odd" else 0
     return TIMES[quality] * error, np.full(n, TIMES[quality] * SCATTER)
 
 

@@ -28,6 +28,13 @@ def test_a_new_laboratory_falls_inside_an_interval_that_is_not_too_wide(kind, qu
     assert found["width"] < 2.5 or n == 1
 
 
+@pytest.mark.parametrize("kind", [densities, osmotic])
+def test_errors_of_shapes_that_the_model_lacks_stay_inside_the_intervals(kind):
+    found = mean(kind, "odd", 6, 3)
+    assert found["new inside"] >= 90
+    assert found["truth inside"] >= 80
+
+
 def test_comparison_spares_the_honest_and_finds_a_scale_error():
     found = compare_precise(0)
     assert (found["accused"], found["found"], found["scale inside"]) == (0, 100, 100)
