@@ -4,6 +4,7 @@ import math
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
@@ -99,9 +100,12 @@ def test_ki_figures_wait_for_a_users_tables(claims, generate):
 
 def test_the_committed_report_and_scorecard_are_current(claims):
     committed = pd.read_csv(ROOT / "reports/claims.csv")
-    pd.testing.assert_frame_equal(
-        claims.drop(columns="note"), committed.drop(columns="note"), rtol=2e-3, atol=1e-4
-    )
+    rounded = ["note", "computed", "miss", "miss_percent"]
+    pd.testing.assert_frame_equal(claims.drop(columns=rounded), committed.drop(columns=rounded), rtol=1e-3)
+    # The last digit that is written may round either way.
+    slack = np.fmax(committed["tolerance"] / 5, 1e-3 * committed["computed"].abs())
+    assert not ((claims["computed"] - committed["computed"]).abs() > slack).any()
+    assert claims["computed"].isna().equals(committed["computed"].isna())
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     for paper, *counts in scorecard(claims).itertuples(index=False):
         assert f"(reports/{paper}/report.md) | " + " | ".join(map(str, counts)) + " |" in readme

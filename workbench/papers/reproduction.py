@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from workbench.api import read_dataset
@@ -71,10 +72,22 @@ def reproduce(
                 for name in track(names, "Writing"):
                     _paper_page(name, chapters[name]).write(stage / name)
                 _index_page(chapters, claims).write(stage, "index")
-                save_csv(claims, stage / "claims.csv", digits=7)
+                save_csv(_to_its_digits(claims), stage / "claims.csv", digits=7)
                 checks = [chapter.table_of_checks(name) for name, chapter in chapters.items()]
-                save_csv(pd.concat(checks), stage / "checks.csv", digits=7)
+                save_csv(_to_its_digits(pd.concat(checks)), stage / "checks.csv", digits=7)
     return claims
+
+
+def _to_its_digits(table: pd.DataFrame) -> pd.DataFrame:
+    """Round what we computed to a tenth of its tolerance, or else to four digits; and a miss to two."""
+
+    def rounded(value: float, tolerance: float) -> float:
+        if tolerance > 0:
+            return round(value, 1 - int(np.floor(np.log10(tolerance)))) + 0.0
+        return float(f"{value:.4g}")
+
+    misses = {name: table[name].map(lambda miss: float(f"{miss:.2g}")) for name in table.filter(like="miss")}
+    return table.assign(computed=list(map(rounded, table["computed"], table["tolerance"])), **misses)
 
 
 def scorecard(claims: pd.DataFrame) -> pd.DataFrame:
@@ -113,7 +126,11 @@ def _shown(claims: pd.DataFrame) -> pd.DataFrame:
 
 
 def _paper_page(name: str, chapter: Chapter) -> Page:
-    page, claims, checks = Page(PAPERS[name]), _shown(chapter.table(name)), chapter.table_of_checks(name)
+    page, claims, checks = (
+        Page(PAPERS[name], is_rounded=True),
+        _shown(chapter.table(name)),
+        chapter.table_of_checks(name),
+    )
     page.text(f"{chapter.citation}.")
     page.bullets(chapter.summary, lead=True)
     page.heading("Errata")

@@ -315,8 +315,8 @@ def _mixing(
     )
     paper.summary.append(
         f"{salt} + CaCl2 is not reproduced: the printed set misses ln K by "
-        f"{rms(before['residual']):.1f} rms. The nearest curve that we find, over θ, ψ and ln K, is still "
-        f"{rms(after['distance_residual_percent']):.0f} % rms from the points."
+        f"{rms(before['residual']):.1f} rms, and our refit of θ, ψ and ln K still misses it by "
+        f"{rms(after['residual']):.1f}."
     )
     point = dataset.frame[
         (dataset.frame["solid"] == salt)
