@@ -18,7 +18,9 @@ DISTANCE = "distance_percent"
 _LEAST_SLOPE = 0.2  # of ln(product / K) in ln m; it vanishes where a hydrate melts, and is 2 if ideal
 
 
-def saturation_and_gradient(brine: Solution, solids: Sequence[Solid], names: Array, m: Array) -> tuple[Array, Array]:
+def saturation_and_gradient(
+    brine: Solution, solids: Sequence[Solid], names: Array, m: Array
+) -> tuple[Array, Array]:
     """Return ln(product / K) of the solid that `names` gives, and its slope in each salt's molality."""
     steps = 1e-7 * np.where(m > 0, m, m.sum(axis=0))
     moved = m[:, None] + np.eye(len(m), len(m) + 1, 1)[..., None] * steps[:, None]
