@@ -61,7 +61,10 @@ class _Profile(lmfit.confidence.ConfidenceInterval):
         return min(still, moved, key=self._chisqr)
 
     def _refit(self, parameters: lmfit.Parameters) -> tuple[float, bool]:
-        if solve_with_lmfit(self.objective, parameters, _MOST_STEPS):
+        start = parameters.valuesdict()
+        converged = solve_with_lmfit(self.objective, parameters, _MOST_STEPS)
+        # A nonlinear refit that never moved may stand on a saddle.
+        if converged and (self.objective.problem.linear or parameters.valuesdict() != start):
             return self._chisqr(parameters), True
         # Gauss–Newton stalls where a slope vanishes, as that of a squared parameter does at zero.
         simplex = lmfit.minimize(

@@ -121,7 +121,7 @@ def _truth(prepared: Prepared, values: Values, jacobian: Array, weights: Array, 
     parts += [Part(ties @ root, size) for root, size in expectation.parts]
     usual = [lab.resized(1, 1, weights[lab.rows] ** -0.5) for lab in prepared.laboratories]
     model = MixedModel(usual, design, ties[:, ~prepared.usual_root.any(axis=1)], parts, y)
-    posterior = model.posterior(prepared.as_stated, learn or prepared.as_stated)
+    posterior = model.posterior(prepared.as_stated, learn or prepared.as_stated, bool(prepared.study.prior))
     laboratories = [lab.resized(*own) for lab, own in zip(usual, posterior.factors, strict=True)]
     root = stacked(expectation.parts, ties.shape[1], posterior.sizes[len(of_misfits) + 1 :])
     misfit_sizes = dict(zip(prepared.misfits, posterior.sizes, strict=False))

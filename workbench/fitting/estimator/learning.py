@@ -96,10 +96,14 @@ class MixedModel:
         evidence += [of_draws[self._part_of == i].sum(axis=0) for i in range(len(self.parts))]
         return mean, covariance, np.maximum(np.reshape(evidence, (-1, 2)).T, 0)
 
-    def posterior(self, scatter_alone: bool = False, learn: bool = True) -> Posterior:
+    def posterior(
+        self, scatter_alone: bool = False, learn: bool = True, beside_a_set: bool = False
+    ) -> Posterior:
         """With `scatter_alone`, one factor serves all laboratories, as in ordinary least squares."""
         quantities, of_parts = [lab.quantity for lab in self.laboratories], [part.size for part in self.parts]
-        sizes, shared = ([_SCATTER_ALONE], 0.0) if scatter_alone else laboratory_sizes(quantities)
+        sizes, shared = (
+            ([_SCATTER_ALONE], 0.0) if scatter_alone else laboratory_sizes(quantities, beside_a_set)
+        )
         n, k = 3 * len(quantities), len(sizes)
         owner = np.append(np.arange(n) * (not scatter_alone), k + np.arange(len(of_parts))).astype(int)
         usual, doubt, least, most = np.reshape([*sizes, *of_parts], (-1, 4)).T

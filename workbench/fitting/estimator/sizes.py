@@ -24,10 +24,10 @@ class Size(NamedTuple):
         return cls(**table("estimator")["size"][name])
 
 
-def laboratory_sizes(quantities: list[str]) -> tuple[list[Size], Array]:
+def laboratory_sizes(quantities: list[str], beside_a_set: bool) -> tuple[list[Size], Array]:
     """Return the three sizes of each laboratory in turn, and the covariance that their logarithms share."""
     doubt, usual, sizes = table("estimator")["laboratories"], Size.of("laboratory"), []
-    lone = Size.of("lone")
+    lone = Size.of("lone")._replace(least=1.0) if beside_a_set else Size.of("lone")
     for quantity in quantities:
         sizes += (
             [lone, usual._replace(most=lone.most), usual] if quantities.count(quantity) == 1 else [usual] * 3

@@ -69,4 +69,5 @@ def spread_of(
     slope = usual["trusted_per_100_K" if trusted.intersection(names[1:]) else "per_100_K"]
     if terms:
         root[1:, 1:] = _powers_of_warmth(tuple(terms)) * slope * spreads["higher_orders"][: len(terms)]
-    return Spread(names, scale * root)
+    # Widened, β² would take the blame for any misfit, and carry it into ln γ.
+    return Spread(names, scale * root, firm=name.startswith("beta2"))
