@@ -50,6 +50,7 @@ def influence(fitted: Fitted) -> tuple[pd.DataFrame, float]:
     """Outliers and influential rows, and the number of parameters that the data, not the prior, determine."""
     regression, problem = fitted.regression, fitted.problem
     objective, robust = generalised_objective(regression), _without_outliers(fitted)
+    problem.linearise_at(regression.values)  # the fits without outliers left it at theirs
     X = objective.linearised(regression.parameters)
     X, root = X[: problem.n], decompose(X).root
     leverage = np.minimum(np.sum((X[:, :-1] @ root) ** 2, axis=1), 1 - 1e-9)

@@ -55,7 +55,7 @@ def within_reach(rest: Regression, states: States, quantity: str) -> Array:
     problem, decomposition = rest.objective.problem, rest.decomposition
     reached = np.ones(states.size, dtype=bool)
     # Other sets carry a mixture between the measured compositions, as a prior does.
-    if not (rest.prepared.setup.has_prior or (rest.prepared.setup.supplied and problem.model.mixes_salts)):
+    if not (rest.prepared.study.prior or (rest.prepared.setup.supplied and problem.model.mixes_salts)):
         own = problem.observations
         if quantity in problem.blocks:
             own = own.iloc[problem.blocks[quantity][0]]

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import scipy.linalg
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -30,6 +31,11 @@ def rms(values: Any) -> float:
     return float(np.sqrt(np.mean(np.square(values))))
 
 
-def triangular_factor(matrix: Array) -> Array:
-    """R of its QR decomposition, so that RᵀR is its product with itself."""
-    return np.asarray(np.linalg.qr(matrix, mode="r"))
+def triangle(matrix: Array) -> Array:
+    """Return a square R with the same RᵀR, so that n rows become as few as there are columns."""
+    width = matrix.shape[1]
+    R = np.zeros((width, width))
+    if len(matrix):
+        top = scipy.linalg.qr(matrix, mode="raw", check_finite=False)[1]
+        R[: len(top)] = top
+    return R

@@ -67,3 +67,14 @@ def tagged(column: str, tag: str) -> str:
     """The tag goes before the unit: rho_low_kg_m3."""
     stem = quantity(column).stem
     return f"{stem}_{tag}{column.removeprefix(stem)}"
+
+
+def number(value: float, digits: int = 3) -> str:
+    """Return it to so many significant digits, but never cut a whole number short."""
+    is_whole = 10**digits <= abs(value) + 0.5 < 1e6
+    return (f"{value:.0f}" if is_whole else f"{value + 0.0:.{digits}g}").replace("-", "−")
+
+
+def amount(value: float, column: str, digits: int = 2) -> str:
+    """Return a value of a column with its unit."""
+    return f"{number(value, digits)} {quantity(column).unit}".strip()

@@ -23,8 +23,7 @@ class Prepared:
         self.errors = problem.error_terms(problem.measured)
         # With no usual size to go by, a lone laboratory's systematic errors cannot even be guessed.
         is_unsized = not any(terms.sized for terms in self.errors.values())
-        is_lone = problem.observations["laboratory"].nunique() == 1
-        self.as_stated = self.study.errors == "stated" or (is_unsized and is_lone)
+        self.as_stated = self.study.errors == "stated" or (is_unsized and problem.is_lone)
         self.start = self.setup.at(dict(zip(problem.model.names, self.expectation.centre, strict=True)))
         self.usual_root = stacked(self.expectation.parts, len(priors.free))
         self.units = dict.fromkeys(self.errors, 1.0)
@@ -39,8 +38,8 @@ class Prepared:
 
     def prior_rows(self, root: Array) -> PriorRows:
         """Return the prior that has this root over the free parameters."""
-        is_free = np.isin(self.problem.model.names, self.priors.free)
-        return PriorRows(precision_rows(root) @ np.eye(len(is_free))[is_free], self.expectation.centre)
+        of_free = np.eye(len(self.priors.is_free))[self.priors.is_free]
+        return PriorRows(precision_rows(root) @ of_free, self.expectation.centre)
 
     def _fit_roughly(self) -> None:
         """Fit as if all rows were independent. That gives the level at which errors are sized.

@@ -70,13 +70,13 @@ class Priors:
     def __init__(self, inputs: Inputs, setup: Setup) -> None:
         self.inputs, self.setup, self.model = inputs, setup, inputs.model
         self.free = free_names(setup.parameters)
-        self._is_free = np.isin(self.model.names, self.free)
+        self.is_free = np.isin(self.model.names, self.free)
         self._smooth: dict[str, tuple[Array, Array]] = {}
 
     def expect(self, problem: Problem) -> Expectation:
         prior, spreads = self.inputs.prior, self.model.spreads(self._trusted())
         centre = self.model.vector(self.setup.parameters.valuesdict())
-        held = [self._root_of(start) * ~self._is_free[:, None] for start in self.inputs.starts]
+        held = [self._root_of(start) * ~self.is_free[:, None] for start in self.inputs.starts]
         by_spreads = bool(spreads) and (not prior or prior.model.name == self.model.name)
         is_smooth, parts = not by_spreads and bool(prior or self.setup.candidates), list[Part]()
         if by_spreads:
@@ -89,7 +89,7 @@ class Priors:
                 self._smooth[key] = self._smooth_prior(problem)
             centre, root = self._smooth[key]
             # One laboratory cannot show that its salt is unusual, and not its measurements.
-            is_learnt = not prior and problem.observations["laboratory"].nunique() > 1
+            is_learnt = not (prior or problem.is_lone)
             parts = [Part(root, Size.of("ordinary") if is_learnt else Size())]
         root = np.hstack([np.empty((len(centre), 0)), *held])
         return Expectation(centre, parts, root[:, root.any(axis=0)], is_smooth)
@@ -150,13 +150,13 @@ class Priors:
             known = np.isfinite(np.diag(spread.root)) & (np.diag(spread.root) != 0)
             root = np.zeros((len(names), len(own)))
             root[own] = np.where(known & known[:, None], spread.root, 0.0) * width[own]
-            guided = self._is_free & ~np.isin(names, unguided)
-            held.append(root[:, ~(self._is_free | covered | tied)[own]])
+            guided = self.is_free & ~np.isin(names, unguided)
+            held.append(root[:, ~(self.is_free | covered | tied)[own]])
             size = Size() if spread.firm else Size.of("coefficient")
-            parts.append(Part((root * guided[:, None])[self._is_free][:, guided[own]], size))
+            parts.append(Part((root * guided[:, None])[self.is_free][:, guided[own]], size))
         if prior:
             carried = study.prior_width * self._root_of(prior)
-            moves_held = carried[~(self._is_free | tied)].any(axis=0)
+            moves_held = carried[~(self.is_free | tied)].any(axis=0)
             held.append(carried[:, moves_held])
-            parts.append(Part(carried[self._is_free][:, ~moves_held]))
+            parts.append(Part(carried[self.is_free][:, ~moves_held]))
         return [part for part in parts if part.root.any()], held

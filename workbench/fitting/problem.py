@@ -39,6 +39,7 @@ class Problem:
         self.blocks = by_quantity(self.observations)
         self.measured = observations["measured"].to_numpy()
         self.linear = model.linear
+        self.is_lone = observations["laboratory"].nunique() == 1
 
     def take(self, chosen: Array) -> "Problem":
         """The problem of the rows that a mask chooses. What was worked out for them is kept."""

@@ -7,10 +7,10 @@ from functools import cached_property
 import lmfit
 import numpy as np
 
-from workbench.chemistry.constants import Array, Values, rms
+from workbench.chemistry.constants import Array, Values, rms, triangle
 from workbench.fitting.estimator.laboratories import Laboratory
 from workbench.fitting.estimator.learning import MixedModel, Posterior
-from workbench.fitting.estimator.least_squares import Decomposition, triangle
+from workbench.fitting.estimator.least_squares import Decomposition
 from workbench.fitting.estimator.prior import Part, stacked
 from workbench.fitting.estimator.sizes import Size, new_laboratory
 from workbench.fitting.preparation import Prepared

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Literal, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from workbench.reporting.page import Page
@@ -22,10 +21,6 @@ Relation = Literal["equals", "at most", "at least"]
 
 def half_last_digit(printed: str) -> float:
     return 0.5 * 10.0 ** int(Decimal(printed).as_tuple().exponent)
-
-
-def rms(values: "pd.Series | np.ndarray") -> float:
-    return float(np.sqrt(np.nanmean(np.square(values))))
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from workbench.api import read_dataset
+from workbench.chemistry.quantities import number
 from workbench.data.reading import DataLike
 from workbench.errors import InputError, WorkbenchWarning, suggest
 from workbench.files import staged
 from workbench.papers import PAPERS
 from workbench.papers.claims import NOT_REPRODUCED, OTHER_INPUTS, PAPER_ERRS, STATUSES, UNEXPLAINED, Chapter
 from workbench.progress import track
-from workbench.reporting.names import number
 from workbench.reporting.page import Page, save_csv
 from workbench.threads import one_thread
 

@@ -5,8 +5,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from workbench.api import load_parameters, read_dataset, residuals
+from workbench.chemistry.constants import rms
 from workbench.chemistry.quantities import quantity
-from workbench.papers.claims import PAPER_ERRS, Advice, Chapter, rms
+from workbench.papers.claims import PAPER_ERRS, Advice, Chapter
 from workbench.reporting.plots import plot_sources
 from workbench.reporting.style import BLACK, COLOURS, GREY, VERMILION, shared_legend
 from workbench.sets.parameter_set import ParameterSet

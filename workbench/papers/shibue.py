@@ -7,8 +7,9 @@ from matplotlib.figure import Figure
 
 from workbench import States
 from workbench.api import fit, load_parameters, residuals
+from workbench.chemistry.constants import rms
 from workbench.chemistry.quantities import quantity
-from workbench.papers.claims import PAPER_ERRS, Advice, Chapter, rms
+from workbench.papers.claims import PAPER_ERRS, Advice, Chapter
 from workbench.reporting.plots import plot_sources
 from workbench.reporting.style import BLUE, GREY, VERMILION, shared_legend
 from workbench.sets.parameter_set import ParameterSet

@@ -7,9 +7,10 @@ from matplotlib.figure import Figure
 
 from workbench import plot_isotherm, plot_solubilities
 from workbench.api import isotherm, load_parameters, read_dataset, residuals
+from workbench.chemistry.constants import rms
 from workbench.data.dataset import Dataset
 from workbench.equilibrium.tie_lines import liquid_fractions
-from workbench.papers.claims import PAPER_ERRS, Chapter, rms
+from workbench.papers.claims import PAPER_ERRS, Chapter
 from workbench.reporting.phase_diagram import draw_frame
 from workbench.reporting.style import shared_legend
 

@@ -9,13 +9,13 @@ from workbench.assessment import diagnosis
 from workbench.assessment.additivity import ionic_cycle, standard_volume
 from workbench.assessment.deviations import deviation_table, views
 from workbench.assessment.result import FitResult
-from workbench.chemistry.quantities import quantity
+from workbench.chemistry.quantities import number, quantity
 from workbench.errors import count, name_rows
 from workbench.fitting.parameter_notes import WEAK
 from workbench.reporting import sections, summary
 from workbench.reporting.curves import add_curves
 from workbench.reporting.methods import methods
-from workbench.reporting.names import listed, number, rounded, source_names
+from workbench.reporting.names import listed, rounded, source_names
 from workbench.reporting.page import Page, save_csv
 from workbench.reporting.plots import Styles, plot_change
 from workbench.reporting.solubility_sections import add_fitted_phase_diagram, add_tie_lines

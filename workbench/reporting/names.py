@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from workbench.chemistry.quantities import QUANTITIES, quantity, typeset
+from workbench.chemistry.quantities import QUANTITIES, number, quantity, typeset
 from workbench.chemistry.scales import salt_of_column
 from workbench.chemistry.solutes import find_solute
 from workbench.data.catalogue import catalogue
@@ -34,15 +34,6 @@ _HEADINGS = {
     "a_w": "water activity",
 }
 _FORMULA = re.compile(r"(?<![\w./:-])(?:\d*(?:[A-Z][a-z]?\d*|\((?:[A-Z][a-z]?\d*)+\)\d*){2,}\.?)+(?![\w/-])")
-
-
-def number(value: float, digits: int = 3) -> str:
-    is_whole = 10**digits <= abs(value) + 0.5 < 1e6
-    return (f"{value:.0f}" if is_whole else f"{value + 0.0:.{digits}g}").replace("-", "−")
-
-
-def amount(value: float, column: str, digits: int = 2) -> str:
-    return f"{number(value, digits)} {quantity(column).unit}".strip()
 
 
 def rounded(value: float, u: float | None) -> str:

@@ -18,11 +18,11 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from PIL import Image
 
-from workbench.chemistry.quantities import quantity
+from workbench.chemistry.quantities import number, quantity
 from workbench.exchange.spreadsheet import write_csv
 from workbench.files import file_name
 from workbench.parallel import each
-from workbench.reporting.names import heading, number, readable, source_names
+from workbench.reporting.names import heading, readable, source_names
 from workbench.reporting.style import WIDTH, house_style
 
 _MOST_ROWS_SHOWN, _MOST_ROWS_UNFOLDED = 120, 16

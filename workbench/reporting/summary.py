@@ -7,10 +7,10 @@ from workbench.assessment import diagnosis
 from workbench.assessment.additivity import standard_volume
 from workbench.assessment.comparison import Comparison
 from workbench.assessment.result import FitResult
-from workbench.chemistry.quantities import quantity
+from workbench.chemistry.quantities import amount, quantity
 from workbench.chemistry.states import States
 from workbench.errors import count
-from workbench.reporting.names import amount, listed, parameter_symbol, rounded
+from workbench.reporting.names import listed, parameter_symbol, rounded
 from workbench.sets.domain import bounding_box, describe
 
 _STRAINED = 3.0

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import stdtrit
 
-from workbench.chemistry.constants import Array, triangular_factor
+from workbench.chemistry.constants import Array, triangle
 from workbench.chemistry.quantities import tagged
 from workbench.chemistry.states import States
 from workbench.measurements.errors import ErrorTerms
@@ -64,7 +64,7 @@ class Uncertainty:
         if both.shape[1] <= len(rows):
             return both
         root = np.zeros((len(both), len(rows)))
-        root[rows] = triangular_factor(both[rows].T).T
+        root[rows] = triangle(both[rows].T).T
         return root
 
     def misfit_multiple(self, states: States, quantity: str, errors: ErrorTerms) -> Array:

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from workbench.chemistry.quantities import quantity
+from workbench.chemistry.quantities import amount, quantity
 
 _MOST_NAMED = 3
 
@@ -23,5 +23,4 @@ def verdict(faults: list[str], remedy: str, otherwise: str) -> Finding:
 
 def sized(value: float, name: str) -> str:
     """Return an amount of a quantity to two digits, with its unit and symbol."""
-    digits = float(f"{value:.2g}")
-    return f"{digits:g} {quantity(name).unit}".strip() + f" in {quantity(name).symbol}"
+    return f"{amount(value, name)} in {quantity(name).symbol}"

@@ -32,7 +32,7 @@ def _sources(fitted: Fitted) -> Iterator[tuple[str, str, pd.DataFrame]]:
 
 
 def _company(fitted: Fitted) -> str:
-    return "among_others" if fitted.problem.observations["laboratory"].nunique() > 1 else "lone"
+    return "lone" if fitted.problem.is_lone else "among_others"
 
 
 def _remedy(fitted: Fitted) -> str:

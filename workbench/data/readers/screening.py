@@ -108,7 +108,8 @@ def repeated_rows(frame: pd.DataFrame) -> list[str]:
     repeated = frame.duplicated(columns, keep=False)
     if not repeated.any():
         return []
-    return [f"{name_rows(frame['row'][repeated])}: repeated rows, the same in every column; all are kept"]
+    rows = name_rows(frame["row"][repeated])
+    return [f"{rows}: repeated rows, the same in every column; all are shown, and a fit counts them once"]
 
 
 def flag_tables_given_twice(datasets: list[Dataset]) -> list[Dataset]:

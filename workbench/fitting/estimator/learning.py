@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from workbench.chemistry.constants import Array
+from workbench.chemistry.constants import Array, triangle
 from workbench.fitting.estimator.laboratories import Laboratory, Whitener
-from workbench.fitting.estimator.least_squares import inverse_root, triangle
+from workbench.fitting.estimator.least_squares import inverse_root
 from workbench.fitting.estimator.prior import Part, stacked
 from workbench.fitting.estimator.sizes import Size, laboratory_sizes
 from workbench.resources import table

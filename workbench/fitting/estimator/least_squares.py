@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg
 
-from workbench.chemistry.constants import Array
+from workbench.chemistry.constants import Array, triangle
 
 RANK_TOLERANCE = 1e-11  # of the largest singular value
 
@@ -39,16 +38,6 @@ class Decomposition:
     @property
     def null_space(self) -> Array:
         return self.directions[:, self.rank :]
-
-
-def triangle(matrix: Array) -> Array:
-    """Return a square R with the same RᵀR, so that n rows become as few as there are columns."""
-    width = matrix.shape[1]
-    R = np.zeros((width, width))
-    if len(matrix):
-        top = scipy.linalg.qr(matrix, mode="raw", check_finite=False)[1]
-        R[: len(top)] = top
-    return R
 
 
 def decompose(augmented: Array) -> Decomposition:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from workbench.chemistry.constants import Array
-from workbench.fitting.estimator.least_squares import inverse_root, triangle
+from workbench.chemistry.constants import Array, triangle
+from workbench.fitting.estimator.least_squares import inverse_root
 from workbench.fitting.estimator.sizes import Size
 from workbench.resources import table
 

@@ -37,7 +37,6 @@ class Setup:
     supplied: set[str] = field(default_factory=set)  # a set or the study gives their values
     constrained: set[str] = field(default_factory=set)  # the study names them, or ties another to them
     notices: list[str] = field(default_factory=list)
-    has_prior: bool = False
 
     def at(self, values: Mapping[str, float]) -> lmfit.Parameters:
         """A copy of the parameters, in which the free ones have these values."""
@@ -54,7 +53,7 @@ def set_up(
     parameters, parents = model.parameters(), model.term_parents()
     _check_names(model, study)
     ties = {name: c.expr for name, c in study.parameters.items() if c.expr}
-    setup, zeroed = Setup(parameters, has_prior=bool(study.prior)), []
+    setup, zeroed = Setup(parameters), []
     setup.constrained = set(study.parameters).union(*(_names_in(tie, name) for name, tie in ties.items()))
     setup.supplied = {name for name, entry in known.items() if not entry.is_undecided}
     setup.supplied |= {name for name, c in study.parameters.items() if c.value is not None}

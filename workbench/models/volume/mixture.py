@@ -17,7 +17,7 @@ from pydantic import Field
 from scipy.linalg.blas import dtrmm
 
 from workbench.chemistry import scales
-from workbench.chemistry.constants import T_REFERENCE, Array, triangular_factor
+from workbench.chemistry.constants import T_REFERENCE, Array, triangle
 from workbench.chemistry.solutes import solute
 from workbench.chemistry.states import States
 from workbench.errors import InputError
@@ -275,10 +275,9 @@ class MixtureVolume(VolumetricModel):
     ) -> dict[str, Array]:
         m, M = self.molality_and_molar_mass(states)
         uncertain = np.flatnonzero(root.any(axis=1))
-        square = np.pad(root[uncertain], ((0, 0), (0, max(len(uncertain) - root.shape[1], 0))))
-        triangle = triangular_factor(square.T)  # half the work of the product
+        upper = triangle(root[uncertain].T)  # half the work of the product
         moves, in_T, in_p = (
-            dtrmm(1.0, triangle, rows[uncertain].T, side=1, trans_a=1, overwrite_b=1).T
+            dtrmm(1.0, upper, rows[uncertain].T, side=1, trans_a=1, overwrite_b=1).T
             if len(uncertain)
             else rows[:0]
             for rows in self._salt_volume_rows(values, states, slopes=True)
