@@ -1,5 +1,6 @@
-"""Rewrite fits/fitted/ from fits/studies/."""
+"""Rewrite fits/fitted/ from fits/studies/: the studies that are named, or else all."""
 
+import sys
 import warnings
 from pathlib import Path
 
@@ -12,7 +13,7 @@ if __name__ == "__main__":
     # The standard states complete Holmes's sets, which are the priors of the Gibbs studies; and the brine is
     # built from the single salts.
     for study in sorted(
-        FITS.glob("studies/*.toml"),
+        (path for path in FITS.glob("studies/*.toml") if path.stem in sys.argv or not sys.argv[1:]),
         key=lambda path: ("standard-state" not in path.stem, "brine" in path.stem, path),
     ):
         workbench.fit(study.stem, cross_validate=False).parameters.save(

@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextvars import ContextVar
 from typing import TypeVar
 
@@ -31,4 +31,14 @@ def track(items: Sequence[Item], description: str, *, always: bool = False) -> I
             time.monotonic() - last > SECONDS_BETWEEN_LOG_LINES or (always and done == len(items))
         ):
             print(f"{description}: {done}/{len(items)}", file=sys.stderr)
+            last = time.monotonic()
+
+
+def ticking(items: Iterable[Item], description: str) -> Iterator[Item]:
+    """Yield the steps of a search whose end is not known, with a line now and then if it takes a while."""
+    last, is_shown = time.monotonic(), logs_progress.get() or _in_notebook() or sys.stderr.isatty()
+    for done, item in enumerate(items, 1):
+        yield item
+        if is_shown and time.monotonic() - last > SECONDS_BETWEEN_LOG_LINES:
+            print(f"{description}: step {done}", file=sys.stderr)
             last = time.monotonic()

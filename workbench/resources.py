@@ -1,6 +1,7 @@
 """Where the bundled datasets, studies and parameter sets are."""
 
 import tomllib
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -24,7 +25,8 @@ def table(name: str) -> dict[str, Any]:
     return tomllib.loads((_PACKAGE / "tables" / f"{name}.toml").read_text(encoding="utf-8"))
 
 
-def bundled(kind: str) -> dict[str, Path]:
+@cache
+def bundled(kind: str) -> Mapping[str, Path]:
     return {path.stem: path for pattern in _PATTERNS[kind] for path in sorted(ROOT.glob(pattern))}
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from workbench.api.arguments import Given, SetLike, Tables, as_list, input_paths, reading_options, set_for
 from workbench.assessment.comparison import Comparison, run_comparison
 from workbench.assessment.deviations import residual_table
+from workbench.chemistry.ions import ions_of
 from workbench.chemistry.solutes import solute_list
 from workbench.data.dataset import Dataset
 from workbench.data.options import ReadOptions
@@ -16,7 +17,7 @@ from workbench.data.reading import read, read_dataset
 from workbench.errors import InputError, suggest
 from workbench.exchange.latex import parameters_as_latex
 from workbench.exchange.loading import load_parameters
-from workbench.exchange.phreeqc import parameters_as_phreeqc
+from workbench.exchange.phreeqc import parameters_as_database, parameters_as_phreeqc
 from workbench.exchange.spreadsheet import parameters_as_csv
 from workbench.files import staged
 from workbench.fitting.studies.inputs import gather
@@ -27,9 +28,15 @@ from workbench.models.registry import model_class
 from workbench.resources import bundled
 from workbench.schema import validate
 from workbench.sets.domain import describe
+from workbench.sets.saturation import drawable_salts
 from workbench.threads import one_thread
 
-_EXPORTS = {"phreeqc": parameters_as_phreeqc, "latex": parameters_as_latex, "csv": parameters_as_csv}
+_EXPORTS = {
+    "phreeqc": parameters_as_phreeqc,
+    "phreeqc-database": parameters_as_database,
+    "latex": parameters_as_latex,
+    "csv": parameters_as_csv,
+}
 
 
 def compare(
@@ -152,12 +159,14 @@ def isotherm(
         params: A set with solids, or a PHREEQC database.
         T_K: One temperature or several. For one salt, none gives the solubility against temperature.
         p_MPa: The pressure; by default 1 atm.
-        solute: The salts to take from a database.
-        data: Measured solubilities to draw; by default, the bundled ones that the set was fitted to.
+        solute: The salts or ions to take from a database, or from a set of more than two salts.
+        data: Measured solubilities to draw; by default, the bundled ones that the set was fitted to, or
+            for four ions the bundled ones of those ions.
         out: A folder for the phase diagram.
 
     Returns:
-        A row for each point; its `kind` is "branch", "invariant" or "no solution".
+        A row for each point; its `kind` is "branch", "invariant" or "no solution", and for four ions
+        also "field".
 
     Example:
         >>> table = isotherm("pitzer.dat", 298.15, solute="NaCl+KCl")
@@ -165,13 +174,25 @@ def isotherm(
         [2.1]
     """
     parameters = load_parameters(params, solute=solute)
+    if len(parameters.solutes) > 2:
+        parameters = parameters.for_salts(
+            drawable_salts(solute_list(solute) if solute else parameters.solutes)
+        )
     temperatures: Sequence[float | None] = [T_K] if T_K is None or isinstance(T_K, float | int) else T_K
     table = pd.concat([parameters.isotherm(T, p_MPa) for T in temperatures], ignore_index=True)
     if out is not None:
         from workbench.reporting.page import Page, save_csv
-        from workbench.reporting.solubility_sections import add_phase_diagram, add_tie_lines
+        from workbench.reporting.solubility_sections import (
+            add_phase_diagram,
+            add_tie_lines,
+            saturated_liquids,
+        )
 
         seen = [d.name for d in parameters.stored.provenance.datasets if d.name in bundled("dataset")]
+        if len(parameters.solutes) > 2:
+            # Measurements of four ions are the test of a set, and not among those.
+            labels = {ion.label for ion in ions_of(parameters.solutes)}
+            seen = [name for name in bundled("dataset") if labels <= set(name.split("_"))]
         datasets = [read_dataset(item, "+".join(parameters.solutes)) for item in as_list(data)]
         datasets = datasets or [read(name, ReadOptions()) for name in seen]
         page = Page(f"Solubility of {' + '.join(parameters.solutes)} from {parameters.name}")
@@ -179,7 +200,7 @@ def isotherm(
             [f"Range of the set: {describe(parameters.domain.range)}.", *parameters.stored.cautions],
             lead=True,
         )
-        add_phase_diagram(page, parameters.solutes, table, datasets)
+        add_phase_diagram(page, parameters, table, saturated_liquids(datasets, parameters.solutes))
         add_tie_lines(page, parameters.solutes, datasets)
         with staged(Path(out), input_paths([*datasets, parameters])) as stage:
             page.write(stage)
@@ -192,7 +213,7 @@ def export_parameters(params: SetLike, format: str, *, solute: str | None = None
 
     Args:
         params: The set.
-        format: "phreeqc", "latex" or "csv".
+        format: "phreeqc" for blocks, "phreeqc-database" for a whole database, "latex" or "csv".
         solute: The salts to take from a database.
 
     Returns:

@@ -11,7 +11,7 @@ from workbench.chemistry.states import States
 from workbench.fitting.estimation import Fitted
 from workbench.fitting.estimator.laboratories import Whitener
 from workbench.fitting.estimator.least_squares import decompose
-from workbench.fitting.regression import Regression, regress
+from workbench.fitting.regression import Regression, Truth, find_truth
 from workbench.fitting.robust import ROBUST_WEIGHTS, scatter_scores, screening_scores
 from workbench.fitting.solvers import Objective
 from workbench.sets.domain import Domain, bounding_box, describe, is_concentration
@@ -27,16 +27,18 @@ def outlier_limit(n: int) -> float:
     return max(5.0, float(-ndtri(0.005 / n)))
 
 
-def _without_outliers(fitted: Fitted) -> Regression:
-    """A fit that they cannot pull, against which to judge them."""
-    prepared = fitted.regression.prepared
+def _without_outliers(regression: Regression) -> Truth:
+    """Return a fit that they cannot pull, against which to judge them."""
+    prepared, values = regression.prepared, regression.values
     if prepared.study.loss != "linear" or prepared.as_stated or prepared.problem.n > _MOST_SCREENED:
-        return fitted.regression
-    scores = screening_scores(prepared)
+        return regression.truth
+    scores = screening_scores(prepared, values)
     suspect = np.abs(scores) > outlier_limit(prepared.problem.n)
     if not suspect.any():
-        return fitted.regression
-    return regress(prepared, np.where(suspect, ROBUST_WEIGHTS["cauchy"](scores), 1.0))
+        return regression.truth
+    return find_truth(
+        prepared, values, np.where(suspect, ROBUST_WEIGHTS["cauchy"](scores), 1.0), regression.truth
+    )
 
 
 def generalised_objective(regression: Regression) -> Objective:
@@ -49,20 +51,15 @@ def generalised_objective(regression: Regression) -> Objective:
 def influence(fitted: Fitted) -> tuple[pd.DataFrame, float]:
     """Outliers and influential rows, and the number of parameters that the data, not the prior, determine."""
     regression, problem = fitted.regression, fitted.problem
-    objective, robust = generalised_objective(regression), _without_outliers(fitted)
-    problem.linearise_at(regression.values)  # the fits without outliers left it at theirs
+    objective, robust = generalised_objective(regression), _without_outliers(regression)
     X = objective.linearised(regression.parameters)
     X, root = X[: problem.n], decompose(X).root
     leverage = np.minimum(np.sum((X[:, :-1] @ root) ** 2, axis=1), 1 - 1e-9)
     shift = X[:, -1] ** 2 * leverage / (1 - leverage) ** 2  # Cook's distance × rank
-    scores = scatter_scores(robust)
+    scores = scatter_scores(regression.prepared, robust)
     # A point that leaves its source towards the model is no outlier.
-    away = (
-        np.sign(scores)
-        * problem.residual(robust.values)
-        * Whitener(problem.n, robust.truth.laboratories).factor
-    )
-    outlier = (np.abs(scores) > outlier_limit(problem.n)) & (away > 2 * np.sqrt(robust.truth.robust_weights))
+    away = np.sign(scores) * robust.departure * Whitener(problem.n, robust.laboratories).factor
+    outlier = (np.abs(scores) > outlier_limit(problem.n)) & (away > 2 * np.sqrt(robust.robust_weights))
     table = pd.DataFrame({"score": scores, "leverage": leverage, "outlier": outlier})
     return table.assign(influential=(shift > 4) | (leverage > 0.9)), float(leverage.sum())
 

@@ -18,6 +18,7 @@ from workbench.fitting.estimation import Fitted, estimate
 from workbench.fitting.estimator.laboratories import Whitener
 from workbench.fitting.studies.inputs import Inputs
 from workbench.fitting.studies.study import Study
+from workbench.measurements.solubility import is_marked_metastable
 from workbench.sets.parameter_set import ParameterSet
 
 
@@ -87,12 +88,19 @@ def run(name: str, inputs: Inputs, old: ParameterSet | None = None) -> FitResult
     regression, parameters = fitted.regression, fitted.parameters
     if not regression.prepared.priors.free:
         raise InputError("no parameter is free", "Check `vary` and [parameters], or add data.")
-    checks = run_checks(fitted)
     residuals = residual_table(parameters, inputs.observations)
     marks, determined = diagnosis.influence(fitted)
+    checks = run_checks(fitted, marks["outlier"].to_numpy())
+    if "says_stable" in inputs.observations:
+        marks["supersaturated_with"] = pd.Series(regression.metastable, dtype=object)
     marks.index = residuals.index[residuals["used"]]
     residuals = residuals.join(marks.assign(robust_weight=regression.truth.robust_weights))
     residuals[["outlier", "influential"]] = residuals[["outlier", "influential"]].eq(True)
+    if "supersaturated_with" in residuals:
+        residuals["supersaturated_with"] = residuals["supersaturated_with"].fillna("")
+        residuals["metastable"] = is_marked_metastable(inputs.observations) | (
+            residuals["supersaturated_with"] != ""
+        )
     result = FitResult(
         parameters=parameters,
         checks=checks,
@@ -117,7 +125,7 @@ def run(name: str, inputs: Inputs, old: ParameterSet | None = None) -> FitResult
     parameters.stored.statistics["rms"] = {str(q): float(rms) for q, rms in overall["rms"].dropna().items()}
     for notice in [*result.failures, *parameters.stored.cautions, *inputs.notices]:
         warn(f"{name}: {notice}")
-    parameters.stored.cautions.extend(result.failures)  # so that whoever predicts with the set is told
+    parameters.stored.cautions[:0] = result.failures  # so that whoever predicts with the set is told
     return result
 
 

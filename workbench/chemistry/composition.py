@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from workbench.chemistry.constants import Array
+from workbench.chemistry.ions import unpaired_ions
 from workbench.chemistry.scales import molality_column
 from workbench.chemistry.solutes import solute
 from workbench.chemistry.states import States
@@ -21,4 +22,5 @@ def molalities(solutes: list[str], states: States | pd.DataFrame) -> Array:
 
 def ion_molality(solutes: list[str], states: States | pd.DataFrame) -> Array:
     """Return the sum of the molalities of all the ions."""
-    return np.array([float(solute(name).nu) for name in solutes]) @ molalities(solutes, states)
+    in_salts = np.array([float(solute(name).nu) for name in solutes]) @ molalities(solutes, states)
+    return sum(unpaired_ions(states).values(), in_salts)

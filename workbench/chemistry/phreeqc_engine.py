@@ -86,3 +86,14 @@ def standard_volume_of_ions(salt: Solute, T: float, p: float) -> tuple[float, st
             if all(volume != 0 or ion == "H+" for ion, volume in zip(ions, volumes, strict=True)):
                 return float(volumes @ [salt.nu_cation, salt.nu_anion]), database
     return None
+
+
+def density_in_engine(salt: Solute, database: str, T: float, p: float, m: float) -> float:
+    """Return that of a salt's solution in kg/m³, by a database that has its ions' volumes; or else NaN."""
+    engine, elements = _ionic_volumes(database)
+    amounts = {str(salt.cation): salt.nu_cation * m, str(salt.anion): salt.nu_anion * m}
+    totals = "".join(f"\n{elements[ion]} {n:.12g}" for ion, n in amounts.items() if ion not in ("H+", "OH-"))
+    try:
+        return 1000 * float(engine.run([conditions(T, p) + totals], ["RHO"])[0, 0])
+    except EngineError:
+        return np.nan

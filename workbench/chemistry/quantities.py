@@ -1,7 +1,9 @@
 """The canonical columns: what each is called, and its unit."""
 
+import re
 from typing import NamedTuple
 
+from workbench.chemistry.ions import ion_of_column
 from workbench.chemistry.scales import salt_of_column
 
 
@@ -20,6 +22,7 @@ QUANTITIES = {
     "T_K": Quantity("T", "T", "K"),
     "p_MPa": Quantity("p", "p", "MPa"),
     "m_mol_kg": Quantity("m", "m", "mol/kg"),
+    "I_mol_kg": Quantity("I", "ionic strength", "mol/kg"),
     "X": Quantity("X", "X"),
     "rho_kg_m3": Quantity("rho", "ρ", "kg/m³"),
     "Vphi_cm3_mol": Quantity("Vphi", "φV", "cm³/mol"),
@@ -42,16 +45,18 @@ QUANTITIES = {
 def quantity(column: str) -> Quantity:
     if salt := salt_of_column(column):
         return Quantity(f"m_{salt}", f"m({salt})", "mol/kg", f"m({typeset(salt)})")
+    if ion := ion_of_column(column):
+        return Quantity(f"m_{ion.label}", f"m({ion.label})", "mol/kg", f"m({typeset(ion.label)})")
     if column.startswith("ln_gamma_"):
         return Quantity(column, f"ln γ({column[9:]})", "", f"ln γ({typeset(column[9:])})")
     return QUANTITIES.get(column, Quantity(column, column))
 
 
 def typeset(formula: str) -> str:
-    """CaCl2.2H2O as CaCl₂·2H₂O."""
+    """Return CaCl2.2H2O as CaCl₂·2H₂O. The point of a fraction, as in CaSO4.0.5H2O, stays."""
     parts = []
-    for part in formula.split("."):
-        name = part.lstrip("0123456789")
+    for part in re.split(r"(?<!\.\d)\.|\.(?!\d)", formula):
+        name = part.lstrip("0123456789.")
         parts.append(part.removesuffix(name) + name.translate(str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")))
     return "·".join(parts)
 

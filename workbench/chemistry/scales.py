@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from workbench.chemistry.constants import WATER_MOLALITY, Array
+from workbench.chemistry.solutes import IONS
 
 
 def molality_column(formula: str) -> str:
@@ -14,7 +15,7 @@ def molality_column(formula: str) -> str:
 def salt_of_column(column: str) -> str | None:
     """The formula in a mixture's column, such as m_NaCl_mol_kg."""
     match = re.fullmatch(r"m_([A-Z(][^_]*)_mol_kg", column)
-    return match[1] if match else None
+    return match[1] if match and match[1] not in IONS else None
 
 
 def mole_fraction(m: Array) -> Array:

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, cached_property
@@ -72,6 +72,14 @@ class Solid:
 
 
 ICE = Solid((), 1.0)
+UNNAMED = "unknown"  # stands in a table for the solid of a saturated liquid, where none is named
+
+
+def named_solids(texts: Iterable[str]) -> list[str]:
+    """Return each formula once from the cells of a column `solid`, which join several by +."""
+    return list(
+        dict.fromkeys(name for text in texts for name in text.split("+") if name not in ("", UNNAMED))
+    )
 
 
 @cache

@@ -21,6 +21,11 @@ class Ion:
         size = abs(self.charge)
         return f"{self.formula}{'+' if self.charge > 0 else '-'}{size if size > 1 else ''}"
 
+    @property
+    def label(self) -> str:
+        """The name in a column: the formula, with the charge only where two ions share that."""
+        return str(self) if self.formula in ("Fe", "Fe(CN)6") else self.formula
+
 
 def _ions(by_charge: dict[int, str]) -> list[Ion]:
     pairs = (
@@ -56,6 +61,7 @@ ANIONS = _ions(
         -4: "Fe(CN)6 ferrocyanide, P2O7 pyrophosphate",
     }
 )
+IONS = {ion.label: ion for ion in (*CATIONS, *ANIONS)}
 _SPELLINGS = {
     "sulph": "sulf",
     "cesium": "caesium",
@@ -73,6 +79,7 @@ _SPELLINGS = {
     "perchloricacid": "hclo4",
     "sulfuricacid": "h2so4",
 }
+_NO_SOLUTE = ("", "h2o", "water")
 _ROMAN = {1: "I", 2: "II", 3: "III", 4: "IV"}
 
 
@@ -148,6 +155,27 @@ def find_solute(text: str) -> Solute | None:
     return _known().get(_key(text))
 
 
+def _ion_key(text: str) -> str:
+    """Return it as `_key` does, but with its minus signs."""
+    return _key(re.sub(r"[-−–](?![A-Za-z])", "~", unicodedata.normalize("NFKC", text))).replace("^", "")
+
+
+@cache
+def _known_ions() -> dict[str, Ion]:
+    known: dict[str, Ion] = {}
+    for ion in IONS.values():
+        sign, size = "+" if ion.charge > 0 else "-", abs(ion.charge)
+        for name in (ion.formula, ion.name, ion.name.split("(")[0]):
+            for charge in ("", sign * size, f"{size}{sign}", f"{sign}{size}", _ROMAN[size] * (size > 1)):
+                known.setdefault(_ion_key(name + charge), ion)
+    return known
+
+
+def find_ion(text: str) -> Ion | None:
+    """Return the ion of a text such as Ca, Ca2+, SO4-- or sulphate. A bare Fe is iron(II)."""
+    return _known_ions().get(_ion_key(text))
+
+
 def solute(text: str) -> Solute:
     found = find_solute(text)
     if found is None:
@@ -177,6 +205,12 @@ def _hill(formula: str) -> str:
 
 
 def solute_list(text: str) -> list[str]:
-    """Formulas from 'NaCl+CaCl2' or 'NaCl, CaCl2'; water is passed over."""
-    parts = [part for part in re.split(r"[+,;]", text) if _key(part) not in ("", "h2o", "water")]
-    return list(dict.fromkeys(solute(part).formula for part in parts))
+    """Return the formulas in 'NaCl+CaCl2' or 'NaCl, CaCl2', without water. 'Na,K,Cl' gives every pair."""
+    parts = [
+        part for part in re.split(r"\d?\++\d?(?=\s*(?:[,;]|$))|[+,;]", text) if _key(part) not in _NO_SOLUTE
+    ]
+    salts = [part for part in re.split(r"[+,;]", text) if _key(part) not in _NO_SOLUTE]
+    ions = [ion for part in parts if not find_solute(part) and (ion := find_ion(part))]
+    pairs = [Solute(c, a) for a in ions for c in ions if c.charge > 0 > a.charge]
+    found = pairs if pairs and len(ions) == len(parts) else map(solute, salts)
+    return list(dict.fromkeys(salt.formula for salt in found))

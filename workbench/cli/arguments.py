@@ -38,7 +38,10 @@ def _add_reading(parser: argparse.ArgumentParser, constants: bool = True) -> Non
     )
     if constants:
         group.add_argument(
-            "--solid", metavar="N=FORMULA", help="name ThermoML's intercomponent compound N", **pairs
+            "--solid",
+            metavar="NAME=FORMULA",
+            help="what a solid of the table is, or ThermoML's intercomponent compound N",
+            **pairs,
         )
         group.add_argument("--temperature-scale", choices=["ITS-90", "IPTS-68"], help="IPTS-68 is converted")
         group.add_argument("--source", help="the source's name (default: the file's)")
@@ -52,7 +55,11 @@ def _add_reading(parser: argparse.ArgumentParser, constants: bool = True) -> Non
 
 
 def _add_solute(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--solute", metavar="S", help="the salts to take from a database, such as NaCl,KCl")
+    parser.add_argument(
+        "--solute",
+        metavar="S",
+        help="the salts or ions to take from a database or a large set, such as NaCl,KCl or Na,K,Cl,SO4",
+    )
 
 
 def _add_out(parser: argparse.ArgumentParser) -> None:
@@ -102,7 +109,7 @@ def _add_predict(predict: argparse.ArgumentParser) -> None:
         metavar="LIST",
         action="append",
         default=[],
-        help="molalities; for a mixture, --m NaCl=1,2 --m CaCl2=0.5",
+        help="molalities; for a mixture, --m NaCl=1,2 --m CaCl2=0.5, or by ion, --m Na=0.49,Cl=0.57",
     )
     predict.add_argument("--X", metavar="LIST", help="mole fractions")
     for flag, what in (
@@ -180,6 +187,6 @@ def build_parser() -> argparse.ArgumentParser:
     export = command("export", "write a parameter set for another program")
     export.add_argument("params", metavar="PARAMS")
     _add_solute(export)
-    export.add_argument("--format", required=True, choices=["phreeqc", "latex", "csv"])
+    export.add_argument("--format", required=True, choices=["phreeqc", "phreeqc-database", "latex", "csv"])
     command("list", "list the bundled datasets, models, parameter sets, studies and papers")
     return parser

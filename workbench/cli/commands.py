@@ -13,8 +13,8 @@ from typing import Any
 import pandas as pd
 
 from workbench import api
-from workbench.chemistry.scales import salt_of_column
-from workbench.chemistry.solutes import solute, solute_list
+from workbench.chemistry.ions import ions_of, salts_of
+from workbench.chemistry.solutes import IONS, find_ion, find_solute, solute, solute_list
 from workbench.chemistry.units import find_unit
 from workbench.cli.output import print_summary, print_table
 from workbench.data.catalogue import catalogue, read_toml
@@ -111,13 +111,18 @@ def _fit(arguments: Namespace) -> None:
         from workbench.reporting.summary import fit_summary
 
         print_summary(
-            fit_summary(result),
+            [*result.failures, *fit_summary(result)],
             result.deviations[["quantity", "source", "n", "bias", "rms", "unit"]],
             result.datasets,
         )
     else:
         print_table(result.deviations)
     _written(Path(arguments.out, "report.html"))
+
+
+def _ion_or_salt(text: str) -> str:
+    ion = None if find_solute(text) else find_ion(text)
+    return ion.label if ion else solute(text).formula
 
 
 def _requested(arguments: Namespace) -> dict[str, list[Any]]:
@@ -130,7 +135,7 @@ def _requested(arguments: Namespace) -> dict[str, list[Any]]:
             label, parts = "", dict[str, list[str]]()
             for part in text.split(","):
                 salt, _, value = part.rpartition("=")
-                label = f"{solute(salt).formula}_" if salt else label
+                label = f"{_ion_or_salt(salt)}_" if salt else label
                 parts.setdefault(pattern.format(label).rstrip("_"), []).append(value)
             lists |= {name: (",".join(values), flag) for name, values in parts.items()}
     return {name: _numbers(text, flag) for name, (text, flag) in lists.items() if text is not None}
@@ -144,9 +149,9 @@ def _predict(arguments: Namespace) -> None:
             return text
 
     lists = _requested(arguments)
-    named = "+".join(
-        name.removeprefix("m_").removesuffix("_mol_kg") for name in lists if salt_of_column(name)
-    )
+    labels = [label for name in lists for label in name.split("_")[1:] if label in IONS or find_solute(label)]
+    ions = [ion for label in labels for ion in ([IONS[label]] if label in IONS else ions_of([label]))]
+    named = "+".join(salts_of(dict.fromkeys(ions)) if set(labels) & set(IONS) else labels)
     parameters = api.load_parameters(arguments.params, solute=arguments.solute or named)
     if arguments.convention:
         parameters = parameters.replace(**{name: as_json(value) for name, value in arguments.convention})

@@ -9,6 +9,7 @@ import pandas as pd
 from pydantic import Field
 
 from workbench.chemistry.constants import Array
+from workbench.chemistry.ions import ion_of_column, ions_of
 from workbench.chemistry.scales import molality_column, mole_fraction, salt_of_column
 from workbench.chemistry.solutes import find_solute
 from workbench.chemistry.units import UNITS
@@ -87,9 +88,12 @@ class Dataset:
     def table(self) -> pd.DataFrame:
         """The table as understood, as `workbench show` prints it."""
         frame = self.frame
-        leading = ["solute", "source", "laboratory", "flag", "T_K", "p_MPa", *molality_columns(frame), "X"]
+        # The salts of a table by ion are only one way of pairing them.
+        amounts = [name for name in frame if ion_of_column(name)] or molality_columns(frame)
+        leading = ["solute", "source", "laboratory", "flag", "T_K", "p_MPa", *amounts, "X"]
         rest = sorted(
-            set(frame) - {*leading, *_INTERNAL}, key=lambda name: (name.removeprefix("u_").lower(), len(name))
+            set(frame) - {*leading, *_INTERNAL, *molality_columns(frame)},
+            key=lambda name: (name.removeprefix("u_").lower(), len(name)),
         )
         return frame[[name for name in leading if name in frame] + rest]
 
@@ -98,6 +102,16 @@ class Dataset:
         """The known salts that it holds."""
         names = self.frame["solute"].unique() if "solute" in self.frame else []
         return list(dict.fromkeys(salt for name in names for salt in name.split("+") if find_solute(salt)))
+
+    def columns_by_ion(self, solutes: list[str]) -> list[str]:
+        """Return the columns of its ions; or those of its salts, if they are other pairs of these
+        salts' ions.
+        """
+        is_repaired = not set(self.solutes) <= set(solutes) and set(ions_of(self.solutes)) <= set(
+            ions_of(solutes)
+        )
+        salts = [name for name in self.frame if salt_of_column(name) and is_repaired]
+        return [name for name in self.frame if ion_of_column(name)] or salts
 
     def select(self, solutes: list[str]) -> "Dataset":
         """The rows that hold no other salt than these, with a molality column for each of them."""
@@ -110,8 +124,7 @@ class Dataset:
         )
         if not molality_columns(frame):
             return replace(self, frame=frame[keep])
-        for salt, m in salts.items():
-            keep &= (salt in solutes) | (m == 0)
+        keep &= np.all([keep, *(m == 0 for salt, m in salts.items() if salt not in solutes)], axis=0)
         frame = frame.drop(columns=molality_columns(frame))
         for salt in solutes:
             frame["m_mol_kg" if len(solutes) == 1 else molality_column(salt)] = salts[salt]
@@ -158,18 +171,16 @@ class Dataset:
         option = f'--column "HEADER=gamma_{self.solutes[0]}"'
         return f"Each salt of a mixture has its own γ: say whose it is, as in {option}."
 
-    def _molality(self, salt: str) -> pd.Series:
-        frame, m = self.frame, pd.Series(0.0, self.frame.index)
-        names = frame["solute"]
-        if molality_column(salt) in frame:
-            holds = names.isin([name for name in names.unique() if salt in name.split("+")])
-            m = frame[molality_column(salt)].where(holds, 0.0)
+    def _molality(self, salt: str) -> Array:
+        frame, column = self.frame, molality_column(salt)
+        codes, names = pd.factorize(frame["solute"].to_numpy())
+        m = np.zeros(len(frame))
+        if column in frame:
+            m = np.where(np.array([salt in name.split("+") for name in names], dtype=bool)[codes], frame[column], 0.0)
         if "m_mol_kg" in frame:
-            m = (
-                frame["m_mol_kg"]
-                .fillna(m if molality_column(salt) in frame else np.nan)
-                .where(names.isin([salt, ""]), m)
-            )
+            alone = frame["m_mol_kg"].to_numpy(dtype=float)
+            alone = np.where(np.isnan(alone), m, alone) if column in frame else alone
+            m = np.where(np.isin(names, [salt, ""])[codes], alone, m)
         return m
 
     def _repr_html_(self) -> str:

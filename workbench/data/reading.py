@@ -65,7 +65,7 @@ def read_dataset(data: DataLike, solute: str | None = None, **options: Any) -> D
 
 def _chosen(data: DataLike, options: ReadOptions) -> Dataset:
     dataset, solute = read(data, options), options.solute
-    if solute:
+    if solute and not (isinstance(options, StateOptions) and dataset.columns_by_ion(solute_list(solute))):
         chosen = dataset.select(solute_list(solute))
         if not len(chosen):
             raise InputError(
@@ -122,7 +122,7 @@ def read(data: DataLike, options: ReadOptions, needed: tuple[str, ...] = ()) -> 
 
 def _frame_rows(frame: pd.DataFrame) -> Iterator[Row]:
     def cell(value: Any) -> Cell:
-        return value if isinstance(value, float | str) else "" if pd.isna(value) else str(value)
+        return "" if pd.isna(value) else value if isinstance(value, float | str) else str(value)
 
     yield 1, [str(name) for name in frame.columns]
     for number, values in enumerate(frame.itertuples(index=False, name=None), 2):

@@ -17,7 +17,7 @@ from workbench.equilibrium.saturation import SaltModel, saturate
 from workbench.errors import InputError
 
 NO_SOLUTION, FROZEN = -1, -2  # in place of a solid's index
-_FIRST_RAYS, _SUBDIVISIONS, _NARROWEST = 201, 17, 1e-10
+_FIRST_RAYS, _SUBDIVISIONS, _NARROWEST = 201, 38, 1e-10
 _ALL_BUT_PURE = 0.01  # mol/kg; at 0 °C the ice line is no more than a dot
 Path = Callable[[Array], tuple[Array, Array]]  # from 0 to 1, the temperature and the second salt's share
 
@@ -28,23 +28,19 @@ class Boundary:
     Below the freezing point a liquid exists only between the ice line and that salt.
     """
 
-    def __init__(self, model: SaltModel, values: Values, p: float, path: Path) -> None:
-        if len(model.solutes) > 2:
-            raise InputError(
-                "an isotherm is drawn for one or two salts",
-                "Use `predict`, which gives each solid's saturation.",
-            )
-        self.model, self.values, self.p, self.path = model, values, p, path
+    def __init__(
+        self, model: SaltModel, values: Values, p: float, path: Path, pair: tuple[int, int] = (0, 1)
+    ) -> None:
+        """`pair` says which two of the model's salts are mixed."""
+        self.model, self.values, self.p, self.path, self.pair = model, values, p, path, pair
         self.salts = [mineral for mineral in model.solids if mineral != ICE]
 
     def _rays(self, t: Array, ice: bool) -> tuple[States, Array]:
         """The saturated states, and the index of the solid."""
         T, y = self.path(t)
         states = States(T_K=T, p_MPa=np.maximum(self.p, saturation_pressure(T)))
-        brine, direction = (
-            self.model.brine(self.values, states),
-            np.array([1 - y, y])[: len(self.model.solutes)],
-        )
+        brine, direction = self.model.brine(self.values, states), np.zeros((len(self.model.solutes), len(t)))
+        direction[list(self.pair[: len(direction)])] = np.array([1 - y, y])[: len(direction)]
         m, solids = direction * np.nan, np.full(len(t), NO_SOLUTION)
         if self.salts:
             m = direction * saturate(brine, self.salts, np.zeros_like(direction), direction)
@@ -61,13 +57,16 @@ class Boundary:
         return states, solids
 
     def _changes(self, t: Array, ice: bool) -> list[tuple[float, float]]:
-        """Narrow brackets in which the solid changes. Subdividing also finds branches between two rays."""
-        brackets = [(t[i], t[i + 1]) for i in np.flatnonzero(np.diff(self._rays(t, ice)[1]))]
-        if t[1] - t[0] < _NARROWEST:
-            return brackets
-        return [
-            narrow for a, b in brackets for narrow in self._changes(np.linspace(a, b, _SUBDIVISIONS), ice)
-        ]
+        """Return narrow brackets in which the solid changes. Subdividing also finds branches
+        between two rays.
+        """
+        t = t[None]
+        while True:
+            rows, before = np.nonzero(np.diff(self._rays(t.ravel(), ice)[1].reshape(t.shape)))
+            low, high = t[rows, before], t[rows, before + 1]
+            if not len(rows) or high[0] - low[0] < _NARROWEST:
+                return list(zip(low, high, strict=True))
+            t = np.linspace(low, high, _SUBDIVISIONS, axis=1)
 
     def rows(self, t: Array, ice: bool = False) -> pd.DataFrame:
         (states, solids), model = self._rays(t, ice), self.model
@@ -89,11 +88,25 @@ class Boundary:
             }
         )
 
+    def _even_steps(self, ends: Array, points: int, ice: bool) -> Array:
+        """Return a row of steps between each pair of ends, which are about evenly spaced on a figure."""
+        shares = (1 - np.cos(np.linspace(0, np.pi, 2 * points))) / 2
+        t = ends[:, :1] + np.diff(ends) * shares
+        states = self._rays(t.ravel(), ice)[0]
+        places = np.nan_to_num([states["T_K"], *molalities(self.model.solutes, states)])
+        moves = np.diff(
+            (places / np.maximum(np.ptp(places, axis=1, keepdims=True), 1e-6)).reshape(-1, *t.shape)
+        )
+        lengths = np.pad(np.cumsum(np.linalg.norm(moves, axis=0) + 1e-9, axis=1), ((0, 0), (1, 0)))
+        return np.array(
+            [np.interp(np.linspace(0, s[-1], points), s, own) for s, own in zip(lengths, t, strict=True)]
+        )
+
     def _stretches(self, points: int, ice: bool) -> list[pd.DataFrame]:
         edges = [(0.0, 0.0), *self._changes(np.linspace(0, 1, _FIRST_RAYS), ice), (1.0, 1.0)]
-        stretches = [
-            self.rows(np.linspace(left[1], right[0], points), ice) for left, right in pairwise(edges)
-        ]
+        steps = self._even_steps(np.array([(a[1], b[0]) for a, b in pairwise(edges)]), points, ice)
+        every = self.rows(steps.ravel(), ice)
+        stretches = [every.iloc[start : start + points] for start in range(0, len(every), points)]
         # At its very ends, rounding may give a stretch its neighbour's solid.
         return [rows.assign(solid=rows["solid"].iloc[len(rows) // 2]) for rows in stretches]
 
@@ -142,3 +155,13 @@ def solubility_curve(
     """Of one salt, from its eutectic or from as cold as water is known, with its ice line and transitions."""
     low, high = T_LIMITS[0], max(highest, FREEZING + 1)
     return Boundary(model, values, p, lambda t: (low + t * (high - low), 0 * t)).table(points)
+
+
+def boundary_misses(model: SaltModel, values: Values, states: States) -> Array:
+    """Return how far each liquid is beyond the stable boundary, in per cent along its ray from pure water.
+
+    It is NaN where no solid saturates on that ray.
+    """
+    m, salts = molalities(model.solutes, states), [mineral for mineral in model.solids if mineral != ICE]
+    total = m.sum(axis=0)
+    return 100 * (1 - saturate(model.brine(values, states), salts, np.zeros_like(m), m / total) / total)

@@ -1,40 +1,112 @@
 """How far, in molalities, a measured solution is from its solid's saturation curve.
 
 The distance is to the curve's tangent. Unlike the way to the curve itself, which jumps where a curve folds,
-it is a smooth function of the parameters, and a fit that holds the slopes has one optimum.
+it is a smooth function of the parameters. Each salt is analysed to about the same share of its own molality,
+so the errors, and the nearest point of the curve, are found on logarithmic axes.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from workbench.chemistry.composition import molalities
+from workbench.chemistry.composition import molalities, molality_inputs
 from workbench.chemistry.constants import Array, Values
-from workbench.chemistry.solids import Solid
+from workbench.chemistry.solids import ICE, UNNAMED, Solid
 from workbench.chemistry.states import States
-from workbench.equilibrium.saturation import SaltModel, Solution, ln_saturation_of
+from workbench.equilibrium.saturation import ABSENT, SaltModel, Solution, ln_saturation_of
 
 DISTANCE = "distance_percent"
 _LEAST_SLOPE = 0.2  # of ln(product / K) in ln m; it vanishes where a hydrate melts, and is 2 if ideal
+_LONGEST_STEP = 0.2  # in ln m; further off, a tangent says little of where the curve is
+
+
+def _with_neighbours(m: Array) -> tuple[Array, Array]:
+    """Return the molalities, then the same with a little more of each salt in turn; and those steps."""
+    steps = 1e-7 * np.where(m > 0, m, m.sum(axis=0))
+    return m[:, None] + np.eye(len(m), len(m) + 1, 1)[..., None] * steps[:, None], steps
 
 
 def saturation_and_gradient(
     brine: Solution, solids: Sequence[Solid], names: Array, m: Array
 ) -> tuple[Array, Array]:
     """Return ln(product / K) of the solid that `names` gives, and its slope in each salt's molality."""
-    steps = 1e-7 * np.where(m > 0, m, m.sum(axis=0))
-    moved = m[:, None] + np.eye(len(m), len(m) + 1, 1)[..., None] * steps[:, None]
+    moved, steps = _with_neighbours(m)
     values = ln_saturation_of(brine, solids, names, moved)
     return values[0], (values[1:] - values[0]) / steps
 
 
-def distance(model: SaltModel, values: Values, states: States) -> tuple[Array, Array]:
-    """Return it in per cent of the total molality, positive if supersaturated; and it over ln(product / K).
+def _steepness(slopes: Array) -> Array:
+    return np.maximum(np.linalg.norm(slopes, axis=-2), _LEAST_SLOPE)
 
-    Every salt may err, but one that is absent stays so.
+
+class Tangent(NamedTuple):
+    """The saturation of each solution's own solid, to first order. A salt that is absent stays so."""
+
+    m: Array
+    ln_saturation: Array
+    gradient: Array
+
+    @classmethod
+    def at(cls, model: SaltModel, values: Values, states: States) -> "Tangent":
+        m, brine = molalities(model.solutes, states), model.brine(values, states)
+        ln_saturation, gradient = saturation_and_gradient(brine, model.solids, states["solid"], m)
+        return cls(m, ln_saturation, np.where(m > 0, gradient, 0.0))
+
+    @property
+    def scale(self) -> Array:
+        """The distance, in per cent of the total molality, per unit of ln(product / K)."""
+        return 100 / _steepness(self.gradient * self.m.sum(axis=0))
+
+    @property
+    def error_scale(self) -> Array:
+        """The distance that an error of 1 % in each salt's own molality makes."""
+        return _steepness(self.gradient * self.m) * self.scale / 100
+
+    @property
+    def foot(self) -> Array:
+        """The molalities at the nearest point of the curve."""
+        slopes = self.gradient * self.m
+        length = self.ln_saturation / _steepness(slopes)
+        return self.m * np.exp(-length / np.hypot(1, length / _LONGEST_STEP) * slopes / _steepness(slopes))
+
+
+def on_their_curves(model: SaltModel, states: States, tangent: Tangent) -> States:
+    """Return the states moved to their feet, where the distance has its derivatives in the parameters.
+
+    Taken at the measurements, those would let a fit flatten ln(product / K) to explain their errors.
     """
-    m = molalities(model.solutes, states)
-    excess, gradient = saturation_and_gradient(model.brine(values, states), model.solids, states["solid"], m)
-    slope = np.linalg.norm(np.where(m > 0, gradient, 0.0), axis=0) * m.sum(axis=0)
-    per_ln_saturation = 100 / np.maximum(slope, _LEAST_SLOPE)
-    return excess * per_ln_saturation, per_ln_saturation
+    return States(states | dict(zip(molality_inputs(model.solutes), tangent.foot, strict=True)))
+
+
+class Surfaces(NamedTuple):
+    """The saturation surface of every salt that can crystallise (first axis), seen from each solution."""
+
+    solids: Array  # their formulas
+    ln_saturation: Array
+    scale: Array  # the distance, in per cent of each salt's own molality, per unit of that
+    normal: Array  # in the logarithms of the salts' molalities (second axis)
+
+    @classmethod
+    def at(cls, model: SaltModel, values: Values, states: States) -> "Surfaces":
+        m, brine = molalities(model.solutes, states), model.brine(values, states)
+        (moved, steps), solids = _with_neighbours(m), [mineral for mineral in model.solids if mineral != ICE]
+        activities = brine.activities(moved)
+        each = np.array([brine.ln_saturation(mineral, activities) for mineral in solids])
+        slopes = m * (each[:, 1:] - each[:, :1]) / steps
+        formulas = np.array([mineral.formula for mineral in solids], dtype=object)
+        return cls(formulas, each[:, 0], 100 / _steepness(slopes), slopes / _steepness(slopes)[:, None])
+
+    @property
+    def distances(self) -> Array:
+        """They are −∞ where the solution lacks an ion of the solid."""
+        return np.where(self.ln_saturation > ABSENT, self.scale * self.ln_saturation, -np.inf)
+
+
+def with_nearest_solids(model: SaltModel, values: Values, states: States) -> States:
+    """Return the states, with the most saturated solid wherever theirs is not named."""
+    if not (is_unnamed := states["solid"] == UNNAMED).any():
+        return states
+    surfaces, solids = Surfaces.at(model, values, states.take(is_unnamed)), states["solid"].copy()
+    solids[is_unnamed] = surfaces.solids[surfaces.distances.argmax(axis=0)]
+    return States(states | {"solid": solids})

@@ -12,6 +12,8 @@ from workbench.chemistry.solids import ICE, Solid
 from workbench.chemistry.solutes import solute
 from workbench.chemistry.states import States
 
+SATURATION = "ln_saturation"
+ABSENT = -600.0  # ln(product / K) is lower than this only where an ion of the solid is absent
 # Amounts tried, in mol/kg, to bracket the first saturation.
 _AMOUNTS = np.concatenate(
     [np.geomspace(1e-9, 0.3, 8), np.linspace(0.7, 8, 14), np.linspace(9, 24, 16), np.geomspace(27, 60, 5)]
@@ -55,6 +57,12 @@ class SaltModel(Protocol):
 
     def brine(self, values: Values, states: States) -> Solution:
         """Return the solutions at the temperatures and pressures of these states."""
+
+    def value(self, values: Values, states: States, quantity: str) -> Array:
+        """As that of `Model`."""
+
+    def jacobian(self, values: Values, states: States, quantity: str) -> Array:
+        """As that of `Model`."""
 
 
 def ln_saturation_of(brine: Solution, solids: Sequence[Solid], names: Array, salts: Array) -> Array:

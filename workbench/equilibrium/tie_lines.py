@@ -5,7 +5,7 @@ import pandas as pd
 
 from workbench.chemistry.constants import Array
 from workbench.chemistry.scales import mass_fractions, molality_column
-from workbench.chemistry.solids import solid
+from workbench.chemistry.solids import named_solids, solid
 from workbench.chemistry.solutes import solute
 
 _LARGEST_MISS = 10.0  # degrees; errors of 0.002 in a mass fraction turn a short tie line by a few
@@ -29,7 +29,7 @@ def check_solids(frame: pd.DataFrame, solutes: list[str]) -> pd.DataFrame:
     """For each row with a residue: the solid that its tie line points at most nearly, and whether that
     is the stated one.
     """
-    named = list(dict.fromkeys(name for text in frame["solid"] for name in text.split("+") if name))
+    named = named_solids(frame["solid"])
     corners = np.array([solid_fractions(name, solutes) for name in named])
     lines = []
     states = zip(
@@ -40,7 +40,7 @@ def check_solids(frame: pd.DataFrame, solutes: list[str]) -> pd.DataFrame:
         strict=True,
     )
     for row, stated, liquid, residue in states:
-        if np.isnan(residue).any() or not stated:
+        if np.isnan(residue).any() or not named_solids([stated]):
             continue
         tie, toward = residue - liquid, corners - liquid
         turns = np.degrees(np.arctan2(tie[0] * toward[:, 1] - tie[1] * toward[:, 0], toward @ tie))

@@ -2,12 +2,14 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 
 import numpy as np
 
 from workbench.chemistry.constants import ONE_ATMOSPHERE, T_REFERENCE, Array
 from workbench.chemistry.debye_huckel import usual_alphas
 from workbench.chemistry.ice import ln_water_activity_on_ice
+from workbench.chemistry.ions import ions_of
 from workbench.chemistry.solids import ICE, Solid
 from workbench.chemistry.water import T_LIMITS, saturation_pressure
 from workbench.errors import InputError
@@ -40,6 +42,36 @@ _SPELT_OUT = {
 
 
 def parameters_as_phreeqc(parameters: ParameterSet) -> str:
+    """Return blocks to be read after pitzer.dat."""
+    header, blocks = _checked_blocks(
+        parameters, "Read after pitzer.dat. Parameters that equal its own are left out."
+    )
+    return f"{header}{blocks}\n"
+
+
+def parameters_as_database(parameters: ParameterSet) -> str:
+    """Return pitzer.dat with the set's blocks at its end, where they replace its values."""
+    use = (
+        "This is PHREEQC's pitzer.dat (U.S. Geological Survey). The blocks at its end replace its values for "
+        f"{', '.join(ion.label for ion in ions_of(parameters.solutes))}. Solids with other ions "
+        "are not refitted."
+    )
+    header, blocks = _checked_blocks(parameters, use, _whole)
+    return header + _whole(blocks)
+
+
+def _whole(blocks: str) -> str:
+    body, *notes = re.split(r"(?m)^END\b.*$", read_database("pitzer.dat").text.replace("\r", ""), maxsplit=1)
+    text = f"{body}# From Brine Workbench\n{blocks}\nEND{''.join(notes)}"
+    return unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()  # only comments are not
+
+
+def _checked_blocks(
+    parameters: ParameterSet, use: str, whole: Callable[[str], str] | None = None
+) -> tuple[str, str]:
+    """Return the header and the blocks. They are run as the database that `whole` makes, or after
+    pitzer.dat.
+    """
     model, database = parameters.model, read_database("pitzer.dat")
     if not isinstance(model, PitzerMixture):
         raise InputError(
@@ -64,10 +96,12 @@ def parameters_as_phreeqc(parameters: ParameterSet) -> str:
         stored.title or parameters.name,
         f"Range: {describe(stored.range)}",
         *stored.cautions,
-        "Read after pitzer.dat. Parameters that equal its own are left out.",
-        *check_in_engine(parameters, model, database, blocks, phases),
+        use,
+        *check_in_engine(
+            parameters, model, database, (whole(blocks), "") if whole else (database.text, blocks), phases
+        ),
     ]
-    return "".join(f"# {_comment(remark)}\n" for remark in remarks) + blocks + "\n"
+    return "".join(f"# {_comment(remark)}\n" for remark in remarks), blocks
 
 
 def _comment(text: str) -> str:

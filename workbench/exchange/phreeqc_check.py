@@ -11,10 +11,10 @@ from workbench.chemistry.quantities import quantity
 from workbench.chemistry.solids import ICE
 from workbench.chemistry.states import States
 from workbench.chemistry.water import saturation_pressure
+from workbench.equilibrium.saturation import SATURATION
 from workbench.errors import InputError, warn
 from workbench.exchange.phreeqc_database import Database
 from workbench.exchange.phreeqc_import import solution
-from workbench.measurements.solubility import SATURATION
 from workbench.models.activity.mixture import PitzerMixture
 from workbench.sets.domain import describe
 from workbench.sets.parameter_set import ParameterSet
@@ -29,6 +29,8 @@ def _states(parameters: ParameterSet, model: PitzerMixture) -> States:
     grid = parameters.domain.grid(
         T_K=4, p_MPa=2, **dict.fromkeys(model.molality_inputs, 6 if len(model.solutes) < 3 else 3)
     )
+    if len(model.solutes) > 2 and parameters.domain.support:  # few points of such a grid are liquids
+        grid = parameters.domain.measured_states
     grid |= {name: np.maximum(grid[name], 1e-3) for name in model.molality_inputs}
     grid["p_MPa"] = np.maximum(grid["p_MPa"], ONE_ATMOSPHERE)
     with np.errstate(all="ignore"):
@@ -47,13 +49,13 @@ def _states(parameters: ParameterSet, model: PitzerMixture) -> States:
 def _in_engine(
     model: PitzerMixture,
     database: Database,
-    blocks: str,
+    texts: tuple[str, str],
     states: States,
     phases: dict[str, tuple[str, float]],
 ) -> dict[str, Array]:
     """NaN where the engine finds no solution."""
     try:
-        engine = Engine(database.text, blocks)
+        engine = Engine(*texts)
     except EngineError as error:
         raise InputError(f"PHREEQC rejects the block: {error}", "Export as csv instead.") from None
     system = model.system
@@ -84,13 +86,16 @@ def check_in_engine(
     parameters: ParameterSet,
     model: PitzerMixture,
     database: Database,
-    blocks: str,
+    texts: tuple[str, str],
     phases: dict[str, tuple[str, float]],
 ) -> list[str]:
-    """Lines for the header. Refuses where a difference is outside the set's own 95 % interval."""
+    """Return lines for the header, or refuse if a difference is outside the set's own 95 % interval.
+
+    `texts` are the database for the engine to load, and what it is to read after that.
+    """
     states = _states(parameters, model)
     theirs, ours = (
-        _in_engine(model, database, blocks, states, phases),
+        _in_engine(model, database, texts, states, phases),
         model.evaluate(parameters.values, states),
     )
     solved = int(np.isfinite(theirs["osmotic"]).sum())

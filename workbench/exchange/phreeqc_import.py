@@ -66,9 +66,13 @@ def speciated(database: Database, system: IonSystem) -> list[str]:
 
 
 def database_set(
-    database: Database, solutes: list[str], solids: Sequence[str] | None = None, for_fit: bool = False
+    database: Database,
+    solutes: list[str],
+    solids: Sequence[str] = (),
+    others: bool = True,
+    for_fit: bool = False,
 ) -> ParameterSet:
-    """With all the database's solids of these ions, or those of `solids` that it has, as spelt there.
+    """Return it with those of `solids` that it has, as spelt there, and its `others` of these ions.
 
     `for_fit` lets a missing cation–anion pair pass, since data may supply it.
     """
@@ -78,7 +82,7 @@ def database_set(
         raise InputError(
             f"{name} has no {', '.join(pairs)}", "Choose other salts, or fit them to activities."
         )
-    minerals = _solids(database, system, solids)
+    minerals = _solids(database, system, solids, others)
     for mineral in set(minerals) - {ICE}:
         values[ln_K_name(mineral)] = database.ln_K_terms(database.phases_of(mineral)[0], mineral)
     slope, ions = database.get("aphi"), [str(ion) for ion in system.ions]
@@ -139,11 +143,12 @@ def _interaction_values(database: Database, system: IonSystem) -> tuple[dict[str
     return values, list(dict.fromkeys(lacking))
 
 
-def _solids(database: Database, system: IonSystem, wanted: Sequence[str] | None) -> list[Solid]:
-    if wanted is not None:
-        return [mineral for mineral in map(solid, wanted) if database.phases_of(mineral)]
-    found = (phase.solid for phase in database.phases.values())
-    return list({s.composition: s for s in found if s and set(s.ions) <= set(system.ions)}.values())
+def _solids(database: Database, system: IonSystem, wanted: Sequence[str], others: bool) -> list[Solid]:
+    found = {mineral.composition: mineral for mineral in map(solid, wanted) if database.phases_of(mineral)}
+    for phase in database.phases.values() if others else ():
+        if phase.solid and set(phase.solid.ions) <= set(system.ions):
+            found.setdefault(phase.solid.composition, phase.solid)
+    return list(found.values())
 
 
 def _entries(name: str, terms: Array | None, database: str) -> dict[str, Parameter]:

@@ -1,7 +1,7 @@
 """From a study's inputs to a parameter set."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, reduce
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
@@ -10,6 +10,7 @@ import pandas as pd
 
 from workbench.chemistry.quantities import quantity
 from workbench.chemistry.states import States
+from workbench.equilibrium.distance import DISTANCE
 from workbench.errors import InputError, count
 from workbench.fitting.parameter_notes import UNDETERMINED, described_parameters
 from workbench.fitting.preparation import Prepared
@@ -21,7 +22,7 @@ from workbench.fitting.smooth_prior import as_observations
 from workbench.fitting.studies.constraints import set_up
 from workbench.fitting.studies.inputs import Inputs
 from workbench.fitting.studies.seen import already_counted, record_of
-from workbench.sets.domain import Box, Domain, bounding_box, exceeded, is_concentration, joined
+from workbench.sets.domain import Box, Domain, bounding_box, common, exceeded, is_concentration, joined
 from workbench.sets.parameter_file import (
     RESTS_ON_ASSUMPTION,
     Covariance,
@@ -221,9 +222,9 @@ def _stored(
             root=uncertainty.assumed[touched].tolist(),
             misfit=misfit,
             measured_only_at=uncertainty.measured_only_at,
-            held_range={
-                name: own for box in beyond_held_ranges(regression).values() for name, own in box.items()
-            },
+            held_range=reduce(common, beyond_held_ranges(regression).values(), Box()),
+            relative_distances=DISTANCE in regression.misfit
+            or bool(prior and prior.stored.uncertainty and prior.stored.uncertainty.relative_distances),
             blank=_blank_columns(inputs, used),
         ),
         support=domain.support,

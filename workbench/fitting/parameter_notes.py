@@ -3,6 +3,7 @@
 import numpy as np
 
 from workbench.chemistry.quantities import quantity
+from workbench.fitting.estimator.prior import stacked
 from workbench.fitting.regression import Regression
 from workbench.fitting.studies.study import Study
 from workbench.sets.domain import Domain, bounding_box
@@ -40,9 +41,10 @@ def _standard_error(regression: Regression, name: str) -> tuple[float | None, st
     if not (
         prepared.study.prior
         or prepared.expectation.is_smooth
-        or name in prepared.problem.model.term_parents()
+        or name in (*prepared.problem.model.term_parents(), *prepared.setup.candidates)
     ):
-        assumed = np.linalg.norm(regression.truth.prior_root[prepared.priors.free.index(name)])
+        root = stacked(prepared.expectation.parts, len(prepared.priors.free), regression.truth.part_sizes)
+        assumed = np.linalg.norm(root[prepared.priors.free.index(name)])
         moved = abs(parameter.value - prepared.expectation.centre[names.index(name)])
         if 0 < _HARDLY_NARROWED * assumed < stderr and moved < 1.5 * stderr:
             return stderr, RESTS_ON_ASSUMPTION

@@ -3,6 +3,7 @@
 import numpy as np
 
 from workbench.chemistry.constants import Array, rms
+from workbench.chemistry.solids import UNNAMED
 from workbench.fitting.error_model import misfit_features, split_into_laboratories
 from workbench.fitting.estimator.laboratories import Whitener
 from workbench.fitting.estimator.prior import Terms, choose_terms, precision_rows, stacked
@@ -50,12 +51,15 @@ class Prepared:
         form = problem.as_measured() if problem.linear and problem.model.fitted_as else problem
         errors = form.error_terms(form.measured)
         total = form.by_row({name: terms.total for name, terms in errors.items()})
-        rough = split_into_laboratories(form, errors, False, self.counted)
+        # Which solid saturates a liquid that names none cannot be said before there are values.
+        is_named = np.asarray(problem.observations.get("solid", "") != UNNAMED)
+        rough = split_into_laboratories(form, errors, False, self.counted & is_named)
         rough = rough if self.as_stated else [lab.independent(total[lab.rows]) for lab in rough]
         solve(Objective(form, rough, prior), self.start)
         problem.linearise_at(self.start.valuesdict())
         if self.as_stated:
             return
+        problem.scale_errors_at(self.start.valuesdict())
         residual = problem.residual(self.start.valuesdict())
         for name, terms in problem.error_terms(problem.measured - residual).items():
             rows = problem.blocks[name][0]
@@ -71,12 +75,18 @@ class Prepared:
             return max((1 + depth(parent) for parent in parents.get(name, ())), default=0)
 
         optional = {
-            free.index(name): [free.index(parent) for parent in parents[name] if parent in free]
+            free.index(name): [free.index(parent) for parent in parents.get(name, ()) if parent in free]
             for name in sorted(self.setup.candidates, key=depth)
         }
         if not optional:
             return Terms(list(range(len(free))), {}, np.eye(len(free)))
-        design = self.problem.jacobian(self.start.valuesdict()) @ tie_matrix(self.start)
-        design *= Whitener(self.problem.n, self.laboratories).factor[:, None]
+        weight = Whitener(self.problem.n, self.laboratories).factor[:, None]
+        design = weight * self.problem.jacobian(self.start.valuesdict())
+        if limits := self.problem.limits(self.start.valuesdict()):
+            is_near = limits.excess > -table("estimator")["limits"]["near_percent"]
+            design = np.vstack(
+                [design, (weight[limits.rows] * limits.unit[:, None] * limits.jacobian)[is_near]]
+            )
+        design = design @ tie_matrix(self.start)
         deviations = np.linalg.norm(self.usual_root, axis=1)
         return choose_terms(design, deviations, optional, table("estimator")["terms"][self.study.terms])

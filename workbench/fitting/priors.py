@@ -123,6 +123,9 @@ class Priors:
         for start in self.inputs.starts:
             if is_database(start.path):
                 refitted -= set(self.model.mixing_parameters)
+        for name, parents in self.model.term_parents().items():  # nor are its slopes, in their order
+            if name in self.free and refitted.intersection(parents):
+                refitted.add(name)
         return believed - refitted
 
     def _root_of(self, fitted: ParameterSet) -> Array:
@@ -153,7 +156,7 @@ class Priors:
             guided = self.is_free & ~np.isin(names, unguided)
             held.append(root[:, ~(self.is_free | covered | tied)[own]])
             size = Size() if spread.firm else Size.of("coefficient")
-            parts.append(Part((root * guided[:, None])[self.is_free][:, guided[own]], size))
+            parts.append(Part((root * guided[:, None])[self.is_free][:, guided[own]], size, spread.names[0]))
         if prior:
             carried = study.prior_width * self._root_of(prior)
             moves_held = carried[~(self.is_free | tied)].any(axis=0)

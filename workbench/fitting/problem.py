@@ -8,8 +8,10 @@ import pandas as pd
 
 from workbench.chemistry.constants import Array
 from workbench.chemistry.states import States
+from workbench.equilibrium.stability import Limits
 from workbench.errors import InputError
 from workbench.measurements.errors import ErrorTerms
+from workbench.measurements.kinds import measurement
 from workbench.models.base import Model, Values
 
 _BLOCK = 8192
@@ -60,6 +62,22 @@ class Problem:
             name: self.model.error_terms(states, name, level[rows])
             for name, (rows, states) in self.blocks.items()
         }
+
+    def scale_errors_at(self, values: Values) -> None:
+        """Settle the errors that depend on a fit."""
+        for name, (_, states) in self.blocks.items():
+            is_ours = name in self.model.fitted_as.values()
+            if is_ours and (scale := measurement(name).error_scale(self.model, values, states)) is not None:
+                states["error_scale"] = scale
+
+    def limits(self, values: Values) -> Limits | None:
+        """Return what the observations say beside their values, made linear at these parameters."""
+        for name, (rows, states) in self.blocks.items():
+            if name in self.model.fitted_as.values() and (
+                found := measurement(name).limits(self.model, values, states)
+            ):
+                return found._replace(rows=rows[found.rows])
+        return None
 
     def by_row(self, columns: Mapping[str, Array]) -> Array:
         """Join an array for each quantity into one with an entry for each row."""

@@ -8,14 +8,16 @@ import lmfit
 import numpy as np
 
 from workbench.chemistry.constants import Array, Values, rms, triangle
-from workbench.fitting.estimator.laboratories import Laboratory
+from workbench.fitting.estimator.laboratories import Laboratory, Whitener
 from workbench.fitting.estimator.learning import MixedModel, Posterior
 from workbench.fitting.estimator.least_squares import Decomposition
 from workbench.fitting.estimator.prior import Part, stacked
 from workbench.fitting.estimator.sizes import Size, new_laboratory
+from workbench.fitting.limits import Enforcement
 from workbench.fitting.preparation import Prepared
-from workbench.fitting.solvers import Objective, solve
+from workbench.fitting.solvers import Objective, PriorRows, solve
 from workbench.fitting.studies.constraints import free_names, tie_matrix
+from workbench.progress import ticking
 from workbench.resources import table
 from workbench.sets.domain import Domain, bounding_box
 from workbench.sets.parameter_file import NewLaboratory
@@ -33,7 +35,7 @@ class Truth:
     laboratories: list[Laboratory]  # with their errors at the sizes learnt
     robust_weights: Array
     departure: Array  # of each row from the truth
-    prior_root: Array  # over the study's free parameters, at the sizes learnt
+    part_sizes: Array  # of the prior
     misfit_sizes: dict[str, float]
 
 
@@ -47,6 +49,7 @@ class Regression:
     converged: bool
     error: Array  # a root of the mean square of the truth's parameters less the reported ones
     misfit: dict[str, float]  # what no parameter describes, as a multiple of each quantity's usual shape
+    metastable: dict[int, str]  # the rows that proved so, each with a solid that is supersaturated there
 
     @property
     def values(self) -> dict[str, float]:
@@ -94,13 +97,17 @@ class Regression:
         return NewLaboratory(multipliers=multipliers, degrees_of_freedom=freedom)
 
 
-def regress(prepared: Prepared, weights: Array, learn: bool = True) -> Regression:
-    """Estimate with these weights on the rows' scatter. Without `learn`, every size stays as is usual."""
-    problem, values = prepared.problem, prepared.start.valuesdict()
+def regress(prepared: Prepared, weights: Array, near: Regression | None = None) -> Regression:
+    """Estimate with these weights on the rows' scatter, starting from a fit that is `near`, if
+    there is one.
+    """
+    problem, values = prepared.problem, near.values if near else prepared.start.valuesdict()
     usual = problem.by_row({name: terms.total for name, terms in prepared.errors.items()})
-    for _ in range(_MOST_LINEARISATIONS):
+    truth = near.truth if near else None
+    for _ in ticking(range(_MOST_LINEARISATIONS), "Fitting"):
         jacobian, residual, before = problem.jacobian(values), problem.residual(values), values
-        regression = _reported(prepared, values, jacobian, _truth(prepared, values, jacobian, weights, learn))
+        truth = find_truth(prepared, values, weights, truth)
+        regression = _reported(prepared, values, jacobian, truth)
         values = regression.values
         foreseen = residual - jacobian @ (problem.model.vector(values) - problem.model.vector(before))
         problem.linearise_at(values)
@@ -109,23 +116,33 @@ def regress(prepared: Prepared, weights: Array, learn: bool = True) -> Regressio
     return replace(regression, converged=False)
 
 
-def _truth(prepared: Prepared, values: Values, jacobian: Array, weights: Array, learn: bool) -> Truth:
-    """Solve the mixed model (eqs 1 to 5), with the equation made linear at these values."""
-    problem, expectation = prepared.problem, prepared.expectation
+def find_truth(
+    prepared: Prepared, values: Values, weights: Array, before: Truth | None, learn: bool = True
+) -> Truth:
+    """Solve the mixed model (eqs 1 to 5), with the equation made linear at these values.
+
+    The sizes are learnt from those found `before`, if any. Without `learn` they stay as is usual.
+    """
+    problem, expectation, jacobian = prepared.problem, prepared.expectation, prepared.problem.jacobian(values)
     design = np.hstack([jacobian, *prepared.misfits.values()])
     y = problem.residual(values) + jacobian @ (problem.model.vector(values) - expectation.centre)
     widths = [len(values), *(columns.shape[1] for columns in prepared.misfits.values())]
     of_parameters, *of_misfits = np.hsplit(np.eye(sum(widths)), np.cumsum(widths)[:-1])
     ties = of_parameters @ tie_matrix(prepared.setup.at(values))
     parts = [Part(own, Size.of("misfit")) for own in of_misfits] + [Part(of_parameters @ expectation.held)]
-    parts += [Part(ties @ root, size) for root, size in expectation.parts]
+    parts += [part._replace(root=ties @ part.root) for part in expectation.parts]
     usual = [lab.resized(1, 1, weights[lab.rows] ** -0.5) for lab in prepared.laboratories]
     model = MixedModel(usual, design, ties[:, ~prepared.usual_root.any(axis=1)], parts, y)
-    posterior = model.posterior(prepared.as_stated, learn or prepared.as_stated, bool(prepared.study.prior))
+    posterior = model.posterior(
+        scatter_alone=prepared.as_stated,
+        learn=learn or prepared.as_stated,
+        beside_a_set=bool(prepared.study.prior),
+        start=before.posterior if before else None,
+    )
     laboratories = [lab.resized(*own) for lab, own in zip(usual, posterior.factors, strict=True)]
-    root = stacked(expectation.parts, ties.shape[1], posterior.sizes[len(of_misfits) + 1 :])
-    misfit_sizes = dict(zip(prepared.misfits, posterior.sizes, strict=False))
-    return Truth(posterior, laboratories, weights, y - design @ posterior.mean, root, misfit_sizes)
+    of_misfit, _, of_prior = np.split(posterior.sizes, [len(of_misfits), len(of_misfits) + 1])
+    misfit_sizes = dict(zip(prepared.misfits, of_misfit, strict=True))
+    return Truth(posterior, laboratories, weights, y - design @ posterior.mean, of_prior, misfit_sizes)
 
 
 def _reported(prepared: Prepared, values: Values, jacobian: Array, truth: Truth) -> Regression:
@@ -134,11 +151,12 @@ def _reported(prepared: Prepared, values: Values, jacobian: Array, truth: Truth)
     for i, name in enumerate(prepared.priors.free):
         if i not in prepared.terms.kept:
             parameters[name].set(value=centre[problem.model.names.index(name)], vary=False)
-    is_guided = truth.prior_root.any(axis=1, keepdims=True)
-    prior = prepared.prior_rows(is_guided * (prepared.terms.absorb @ truth.prior_root))
     laboratories, is_followed = _as_weighed(prepared, truth)
+    enforcement = _enforcement(prepared, values, truth, laboratories)
+    prior = _prior_of_set(prepared, truth, enforcement)
     objective = Objective(problem, laboratories, prior, np.where(is_followed, 0.0, truth.departure))
     decomposition, converged = solve(objective, parameters)
+    metastable = enforcement.metastable(problem.model.vector(parameters.valuesdict())) if enforcement else {}
     # Eq. 7. The fitted terms take over what they can of the misfit, and the rest is kept apart.
     error, draws = np.vsplit(np.column_stack([truth.posterior.mean, truth.posterior.root]), [len(centre)])
     misfit = np.hstack([np.empty((problem.n, 0)), *prepared.misfits.values()]) @ draws
@@ -152,7 +170,46 @@ def _reported(prepared: Prepared, values: Values, jacobian: Array, truth: Truth)
     }
     # Measured at other states, the same misfit would have given other values, as scatter does.
     error = np.hstack([error + taken, rms(objective.whitener(rest)) * inverse])
-    return Regression(prepared, truth, parameters, objective, decomposition, converged, error, sizes)
+    return Regression(
+        prepared, truth, parameters, objective, decomposition, converged, error, sizes, metastable
+    )
+
+
+def _enforcement(
+    prepared: Prepared, values: Values, truth: Truth, weighed: list[Laboratory]
+) -> Enforcement | None:
+    """Return the limits that the observations set, if any, with what the fit without them says of each."""
+    problem, n = prepared.problem, len(values)
+    if not (limits := problem.limits(values)):
+        return None
+    scatter = 1 / np.maximum(Whitener(problem.n, truth.laboratories).factor, 1e-30)
+    return Enforcement(
+        limits,
+        at=problem.model.vector(values),
+        unlimited=prepared.expectation.centre + truth.posterior.mean[:n],
+        root=truth.posterior.root[:n],
+        weights=Whitener(problem.n, weighed).factor[limits.rows],
+        errors=np.hypot(scatter, _misfit(prepared, truth))[limits.rows],
+        laboratories=problem.observations["laboratory"].to_numpy()[limits.rows],
+    )
+
+
+def _prior_of_set(prepared: Prepared, truth: Truth, enforcement: Enforcement | None) -> PriorRows:
+    """Return the prior at the sizes learnt, but as wide as may be for what the limits contradict."""
+    parts, doubted = prepared.expectation.parts, enforcement.contradicted if enforcement else set()
+    sizes = np.where(
+        [part.name in doubted for part in parts], [part.size.most for part in parts], truth.part_sizes
+    )
+    root = stacked(parts, len(prepared.priors.free), sizes)
+    if prepared.expectation.is_smooth:  # its terms mean nothing one by one, so the kept stand in for the rest
+        root = root.any(axis=1, keepdims=True) * (prepared.terms.absorb @ root)
+    return enforcement.added_to(prepared.prior_rows(root)) if enforcement else prepared.prior_rows(root)
+
+
+def _misfit(prepared: Prepared, truth: Truth) -> Array:
+    """Return its size at each row."""
+    sizes = {name: size * prepared.errors[name].misfit for name, size in truth.misfit_sizes.items()}
+    return prepared.problem.by_row(sizes) if sizes else np.zeros(prepared.problem.n)
 
 
 def _as_weighed(prepared: Prepared, truth: Truth) -> tuple[list[Laboratory], Array]:
@@ -160,14 +217,16 @@ def _as_weighed(prepared: Prepared, truth: Truth) -> tuple[list[Laboratory], Arr
 
     With no prior set, nothing contradicts a lone laboratory, so its rows are fitted as they are. The misfit
     of a nonlinear equation is known too roughly to say who is off, so it follows a lone laboratory even
-    beside a set, and all laboratories if it has no prior at all.
+    beside a set, and all laboratories if it has no prior at all. Solubilities are always followed, since
+    held parameters make the equation miss them by as much as laboratories differ.
     """
     problem, limits = prepared.problem, table("estimator")["reported"]
     if prepared.as_stated:
         return truth.laboratories, np.ones(problem.n, dtype=bool)
     is_followed = np.full(problem.n, not (problem.model.linear or prepared.expectation.parts))
     counts = Counter(lab.quantity for lab in truth.laboratories)
-    misfit = problem.by_row({q: size * prepared.errors[q].misfit for q, size in truth.misfit_sizes.items()})
+    is_followed |= problem.observations["quantity"].isin(problem.model.fitted_as.values()).to_numpy()
+    misfit = _misfit(prepared, truth)
     weighed = []
     for lab, usual in zip(truth.laboratories, prepared.laboratories, strict=True):
         error = np.minimum(lab.total, limits["most_usual_errors"] * usual.total)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from workbench.chemistry.constants import Array
+from workbench.chemistry.constants import Array, Values
 from workbench.fitting.estimator.laboratories import Whitener
 from workbench.fitting.preparation import Prepared
-from workbench.fitting.regression import Regression, regress
+from workbench.fitting.regression import Regression, Truth, find_truth, regress
 
 # The weight of a row at z standard deviations, with the usual constants for 95 % efficiency.
 ROBUST_WEIGHTS = {
@@ -14,6 +14,7 @@ ROBUST_WEIGHTS = {
     "cauchy": lambda z: 1 / (1 + (z / 2.385) ** 2),
 }
 _ROUNDS, _SCREENING_ROUNDS = 5, 3
+_SETTLED = 0.05  # the largest change of a weight in a round
 _MEDIAN_OF_ABSOLUTE_NORMAL = 0.6745
 
 
@@ -25,9 +26,9 @@ def robust_scores(scores: Array, usual_scatter: Array, sized: bool) -> Array:
     return scores / max(spread, least, 1e-3)
 
 
-def scatter_scores(regression: Regression) -> Array:
+def scatter_scores(prepared: Prepared, truth: Truth) -> Array:
     """Return each row's departure from the rest of its laboratory, in robust standard deviations."""
-    problem, errors, truth = regression.prepared.problem, regression.prepared.errors, regression.truth
+    problem, errors = prepared.problem, prepared.errors
     scores = Whitener(problem.n, truth.laboratories).scatter(truth.departure) / np.sqrt(truth.robust_weights)
     usual = problem.by_row({name: terms.scatter for name, terms in errors.items()})
     for lab in truth.laboratories:
@@ -36,22 +37,27 @@ def scatter_scores(regression: Regression) -> Array:
     return scores
 
 
-def _reweighted(prepared: Prepared, weights: Array, loss: str, learn: bool) -> Regression:
-    for _ in range(_ROUNDS if learn else _SCREENING_ROUNDS):
-        regression = regress(prepared, weights, learn)
-        weights = ROBUST_WEIGHTS[loss](scatter_scores(regression))
-        if np.abs(weights - regression.truth.robust_weights).max() < 0.05:
-            break
-    return regression
-
-
-def screening_scores(prepared: Prepared) -> Array:
+def screening_scores(prepared: Prepared, values: Values) -> Array:
     """Return the scores with every size as is usual, since sizes learnt beside outliers explain them away."""
-    return scatter_scores(_reweighted(prepared, np.ones(prepared.problem.n), "cauchy", learn=False))
+    weights = np.ones(prepared.problem.n)
+    for _ in range(_SCREENING_ROUNDS):
+        scores = scatter_scores(prepared, find_truth(prepared, values, weights, None, learn=False))
+        before, weights = weights, ROBUST_WEIGHTS["cauchy"](scores)
+        if np.abs(weights - before).max() < _SETTLED:
+            break
+    return scores
 
 
 def robust_regression(prepared: Prepared) -> Regression:
     """Estimate with the study's loss."""
     if (loss := prepared.study.loss) == "linear":
         return regress(prepared, np.ones(prepared.problem.n))
-    return _reweighted(prepared, ROBUST_WEIGHTS[loss](screening_scores(prepared)), loss, learn=True)
+    regression = regress(
+        prepared, ROBUST_WEIGHTS[loss](screening_scores(prepared, prepared.start.valuesdict()))
+    )
+    for _ in range(_ROUNDS - 1):
+        weights = ROBUST_WEIGHTS[loss](scatter_scores(prepared, regression.truth))
+        if np.abs(weights - regression.truth.robust_weights).max() < _SETTLED:
+            break
+        regression = regress(prepared, weights, regression)
+    return regression

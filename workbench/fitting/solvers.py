@@ -7,16 +7,21 @@ import numpy as np
 
 from workbench.chemistry.constants import Array, Values
 from workbench.fitting.estimator.laboratories import Laboratory, Whitener
-from workbench.fitting.estimator.least_squares import Decomposition, decompose
+from workbench.fitting.estimator.least_squares import Decomposition, decompose, step_within_limits
 from workbench.fitting.problem import Problem
 from workbench.fitting.studies.constraints import free_names, is_constrained, tie_matrix
 
 
 class PriorRows(NamedTuple):
-    """Before the data, `matrix` (θ − `centre`) is independent and standard normal."""
+    """Before the data, `matrix` (θ − `centre`) is independent and standard normal.
+
+    `limits` θ − `ceilings` counts as such a residual too, but only where it is positive.
+    """
 
     matrix: Array
     centre: Array
+    limits: Array | None = None
+    ceilings: Array | float = 0.0
 
 
 class Objective:
@@ -28,20 +33,29 @@ class Objective:
         """`known` is what is taken off each measurement first."""
         self.problem, self.laboratories, self.prior, self.known = problem, laboratories, prior, known
         self.whitener = Whitener(problem.n, laboratories)
+        self.limits = prior.matrix[:0] if prior.limits is None else prior.limits
+
+    def excess(self, values: Values) -> Array:
+        """Return how far each limit is passed."""
+        return self.limits @ self.problem.model.vector(values) - self.prior.ceilings
 
     def residual(self, values: Values) -> Array:
         moved = self.prior.matrix @ (self.prior.centre - self.problem.model.vector(values))
-        return np.concatenate([self.whitener(self.problem.residual(values) - self.known), moved])
+        data = self.whitener(self.problem.residual(values) - self.known)
+        return np.concatenate([data, moved, -np.maximum(self.excess(values), 0)])
 
     def jacobian(self, parameters: lmfit.Parameters) -> Array:
         """Return minus the Jacobian of the residual, in the free parameters."""
         ties = tie_matrix(parameters)
         data = self.whitener(self.problem.jacobian(parameters.valuesdict()) @ ties)
-        return np.vstack([data, self.prior.matrix @ ties])
+        is_passed = self.excess(parameters.valuesdict()) > 0
+        return np.vstack([data, self.prior.matrix @ ties, is_passed[:, None] * self.limits @ ties])
 
     def linearised(self, parameters: lmfit.Parameters) -> Array:
-        """Return [jacobian | residual]."""
-        return np.column_stack([self.jacobian(parameters), self.residual(parameters.valuesdict())])
+        """Return [jacobian | residual], without the rows of the limits that are kept."""
+        rows = np.column_stack([self.jacobian(parameters), self.residual(parameters.valuesdict())])
+        first = len(rows) - len(self.limits)
+        return np.vstack([rows[:first], rows[first:][rows[first:, -1] != 0]]) if len(self.limits) else rows
 
 
 def solve_with_lmfit(objective: Objective, parameters: lmfit.Parameters, steps: int = 1000) -> bool:
@@ -70,10 +84,14 @@ def solve(objective: Objective, parameters: lmfit.Parameters) -> tuple[Decomposi
         for name, centre in zip(parameters, objective.prior.centre, strict=True):
             if name in free:
                 parameters[name].value = centre  # so that the result does not depend on the start
-        origin = [parameters[name].value for name in free]
-        decomposition = decompose(objective.linearised(parameters))
-        for name, value in zip(free, origin + decomposition.solution, strict=True):
-            parameters[name].value = float(value)  # lmfit clips it to the bounds
+        decomposition = decompose(
+            objective.linearised(parameters)[: objective.problem.n + len(objective.prior.matrix)]
+        )
+        of_free, move = objective.limits @ tie_matrix(parameters), decomposition.solution
+        excess = objective.excess(parameters.valuesdict()) + of_free @ move
+        move = move + decomposition.root @ step_within_limits(of_free @ decomposition.root, excess)
+        for name, step in zip(free, move, strict=True):
+            parameters[name].value += float(step)  # lmfit clips it to the bounds
         if not is_constrained(parameters):
             return decomposition, True
     converged = not free or solve_with_lmfit(objective, parameters)

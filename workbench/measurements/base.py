@@ -9,6 +9,7 @@ import pandas as pd
 from workbench.chemistry.constants import Array, Values
 from workbench.chemistry.states import States
 from workbench.equilibrium.saturation import Solution
+from workbench.equilibrium.stability import Limits
 from workbench.measurements.errors import ErrorTerms
 
 Views = dict[str, tuple[Array, Array]]  # column → (measured, model)
@@ -31,6 +32,14 @@ class Measurement:
     def views(self, model: Any, values: Values, states: States) -> Views:
         """Return the observations in any other form that users think in."""
         return {}
+
+    def error_scale(self, model: Any, values: Values, states: States) -> Array | None:
+        """Return a factor on each observation's errors, if that can be told only from a rough fit."""
+        return None
+
+    def limits(self, model: Any, values: Values, states: States) -> Limits | None:
+        """Return what else its observations say, as quantities that must not be positive."""
+        return None
 
     def errors(self, states: States, level: Array) -> ErrorTerms:
         """Return the ways in which it goes wrong. `level` is the measured or predicted value."""

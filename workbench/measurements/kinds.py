@@ -3,12 +3,13 @@
 from workbench.chemistry.constants import Array
 from workbench.chemistry.states import States
 from workbench.equilibrium.distance import DISTANCE
+from workbench.equilibrium.saturation import SATURATION
 from workbench.measurements.activities import ISOPIESTIC, IsopiesticRatio, MeanActivity, Osmotic
 from workbench.measurements.base import Measurement
 from workbench.measurements.critical import CriticalPoint
 from workbench.measurements.errors import ErrorTerms, molalities_in
 from workbench.measurements.heats import Enthalpy, HeatCapacity
-from workbench.measurements.solubility import SATURATION, Distance, Saturation
+from workbench.measurements.solubility import Distance, Saturation
 from workbench.measurements.volumes import ApparentVolume, Density
 
 _KINDS: dict[str, type[Measurement]] = {

@@ -7,11 +7,18 @@ import pandas as pd
 
 from workbench.chemistry.composition import molalities
 from workbench.chemistry.constants import Array, Values
-from workbench.chemistry.solids import ICE, Solid, solid
+from workbench.chemistry.solids import ICE, UNNAMED, Solid, named_solids, solid
 from workbench.chemistry.solutes import solute
 from workbench.chemistry.states import States
-from workbench.equilibrium.distance import DISTANCE
-from workbench.equilibrium.saturation import SaltModel, Solution, ln_saturation_of, salts_in, solubility
+from workbench.equilibrium.distance import DISTANCE, Tangent, with_nearest_solids
+from workbench.equilibrium.saturation import (
+    SaltModel,
+    Solution,
+    ln_saturation_of,
+    salts_in,
+    solubility,
+)
+from workbench.equilibrium.stability import Limits, limits_of
 from workbench.errors import InputError
 from workbench.measurements.base import Measurement, Views
 from workbench.measurements.errors import (
@@ -24,7 +31,7 @@ from workbench.measurements.errors import (
 )
 from workbench.resources import table
 
-SATURATION, SOLUBILITY = "ln_saturation", "solubility_mol_kg"
+SOLUBILITY = "solubility_mol_kg"
 
 
 def _ions_of(mineral: Solid, solutes: list[str], states: States | pd.DataFrame) -> Array:
@@ -34,8 +41,13 @@ def _ions_of(mineral: Solid, solutes: list[str], states: States | pd.DataFrame) 
     return counts @ np.nan_to_num(molalities(solutes, states))
 
 
+def is_marked_metastable(rows: pd.DataFrame) -> Array:
+    """Mark the liquids of which their table says that another solid may be the stable one."""
+    return rows["metastable"].eq(True).to_numpy() if "metastable" in rows else np.zeros(len(rows), dtype=bool)
+
+
 def analytical_scale(model: SaltModel, states: States | pd.DataFrame) -> Array:
-    """Return the share of the total molality to which each row's solid is analysed.
+    """Return the share of the total molality to which each row's solid is analysed, as seen with no fit.
 
     It is 1 but for a solid with an ion that is scarce in every row, as the calcium of gypsum is.
     """
@@ -54,11 +66,27 @@ class Saturation(Measurement):
     def observe(self, model: Any, table: pd.DataFrame) -> pd.DataFrame:
         if "solid" not in table:
             return table.iloc[:0]
-        rows = table.assign(solid=table["solid"].fillna("").str.split("+")).explode("solid")
-        rows = rows[~rows["solid"].isin(["", ICE.formula])]
         spellings = {mineral.composition: mineral.formula for mineral in model.solids}
-        names = {text: spellings.get(solid(text).composition, text) for text in rows["solid"].unique()}
-        rows = rows.assign(solid=rows["solid"].map(names), quantity=self.quantity, measured=0.0, u=np.nan)
+        names = {
+            text: spellings.get(solid(text).composition, text)
+            for text in named_solids(table["solid"].dropna())
+        }
+        lists = [
+            [names.get(name, name) for name in text.split("+") if name not in ("", ICE.formula)]
+            for text in table["solid"].fillna("")
+        ]
+        rows = table.assign(solid=lists, solids=["+".join(own) for own in lists]).explode("solid")
+        rows = rows[rows["solids"] != ""].astype({"solid": object})
+        # A liquid speaks of the other solids once, however many it is saturated with.
+        says_stable = ~rows.index.duplicated() & ~is_marked_metastable(rows)
+        rows = rows.assign(quantity=self.quantity, measured=0.0, u=np.nan, says_stable=says_stable * 1.0)
+        if (rows["solid"] == UNNAMED).any() and not set(model.solids) - {ICE}:
+            raise InputError(
+                "no solid is named, and none is known for these salts",
+                "Name the solids, or give a set that has them with --start.",
+                file=rows["source"].iloc[0],
+                column="solid",
+            )
         for mineral in (mineral for mineral in model.solids if mineral != ICE):
             own = ((rows["solid"] == mineral.formula) & (rows["flag"] == "")).to_numpy()
             known = np.isfinite(molalities(model.solutes, rows)).all(axis=0)
@@ -77,6 +105,7 @@ class Saturation(Measurement):
 
     def views(self, model: Any, values: Values, states: States) -> Views:
         measured, predicted = states.full(np.nan), states.full(np.nan)
+        states = with_nearest_solids(model, values, states)
         for mineral in model.solids:
             rows, share = states["solid"] == mineral.formula, salts_in(mineral, model.solutes)
             if rows.any() and np.count_nonzero(share) == len(mineral.salts):
@@ -101,6 +130,12 @@ class Saturation(Measurement):
 
 class Distance(Measurement):
     """The form in which a solubility is fitted: how far it is from its solid's curve, measured as zero."""
+
+    def error_scale(self, model: Any, values: Values, states: States) -> Array:
+        return Tangent.at(model, values, with_nearest_solids(model, values, states)).error_scale
+
+    def limits(self, model: Any, values: Values, states: States) -> Limits:
+        return limits_of(model, values, states)
 
     def errors(self, states: States, level: Array) -> ErrorTerms:
         usual, scale = table("usual_errors")["distance"], technique(states)

@@ -72,7 +72,8 @@ class Model:
     fitted_as: ClassVar[Mapping[str, str]] = {}  # a quantity → the form of it whose residuals are minimised
     thread_safe: ClassVar[bool] = False  # it may be evaluated on several blocks of states at once
     mixes_salts: ClassVar[bool] = False
-    absent_salts_are_zero: ClassVar[bool] = False  # in a request that leaves them out
+    takes_ions: ClassVar[bool] = False  # also those that its salts leave unpaired
+    absent_salts_are_zero: bool = False  # in a request that leaves them out
     always_chooses_terms: ClassVar[bool] = False  # even among those for which a set supplies a value
 
     def __init__(self, solutes: list[str], conventions: Mapping[str, Any] | None = None) -> None:

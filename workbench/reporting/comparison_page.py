@@ -90,7 +90,7 @@ def _add_pictures(
     )
     if panels := _busiest_conditions(rows, [axis for axis in inputs if axis in ("T_K", "p_MPa")]):
         drawing = partial(draw_panels, panels=panels, x=inputs[-1], of=name, styles=styles)
-        height = 0.4 + 2.1 * np.ceil(len(panels) / 3) + sections.legend_height(rows)
+        height = 0.4 + 2.1 * np.ceil(len(panels) / 3)
         page.figure(
             f"panels-{stem}",
             drawing,

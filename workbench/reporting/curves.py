@@ -16,7 +16,7 @@ from workbench.chemistry.states import States
 from workbench.chemistry.water import saturation_pressure
 from workbench.reporting.page import Page
 from workbench.reporting.plots import Styles, plot_sources
-from workbench.reporting.sections import legend_height, varying_inputs
+from workbench.reporting.sections import varying_inputs
 from workbench.reporting.style import GREY, shared_legend
 from workbench.sets.domain import is_concentration, natural_reach
 from workbench.sets.parameter_set import ParameterSet
@@ -145,12 +145,11 @@ def add_curves(page: Page, parameters: ParameterSet, residuals: pd.DataFrame, st
     most = max(1, _MOST_PANELS // max(len(found), 1))
     panels = [panel for name, rows in found.items() for panel in _panels(name, rows, model.inputs, most)]
     if panels:
-        shown = pd.concat([panel.rows for panel in panels])
         page.figure(
             "curves",
             partial(_draw, panels=panels, parameters=parameters, styles=styles),
             "The data with the model, where most was measured. Points from nearby conditions are carried "
             "to those of the panel along the model.",
-            (3.0 if len(panels) < 3 else 2.4 * np.ceil(len(panels) / 3)) + legend_height(shown),
+            (3.0 if len(panels) < 3 else 2.4 * np.ceil(len(panels) / 3)),
             7.2 if len(panels) > 1 else 4.8,
         )

@@ -18,7 +18,11 @@ from workbench.reporting.methods import methods
 from workbench.reporting.names import listed, rounded, source_names
 from workbench.reporting.page import Page, save_csv
 from workbench.reporting.plots import Styles, plot_change
-from workbench.reporting.solubility_sections import add_fitted_phase_diagram, add_tie_lines
+from workbench.reporting.solubility_sections import (
+    add_fitted_phase_diagrams,
+    add_solids_against,
+    add_tie_lines,
+)
 from workbench.reporting.style import source_styles
 from workbench.sets.parameter_set import ParameterSet
 
@@ -33,8 +37,8 @@ def write_fit_page(result: FitResult, folder: Path) -> None:
         page.text(failure, "failure")
     page.text(" ".join(summary.fit_summary(result)), "lead")
     page.bullets(summary.fit_cautions(result))
-    if model.solids and len(model.solutes) <= 2:
-        add_fitted_phase_diagram(page, parameters, result.datasets, styles)
+    if model.solids:
+        add_fitted_phase_diagrams(page, result, styles)
     add_curves(page, parameters, residuals, styles)
     page.heading("Residuals")
     sections.add_residual_figures(page, residuals, model.inputs, styles)
@@ -174,9 +178,14 @@ def _add_old_against_new(
     page: Page, result: FitResult, old: ParameterSet, old_residuals: pd.DataFrame
 ) -> None:
     page.heading(f"What changed from {old.name}")
+    add_solids_against(page, result, old)
     new, keys = result.parameters, ["quantity", "source"]
     shared = [q for q in new.model.interval_quantities if q in old.model.interval_quantities]
-    if name := next((q for q in shared if q in new.stored.statistics["rms"]), shared[0] if shared else None):
+    if (
+        name := next((q for q in shared if q in new.stored.statistics["rms"]), shared[0] if shared else None)
+        if len(new.solutes) <= 4
+        else None
+    ):
         caption = (
             f"Where predictions moved from {old.name}, over the range. Along an input that is not drawn, "
             "the largest move; dots are measured states."

@@ -4,16 +4,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
+from workbench.assessment.solids import SAME_ISOTHERM_K
 from workbench.chemistry.constants import Array
 from workbench.chemistry.quantities import quantity, typeset
 from workbench.chemistry.scales import molality_column
+from workbench.chemistry.solids import named_solids
 from workbench.equilibrium.tie_lines import liquid_fractions, residue_fractions, solid_fractions
 from workbench.reporting.plots import Styles, plot_sources
-from workbench.reporting.style import COLOURS, GREY, axes_or_new, shared_legend, source_styles
+from workbench.reporting.style import COLOURS, GREY, axes_or_new, shared_legend, solid_colours, source_styles
 
 _LEADER = {"arrowstyle": "-", "linewidth": 0.4, "relpos": (0, 0)}
 _HEIGHT = np.sqrt(3) / 2
@@ -30,14 +32,16 @@ def _position(frame: pd.DataFrame, solutes: list[str], triangular: bool) -> tupl
     return frame[molality_column(solutes[1])].to_numpy(), frame[molality_column(solutes[0])].to_numpy()
 
 
-def _moved(branch: pd.DataFrame, solutes: list[str], deviations: float) -> pd.DataFrame:
-    """At right angles to the curve. Its uncertainty is along a ray, which may all but follow it."""
+def _moved(branch: pd.DataFrame, solutes: list[str], deviations: float, spans: Array) -> pd.DataFrame:
+    """Move it at right angles, on axes of these spans. Its uncertainty is along a ray, which may
+    all but follow it.
+    """
     columns = [molality_column(salt) for salt in solutes]
-    m, u = branch[columns].to_numpy(), branch[[f"u_{name}" for name in columns]].to_numpy()
+    m, u = branch[columns].to_numpy() / spans, branch[[f"u_{name}" for name in columns]].to_numpy() / spans
     normal = np.gradient(m, axis=0)[:, ::-1] * [1, -1] if len(m) > 1 else m
     normal = normal / np.maximum(np.linalg.norm(normal, axis=1, keepdims=True), 1e-300)
     across = np.nan_to_num((u * normal).sum(axis=1, keepdims=True))
-    return pd.DataFrame((m + deviations * across * normal).clip(0), columns=columns)
+    return pd.DataFrame(spans * (m + deviations * across * normal).clip(0), columns=columns)
 
 
 def draw_frame(solutes: list[str], ax: Axes | None = None, *, triangular: bool) -> Axes:
@@ -101,23 +105,21 @@ def plot_isotherm(
     """
     ax = ax or draw_frame(solutes, triangular=triangular)
     branches = isotherm[isotherm["kind"] == "branch"]
-    solids = list(dict.fromkeys(branches["solid"]))
+    colours = line.pop("colours", None) or solid_colours(branches["solid"])
     runs = ((isotherm["solid"] != isotherm["solid"].shift()) | (isotherm["share"].diff() < 0)).cumsum()
     for _, branch in branches.groupby(runs):
         name = branch["solid"].iloc[0]
-        style = {
-            "color": COLOURS[solids.index(name) % len(COLOURS)],
-            "label": f"saturated with {typeset(name)}",
-        } | line
+        style: dict[str, Any] = {"color": colours[name], "label": typeset(name)} | line
         ax.plot(*_position(branch, solutes, triangular), **style)
         if f"u_{molality_column(solutes[0])}" in branch:
             columns = [molality_column(salt) for salt in solutes]
             # Where a branch folds back, a first-order uncertainty means nothing.
             known = branch[[f"u_{name}" for name in columns]].sum(axis=1) < 0.2 * branch[columns].sum(axis=1)
+            spans = np.maximum(branches[columns].max().to_numpy(), 1e-12)
             outline = pd.concat(
                 [
-                    _moved(branch, solutes, -2)[known.to_numpy()],
-                    _moved(branch, solutes, 2)[known.to_numpy()][::-1],
+                    _moved(branch, solutes, -2, spans)[known.to_numpy()],
+                    _moved(branch, solutes, 2, spans)[known.to_numpy()][::-1],
                 ]
             )
             ax.fill(*_position(outline, solutes, triangular), color=style["color"], alpha=0.25, linewidth=0)
@@ -127,7 +129,7 @@ def plot_isotherm(
             *_position(invariant, solutes, triangular),
             "o",
             color=line.get("color", "black"),
-            markersize=4,
+            markersize=3,
             label=None if line else "invariant point",
         )
     if not triangular:
@@ -187,46 +189,89 @@ def plot_solubilities(
             markeredgewidth=0.7,
             label="wet residue",
         )
-    named = dict.fromkeys(name for text in frame["solid"] for name in text.split("+") if name)
+    named = named_solids(frame["solid"])
     corners = np.array([solid_fractions(name, solutes) for name in named]).reshape(-1, 2).T
     ax.plot(
         *_in_triangle(corners),
         "*",
         color="black",
         markersize=7,
-        label="solid: " + ", ".join(map(typeset, named)),
+        label="solid",
     )
     return ax
+
+
+def measured_at(measured: pd.DataFrame, T: float) -> pd.DataFrame:
+    """Return the rows that belong on the isotherm of this temperature."""
+    return measured[(measured["T_K"] - T).abs() < SAME_ISOTHERM_K]
+
+
+def panels_for(figure: Figure, n: int, most_across: int, aspect: float) -> list[Axes]:
+    """Return so many panels in rows, and give the figure the height that they need."""
+    across = 2 if n == 4 else min(n, most_across)
+    down = -(-n // across)
+    figure.set_figwidth(figure.get_figwidth() * (0.75 if n == 1 else 1))
+    figure.set_figheight(down * aspect * figure.get_figwidth() / across)
+    return [figure.add_subplot(down, across, i + 1) for i in range(n)]
+
+
+def plot_by_solid(
+    ax: Axes, rows: pd.DataFrame, places: Array, colours: dict[str, str], styles: Styles
+) -> None:
+    """Draw liquids with their source's marker in their solid's colour, which is black for several or none."""
+    for (source, name, is_flagged), at in rows.groupby(
+        ["source", "solid", rows["flag"] != ""], sort=False
+    ).indices.items():
+        look = styles[source] | {"markerfacecolor": "none", "markersize": 4.5, "markeredgewidth": 0.8}
+        colour = "#bbbbbb" if is_flagged else colours.get(name, "black")
+        ax.plot(*places[:, at], **look | {"color": colour, "label": None}, clip_on=False, zorder=3)
+        ax.plot([], [], **look | {"color": "black"})
+        if is_flagged:
+            ax.plot([], [], "s", color=colour, markersize=4.5, label="flagged")
+
+
+def legend_of_solids(figure: Figure, colours: dict[str, str], **line: Any) -> None:
+    """Add the legend, which begins with every solid that is drawn or was measured."""
+    shared_legend(
+        figure, 5, {typeset(name): Line2D([], [], color=colour, **line) for name, colour in colours.items()}
+    )
 
 
 def draw_isotherms(
     figure: Figure, table: pd.DataFrame, solutes: list[str], measured: pd.DataFrame, styles: Styles
 ) -> None:
-    """One temperature has a colour for each solid, and several have a colour each."""
-    isotherms = list(table.groupby("T_K"))
-    shades = colormaps["viridis"](np.linspace(0, 0.8, len(isotherms)))
-    for ax, triangular in zip(figure.subplots(1, 2, width_ratios=(4, 5)), (True, False), strict=True):
-        draw_frame(solutes, ax, triangular=triangular)
-        for (T, rows), shade in zip(isotherms, shades, strict=True):
-            line: dict[str, Any] = {"color": shade, "label": f"{T:g} K"} if len(isotherms) > 1 else {}
-            plot_isotherm(rows, solutes, ax, triangular=triangular, **line)
-        if len(measured):
-            plot_solubilities(measured, solutes, ax, triangular=triangular, styles=styles)
-    branches = table[table["kind"] == "branch"]
-    for i, (name, rows) in enumerate(branches.groupby("solid", sort=False) if len(isotherms) > 1 else ()):
-        hottest = rows[rows["T_K"] == rows["T_K"].max()]
-        x, y = _position(hottest, solutes, triangular=False)
-        middle = float(x.min() + x.max()) / 2
-        place = middle, float(np.interp(middle, np.sort(x), y[np.argsort(x)]))
-        ax.annotate(
-            typeset(str(name)),
-            place,
-            xytext=(8, 16 if i % 2 else 8),
-            textcoords="offset points",
-            fontsize=7.5,
-            arrowprops=_LEADER,
+    """Draw a panel of molalities for each temperature; and beside a lone one, a triangle of mass
+    fractions.
+    """
+    isotherms, colours = list(table.groupby("T_K")), solid_colours([*table["solid"], *measured["solid"]])
+    if len(isotherms) == 1:
+        triangle, *axes = figure.subplots(1, 2, width_ratios=(4, 5))
+        plot_isotherm(
+            table, solutes, draw_frame(solutes, triangle, triangular=True), triangular=True, colours=colours
         )
-    shared_legend(figure, 4)
+        if len(measured):
+            black = {
+                source: style | {"color": "black", "markerfacecolor": "none"}
+                for source, style in styles.items()
+            }
+            plot_solubilities(measured, solutes, triangle, triangular=True, styles=black)
+    else:
+        axes = panels_for(figure, len(isotherms), most_across=3, aspect=0.85)
+    for ax, (T, rows) in zip(axes, isotherms, strict=True):
+        draw_frame(solutes, ax, triangular=False).set_title(f"{T:g} K")
+        own = measured_at(measured, T)
+        plot_by_solid(ax, own, np.array(_position(own, solutes, triangular=False)), colours, styles)
+        plot_isotherm(rows, solutes, ax, colours=colours)
+        if len(own):  # a curve that runs off, where a solid is missing, must not squeeze the points
+            reach = 2.5 * np.nanmax(_position(measured, solutes, triangular=False), axis=1)
+            ax.set(
+                xlim=(0, min(ax.get_xlim()[1], reach[0] or np.inf)),
+                ylim=(0, min(ax.get_ylim()[1], reach[1] or np.inf)),
+            )
+        for name, branch in rows[rows["kind"] == "metastable"].groupby("solid"):
+            ax.plot(*_position(branch, solutes, triangular=False), "--", color=colours[name], linewidth=0.7)
+            ax.plot([], [], "--", color="black", linewidth=0.7, label="metastable")
+    legend_of_solids(figure, colours)
 
 
 def draw_solubility_curve(

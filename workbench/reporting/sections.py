@@ -11,6 +11,8 @@ from matplotlib.markers import MarkerStyle
 
 from workbench.assessment.deviations import views
 from workbench.chemistry.quantities import quantity
+from workbench.chemistry.scales import salt_of_column
+from workbench.chemistry.solutes import solute
 from workbench.data.dataset import Dataset
 from workbench.equilibrium.distance import DISTANCE
 from workbench.errors import name_rows
@@ -26,13 +28,20 @@ def varying_inputs(rows: pd.DataFrame, inputs: tuple[str, ...]) -> list[str]:
     return list(Domain(bounding_box(rows, inputs)).reach) or [inputs[-1]]
 
 
-def legend_height(rows: pd.DataFrame) -> float:
-    return 0.17 * np.ceil(min(rows["source"].nunique() + 3, 44) / 4)
+def _with_few_salts(rows: pd.DataFrame, inputs: tuple[str, ...]) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """Put the ionic strength in place of more salts than there is room for panels."""
+    salts = {name: solute(salt).ionic_strength for name in inputs if (salt := salt_of_column(name))}
+    if len(salts) <= 2:
+        return rows, inputs
+    strength = rows[list(salts)].to_numpy() @ list(salts.values())
+    return rows.assign(I_mol_kg=strength), (*(name for name in inputs if name not in salts), "I_mol_kg")
 
 
 def add_residual_figures(
     page: Page, residuals: pd.DataFrame, inputs: tuple[str, ...], styles: Styles
 ) -> None:
+    residuals, inputs = _with_few_salts(residuals, inputs)
+
     def draw(figure: Figure, name: str, axes: list[str]) -> None:
         for ax, x in zip(figure.subplots(1, len(axes), sharey=True, squeeze=False)[0], axes, strict=True):
             plot_residuals(residuals, x, name, ax, styles).label_outer()
@@ -48,7 +57,7 @@ def add_residual_figures(
                 "Distance of each point from its saturation curve, as a share of its total molality."
                 if name == DISTANCE
                 else f"Residuals of {quantity(name).symbol}, measured − model.",
-                2.7 + legend_height(rows),
+                2.7,
             )
 
 
@@ -60,6 +69,7 @@ def add_coverage(
     name: str = "coverage",
     caption: str = "Where each source measured.",
 ) -> None:
+    rows, inputs = _with_few_salts(rows, inputs)
     planes = list(combinations(varying_inputs(rows, inputs), 2))[:3]
 
     def draw(figure: Figure) -> None:
@@ -68,7 +78,7 @@ def add_coverage(
         shared_legend(figure)
 
     if planes:
-        page.figure(name, draw, caption, 2.5 + legend_height(rows))
+        page.figure(name, draw, caption, 2.5)
 
 
 def add_explorer(page: Page, residuals: pd.DataFrame, inputs: tuple[str, ...], styles: Styles) -> None:

@@ -1,94 +1,182 @@
-"""Phase diagrams on a page, with their invariant points and the check of tie lines."""
+"""Phase diagrams on a page, with their invariant points, metastable liquids and the check of tie lines."""
 
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from workbench.assessment.result import FitResult
+from workbench.assessment.solids import SAME_ISOTHERM_K, solid_by_solid
+from workbench.chemistry.composition import molalities, molality_inputs
+from workbench.chemistry.ions import ion_of_column, ions_of, salts_of
 from workbench.chemistry.quantities import quantity
-from workbench.chemistry.scales import molality_column
+from workbench.chemistry.solids import named_solids
 from workbench.data.dataset import Dataset
 from workbench.equilibrium.tie_lines import check_solids
-from workbench.errors import InputError
+from workbench.errors import InputError, count
+from workbench.measurements.solubility import is_marked_metastable
+from workbench.parallel import each
+from workbench.reporting.janecke_diagram import draw_janecke
 from workbench.reporting.names import rounded
 from workbench.reporting.page import Page
-from workbench.reporting.phase_diagram import draw_isotherms, draw_solubility_curve
+from workbench.reporting.phase_diagram import draw_isotherms, draw_solubility_curve, measured_at
 from workbench.reporting.plots import Styles
-from workbench.reporting.sections import legend_height
 from workbench.reporting.style import source_styles
 from workbench.sets.parameter_set import ParameterSet
-from workbench.sets.saturation import boundary
+from workbench.sets.saturation import boundary, metastable_branch
 
-_MOST_ISOTHERMS, _APART = 5, 15.0  # K
-
-
-def _saturated(datasets: list[Dataset], solutes: list[str]) -> pd.DataFrame:
-    frames = [dataset.select(solutes).frame for dataset in datasets if "solid" in dataset.frame]
-    rows = pd.concat(frames) if frames else pd.DataFrame(columns=["source", "solid", "flag", "T_K", "p_MPa"])
-    return rows[rows["solid"] != ""]
+_MOST_ISOTHERMS = 12
 
 
-def add_fitted_phase_diagram(
-    page: Page, parameters: ParameterSet, datasets: list[Dataset], styles: Styles
-) -> None:
-    """At the temperatures with most measurements; for one salt, at all."""
-    rows = _saturated(datasets, parameters.solutes).query("flag == ''")
-    temperatures: list[float | None] = []
-    if len(parameters.solutes) == 1:
-        temperatures.append(None)
-    else:
-        mixed = (
-            rows[(rows[[molality_column(salt) for salt in parameters.solutes]] > 0).all(axis=1)]
-            if len(rows)
-            else rows
+def saturated_liquids(datasets: list[Dataset], solutes: list[str]) -> pd.DataFrame:
+    """Return the rows that hold these salts alone, and a solid."""
+    sharing = [d for d in datasets if "solid" in d.frame and set(d.solutes) & set(solutes)]
+    columns = ["source", "row", "solid", "flag", "T_K", "p_MPa", *molality_inputs(solutes)]
+    frames = [dataset.select(solutes).frame for dataset in sharing]
+    rows = pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=columns)
+    if len(solutes) > 1:  # a table of another system may hold one of these salts alone
+        is_mixed = pd.Series((molalities(solutes, rows) > 0).sum(axis=0) > 1, rows.index)
+        rows = rows[is_mixed.groupby(rows["source"]).transform("any")] if is_mixed.any() else rows
+    return rows[rows["solid"] != ""].assign(metastable=is_marked_metastable)
+
+
+def _systems(result: FitResult) -> list[list[str]]:
+    """Return the salts of each diagram: those of the set, or else of each table of solubilities."""
+    solutes = result.parameters.solutes
+    if len(solutes) <= 2:
+        return [solutes]
+    found = []
+    for frame in (dataset.frame for dataset in result.datasets if "solid" in dataset.frame):
+        for _, rows in frame[frame["solid"] != ""].groupby("source", sort=False):
+            is_present = molalities(solutes, rows) > 0
+            salts = [salt for salt, present in zip(solutes, is_present, strict=True) if present.any()]
+            if is_present.sum(axis=0).max() > 1 and (len(salts) == 2 or len(ions_of(salts)) == 4):
+                found.append(tuple(salts if len(salts) == 2 else salts_of(ions_of(salts))))
+    return [list(salts) for salts in dict.fromkeys(found)]
+
+
+def _temperatures(rows: pd.DataFrame, solutes: list[str]) -> list[float]:
+    """Return those at which mixtures were measured, the busiest first."""
+    mixed = rows[(molalities(solutes, rows) > 0).sum(axis=0) > 1]
+    chosen: list[float] = []
+    for T in (mixed if len(mixed) else rows)["T_K"].value_counts().index:
+        if all(abs(T - other) >= SAME_ISOTHERM_K for other in chosen):
+            chosen.append(T)
+    return chosen
+
+
+def _boundary_at(parameters: ParameterSet, rows: pd.DataFrame, T: float | None) -> pd.DataFrame:
+    return boundary(
+        parameters, T, rows["p_MPa"].median() if T is None else measured_at(rows, T)["p_MPa"].max(), 40
+    )
+
+
+def add_fitted_phase_diagrams(page: Page, result: FitResult, styles: Styles) -> None:
+    """Add a diagram of each system at each measured temperature, and name the metastable liquids."""
+    systems, residuals = _systems(result), result.residuals
+    metastable = residuals[is_marked_metastable(residuals)].drop_duplicates(["source", "row"])
+    for solutes in systems:
+        rows = saturated_liquids(result.datasets, solutes)
+        if rows.query("flag == ''").empty:
+            continue
+        rows["metastable"] |= rows.set_index(["source", "row"]).index.isin(
+            metastable.set_index(["source", "row"]).index
         )
-        chosen: list[float] = []
-        for T in (mixed if len(mixed) else rows)["T_K"].value_counts().index:
-            if len(chosen) < _MOST_ISOTHERMS and all(abs(T - other) > _APART for other in chosen):
-                chosen.append(T)
-        temperatures += sorted(chosen)
-    if not len(rows):
-        return
-    try:
-        table = pd.concat([boundary(parameters, T, rows["p_MPa"].median(), 40) for T in temperatures])
-    except InputError as error:
-        page.text(f"There is no phase diagram: {error}")
-    else:
-        add_phase_diagram(page, parameters.solutes, table.reset_index(drop=True), datasets, styles)
+        parameters = result.parameters.for_salts(solutes)
+        measured = [None] if len(solutes) == 1 else _temperatures(rows.query("flag == ''"), solutes)
+        try:
+            isotherms = each(
+                partial(_boundary_at, parameters, rows), measured[:_MOST_ISOTHERMS], "Finding isotherms"
+            )
+            table = pd.concat(list(isotherms))
+        except InputError as error:
+            page.text(f"There is no phase diagram: {error}")
+            continue
+        add_phase_diagram(
+            page, parameters, table.reset_index(drop=True), rows, styles, is_one_of_many=len(systems) > 1
+        )
+        if len(measured) > _MOST_ISOTHERMS:
+            page.text(f"These are the {_MOST_ISOTHERMS} busiest of {len(measured)} temperatures.")
+    if len(metastable):
+        columns = ["source", "row", "T_K", "solid", "supersaturated_with"]
+        caption = (
+            f"Metastable: {count(len(metastable), 'liquid')}, as marked in the tables or as the "
+            "other data prove. "
+            "Each is fitted to its own solid's curve, and says nothing of the others."
+        )
+        page.table("metastable", metastable[columns], caption, precise=["T_K"])
+
+
+def add_solids_against(page: Page, result: FitResult, old: ParameterSet) -> None:
+    """Say, solid by solid, where an older set or a database is wrong."""
+    if len(table := solid_by_solid(result.parameters, old, result.residuals)):
+        caption = (
+            "Each solid's own liquids, as the rms distance from its curve in per cent of each "
+            "salt's molality, by "
+            f"{old.name} and by this fit. A solubility is called wrong where an isotherm's mean is."
+        )
+        page.table("solids", table, caption, digits=2, fold="")
+
+
+def _with_metastable_branches(
+    parameters: ParameterSet, table: pd.DataFrame, measured: pd.DataFrame
+) -> pd.DataFrame:
+    branches = [
+        metastable_branch(parameters, name, T, rows["p_MPa"].iloc[0])
+        for T, rows in table.groupby("T_K")
+        for name in named_solids(measured_at(measured, T).query("metastable")["solid"])
+    ]
+    return pd.concat([table, *branches], ignore_index=True)
 
 
 def add_phase_diagram(
-    page: Page, solutes: list[str], table: pd.DataFrame, datasets: list[Dataset], styles: Styles | None = None
+    page: Page,
+    parameters: ParameterSet,
+    table: pd.DataFrame,
+    measured: pd.DataFrame,
+    styles: Styles | None = None,
+    is_one_of_many: bool = False,
 ) -> None:
-    """`table` is from `isotherm`."""
-    measured = _saturated(datasets, solutes)
-    if len(solutes) == 1:
-        draw, caption = draw_solubility_curve, "Solubility against temperature."
-    else:
-        away = np.abs(measured["T_K"].to_numpy(dtype=float)[:, None] - table["T_K"].unique()).min(axis=1)
-        measured = measured[away < 1]
-        draw, caption = draw_isotherms, "Solubility isotherms, with the measurements within 1 K of each."
+    """Add the figure and the invariant points of `table`, which is from `isotherm`."""
+    solutes, drawn = parameters.solutes, table
+    system = " + ".join(solutes) if len(solutes) < 4 else ", ".join(ion.label for ion in ions_of(solutes))
+    draw, caption = draw_solubility_curve, "Solubility against temperature."
+    if len(solutes) > 1:
+        measured = measured.loc[
+            sorted({i for T in table["T_K"].unique() for i in measured_at(measured, T).index})
+        ]
+        draw = draw_isotherms if len(solutes) == 2 else draw_janecke
+        caption = f"Isotherms of {system}, with the measurements within {SAME_ISOTHERM_K:g} K of each."
+        drawn = _with_metastable_branches(parameters, table, measured) if len(solutes) == 2 else table
     if any(column.startswith("u_") for column in table):
-        caption += " Bands are 95 % intervals of the curves."
+        caption += f" {'Bands' if len(solutes) < 3 else 'Bars'} are 95 % intervals."
     if (table["kind"] == "no solution").any():
         caption += " Where a line is missing, the model has no solution."
-    styles = source_styles(measured["source"].unique(), page.sources) | (styles or {})
-    drawing = partial(draw, table=table, solutes=solutes, measured=measured, styles=styles)
-    page.figure("phase-diagram", drawing, caption, 4.0 + legend_height(measured))
-    if len(ends := table[table["kind"] != "branch"]):
-        columns = ["T_K", *(["m_mol_kg"] if len(solutes) == 1 else map(molality_column, solutes))]
+    own = source_styles(measured["source"].unique(), page.sources)
+    styles, suffix = (own, "-" + "-".join(solutes)) if is_one_of_many else (own | (styles or {}), "")
+    page.figure(
+        f"phase-diagram{suffix}",
+        partial(draw, table=drawn, solutes=solutes, measured=measured, styles=styles),
+        caption,
+        4.0,
+    )
+    if len(ends := table[table["kind"].isin(["invariant", "no solution"])]):
         shown = pd.DataFrame({"solids": ends["solid"].str.replace("+", " + ").replace("", "no solution")})
-        for name in columns:
+        for name in ["T_K", *([name for name in ends if ion_of_column(name)] or molality_inputs(solutes))]:
             u = ends.get(f"u_{name}", [None] * len(ends))
             shown[quantity(name).label] = [
                 "" if np.isnan(value) else rounded(value, own)
                 for value, own in zip(ends[name], u, strict=True)
             ]
-        page.table("invariant-points", ends, "Invariant points, with standard uncertainties.", shown=shown)
+        caption, fold = (
+            "Invariant points, with standard uncertainties.",
+            "Show the invariant points" if is_one_of_many else None,
+        )
+        page.table(f"invariant-points{suffix}", ends, caption, shown=shown, fold=fold)
 
 
 def add_tie_lines(page: Page, solutes: list[str], datasets: list[Dataset]) -> None:
-    sources = _saturated(datasets, solutes).groupby("source", sort=False) if len(solutes) == 2 else ()
+    sources = saturated_liquids(datasets, solutes).groupby("source", sort=False) if len(solutes) == 2 else ()
     checks = [check_solids(rows, solutes).assign(source=source) for source, rows in sources]
     if checks := [check for check in checks if len(check)]:
         caption = "Each row's solid, checked by the tie line through its wet residue."

@@ -4,12 +4,14 @@ import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from itertools import cycle
 from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from workbench.chemistry.solids import named_solids
 from workbench.data.catalogue import catalogue
 
 # Okabe and Ito's colours, which survive colour blindness, without the yellow that white paper hides.
@@ -24,7 +26,16 @@ BLUE, VERMILION, _, _, ORANGE, SKY, BLACK = COLOURS = (
 )
 GREY = "#8a8a8a"
 MARKERS = ("s", "o", "^", "D", "v", "P", "<", "X", ">", "*")  # no two alike at a small size
-_LETTER_WIDTH = 0.052  # inches, in a legend
+_OF_SOLIDS = (
+    *COLOURS[:-1],
+    "#882255",
+    "#999933",
+    "#332288",
+    "#8c510a",
+    "#44AA99",
+    "#AA4499",
+)  # and Paul Tol's
+_MOST_IN_LEGEND = 60
 WIDTH = 7.2  # inches: a journal's full page
 # These share most figures, so each has a colour of its own.
 _OFTEN_TOGETHER = [
@@ -115,17 +126,25 @@ def axes_or_new(ax: Axes | None) -> Axes:
     return plt.subplots(layout="constrained")[1]
 
 
-def shared_legend(figure: Figure, columns: int = 4, most: int = 44) -> None:
-    entries = {
+def solid_colours(cells: Iterable[str]) -> dict[str, str]:
+    """Return a colour for each solid that these cells of a column `solid` name."""
+    return dict(zip(named_solids(cells), cycle(_OF_SOLIDS)))
+
+
+def shared_legend(figure: Figure, columns: int = 4, first: Mapping[str, Any] | None = None) -> None:
+    """Put one legend under all the panels, in as many columns as fit, and lengthen the figure by
+    its height.
+    """
+    entries = dict(first or {}) | {
         text: handle
         for ax in figure.axes
         for handle, text in zip(*ax.get_legend_handles_labels(), strict=True)
+        if text not in (first or ())
     }
-    if 0 < len(entries) <= most:
-        room = figure.get_figwidth() / (0.55 + _LETTER_WIDTH * max(map(len, entries)))
-        figure.legend(
-            list(entries.values()),
-            list(entries),
-            loc="outside lower center",
-            ncols=max(1, min(columns, len(entries), int(room))),
-        )
+    for ncols in range(min(columns, len(entries)), 0, -1) if len(entries) <= _MOST_IN_LEGEND else ():
+        legend = figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=ncols)
+        width, height = (dots / figure.dpi for dots in legend.get_window_extent().size)
+        if width < figure.get_figwidth() - 0.1 or ncols == 1:
+            figure.set_figheight(figure.get_figheight() + height)
+            return
+        legend.remove()

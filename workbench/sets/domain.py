@@ -50,6 +50,14 @@ def joined(first: Box, second: Box) -> Box:
     }
 
 
+def common(first: Box, second: Box) -> Box:
+    """Return the limits that keep to both."""
+    shared = {
+        n: (max(first[n][0], second[n][0]), min(first[n][1], second[n][1])) for n in first if n in second
+    }
+    return first | second | shared
+
+
 def inside(box: Box, states: States) -> Array:
     result = np.ones(states.size, dtype=bool)
     for name, (low, high) in box.items():

@@ -19,7 +19,7 @@ AS_IS_USUAL = f"{NOT_SUPPORTED}; held at the value of an ordinary salt"
 NOT_GIVEN = "not given"  # leads the note of a zero that stands for a value that a database lacks
 RESTS_ON_ASSUMPTION = "assumed: the data hardly narrow what is usual for such a parameter"
 # Version 2 adds `uncertainty` and the rows of the provenance. A file of version 1 is one without them.
-# Version 3 adds `held_range` to `uncertainty`.
+# Version 3 adds `held_range` and `relative_distances` to `uncertainty`.
 PARAMETER_FORMAT_VERSION = 3
 
 
@@ -52,6 +52,7 @@ class LeftOut(Schema):
     )  # quantity → multiple of its usual shape
     measured_only_at: Box = Field(default_factory=dict)  # inputs for which the set has no terms
     held_range: Box = Field(default_factory=dict)  # what the held parameters were made for, if that is less
+    relative_distances: bool = False  # the errors of solubilities are shares of each salt, not of their sum
     blank: dict[str, str] = Field(default_factory=dict)  # column → why the data cannot give it
 
 

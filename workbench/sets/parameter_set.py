@@ -11,7 +11,7 @@ import pandas as pd
 
 from workbench.chemistry.constants import Array
 from workbench.chemistry.quantities import tagged
-from workbench.chemistry.solutes import solute
+from workbench.chemistry.solutes import solute, solute_list
 from workbench.chemistry.states import States
 from workbench.data.dataset import Dataset
 from workbench.errors import InputError, count, suggest, warn
@@ -30,6 +30,7 @@ from workbench.sets.parameter_file import (
     to_json,
 )
 from workbench.sets.requested_states import requested_states, states_of
+from workbench.sets.subsystem import restated
 from workbench.sets.uncertainty import Uncertainty
 from workbench.threads import in_threads, one_thread
 
@@ -177,7 +178,8 @@ class ParameterSet:
             at: A table of states.
             **state: Numbers or arrays that broadcast, such as `T_K`, `p_MPa` and `m_mol_kg`; `p_MPa="sat"`
                 is water's saturation pressure. One salt may be given as `X`, `mass_percent` or `c_mol_L`,
-                and a mixture as `m_NaCl_mol_kg`, `w_NaCl` or `c_NaCl_mol_L` for each salt.
+                and a mixture as `m_NaCl_mol_kg`, `w_NaCl` or `c_NaCl_mol_L` for each salt, or likewise
+                by ion, as `m_Na_mol_kg`.
 
         Returns:
             A row for each state. `u_` columns are standard uncertainties of the property, `_low` and `_high`
@@ -204,7 +206,7 @@ class ParameterSet:
                         columns[name] = np.empty(states.size, dtype=np.asarray(values).dtype)
                     columns[name][block] = values
         self._warn(states, columns, +untrusted)
-        return pd.DataFrame(states | columns, copy=False)
+        return pd.DataFrame((states.shown or states) | columns, copy=False)
 
     def _predict_block(self, states: States) -> tuple[dict[str, Array], dict[str, int]]:
         """The columns, and the number of states at which the equation fails, under the reason."""
@@ -245,7 +247,8 @@ class ParameterSet:
 
         Args:
             formula: The solid, by formula or by its mineral's name.
-            **state: `T_K`, `p_MPa` and the molalities of the other salts.
+            **state: `T_K`, `p_MPa` and the molalities of the other salts, or of the ions to which it is
+            added.
 
         Returns:
             A row for each state, with `solubility_mol_kg` and, for a fitted set, its uncertainty.
@@ -269,7 +272,11 @@ class ParameterSet:
             warn(f"{self.name}: {caution}")
 
     def isotherm(
-        self, T_K: float | None = None, p_MPa: float | None = None, points: int = 50
+        self,
+        T_K: float | None = None,
+        p_MPa: float | None = None,
+        points: int = 50,
+        solute: str | None = None,
     ) -> pd.DataFrame:
         """The saturation branches at one temperature; or, for one salt and no temperature, at all.
 
@@ -277,18 +284,41 @@ class ParameterSet:
             T_K: The temperature; by default, the set's own.
             p_MPa: The pressure; by default, the set's own or 1 atm.
             points: How many to give on each branch.
+            solute: One or two of its salts, or four of its ions, such as "Na,K,Cl,SO4"; by default, all.
 
         Returns:
-            A row for each point; its `kind` is "branch", "invariant" or "no solution".
+            A row for each point; its `kind` is "branch", "invariant" or "no solution", and for four
+            ions also "field".
 
         Example:
             >>> table = workbench.load_parameters("nacl-kcl-solubility").isotherm(298.15)
             >>> table["solid"].unique().tolist()
             ['NaCl', 'NaCl+KCl', 'KCl']
         """
-        table = saturation.boundary(self, T_K, p_MPa, points)
-        saturation.warn_of_boundary(self, table)
+        chosen = self.for_salts(saturation.drawable_salts(solute_list(solute) if solute else self.solutes))
+        table = saturation.boundary(chosen, T_K, p_MPa, points)
+        saturation.warn_of_boundary(chosen, table)
         return table
+
+    def for_salts(self, solutes: list[str]) -> "ParameterSet":
+        """Restate a `pitzer-mixture` set for other salts of its ions, with their solids and uncertainty.
+
+        Args:
+            solutes: The salts, as formulas.
+
+        Returns:
+            The set for those alone.
+
+        Example:
+            >>> sea_salts = workbench.load_parameters("sea-salt-solubility")
+            >>> sea_salts.for_salts(["NaCl", "KCl"]).model.conventions.solids
+            ['NaCl', 'KCl', 'NaCl.2H2O']
+        """
+        if solutes == self.solutes:
+            return self
+        return ParameterSet(
+            self.name, restated(self.stored, self.model, solutes), type(self.model), self.path
+        )
 
     def __repr__(self) -> str:
         return (

@@ -15,6 +15,7 @@ from workbench.data.readers.cells import SATURATION
 from workbench.errors import InputError, count, suggest, warn
 from workbench.models.base import Model, Values
 from workbench.sets.domain import Domain, is_concentration
+from workbench.sets.requested_ions import amount_columns, salts_from_ions
 
 _ONE_SALT_SCALES = ("m_mol_kg", "X", "mass_percent")
 # The column of a salt on each scale. The only salt of a set needs no name.
@@ -26,14 +27,23 @@ _SCALE_COLUMNS: dict[str, Callable[[str], str]] = {
 }
 
 
+class Request(States):
+    """A model's inputs. If they were made from ions, `shown` has the columns that stand for them
+    in a result.
+    """
+
+    shown: dict[str, Array]
+
+
 def requested_states(
     model: Model, domain: Domain, given: dict[str, Any], values: Values | None = None
-) -> States:
+) -> Request:
     """`values` are the parameters, which give the density that a molarity needs."""
     if len(model.solutes) == 1:
         own = {column(model.solutes[0]): column("") for column in _SCALE_COLUMNS.values()}
         given = {own.get(name, name): value for name, value in given.items()}
-    accepted = list(model.inputs)
+    by_ion = amount_columns(model, given)
+    accepted = [*model.inputs, *by_ion]
     if set(_ONE_SALT_SCALES) & set(model.inputs):
         accepted += [*_ONE_SALT_SCALES, "w", "c_mol_L"]
     elif len(model.solutes) > 1:
@@ -62,14 +72,24 @@ def requested_states(
     if not len(at_saturation):
         raise InputError("no states were given", "Give at least one.")
     _refuse_impossible(states)
-    scale = _to_molalities(model, states)
+    scale, shown = "", dict[str, Array]()
+    if by_ion:
+        inputs, shown = salts_from_ions(model, states)
+        shown = {name: states.pop(name) for name in by_ion} | shown
+        states |= inputs
+    else:
+        scale = _to_molalities(model, states)
     if missing := [name for name in model.inputs if name not in states]:
         raise InputError(f"no value is given for {', '.join(missing)}", "Give it; an absent salt is 0.")
     if "T_K" in states and "p_MPa" in states:
         _settle_pressure(model, states, at_saturation)
     if scale == "molarity":
         _from_molarities(model, values, states)
-    return States({name: states[name] for name in (*model.inputs, *states)})
+    request = Request({name: states[name] for name in (*model.inputs, *states)})
+    request.shown = {
+        name: states[name] for name in model.inputs if by_ion and not is_concentration(name)
+    } | shown
+    return request
 
 
 def states_of(dataset: Dataset, model: Model) -> pd.DataFrame:
@@ -77,6 +97,8 @@ def states_of(dataset: Dataset, model: Model) -> pd.DataFrame:
 
     A salt that a table of mixtures does not name is not assumed absent.
     """
+    if by_ion := dataset.columns_by_ion(model.solutes):
+        return dataset.frame[[*dataset.frame.columns.intersection(["T_K", "p_MPa"]), *by_ion]]
     absent = [name for name in model.solutes if name not in dataset.solutes] if len(model.solutes) > 1 else []
     if absent and not model.absent_salts_are_zero:
         raise InputError(
@@ -105,7 +127,7 @@ def _refuse_impossible(states: States) -> None:
         share = name == "X" or name.partition("_")[0] == "w"
         upper = 100.0 if name.startswith("mass_percent") else 1.0 if share else np.inf
         bad = np.isinf(values)
-        if is_concentration(name) or np.isfinite(upper) or name.endswith("_mol_L"):
+        if is_concentration(name) or np.isfinite(upper) or name.endswith(("_mol_L", "_mg_L", "_mol_kg")):
             bad |= (values < 0) | (values >= upper)
         if bad.any():
             raise InputError(

@@ -7,13 +7,18 @@ import pandas as pd
 
 from workbench.chemistry.composition import molalities
 from workbench.chemistry.constants import ONE_ATMOSPHERE, Array
+from workbench.chemistry.ions import ions_of, salts_of, unpaired_column, unpaired_ions
 from workbench.chemistry.quantities import tagged
+from workbench.chemistry.scales import molality_column
 from workbench.chemistry.solids import ICE, solid
 from workbench.chemistry.states import States
 from workbench.equilibrium import boundaries, saturation
-from workbench.equilibrium.distance import DISTANCE, saturation_and_gradient
+from workbench.equilibrium.distance import DISTANCE, Tangent, saturation_and_gradient
+from workbench.equilibrium.janecke import Janecke, X, Y
+from workbench.equilibrium.quaternary import Quaternary
+from workbench.equilibrium.saturation import SATURATION
 from workbench.errors import InputError, count, suggest, warn
-from workbench.measurements.solubility import SATURATION, SOLUBILITY, analytical_scale
+from workbench.measurements.solubility import SOLUBILITY, analytical_scale
 from workbench.models.activity.mixture import PitzerMixture
 from workbench.models.base import Model
 from workbench.sets.domain import Domain
@@ -63,9 +68,17 @@ def solubility(parameters: StoredSet, formula: str, state: dict[str, Any]) -> pd
             f"{mineral.formula} is not made of {', '.join(model.solutes)}", "`predict` gives its saturation."
         )
     states = requested_states(model, parameters.domain, state | dict.fromkeys(own, 0.0))
-    amount = saturation.solubility(model, parameters.values, states, mineral)
-    states |= {column: n * amount for column, n in own.items()}
-    table = pd.DataFrame(states | {SOLUBILITY: amount, "in_range": parameters.domain.in_range(states)})
+    # A solution that is given by ion may hold some of the solid's salts already.
+    dissolved = np.min([states[column] / n for column, n in own.items()], axis=0)
+    amount = saturation.solubility(model, parameters.values, states, mineral) - dissolved
+    states |= {column: states[column] + n * amount for column, n in own.items()}
+    by_ion = {molality_column(ion.label): n * amount for ion, n in mineral.ions.items()}
+    shown = (
+        states.shown | {name: states.shown.get(name, 0.0) + m for name, m in by_ion.items()}
+        if states.shown
+        else states
+    )
+    table = pd.DataFrame(shown | {SOLUBILITY: amount, "in_range": parameters.domain.in_range(states)})
     if unsolved := int(np.isnan(amount).sum()):
         warn(f"{parameters.name} has no solution at {count(unsolved, 'state')}")
     parameters.warn_outside(int((~table["in_range"]).sum()) - unsolved)
@@ -94,9 +107,30 @@ def boundary(parameters: StoredSet, T_K: float | None, p_MPa: float | None, poin
             )
         given = {name: value for name, value in (("T_K", T_K), ("p_MPa", p_MPa)) if value is not None}
         state = requested_states(model, domain, given | dict.fromkeys(model.molality_inputs, 0.0))
-        table = boundaries.isotherm(model, parameters.values, state["T_K"][0], state["p_MPa"][0], points)
+        T, p = state["T_K"][0], state["p_MPa"][0]
+        if len(model.solutes) <= 2:
+            table = boundaries.isotherm(model, parameters.values, T, p, points)
+        else:
+            table = Quaternary(model, parameters.values, T, p).table(points)
     table["in_range"] = domain.in_range(States.of(table))
     return _with_intervals(parameters, table) if parameters.stored.new_laboratory else table
+
+
+def drawable_salts(solutes: list[str]) -> list[str]:
+    """Return the salts of an isotherm: one or two as they are, and else every pair of four ions."""
+    if len(solutes) > 2 and len(ions_of(solutes)) != 4:
+        raise InputError(
+            "an isotherm is drawn for one or two salts, or for four ions",
+            "Choose them with --solute, such as NaCl,KCl or Na,K,Cl,SO4.",
+        )
+    return solutes if len(solutes) <= 2 else list(dict.fromkeys([*solutes, *salts_of(ions_of(solutes))]))
+
+
+def metastable_branch(parameters: StoredSet, formula: str, T: float, p: float) -> pd.DataFrame:
+    """Return the curve of one solid in a mixture of two salts, as if no other could form."""
+    alone = boundaries.Boundary(_mixture(parameters), parameters.values, p, lambda t: (np.full(len(t), T), t))
+    alone.salts = [mineral for mineral in alone.salts if mineral.composition == solid(formula).composition]
+    return alone.rows(np.linspace(0, 1, 400)).assign(kind="metastable").query("solid != ''")
 
 
 def warn_of_boundary(parameters: StoredSet, table: pd.DataFrame) -> None:
@@ -122,7 +156,8 @@ class _Curve:
             model = type(model)(
                 model.solutes, parameters.stored.conventions | {"solids": [*model.conventions.solids, "ice"]}
             )
-        states = States({name: states[name] for name in model.inputs} | {"solid": solids})
+        names = [*model.inputs, *map(unpaired_column, unpaired_ions(states))]
+        states = States({name: states[name] for name in names} | {"solid": solids})
         m, values = molalities(model.solutes, states), parameters.values
 
         def ln_saturation(dT: float) -> tuple[Array, Array]:
@@ -130,10 +165,13 @@ class _Curve:
             return saturation_and_gradient(model.brine(values, warmer), model.solids, solids, m)
 
         level, self.gradient = ln_saturation(0.0)
+        self.m = m[:, 0]
         self.per_kelvin = (ln_saturation(1e-3)[0] - level) / 1e-3
-        states["error_scale"] = analytical_scale(model, states)
+        is_relative = parameters.stored.uncertainty and parameters.stored.uncertainty.relative_distances
+        tangent = Tangent(m, level, np.where(m > 0, self.gradient, 0))
+        states["error_scale"] = tangent.error_scale if is_relative else analytical_scale(model, states)
         errors = model.error_terms(states, DISTANCE, states.full(0.0))
-        per_percent = np.linalg.norm(np.where(m > 0, self.gradient, 0), axis=0) * m.sum(axis=0) / 100
+        per_percent = np.linalg.norm(tangent.gradient, axis=0) * m.sum(axis=0) / 100
         self.moves = model.jacobian(values, states, SATURATION) @ uncertainty.root
         self.misfit = per_percent * uncertainty.misfit_multiple(states, DISTANCE, errors) * errors.misfit
         self.laboratory = per_percent * uncertainty.of_laboratory(DISTANCE, errors)
@@ -145,10 +183,14 @@ class _Curve:
         u = np.hypot(np.linalg.norm(self.moves, axis=1), self.misfit)
         return u / slope, self.factor * np.hypot(u, self.laboratory) / slope
 
-    def crossing(self, in_temperature: bool) -> tuple[Array, Array]:
-        """The same of both coordinates of the point where its two rows' curves meet."""
-        slopes = np.vstack([self.per_kelvin, self.gradient]) if in_temperature else self.gradient
+    def crossing(self, in_temperature: bool, coordinates: Array | None = None) -> tuple[Array, Array]:
+        """Return the same of the point where its rows' curves meet, for each salt or each row of
+        `coordinates`.
+        """
+        gradient = self.gradient * (self.m > 0)[:, None]
+        slopes = np.vstack([self.per_kelvin, gradient]) if in_temperature else gradient
         inverse = np.linalg.pinv(slopes.T) if np.isfinite(slopes).all() else slopes * np.nan
+        inverse = inverse if coordinates is None else coordinates @ inverse
         u = np.linalg.norm(inverse @ np.hstack([self.moves, np.diag(self.misfit)]), axis=1)
         return u, self.factor * np.hypot(u, np.linalg.norm(inverse * self.laboratory, axis=1))
 
@@ -157,20 +199,24 @@ def _with_intervals(parameters: StoredSet, table: pd.DataFrame) -> pd.DataFrame:
     """A branch may move along its ray from pure water, and an invariant point along both of its curves."""
     columns = _mixture(parameters).molality_inputs
     varied = columns if len(columns) > 1 else ["T_K", *columns]
+    frame = Janecke(parameters.solutes) if len(columns) > 2 else None
+    if frame:  # its salts are only one way of pairing the ions
+        varied = [*(molality_column(ion.label) for ion in frame.order), X, Y]
     u, half = (pd.DataFrame(np.nan, table.index, varied) for _ in range(2))
-    if len(branches := table[table["kind"] == "branch"]):
-        m = branches[columns].to_numpy()
-        sizes = _Curve(parameters, States.of(branches), branches["solid"].to_numpy()).along(m.T)
-        u.loc[branches.index, columns], half.loc[branches.index, columns] = (
-            m * size[:, None] for size in sizes
+    if len(branches := table[table["kind"] == ("field" if frame else "branch")]):
+        amounts = varied[:-2] if frame else columns
+        sizes = _Curve(parameters, States.of(branches), branches["solid"].to_numpy()).along(
+            branches[columns].to_numpy().T
+        )
+        u.loc[branches.index, amounts], half.loc[branches.index, amounts] = (
+            branches[amounts].to_numpy() * size[:, None] for size in sizes
         )
     for row in table.index[table["kind"] == "invariant"]:
-        curves = _Curve(
-            parameters,
-            States.of(table.loc[[row, row]]),
-            np.array(table["solid"][row].split("+"), dtype=object),
+        solids = np.array(table["solid"][row].split("+"), dtype=object)
+        curves = _Curve(parameters, States.of(table.loc[[row] * len(solids)]), solids)
+        u.loc[row], half.loc[row] = curves.crossing(
+            len(columns) == 1, frame.slopes(curves.m) if frame else None
         )
-        u.loc[row], half.loc[row] = curves.crossing(in_temperature=len(columns) == 1)
     for name in varied:
         table[f"u_{name}"] = u[name]
         table[tagged(name, "low")], table[tagged(name, "high")] = (

@@ -2,23 +2,28 @@
 
 import pandas as pd
 
-from workbench.assessment.checks import curve, knowledge, residuals
+from workbench.assessment.checks import curve, diagram, knowledge, residuals
+from workbench.chemistry.constants import Array
 from workbench.fitting.estimation import Fitted
 
+# A wrong salt or a misprint explains other failures, so they come first.
 _CHECKS = {
     "converges": curve.converges,
+    "known volumes": knowledge.agrees_on_volumes,
+    "known activities": knowledge.agrees_on_activities,
     "follows each source": residuals.follows_each_source,
+    "phase diagram": diagram.passes_through_the_liquids,
     "no side": residuals.no_side,
     "no trend": residuals.no_trend,
     "smooth curve": curve.is_smooth,
-    "known volumes": knowledge.agrees_on_volumes,
-    "known activities": knowledge.agrees_on_activities,
     "held parameters": knowledge.holds_within_range,
 }
 
 
-def run_checks(fitted: Fitted) -> pd.DataFrame:
+def run_checks(fitted: Fitted, is_outlier: Array) -> pd.DataFrame:
     """Return a row for each check that applies to this fit, with the failed ones first."""
-    rows = [(name, *finding) for name, check in _CHECKS.items() if (finding := check(fitted))]
+    findings = {"no misprint": residuals.no_misprint(fitted, is_outlier)}
+    findings |= {name: finding for name, check in _CHECKS.items() if (finding := check(fitted))}
+    rows = [(name, *finding) for name, finding in findings.items()]
     table = pd.DataFrame(rows, columns=["check", "passed", "message"]).astype({"passed": bool})
     return table.sort_values("passed", kind="stable", ignore_index=True)

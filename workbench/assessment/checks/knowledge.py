@@ -5,7 +5,8 @@ import pandas as pd
 
 from workbench.assessment.checks.finding import Finding, sized, verdict
 from workbench.chemistry.constants import ONE_ATMOSPHERE, T_REFERENCE, Array
-from workbench.chemistry.phreeqc_engine import standard_volume_of_ions
+from workbench.chemistry.phreeqc_engine import density_in_engine, standard_volume_of_ions
+from workbench.chemistry.scales import apparent_volume
 from workbench.chemistry.states import States
 from workbench.errors import InputError
 from workbench.exchange.loading import load_parameters
@@ -20,13 +21,13 @@ _REMEDY = "Check the salt, its water of hydration, the concentration scale and t
 _MOST_STATES = 200
 
 
-def _measured_states(fitted: Fitted, *quantities: str) -> pd.DataFrame:
+def _measured_states(fitted: Fitted, *quantities: str, everywhere: bool = False) -> pd.DataFrame:
     """Return where one salt's solutions were measured in any of these, as far as other sources reach."""
     rows = fitted.problem.observations
     if set(fitted.problem.model.inputs) != set(_STATE) or len(fitted.parameters.solutes) != 1:
         return pd.DataFrame(columns=_STATE)
     rows = rows[rows["quantity"].isin(quantities) & (rows["m_mol_kg"] > 0)]
-    rows = rows[rows["T_K"].between(*table("checks")["known"]["T_K"])]
+    rows = rows[rows["T_K"].between(*table("checks")["known"]["T_K"]) | everywhere]
     return rows[_STATE].iloc[:: 1 + len(rows) // _MOST_STATES]
 
 
@@ -38,12 +39,16 @@ def _predicted(parameters: ParameterSet, states: States, name: str) -> tuple[Arr
     return values[name], parameters.uncertainty.columns(states, values).get(f"u_{name}", states.full(0.0))
 
 
-def _against(fitted: Fitted, known: ParameterSet, rows: pd.DataFrame, name: str, slack: Array) -> list[str]:
-    """Return the fault if, at most of these states, the two differ by more than both allow."""
+def _against(
+    fitted: Fitted, known: ParameterSet, rows: pd.DataFrame, name: str, slack: Array
+) -> list[str] | None:
+    """Return the fault if the two differ by more than both allow at many states; None if they share none."""
     states = States.of(rows)
     (ours, u), (theirs, u_known) = (_predicted(own, states, name) for own in (fitted.parameters, known))
     compared = known.domain.in_range(states) & np.isfinite(ours - theirs)
     apart = compared & (np.abs(ours - theirs) > 2 * np.hypot(u, u_known) + slack)
+    if not compared.any():
+        return None
     if apart.sum() <= table("checks")["known"]["share"] * compared.sum():
         return []
     where = describe(bounding_box(rows[apart], ("T_K", "m_mol_kg")), digits=3)
@@ -51,31 +56,50 @@ def _against(fitted: Fitted, known: ParameterSet, rows: pd.DataFrame, name: str,
     return [f"the fit differs from {known.name} by up to {size}, at {where}"]
 
 
+def _against_the_ions(fitted: Fitted, rows: pd.DataFrame) -> tuple[str, list[str]] | None:
+    """Return the name of the reference and the faults: of V°, and of φV at the highest molality
+    near 25 °C.
+    """
+    salt, limits, faults = fitted.parameters.model.salt, table("checks")["known"], []
+    T = float(np.clip(T_REFERENCE, rows["T_K"].min(), rows["T_K"].max()))
+    if not (ions := standard_volume_of_ions(salt, T, ONE_ATMOSPHERE)):
+        return None
+    reference, away = f"the ionic volumes of PHREEQC's {ions[1]}", (rows["T_K"] - T).abs()
+    near = rows[away <= away.min() + 10].sort_values(["m_mol_kg", "p_MPa"], ascending=[False, True]).iloc[0]
+    states = States.of(pd.DataFrame([[T, ONE_ATMOSPHERE, 0.0], near.tolist()], columns=_STATE))
+    rho = density_in_engine(salt, ions[1], *near)
+    known = ions[0], apparent_volume(np.array(rho), near["m_mol_kg"], salt.molar_mass, states.water.rho[1])
+    for i, (name, symbol) in enumerate(
+        ((_V0, "V°"), (APPARENT_VOLUME, f"φV of {near['m_mol_kg']:.3g} mol/kg"))
+    ):
+        ours, u = (column[i] for column in _predicted(fitted.parameters, states, name))
+        if (
+            abs(ours - known[i])
+            > 2 * u + limits["volume_cm3_mol"] + limits["engine_cm3_mol"] * states["m_mol_kg"][i]
+        ):
+            faults.append(
+                f"{symbol} is {ours:.1f} ± {u:.1f} cm³/mol at {states['T_K'][i]:.0f} K, where {reference} "
+                f"give {known[i]:.1f}"
+            )
+    return reference, faults[:1]
+
+
 def agrees_on_volumes(fitted: Fitted) -> Finding | None:
-    rows, limits = _measured_states(fitted, DENSITY), table("checks")["known"]
+    rows, found = _measured_states(fitted, DENSITY, everywhere=True), {}
     if rows.empty:
         return None
-    salt, faults, references = fitted.parameters.model.salt, [], []
-    T = float(np.clip(T_REFERENCE, rows["T_K"].min(), rows["T_K"].max()))
-    water = States(T_K=np.array([T]), p_MPa=np.array([ONE_ATMOSPHERE]), m_mol_kg=np.zeros(1))
-    (ours,), (u,) = _predicted(fitted.parameters, water, _V0)
-    if np.isfinite(ours) and (ions := standard_volume_of_ions(salt, T, ONE_ATMOSPHERE)):
-        references.append(f"the ionic volumes of PHREEQC's {ions[1]}")
-        if abs(ours - ions[0]) > 2 * u + limits["volume_cm3_mol"]:
-            faults.append(
-                f"V° is {ours:.1f} ± {u:.1f} cm³/mol at {T:.0f} K, where {references[0]} give {ions[0]:.1f}"
-            )
-    names = [f"{salt.formula.lower()}-volume", f"rowland-{salt.formula.lower()}"]
-    for name in [name for name in names if name in bundled("parameter set")][:1]:
-        references.append(name)
-        faults += _against(
-            fitted, read_set(bundled("parameter set")[name]), rows, APPARENT_VOLUME, limits["volume_cm3_mol"]
-        )
-    return (
-        verdict(faults, _REMEDY, f"The volumes agree with {' and '.join(references)}.")
-        if references
-        else None
-    )
+    mild, salt = _measured_states(fitted, DENSITY), fitted.parameters.solutes[0].lower()
+    if len(mild) and (by_ions := _against_the_ions(fitted, mild)):
+        found[by_ions[0]] = by_ions[1]
+    for name in [name for name in (f"{salt}-volume", f"rowland-{salt}") if name in bundled("parameter set")][
+        :1
+    ]:
+        known, slack = read_set(bundled("parameter set")[name]), table("checks")["known"]["volume_cm3_mol"]
+        own = rows if known.stored.uncertainty else mild  # a fitted set says how much worse it is when hot
+        if len(own) and (faults := _against(fitted, known, own, APPARENT_VOLUME, slack)) is not None:
+            found[name] = faults
+    faults = [fault for own in found.values() for fault in own]
+    return verdict(faults, _REMEDY, f"The volumes agree with {' and '.join(found)}.") if found else None
 
 
 def agrees_on_activities(fitted: Fitted) -> Finding | None:
@@ -90,9 +114,10 @@ def agrees_on_activities(fitted: Fitted) -> Finding | None:
     slack = limits["activity"] + rows["m_mol_kg"].to_numpy() * (
         limits["per_mol_kg"] + limits["per_100_K"] * warmth
     )
-    faults = [
-        fault for name in ("osmotic", "ln_gamma") for fault in _against(fitted, known, rows, name, slack)
-    ]
+    found = [_against(fitted, known, rows, name, slack) for name in ("osmotic", "ln_gamma")]
+    if found == [None, None]:
+        return None
+    faults = [fault for own in found for fault in own or ()]
     remedy = f"{_REMEDY} Dilute solutions pin ln γ; and the database may be the one that is wrong."
     return verdict(faults, remedy, f"φ and ln γ agree with {_DATABASE}.")
 
@@ -106,5 +131,5 @@ def holds_within_range(fitted: Fitted) -> Finding | None:
         for name, limits in beyond_held_ranges(fitted.regression).items()
     ]
     remedy = "Past that, only what was measured can be trusted, and predictions are marked. "
-    remedy += "Add activities of that salt, or name a set that reaches so far with --start."
+    remedy += "Add measurements of that salt alone, or name a set that reaches so far with --start."
     return verdict(faults, remedy, "No held parameter is used beyond the range of its set.")

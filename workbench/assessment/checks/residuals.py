@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from workbench.assessment.checks.finding import Finding, sized, verdict
-from workbench.chemistry.constants import rms
+from workbench.chemistry.constants import Array, rms
 from workbench.chemistry.quantities import quantity
+from workbench.equilibrium.distance import DISTANCE
+from workbench.errors import name_rows
 from workbench.fitting.estimation import Fitted
 from workbench.resources import table
 
@@ -20,6 +22,10 @@ def _rows(fitted: Fitted) -> pd.DataFrame:
         residual=problem.residual(regression.values),
         usual=problem.by_row({name: terms.total for name, terms in errors.items()}),
     )
+    if DISTANCE in errors:  # the fit weighs a scarce salt by its own amount, but few analyses are that good
+        own, states = problem.blocks[DISTANCE]
+        rows.loc[own, "usual"] *= np.maximum(rows["error_scale"][own] / states["error_scale"], 1)
+        rows.loc[own, "usual"] *= table("checks")["solids"]["usual_errors"]
     for name in (name for name, terms in errors.items() if not terms.sized):
         own = rows["quantity"] == name  # nothing is usual for it but the fit's own scatter
         rows.loc[own, "usual"] = rms(rows["residual"][own]) or 1.0
@@ -32,20 +38,39 @@ def _sources(fitted: Fitted) -> Iterator[tuple[str, str, pd.DataFrame]]:
 
 
 def _company(fitted: Fitted) -> str:
-    return "lone" if fitted.problem.is_lone else "among_others"
+    return "lone" if fitted.problem.observations["source"].nunique() == 1 else "among_others"
 
 
 def _remedy(fitted: Fitted) -> str:
     if fitted.regression.prepared.study.prior:
         return "Look at its residuals. If the data are right, raise prior_width or drop the prior."
-    if _company(fitted) != "lone":
-        return "Set the sources against each other with `compare`, and exclude one that is wrong."
+    if not fitted.problem.is_lone:
+        return "Set the sources against each other with the command compare, and exclude one that is wrong."
     return (
         "Look in its residuals for misprints and wrong units; or narrow the range, or free more parameters."
     )
 
 
-def follows_each_source(fitted: Fitted) -> Finding:
+def no_misprint(fitted: Fitted, is_outlier: Array) -> Finding:
+    """Of the rows that stand out from their laboratory, name those that are grossly off."""
+    rows = _rows(fitted)
+    rows = rows[
+        is_outlier & (rows["residual"].abs() > table("checks")["misprints"]["usual_errors"] * rows["usual"])
+    ]
+    faults = [
+        f"{name_rows(own['row'], 4)} of {source} {'is' if len(own) == 1 else 'are'} off by up to "
+        f"{sized(own['residual'].abs().max(), name)}, unlike the rest"
+        for (source, name), own in rows.groupby(["source", "quantity"], sort=False)
+    ]
+    remedy = "Look for a misprint. Flag such a row, or give --loss cauchy so that it does not pull the fit."
+    return verdict(faults, remedy, "No row stands out grossly from its source.")
+
+
+def follows_each_source(fitted: Fitted) -> Finding | None:
+    if fitted.problem.is_lone and not any(
+        terms.sized for terms in fitted.regression.prepared.errors.values()
+    ):
+        return None  # its own scatter would be the only yardstick
     limit, found = table("checks")["follows"][_company(fitted)], []
     for source, name, rows in _sources(fitted):
         times = rms(rows["residual"] / rows["usual"])

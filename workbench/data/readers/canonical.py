@@ -8,12 +8,12 @@ import pandas as pd
 
 from workbench.chemistry import scales, water
 from workbench.chemistry.constants import ONE_ATMOSPHERE, ZERO_CELSIUS, Array
-from workbench.chemistry.solids import solid
 from workbench.chemistry.solutes import find_solute, solute
 from workbench.chemistry.temperature_scales import from_ipts68
 from workbench.data.dataset import CRITICAL, MEASURED, VOLUMETRIC, Dataset, Record, add_flag, molality_columns
 from workbench.data.options import ReadOptions, StateOptions
 from workbench.data.readers import screening
+from workbench.data.readers.analyses import add_ions
 from workbench.data.readers.composition import Composition, molar_masses
 from workbench.data.readers.faults import Faults
 from workbench.data.readers.headers import (
@@ -26,8 +26,10 @@ from workbench.data.readers.headers import (
     example,
     suspected_role,
 )
+from workbench.data.readers.ion_headers import ION
 from workbench.data.readers.measures import Measure, read_columns
 from workbench.data.readers.raw_table import RawTable
+from workbench.data.readers.solid_phases import read_solids
 from workbench.errors import InputError, name_rows
 
 _PRESSURE_IN_TEXT = re.compile(r"(?i)(\d[\d.,]*)\s*([kMG]?Pa|k?bar|atm|psi[ag]?)\b")
@@ -67,7 +69,7 @@ def canonical_frame(
     frame = pd.DataFrame({"row": table.rows, "source": source, "flag": ""} | texts)
     frame["source"] = options.source or frame["source"].replace("", source)
     for measure in measures:
-        if measure.header.role not in (CONCENTRATION, IONIC_STRENGTH, SHARE_OF_FIRST, SHARE_OF_SECOND):
+        if measure.header.role not in (CONCENTRATION, ION, IONIC_STRENGTH, SHARE_OF_FIRST, SHARE_OF_SECOND):
             screening.check_magnitude(measure, faults)
             _add_measure(frame, measure)
     if (options.temperature_scale or record.temperature_scale) == "IPTS-68":
@@ -77,12 +79,15 @@ def canonical_frame(
     if record.u_rho_by_T and "T_K" in frame:
         frame["u_rho_kg_m3"] = np.interp(frame["T_K"], *np.transpose(record.u_rho_by_T))
     _refuse_unread_states(frame, table, file)
+    if ions := [measure for measure in measures if measure.header.role == ION]:
+        table.notices += add_ions(frame, ions, faults)
     composition = Composition(frame, faults, options.solute)
     composition.add(measures)
     table.notices += composition.notices
     if "solid" in frame:
-        _name_solids(frame, faults)
-        _check_solids_are_dissolved(frame, faults)
+        table.notices += read_solids(
+            frame, faults, options.solids, [name for name in _measured(frame) if name != "solid"]
+        )
     if "T_K" in frame and frame.columns.intersection(CRITICAL).empty:
         _settle_pressure(frame, measures, table, faults)
     if not frame.columns.intersection(CRITICAL).empty and "m_mol_kg" in frame and "X" not in frame:
@@ -153,35 +158,6 @@ def _refuse_unread_states(frame: pd.DataFrame, table: RawTable, file: object) ->
             )
 
 
-def _name_solids(frame: pd.DataFrame, faults: Faults) -> None:
-    names = {}
-    for text in frame["solid"].unique():
-        try:
-            parts = [part for part in re.split(r"[+;&]|,(?!\s*\w+hydrate)| and ", text) if part.strip(" -")]
-            names[text] = "+".join(solid(part).formula for part in parts)
-        except InputError as error:
-            names[text] = ""
-            faults.add((frame["solid"] == text).to_numpy(), error.cause, error.remedy, "solid")
-    frame["solid"] = frame["solid"].map(names)
-
-
-def _check_solids_are_dissolved(frame: pd.DataFrame, faults: Faults) -> None:
-    columns = {name: salt for name in frame if (salt := scales.salt_of_column(name))}
-    for text in frame["solid"].unique() if columns else ():
-        for part in filter(None, text.split("+")):
-            for ion in solid(part).ions:
-                holding = [
-                    c for c, salt in columns.items() if ion in (solute(salt).cation, solute(salt).anion)
-                ]
-                lacking = (frame["solid"] == text) & (frame[holding] == 0).all(axis=1) & (frame["flag"] == "")
-                faults.add(
-                    lacking.to_numpy(),
-                    f"the solid is {part}, but the solution holds none of it",
-                    "Mend the row.",
-                    "solid",
-                )
-
-
 def _settle_pressure(frame: pd.DataFrame, measures: list[Measure], table: RawTable, faults: Faults) -> None:
     file = faults.file
     T, rows = frame["T_K"].to_numpy(), frame["row"].to_numpy()
@@ -237,16 +213,16 @@ def _measured(frame: pd.DataFrame) -> list[str]:
 
 
 def _flag_incomplete(frame: pd.DataFrame, usable: Array, notices: list[str]) -> None:
-    lacking = {
-        name: frame[name].isna() for name in ["T_K", "p_MPa", *molality_columns(frame)] if name in frame
-    }
-    if "solute" in frame and (frame["solute"] != "").any():
-        lacking["solute"] = frame["solute"] == ""
+    states = [name for name in ["T_K", "p_MPa", *molality_columns(frame)] if name in frame]
+    lacking = {name: pd.isna(frame[name].to_numpy()) for name in states}
+    if "solute" in frame and (is_named := frame["solute"].to_numpy() != "").any():
+        lacking["solute"] = ~is_named
     if measured := _measured(frame):
-        lacking["measured value"] = (frame[measured].isna() | frame[measured].isin([""])).all(axis=1)
+        is_empty = [frame[n].to_numpy() == "" if n == "solid" else pd.isna(frame[n].to_numpy()) for n in measured]
+        is_explained = (frame["flag"].to_numpy() != "") & ("solid" in frame)
+        lacking["measured value"] = np.all(is_empty, axis=0) & ~is_explained
     for name, missing in lacking.items():
-        missing &= usable & ~((name == "measured value") & (frame["flag"] != "") & ("solid" in frame))
-        if missing.any():
+        if (missing := missing & usable).any():
             add_flag(frame, missing, f"no {name}")
             notices.append(f"{name_rows(frame['row'][missing])}: flagged, having no {name}")
 

@@ -25,7 +25,7 @@ SCALES = (
     "molarity",
     "density",
 )  # best first
-TEXT_ROLES = ("solute", "source", "laboratory", "flag", "solid", "reference_salt")
+TEXT_ROLES = ("solute", "source", "laboratory", "flag", "solid", "metastable", "reference_salt")
 OWN = "own"  # a column of a user's model, kept as it is written
 STATE_ROLES = ("T_K", "p_MPa", CONCENTRATION)
 
@@ -37,6 +37,7 @@ _ROLES = {
     "reference_salt": ("", "referencesalt"),
     "flag": ("", "flag flags"),
     "solid": ("", "solid solids solidphase solidphases equilibriumsolid equilibriumsolidphase"),
+    "metastable": ("", "metastable ismetastable"),
     "T_K": ("temperature", "t temp temperature temperatur theta θ"),
     "p_MPa": ("pressure", "p pres press pressure absolutepressure"),
     "psat_MPa": ("pressure", "psat ps pv pvap vp vapourpressure vaporpressure saturationpressure psolution"),

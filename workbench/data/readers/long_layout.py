@@ -8,6 +8,7 @@ from workbench.chemistry.units import find_unit
 from workbench.data.options import MAX_COLUMNS, ReadOptions, too_large
 from workbench.data.readers.cells import UNCALCULATED, Cell, is_missing, is_number
 from workbench.data.readers.headers import OWN, TEXT_ROLES, Header
+from workbench.data.readers.ion_headers import is_by_ion
 from workbench.data.readers.raw_table import (
     Column,
     Condition,
@@ -26,9 +27,17 @@ from workbench.errors import InputError, name_rows
 _SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|mean|average|avg)\b:?")
 
 
+def _meanings(names: list[str], options: ReadOptions) -> tuple[list[Header | None], bool]:
+    """Return the headers, and whether they are those of a table by ion. Only there is K potassium."""
+    among_ions = [meaning(name, options, by_ion=True) if name else None for name in names]
+    if is_by_ion(among_ions):
+        return among_ions, True
+    return [meaning(name, options) if name else None for name in names], False
+
+
 def _recognised(cells: list[Cell], options: ReadOptions) -> int:
     texts = [cell.strip() for cell in cells[:MAX_COLUMNS] if isinstance(cell, str) and not is_number(cell)]
-    headers = [meaning(text, options) for text in texts if text]
+    headers = _meanings([text for text in texts if text], options)[0]
     # A bare formula or unit is as likely a cell of data, or of the units row.
     return sum(
         0 if header is None else 1 if (header.problem and header.salt) or find_unit(header.text) else 2
@@ -66,13 +75,13 @@ def read_long(
         names.pop()
     if len(names) > MAX_COLUMNS:
         raise too_large("columns", MAX_COLUMNS, file)
-    headers = [meaning(name, options) if name else None for name in names]
+    headers, by_ion = _meanings(names, options)
     start = index + 1
     while start < len(head) and not re.search(r"[^-=:_\s]", line_text(head[start][1])):
         start += 1
     repeats = [line_text(head[index][1])]
     if start < len(head) and _is_units_row(head[start][1]):
-        headers = _with_units(names, headers, head[start], options, file)
+        headers = _with_units(names, headers, head[start], options, file, by_ion)
         repeats.append(line_text(head[start][1]))
         start += 1
     body = _Body(headers, repeats, options, file, is_sheet)
@@ -89,7 +98,7 @@ def _is_units_row(cells: list[Cell]) -> bool:
 
 
 def _with_units(
-    names: list[str], headers: list[Header | None], row: Row, options: ReadOptions, file: object
+    names: list[str], headers: list[Header | None], row: Row, options: ReadOptions, file: object, by_ion: bool
 ) -> list[Header | None]:
     number, cells = row
     units = [cell_text(cell).strip("/ ") for cell in cells] + [""] * len(names)
@@ -105,7 +114,7 @@ def _with_units(
         if settled or per_cent or unit.strip("()[]") in ("", "-", "–", "1"):
             combined.append(header)
             continue
-        both = meaning(f"{name} ({unit.strip('()[]')})", options)
+        both = meaning(f"{name} ({unit.strip('()[]')})", options, by_ion)
         if (
             both is None
             and header

@@ -12,6 +12,7 @@ from workbench.data.options import ReadOptions
 from workbench.data.readers.cells import UNCALCULATED, NumberReader, Numbers, decimal_marks, is_missing
 from workbench.data.readers.faults import Faults
 from workbench.data.readers.headers import CONCENTRATION, DEPRESSION, TEXT_ROLES, Header, example
+from workbench.data.readers.ion_headers import ION
 from workbench.data.readers.raw_table import Column, RawTable, cell_text, uncalculated, understood
 from workbench.errors import InputError
 
@@ -107,7 +108,7 @@ def clean_text(text: str) -> str:
 def _usable(table: RawTable, options: ReadOptions, file: object) -> list[Column]:
     columns = []
     for column in table.columns:
-        if not all(map(is_missing, column.cells)):
+        if column.header.role == "solid" or not all(map(is_missing, column.cells)):
             columns.append(column)
         elif column.header.role != "flag" and not column.header.uncertainty:
             table.notices.append(f"column {column.header.text!r} is empty")
@@ -136,7 +137,7 @@ def _usable(table: RawTable, options: ReadOptions, file: object) -> list[Column]
             table.unused[header.text] = column.cells
             continue
         scale = header.unit.kind if header.role == CONCENTRATION and header.unit else ""
-        salt = header.salt if header.role in (CONCENTRATION, "gamma", "ln_gamma") else ""
+        salt = header.salt if header.role in (CONCENTRATION, ION, "gamma", "ln_gamma") else ""
         first = seen.setdefault((header.role, salt, header.part, scale, header.uncertainty), column)
         if first is not column and header.role:
             raise InputError(

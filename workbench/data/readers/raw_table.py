@@ -7,6 +7,7 @@ from workbench.chemistry.solutes import find_solute
 from workbench.data.options import ReadOptions
 from workbench.data.readers.cells import SATURATION, Cell, is_number, split_number
 from workbench.data.readers.headers import CONCENTRATION, OWN, STATE_ROLES, Header, parse_header
+from workbench.data.readers.ion_headers import header_among_ions, ion_header
 from workbench.errors import InputError
 
 Condition = tuple[Header, Cell]
@@ -54,11 +55,11 @@ def line_text(cells: list[Cell]) -> str:
     return " ".join(cell_text(cell) for cell in filled(cells))
 
 
-def meaning(text: str, options: ReadOptions) -> Header | None:
-    """A header's meaning, as the user gave it or else as it is written."""
+def meaning(text: str, options: ReadOptions, by_ion: bool = False) -> Header | None:
+    """Return a header's meaning, as the user gave it or else as it is written."""
     given = next((to for name, to in options.columns.items() if name.strip().lower() == text.lower()), None)
     if given is None:
-        return parse_header(text)
+        return header_among_ions(text) if by_ion else parse_header(text)
     if given == OWN:
         return Header(text, OWN)
     return None if given.lower() == "ignore" else replace(understood(given), text=text)
@@ -66,7 +67,7 @@ def meaning(text: str, options: ReadOptions) -> Header | None:
 
 def understood(text: str) -> Header:
     """A header that the user gave in an option."""
-    header = parse_header(text)
+    header = parse_header(text) or ion_header(text)
     if header is None or header.problem:
         why = f" ({header.problem})" if header else ""
         raise InputError(

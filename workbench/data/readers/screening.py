@@ -115,18 +115,20 @@ def repeated_rows(frame: pd.DataFrame) -> list[str]:
 def flag_tables_given_twice(datasets: list[Dataset]) -> list[Dataset]:
     """Flag rows that an earlier table already holds, where most of either table is such rows."""
     checked: list[Dataset] = []
-    earlier: list[tuple[str, pd.Series]] = []
+    earlier: list[tuple[str, Array]] = []
     for dataset in datasets:
         frame = dataset.frame.copy()
-        prints, notices = _fingerprints(frame), []
+        prints, notices = _fingerprints(frame).to_numpy(), []
+        is_unflagged = (frame["flag"] == "").to_numpy()
         for name, known in earlier:
-            same = prints.isin(known) & (frame["flag"] == "")
+            same = np.isin(prints, known) & is_unflagged
             if same.sum() > min(len(frame), len(known)) / 2:
                 add_flag(frame, same, f"repeats {name}")
+                is_unflagged = is_unflagged & ~same
                 notices.append(
                     f"{name_rows(frame['row'][same])}: the same table as {name}, given twice; counted once"
                 )
                 warn(f"{dataset.name}: {notices[-1]}")
-        earlier.append((dataset.name, prints[frame["flag"] == ""]))
+        earlier.append((dataset.name, prints[is_unflagged]))
         checked.append(replace(dataset, frame=frame, notices=[*dataset.notices, *notices]))
     return checked

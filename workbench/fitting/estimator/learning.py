@@ -1,22 +1,26 @@
 """The sizes of all errors and priors, by restricted maximum likelihood (eqs 4 and 5 of docs/uncertainty.md).
 
-The model is y = X w + Z a + ε, with w common to all and a each laboratory's own. Henderson's equations
-give their posterior. A laboratory's rows are compressed once, so a step costs the same for any number.
+The model is y = X b + Z a + ε, with the draws b common to all and the draws a each laboratory's own.
+Henderson's equations give their posterior. A laboratory's rows are compressed once, so a step costs the same
+for any number of them.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import blas, lapack
 
 from workbench.chemistry.constants import Array, triangle
 from workbench.fitting.estimator.laboratories import Laboratory, Whitener
 from workbench.fitting.estimator.least_squares import inverse_root
-from workbench.fitting.estimator.prior import Part, stacked
+from workbench.fitting.estimator.prior import Part
 from workbench.fitting.estimator.sizes import Size, laboratory_sizes
+from workbench.progress import ticking
 from workbench.resources import table
 
-_MOST_STEPS, _TOLERANCE = 200, 5e-3  # in the logarithm of a size
-_FLAT = 1e100  # a variance, in units of that which the data leave
+_MOST_STEPS, _TOLERANCE = 300, 5e-3  # in the logarithm of a size
+_UNSEEN = 0.01  # in usual errors of all the data together
+_MOST_PACE = 4.0  # steps at a time
 _SCATTER_ALONE = Size(doubt=1e6, least=1e-30)  # one factor for all, of which nothing is known
 
 
@@ -28,26 +32,54 @@ class Posterior(NamedTuple):
     freedom: float  # that the fit leaves to a scatter that all share
 
 
-def _inverse(matrix: Array) -> Array:
-    scale = 1 / np.sqrt(np.abs(np.diag(matrix)))
-    return np.linalg.inv(matrix * scale * scale[:, None]) * scale * scale[:, None]
+def _inverse_root(precision: Array) -> Array:
+    """Return the upper triangle U such that UUᵀ is its inverse."""
+    scale = 1 / np.sqrt(np.diag(precision))
+    scaled = precision * scale * scale[:, None] + 1e-15 * len(scale) * np.eye(len(scale))  # against rounding
+    return scale[:, None] * lapack.dtrtri(np.linalg.cholesky(scaled).T)[0] if len(scale) else scaled
+
+
+def _along_the_data(part: Part, weighted_design: Array) -> tuple[Array, Array]:
+    """Return its root in few columns: those that the data see, which are orthogonal there, and the rest."""
+    root, moved = part.root, np.flatnonzero(part.root.any(axis=1))
+    if root.shape[1] > len(moved):
+        root = np.eye(len(root))[:, moved] @ triangle(root[moved].T).T
+    if not root.size:
+        return root, root
+    _, signals, directions = np.linalg.svd(triangle(weighted_design[:, moved] @ root[moved]))
+    largest = part.size.most if part.size.doubt else part.size.usual
+    seen, unseen = np.hsplit(root @ directions.T, [np.count_nonzero(signals * largest > _UNSEEN)])
+    return seen, unseen
 
 
 class _Rotated:
     """A laboratory's [X | y] in units of its scatter, turned so that few rows have any systematic error."""
 
     def __init__(self, lab: Laboratory, rows: Array) -> None:
-        basis, errors = np.linalg.qr(lab.systematic / lab.noise[:, None])
-        rows = rows / lab.noise[:, None]
-        self.head, self.points = basis.T @ rows, np.sum(1 / lab.copies)
-        self.tail = triangle(rows - basis @ self.head)[: len(rows) if len(rows) > len(errors) else 0]
+        k, self.points = min(lab.systematic.shape), np.sum(1 / lab.copies)
+        upper = triangle(np.hstack([lab.systematic, rows]) / lab.noise[:, None])[: len(rows)]
+        errors, rows = np.hsplit(upper, [lab.systematic.shape[1]])
+        errors, self.head, self.tail = errors[:k], rows[:k], rows[k:]
         self.covariances = [Z @ Z.T for Z in np.hsplit(errors, [lab.shared.shape[1]])]
 
     def whitened(self, shared: float, grouped: float, scatter: float) -> tuple[Array, list[Array]]:
         """Return the rows at unit variance, and the parts of it that the shared and grouped errors make."""
         parts = [size**2 * own for size, own in zip((shared, grouped), self.covariances, strict=True)]
-        whiten = np.linalg.inv(np.linalg.cholesky(sum(parts) + scatter**2 * np.eye(len(self.head))))
+        whiten = _inverse_root(sum(parts) + scatter**2 * np.eye(len(self.head))).T
         return np.vstack([whiten @ self.head, self.tail / scatter]), [whiten @ K @ whiten.T for K in parts]
+
+    def evidence(self, residual: Array, explained: Array, parts: list[Array]) -> list[Array]:
+        """Return |â|² and γ of eq. 5 for its shared errors, its grouped ones and its scatter.
+
+        `explained` is a root of the covariance of X b at its whitened rows.
+        """
+        k = len(self.head)
+        of_residuals = np.eye(k) - explained[:k] @ explained[:k].T  # the covariance of the first k of them
+        shared, grouped = (
+            np.array([residual[:k] @ K @ residual[:k], np.vdot(K, of_residuals)]) for K in parts
+        )
+        whole = np.array([residual @ residual, self.points - np.vdot(explained, explained)])
+        return [shared, grouped, whole - shared - grouped]
 
 
 class MixedModel:
@@ -57,47 +89,53 @@ class MixedModel:
         self, laboratories: list[Laboratory], design: Array, flat: Array, parts: list[Part], y: Array
     ) -> None:
         self.laboratories, self.parts = laboratories, parts
-        weight = Whitener(len(y), [lab.independent() for lab in laboratories]).factor[:, None]
-        # In this basis the coefficients w are unit normal at the usual sizes, so that sums keep their digits.
-        flat = flat @ inverse_root(weight * (design @ flat))
-        draws, root = np.linalg.qr(stacked(parts, design.shape[1]).T)
-        self._basis, self._draws = np.hstack([flat, root.T]), np.pad(draws, ((0, 0), (flat.shape[1], 0)))
-        self._is_flat = np.arange(self._basis.shape[1]) < flat.shape[1]
-        self._part_of = np.repeat(np.arange(len(parts)), [part.root.shape[1] for part in parts]).astype(int)
-        X = design @ self._basis
-        weighted = weight * X
-        self._start = _inverse(weighted.T @ weighted + np.diag(~self._is_flat)) @ (
-            weighted.T @ (weight[:, 0] * y)
-        )
-        rest = y - X @ self._start
+        weight = Whitener(len(y), [lab.independent() for lab in laboratories]).factor
+        upper = triangle(np.column_stack([design, y]) * weight[:, None])
+        split = [_along_the_data(part, upper[:, :-1]) for part in parts]
+        roots, self._unseen = [seen for seen, _ in split], [unseen for _, unseen in split]
+        roots.append(flat @ inverse_root(upper[:, :-1] @ flat))
+        self._basis = np.hstack(roots)
+        self._part_of = np.repeat(np.arange(len(roots)), [root.shape[1] for root in roots])
+        # Sums keep their digits if they are taken about a first fit.
+        X, usual = upper[:, :-1] @ self._basis, self._precision(np.array([part.size.usual for part in parts]))
+        root = _inverse_root(X.T @ X + np.diag(usual))
+        self._first = root @ (root.T @ (X.T @ upper[:, -1]))
+        rest = y - design @ (self._basis @ self._first)
         self._rotated = [
-            _Rotated(lab, np.column_stack([X[lab.rows], rest[lab.rows]])) for lab in laboratories
+            _Rotated(lab, np.column_stack([design[lab.rows] @ self._basis, rest[lab.rows]]))
+            for lab in laboratories
         ]
 
+    def _precision(self, sizes: Array) -> Array:
+        """Return that of each draw b before the data; the flat ones have none."""
+        return np.append(sizes**-2.0, 0.0)[self._part_of]
+
     def _solve(self, factors: Array, sizes: Array) -> tuple[Array, Array, Array]:
-        """Return the mean and covariance of w; and for each size, its draws' sum of squares and freedom."""
+        """Return the mean of b and a root of its covariance; and |â|² and γ of each factor and size."""
         whitened = [lab.whitened(*own) for lab, own in zip(self._rotated, factors, strict=True)]
-        every = np.vstack([np.empty((0, len(self._start) + 1)), *(rows for rows, _ in whitened)])
-        draws = self._draws * (sizes / [part.size.usual for part in self.parts])[self._part_of, None]
-        products, precision = every.T @ every, _inverse(draws.T @ draws + np.diag(_FLAT * self._is_flat))
-        covariance = _inverse(products[:-1, :-1] + precision)
-        move, evidence = covariance @ (products[:-1, -1] - precision @ self._start), []
-        for lab, (rows, parts) in zip(self._rotated, whitened, strict=True):
-            X, k = rows[:, :-1], len(lab.head)
-            residual, through_w = rows[:, -1] - X @ move, X @ covariance
-            room = np.eye(k) - through_w[:k] @ X[:k].T  # the covariance of the first k residuals
-            shared, grouped = (np.array([residual[:k] @ K @ residual[:k], np.sum(K * room)]) for K in parts)
-            whole = np.array([residual @ residual, lab.points - np.sum(through_w * X)])
-            evidence += [shared, grouped, whole - shared - grouped]
-        mean, narrowed = self._start + move, precision - precision @ covariance @ precision
-        of_draws = np.column_stack(
-            [(draws @ precision @ mean) ** 2, np.sum(draws @ narrowed * draws, axis=1)]
-        )
-        evidence += [of_draws[self._part_of == i].sum(axis=0) for i in range(len(self.parts))]
-        return mean, covariance, np.maximum(np.reshape(evidence, (-1, 2)).T, 0)
+        rows = np.vstack([np.empty((0, len(self._first) + 1)), *(own for own, _ in whitened)])
+        X, prior, products = rows[:, :-1], self._precision(sizes), rows.T @ rows
+        root = _inverse_root(products[:-1, :-1] + np.diag(prior))
+        move = root @ (root.T @ (products[:-1, -1] - prior * self._first))
+        ends = np.cumsum([len(own) for own, _ in whitened], dtype=int)
+        residuals, explained = np.split(rows[:, -1] - X @ move, ends), np.split(blas.dtrmm(1.0, root, X, side=1) if X.size else X, ends)
+        of_labs = [
+            lab.evidence(residuals[i], explained[i], whitened[i][1]) for i, lab in enumerate(self._rotated)
+        ]
+        mean, n = self._first + move, len(self.parts)
+        of_parts = [
+            np.bincount(self._part_of, own, n)[:n]
+            for own in (prior * mean**2, 1 - prior * np.sum(root**2, axis=1))
+        ]
+        return mean, root, np.maximum(np.hstack([np.reshape(of_labs, (-1, 2)).T, of_parts]), 0)
 
     def posterior(
-        self, scatter_alone: bool = False, learn: bool = True, beside_a_set: bool = False
+        self,
+        *,
+        scatter_alone: bool = False,
+        learn: bool = True,
+        beside_a_set: bool = False,
+        start: Posterior | None = None,
     ) -> Posterior:
         """With `scatter_alone`, one factor serves all laboratories, as in ordinary least squares."""
         quantities, of_parts = [lab.quantity for lab in self.laboratories], [part.size for part in self.parts]
@@ -105,28 +143,39 @@ class MixedModel:
             ([_SCATTER_ALONE], 0.0) if scatter_alone else laboratory_sizes(quantities, beside_a_set)
         )
         n, k = 3 * len(quantities), len(sizes)
-        owner = np.append(np.arange(n) * (not scatter_alone), k + np.arange(len(of_parts))).astype(int)
+        # s holds k factors of laboratories and then the parts' sizes. This is the entry that each one uses.
+        entry = np.append(np.arange(n) * (not scatter_alone), k + np.arange(len(of_parts))).astype(int)
         usual, doubt, least, most = np.reshape([*sizes, *of_parts], (-1, 4)).T
-        expected, following = np.diag(doubt**2), usual
-        expected[:k, :k] += shared
-        for _ in range(_MOST_STEPS if learn else 1):
-            values, factors = following, following[owner[:n]].reshape(-1, 3)
-            mean, covariance, evidence = self._solve(factors, values[k:])
-            squares, freedom = (np.bincount(owner, column, len(usual)) for column in evidence)
+        C, proposed = (
+            np.diag(doubt**2),
+            np.append(start.factors.flat[:k], start.sizes) if start and n else usual,
+        )
+        C[:k, :k] += shared
+        tolerance = _TOLERANCE**3 if scatter_alone else _TOLERANCE
+        pace, step = np.ones(len(usual)), np.zeros(len(usual))
+        for _ in ticking(range(_MOST_STEPS if learn else 1), "Learning the errors"):
+            s, factors = proposed, proposed[entry[:n]].reshape(-1, 3)
+            mean, root, evidence = self._solve(factors, s[k:])
+            squares, freedom = (np.bincount(entry, column, len(usual)) for column in evidence)
             if scatter_alone and freedom[0] < 0.5:  # an exact fit says nothing of the scatter
                 squares[0] = freedom[0] = 1.0
-            # A Newton step in the logarithms. With no prior it is MacKay's update, size² × squares/freedom.
-            curvature = np.eye(len(usual)) + expected * (squares + freedom)
-            step = np.linalg.solve(curvature, expected @ (squares - freedom) - np.log(values / usual))
-            following = np.clip(values * np.exp(np.clip(step, -1, 1)), least, most)
-            if np.allclose(following, values, rtol=_TOLERANCE**3 if scatter_alone else _TOLERANCE, atol=0):
+            # A Newton step in the logarithms. With no prior it is MacKay's update, s² × squares/freedom.
+            curvature = np.eye(len(usual)) + C * (squares + freedom)
+            before, step = step, np.linalg.solve(curvature, C @ (squares - freedom) - np.log(s / usual))
+            if (
+                np.abs(np.log(np.clip(s * np.exp(np.clip(step, -1, 1)), least, most) / s)).max(initial=0)
+                < tolerance
+            ):
                 break
+            pace = np.where(step * before > 0, np.minimum(1.4 * pace, _MOST_PACE), 1.0)  # it creeps otherwise
+            proposed = np.clip(s * np.exp(np.clip(pace * step, -1, 1)), least, most)
         if not scatter_alone:
             weighted = factors / np.sqrt([lab.weight[:1] for lab in self.laboratories]).reshape(-1, 1)
             # The factors are in doubt, so the covariance takes their root mean squares.
-            variances = np.minimum(np.diag(np.linalg.solve(curvature, expected)), doubt**2)[:n].reshape(-1, 3)
+            variances = np.minimum(np.diag(np.linalg.solve(curvature, C)), doubt**2)[:n].reshape(-1, 3)
             variances[:, 0] += table("estimator")["laboratories"]["shared_term"] ** 2
-            mean = self._solve(weighted, values[k:])[0]
-            covariance = self._solve(weighted * np.exp(variances), values[k:])[1]
-        root = self._basis @ np.linalg.cholesky((covariance + covariance.T) / 2)
-        return Posterior(self._basis @ mean, root, factors, values[k:], float(freedom[:1].sum()))
+            mean, root = self._solve(weighted, s[k:])[0], self._solve(weighted * np.exp(variances), s[k:])[1]
+        root = np.hstack(
+            [self._basis @ root, *(size * own for size, own in zip(s[k:], self._unseen, strict=True))]
+        )
+        return Posterior(self._basis @ mean, root, factors, s[k:], float(freedom[:1].sum()))

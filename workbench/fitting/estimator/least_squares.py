@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import nnls
 
 from workbench.chemistry.constants import Array, triangle
 
 RANK_TOLERANCE = 1e-11  # of the largest singular value
+_LIMITS_AT_A_TIME = 50
 
 
 @dataclass(frozen=True)
@@ -52,3 +54,14 @@ def decompose(augmented: Array) -> Decomposition:
 def inverse_root(design: Array) -> Array:
     """Return a root of (AᵀA)⁺ for the design A."""
     return decompose(np.pad(design, ((0, 0), (0, 1)))).root
+
+
+def step_within_limits(slopes: Array, excess: Array) -> Array:
+    """Return the z that minimises |z|² + |max(0, excess + slopes z)|², through its dual."""
+    z, working = np.zeros(slopes.shape[1]), np.zeros(len(excess), dtype=bool)
+    while (breach := np.where(working, 0.0, excess + slopes @ z)).max(initial=0.0) > 1e-9:
+        working |= breach >= max(np.sort(breach)[-_LIMITS_AT_A_TIME:][0], 1e-9)
+        dual = np.vstack([slopes[working].T, np.eye(working.sum())])
+        target = np.append(np.zeros(len(z)), excess[working])
+        z = -slopes[working].T @ nnls(dual, target, maxiter=100 * len(dual))[0]
+    return z

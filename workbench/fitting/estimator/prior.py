@@ -16,6 +16,7 @@ class Part(NamedTuple):
 
     root: Array
     size: Size = Size()
+    name: str = ""  # of the coefficient, if it belongs to one
 
 
 def stacked(parts: Sequence[Part], rows: int, factors: Array | None = None) -> Array:

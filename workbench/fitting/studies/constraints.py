@@ -13,6 +13,7 @@ import numpy as np
 from workbench.chemistry.constants import Array
 from workbench.errors import InputError, suggest
 from workbench.fitting.studies.study import Constraint, Study
+from workbench.models.activity.freedom import NOT_OBSERVED
 from workbench.models.base import Model
 from workbench.sets.parameter_file import NOT_GIVEN, Parameter
 
@@ -61,11 +62,12 @@ def set_up(
     choosing = study.terms != "all" and (not study.prior or bool(model.spreads(set())))
     for name, parameter in parameters.items():
         entry, constraint = known.get(name), study.parameters.get(name, Constraint())
-        vary = _varies(parameter, entry, study, name in held)
+        is_spare = choosing and held.get(name) == NOT_OBSERVED
+        vary = _varies(parameter, entry, study, name in held and not is_spare)
         value = guessed.get(name) if vary else None
         # A zero that stands for a missing θ or slope may be held, as it has been named. A missing β may not.
         if entry and not (entry.note.startswith(NOT_GIVEN) and name not in parents):
-            value = entry.value
+            value = parameter.value if entry.note.startswith(NOT_GIVEN) and vary else entry.value
         if constraint.value is not None:
             value = constraint.value
         if value is None and parameter.vary and not vary and not constraint.expr:
@@ -82,7 +84,13 @@ def set_up(
         open_to_choice = (
             study.terms == "supported" or name not in setup.supplied or model.always_chooses_terms
         )
-        if vary and choosing and open_to_choice and name in parents and name not in setup.constrained:
+        if (
+            vary
+            and choosing
+            and open_to_choice
+            and (name in parents or is_spare)
+            and name not in setup.constrained
+        ):
             setup.candidates.append(name)
     _tie(parameters, ties)
     if zeroed:

@@ -11,8 +11,7 @@ from workbench.data.dataset import Dataset
 from workbench.data.reading import read
 from workbench.errors import InputError, warn
 from workbench.exchange.loading import load_parameters
-from workbench.exchange.phreeqc_database import is_database, read_database
-from workbench.exchange.phreeqc_import import database_set
+from workbench.exchange.phreeqc_database import is_database
 from workbench.fitting.studies.observations import (
     choose_solutes,
     joined_table,
@@ -21,10 +20,12 @@ from workbench.fitting.studies.observations import (
     select_rows,
 )
 from workbench.fitting.studies.references import with_reference_activities
+from workbench.fitting.studies.starts import as_set, configure, default_starts
 from workbench.fitting.studies.study import Study
 from workbench.models.activity.excess import identifier
 from workbench.models.base import Model
 from workbench.models.registry import model_class
+from workbench.progress import track
 from workbench.sets.domain import Box
 from workbench.sets.parameter_file import Parameter
 from workbench.sets.parameter_set import ParameterSet
@@ -119,7 +120,7 @@ def gather(
             entry.model_copy(update={"solute": entry.solute or named}),
             needed,
         )
-        for entry in study.data
+        for entry in track(study.data, "Reading tables")
     ]
     solutes = choose_solutes(named, datasets, mixtures=cls.mixes_salts)
     datasets = select_rows(datasets, solutes, needed)
@@ -135,61 +136,12 @@ def gather(
         raise InputError(
             "every row is flagged, so there is nothing to fit", "See `workbench show`, or give --use-flagged."
         )
-    bases = [_as_set(item, solutes, None, notices) for item in sets]
-    model = _configure(cls, solutes, bases, study, table)
-    defaults = [] if study.prior else _default_starts(model, bases, study, usable, notices)
+    bases = [as_set(item, solutes, notices) for item in sets]
+    model = configure(cls, solutes, bases, study, table)
+    defaults = [] if study.prior else default_starts(model, bases, study, usable, notices)
     if defaults:
-        model = _configure(cls, solutes, [*defaults, *bases], study, table)
+        model = configure(cls, solutes, [*defaults, *bases], study, table)
     prior = bases.pop() if study.prior else None
     study = study.model_copy(update={"solute": "+".join(solutes) or None})
     observations = observe(model, table, study, datasets)
     return Inputs(study, datasets, model, observations, prior, [*defaults, *bases], notices)
-
-
-def _as_set(item: Any, solutes: list[str], solids: list[str] | None, notices: list[str]) -> ParameterSet:
-    if not is_database(item):
-        return load_parameters(item)
-    found = database_set(read_database(item), solutes, solids, for_fit=True)
-    notices += found.stored.cautions
-    return found
-
-
-def _default_starts(
-    model: Model, bases: list[ParameterSet], study: Study, table: pd.DataFrame, notices: list[str]
-) -> list[ParameterSet]:
-    """The model's usual sets, for what the study's own leave open."""
-    if bases and not model.lacks_starts([base.model for base in bases]):
-        return []
-    if (study.parameters or study.vary is not None) and not model.mixes_salts:
-        return []
-    own: list[str] = []
-    solids = [mineral.formula for mineral in model.solids]
-    starts = [_as_set(name, model.solutes, solids, own) for name in model.default_start(table)]
-    covered = {salt for base in bases for salt in base.solutes}
-    starts = [
-        s
-        for s in starts
-        if not set(s.solutes) <= covered and not all(e.is_undecided for e in s.stored.parameters.values())
-    ]
-    if starts:
-        notices.append(
-            f"Parameters that the fit needs and its data cannot give are held at the values of "
-            f"{', '.join(start.name for start in starts)}; a study can name other sets, or free them."
-        )
-        notices += own
-    return starts
-
-
-def _about(base: ParameterSet) -> dict[str, Any]:
-    misfit = max(base.uncertainty.misfit.values(), default=0.0) if base.stored.uncertainty else 1.0
-    return {"name": base.name, "range": base.domain.range, "misfit": misfit}
-
-
-def _configure(
-    cls: type[Model], solutes: list[str], bases: list[ParameterSet], study: Study, table: pd.DataFrame
-) -> Model:
-    conventions: dict[str, Any] = {}
-    for layer in [*(cls.conventions_from(base.model, _about(base)) for base in bases), study.conventions]:
-        for key, value in layer.items():
-            conventions[key] = conventions.get(key, {}) | value if isinstance(value, dict) else value
-    return cls.for_data(solutes, conventions, table.dropna(subset=list(getattr(cls, "inputs", ["T_K"]))))

@@ -20,10 +20,13 @@ class Brine:
     alphas: Mapping[str, tuple[float, float]]
     A_phi: Array | float | None
     etheta: bool
+    unpaired: Array | None = None  # a row for each ion: what the solutions hold beside their salts
 
     def activities(self, salts: Array) -> Activities:
         """`salts` has the molality of each salt along its first axis."""
         ions = np.tensordot(self.system.stoichiometry.T, salts, 1)
+        if self.unpaired is not None:
+            ions = np.maximum(ions + np.expand_dims(self.unpaired, tuple(range(1, ions.ndim - 1))), 0)
         G, ln_gamma = self.system.excess(ions, self.coefficients, self.alphas, self.A_phi, self.etheta)
         return Activities(ions, ln_gamma, (ions * ln_gamma).sum(axis=0) - G)
 

@@ -10,6 +10,7 @@ from scipy.interpolate import CubicSpline
 
 from workbench.chemistry.constants import Array
 from workbench.chemistry.debye_huckel import B, g
+from workbench.chemistry.ions import unpaired_ions
 from workbench.chemistry.solids import Solid
 from workbench.chemistry.solutes import Ion, Solute
 
@@ -100,6 +101,11 @@ class IonSystem:
     def ions_of_solid(self, mineral: Solid) -> Array:
         return np.array([mineral.ions.get(ion, 0.0) for ion in self.ions])
 
+    def unpaired_in(self, states: Mapping[str, Array]) -> Array | None:
+        """Return a row for each ion, of what the states hold of it beside their salts; if they hold any."""
+        found = unpaired_ions(states)
+        return np.array([found.get(ion, 0 * states["T_K"]) for ion in self.ions]) if found else None
+
     def _name(self, kind: str, *indices: int) -> str:
         if len(self.ions) == 3:
             return kind
@@ -153,6 +159,8 @@ class IonSystem:
             dG_dI -= A_phi * (log + 2 * root_I / (1 + B * root_I))
         shapes: dict[float, tuple[Array, Array]] = {}
         for pair in self.pairs:
+            if A_phi is None and not any(name.endswith(f"_{pair.salt}") for name in coefficients):
+                continue
             i, j = pair.cation, pair.anion
             both = m[i] * m[j]
             C = coefficients.get(f"Cphi_{pair.salt}", 0.0) / (2 * np.sqrt(self.charges[i] * self.charges[j]))
@@ -170,6 +178,8 @@ class IonSystem:
             ln_gamma[i] += m[j] * strength
             ln_gamma[j] += m[i] * strength
         for like in self.like_pairs:
+            if A_phi is None and not {like.theta, *like.psi.values()} & set(coefficients):
+                continue
             i, j = like.first, like.second
             both, mixing = m[i] * m[j], 2 * coefficients.get(like.theta, 0.0)
             if etheta and A_phi is not None and self.charges[i] != self.charges[j]:

@@ -5,12 +5,13 @@ import pandas as pd
 
 from workbench.chemistry.composition import molalities
 from workbench.chemistry.solids import ICE
+from workbench.equilibrium.saturation import SATURATION
 from workbench.measurements.activities import ISOPIESTIC
-from workbench.measurements.solubility import SATURATION
 from workbench.models.activity.excess import IonSystem, Pair, ln_K_name
 from workbench.models.base import Model
 
 ISOTHERMAL_SPAN = 2.0  # K
+NOT_OBSERVED = "no solution is saturated with it"  # such a ln K moves only to keep its solid undersaturated
 _FEWEST_ACTIVITIES = 4  # of a salt alone, to refit its three parameters where a set supplies them
 
 
@@ -42,7 +43,7 @@ def held_coefficients(
     )
     for mineral in model.solids:
         if mineral != ICE and mineral.formula not in saturating and ln_K_name(mineral) in supplied:
-            held[ln_K_name(mineral)] = "no solution is saturated with it"
+            held[ln_K_name(mineral)] = NOT_OBSERVED
     return held
 
 

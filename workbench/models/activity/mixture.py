@@ -11,20 +11,20 @@ import pandas as pd
 from pydantic import Field, PositiveFloat
 
 from workbench.chemistry.composition import ion_molality, molalities, molality_inputs
-from workbench.chemistry.constants import FREEZING, Array
+from workbench.chemistry.constants import FREEZING, WATER_MOLALITY, Array
 from workbench.chemistry.debye_huckel import slopes, usual_alphas
 from workbench.chemistry.ice import ln_water_activity_on_ice
 from workbench.chemistry.permittivity import Permittivity
 from workbench.chemistry.phreeqc_engine import engine_slope
-from workbench.chemistry.solids import ICE, solid
+from workbench.chemistry.solids import ICE, UNNAMED, named_solids, solid
 from workbench.chemistry.solutes import find_solute, solute
 from workbench.chemistry.states import States
 from workbench.chemistry.water import liquid
-from workbench.equilibrium.distance import DISTANCE, distance
+from workbench.equilibrium.distance import DISTANCE, Tangent, on_their_curves, with_nearest_solids
+from workbench.equilibrium.saturation import ABSENT, SATURATION
 from workbench.errors import InputError, suggest, warn
 from workbench.measurements.activities import ISOPIESTIC
 from workbench.measurements.kinds import measurement
-from workbench.measurements.solubility import SATURATION
 from workbench.measurements.water_activity import (
     water_bounds,
     water_errors,
@@ -33,7 +33,14 @@ from workbench.measurements.water_activity import (
 from workbench.models.activity import freedom
 from workbench.models.activity.brine import Brine
 from workbench.models.activity.excess import IonSystem, identifier, ln_K_name
-from workbench.models.activity.terms import TEMPERATURE_TERMS, scale_of, spread_of, usual_beta1, usual_beta2
+from workbench.models.activity.terms import (
+    TEMPERATURE_TERMS,
+    scale_of,
+    spread_of,
+    usual_beta1,
+    usual_beta2,
+    usual_slopes,
+)
 from workbench.models.base import Bounds, Model, Spread, Values, zero_parameters
 from workbench.schema import Schema
 
@@ -59,6 +66,7 @@ class PitzerMixture(Model):
     reference = "Pitzer's ion-interaction equations (J. Phys. Chem. 77, 268, 1973)"
     linear = True
     mixes_salts = True
+    takes_ions = True
     always_chooses_terms = True
     fitted_as: ClassVar[Mapping[str, str]] = {SATURATION: DISTANCE}
     conventions_schema = Conventions
@@ -70,7 +78,7 @@ class PitzerMixture(Model):
         self.salts = [solute(name) for name in solutes]
         self.system = IonSystem(self.salts)
         self.mixing_parameters = self.system.mixing_names
-        single = len(solutes) == 1
+        single, self.absent_salts_are_zero = len(solutes) == 1, len(solutes) > 2
         self.molality_inputs = molality_inputs(solutes)
         self.gamma_columns = ["ln_gamma"] if single else [f"ln_gamma_{name}" for name in solutes]
         self.inputs = ("T_K", "p_MPa", *self.molality_inputs)
@@ -102,10 +110,7 @@ class PitzerMixture(Model):
     def for_data(cls, solutes: list[str], conventions: dict[str, Any], table: pd.DataFrame) -> Self:
         measured = table["solid"].dropna().unique() if "solid" in table else []
         solids: dict[object, str] = {}
-        for name in [
-            *conventions.get("solids", []),
-            *(name for text in measured for name in text.split("+") if name),
-        ]:
+        for name in [*conventions.get("solids", []), *named_solids(measured)]:
             solids.setdefault(solid(name).composition, solid(name).formula)
         alphas = {
             pair.salt: usual_alphas(pair.solute)
@@ -126,7 +131,8 @@ class PitzerMixture(Model):
 
     def default_start(self, table: pd.DataFrame) -> list[str]:
         """One salt's activities need nothing from elsewhere. All else does."""
-        return ["pitzer.dat"] if len(self.solutes) > 1 or set(self.solids) - {ICE} else []
+        has_solids = set(self.solids) - {ICE} or UNNAMED in set(table.get("solid", ()))
+        return ["pitzer.dat"] if len(self.solutes) > 1 or has_solids else []
 
     @classmethod
     def conventions_from(cls, other: Model, about: Mapping[str, Any]) -> dict[str, Any]:
@@ -164,13 +170,17 @@ class PitzerMixture(Model):
         return ["", *(f"_{term}" for term in self.conventions.temperature_terms)]
 
     @cached_property
-    def _usual_beta1(self) -> dict[str, float]:
-        found = {p.salt: usual_beta1(p.solute, self.conventions.alphas[p.salt][0]) for p in self.system.pairs}
-        return {f"beta1_{salt}": value for salt, value in found.items() if value is not None}
+    def _ordinary(self) -> dict[str, float]:
+        """The values that an ordinary salt or solid has, for the parameters of which one is known."""
+        alphas, terms = self.conventions.alphas, self.conventions.temperature_terms
+        found = {f"beta1_{p.salt}": usual_beta1(p.solute, alphas[p.salt][0]) for p in self.system.pairs}
+        for mineral in set(self.solids) - {ICE}:
+            found |= {f"{ln_K_name(mineral)}_{term}": v for term, v in usual_slopes(mineral, terms).items()}
+        return {name: value for name, value in found.items() if value is not None}
 
     def parameters(self) -> lmfit.Parameters:
         parameters = zero_parameters([name + suffix for name in self.base_names for suffix in self._suffixes])
-        for name, value in self._usual_beta1.items():
+        for name, value in self._ordinary.items():
             parameters[name].value = value
         for pair in self.system.pairs:
             if pair.solute.is_multiply_charged:
@@ -198,8 +208,7 @@ class PitzerMixture(Model):
         scales |= {ln_K_name(mineral): mineral.size for mineral in self.solids}
         terms = self.conventions.temperature_terms
         return [
-            spread_of(name, scales.get(name, 1.0), terms, trusted, name in self._usual_beta1)
-            for name in self.base_names
+            spread_of(name, scales.get(name, 1.0), terms, trusted, self._ordinary) for name in self.base_names
         ]
 
     def inputs_without_terms(self, constant: list[str]) -> list[str]:
@@ -230,10 +239,11 @@ class PitzerMixture(Model):
             )
             for name in self.base_names
         }
-        if ICE in self.solids or T.min() < FREEZING:
+        if ICE in self.solids or (T < FREEZING).any():
             coefficients[ln_K_name(ICE)] = ln_water_activity_on_ice(T, p)
         A_phi = states.once(("A_phi", str(self.conventions.A_phi)), lambda: self.A_phi(T, p))
-        return Brine(self.system, coefficients, self.conventions.alphas, A_phi, self.conventions.etheta)
+        alphas, etheta = self.conventions.alphas, self.conventions.etheta
+        return Brine(self.system, coefficients, alphas, A_phi, etheta, self.system.unpaired_in(states))
 
     def _linear_properties(self, brine: Brine, states: States) -> dict[str, Array]:
         activities = brine.activities(molalities(self.solutes, states))
@@ -248,35 +258,57 @@ class PitzerMixture(Model):
         out = self._linear_properties(self.brine(values, states), states)
         water = water_properties(states, out["osmotic"], ion_molality(self.solutes, states))
         for name in (f"{SATURATION}_{mineral.formula}" for mineral in self.solids):
-            out[name] = np.where(out[name] < -600, -np.inf, out[name])  # an ion is absent
+            out[name] = np.where(out[name] < ABSENT, -np.inf, out[name])
         return {"osmotic": out["osmotic"], "a_w": water["a_w"]} | out | water
 
     def value(self, values: Values, states: States, quantity: str) -> Array:
+        if quantity in (DISTANCE, SATURATION):
+            states = with_nearest_solids(self, values, states)
         if quantity == DISTANCE:  # measured as zero, so the residual is the distance itself
-            return -distance(self, values, states)[0]
+            tangent = Tangent.at(self, values, states)
+            return -tangent.scale * tangent.ln_saturation
         return measurement(quantity).of_solution(self, self.brine(values, states), states)
 
-    def _with_only(self, name: str = "") -> Brine:
-        return Brine(self.system, {name: 1.0}, self.conventions.alphas, None, False)
+    def _with_only(self, states: States, name: str = "") -> Brine:
+        unpaired = self.system.unpaired_in(states)
+        return Brine(self.system, {name: 1.0}, self.conventions.alphas, None, False, unpaired)
 
     def _with_temperature(self, changes: list[Array], T: Array) -> Array:
         factors = self._temperature_factors(T)
         return np.array([change * factor for change in changes for factor in factors]).T
 
     def jacobian(self, values: Values, states: States, quantity: str) -> Array:
+        if quantity in (DISTANCE, SATURATION):
+            states = with_nearest_solids(self, values, states)
         if quantity == DISTANCE:
-            # The slope is held, or a fit would make its curves steep to bring every point near them.
-            return -distance(self, values, states)[1][:, None] * self.jacobian(values, states, SATURATION)
+            tangent = Tangent.at(self, values, states)
+            at_feet = on_their_curves(self, states, tangent)
+            return -tangent.scale[:, None] * self.jacobian(values, at_feet, SATURATION)
+        if quantity == SATURATION:
+            return self._with_temperature(self._saturation_changes(states), states["T_K"])
         kind = measurement(quantity)
-        ideal = kind.of_solution(self, self._with_only(), states)
-        changes = [kind.of_solution(self, self._with_only(name), states) - ideal for name in self.base_names]
+        ideal = kind.of_solution(self, self._with_only(states), states)
+        changes = [
+            kind.of_solution(self, self._with_only(states, name), states) - ideal for name in self.base_names
+        ]
         return self._with_temperature(changes, states["T_K"])
+
+    def _saturation_changes(self, states: States) -> list[Array]:
+        """Return the derivative in each coefficient of ln(product / K) of each row's solid."""
+        index = pd.Index([mineral.formula for mineral in self.solids]).get_indexer(states["solid"])
+        ions = np.array([self.system.ions_of_solid(mineral) for mineral in self.solids])[index].T
+        waters = np.array([mineral.waters for mineral in self.solids])[index]
+        changes = {ln_K_name(mineral): -1.0 * (index == i) for i, mineral in enumerate(self.solids)}
+        for name in set(self.base_names) - set(changes):
+            own = self._with_only(states, name).activities(molalities(self.solutes, states))
+            changes[name] = np.sum(ions * own.ln_gamma, axis=0) - waters * own.excess_osmotic / WATER_MOLALITY
+        return [changes[name] for name in self.base_names]
 
     def variances(
         self, values: Values, states: States, root: Array, predicted: dict[str, Array]
     ) -> dict[str, Array]:
-        ideal = self._linear_properties(self._with_only(), states)
-        changed = [self._linear_properties(self._with_only(name), states) for name in self.base_names]
+        ideal = self._linear_properties(self._with_only(states), states)
+        changed = [self._linear_properties(self._with_only(states, name), states) for name in self.base_names]
         variances = {}
         for name, level in ideal.items():
             moves = self._with_temperature([own[name] - level for own in changed], states["T_K"]) @ root
@@ -312,4 +344,4 @@ class PitzerMixture(Model):
 
 
 def _is_constant(values: Array) -> bool:
-    return bool(np.all(values == values[0]))
+    return bool(len(values) and np.all(values == values[0]))

@@ -1,12 +1,13 @@
 """How the coefficients of a mixture depend on temperature, and what is usual for each of them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from functools import cache
 
 import numpy as np
 
-from workbench.chemistry.constants import T_REFERENCE, Array
+from workbench.chemistry.constants import T_REFERENCE, Array, R
 from workbench.chemistry.debye_huckel import usual_alphas
+from workbench.chemistry.solids import Solid
 from workbench.chemistry.solutes import Solute
 from workbench.models.base import Spread
 from workbench.resources import table
@@ -48,6 +49,19 @@ def usual_beta1(salt: Solute, alpha1: float) -> float | None:
     return usual if alpha1 == usual_alphas(salt)[0] else None
 
 
+def usual_slopes(mineral: Solid, terms: Sequence[str]) -> dict[str, float]:
+    """Return the terms of ln K that an ordinary solid of these salts has, if they are all known."""
+    usual = table("pitzer_spreads")["lnK"]["usual"]
+    if not {"A1", "A2"} <= set(terms) or any(
+        salt.formula not in usual["kJ_mol"] for salt, _ in mineral.salts
+    ):
+        return {}
+    parts = [*((salt.formula, n) for salt, n in mineral.salts), ("H2O", mineral.waters)]
+    enthalpy = 1000 * sum(n * usual["kJ_mol"][formula] for formula, n in parts)
+    heat_capacity = usual["J_K_mol_per_ion"] * sum(mineral.ions.values())
+    return {"A1": (heat_capacity * usual["T_K"] - enthalpy) / R, "A2": heat_capacity / R}
+
+
 def scale_of(kind: str, salt: Solute, alpha2: float) -> float:
     """What multiplies the spreads of one of a salt's parameters."""
     if kind != "beta2":
@@ -58,16 +72,24 @@ def scale_of(kind: str, salt: Solute, alpha2: float) -> float:
 
 
 def spread_of(
-    name: str, scale: float, terms: Sequence[str], trusted: set[str], is_usual: bool = False
+    name: str, scale: float, terms: Sequence[str], trusted: set[str], ordinary: Container[str]
 ) -> Spread:
-    """Of one coefficient at 25 °C, and of its slope, curvature and so on."""
+    """Return that of one coefficient at 25 °C, and of its slope, curvature and so on.
+
+    The `ordinary` parameters are centred on the values of an ordinary salt or solid.
+    """
     spreads = table("pitzer_spreads")
     usual, names = spreads[name.partition("_")[0]], (name, *(f"{name}_{term}" for term in terms))
     root = np.zeros((len(names), len(names)))
-    root[0, 0] = usual["trusted" if name in trusted else "spread" if is_usual else "unknown"]
+    root[0, 0] = usual["trusted" if name in trusted else "spread" if name in ordinary else "unknown"]
     # A set that gives the slope has said most of what there is to say of the curvature, too.
-    slope = usual["trusted_per_100_K" if trusted.intersection(names[1:]) else "per_100_K"]
+    if trusted.intersection(names[1:]):
+        slopes = usual["trusted_per_100_K"] * np.array(spreads["higher_orders"])
+    elif f"{name}_A1" in ordinary:
+        slopes = np.array(usual["spread_per_100_K"])
+    else:
+        slopes = usual["per_100_K"] * np.array(spreads["higher_orders"])
     if terms:
-        root[1:, 1:] = _powers_of_warmth(tuple(terms)) * slope * spreads["higher_orders"][: len(terms)]
+        root[1:, 1:] = _powers_of_warmth(tuple(terms)) * slopes[: len(terms)]
     # Widened, β² would take the blame for any misfit, and carry it into ln γ.
     return Spread(names, scale * root, firm=name.startswith("beta2"))

@@ -1,0 +1,38 @@
+"""Does the phase diagram that we draw pass through the saturated liquids?"""
+
+import numpy as np
+import pandas as pd
+
+from workbench.assessment.checks.finding import Finding, verdict
+from workbench.chemistry.constants import rms
+from workbench.chemistry.states import States
+from workbench.equilibrium.boundaries import boundary_misses
+from workbench.equilibrium.distance import DISTANCE
+from workbench.errors import count, name_rows
+from workbench.fitting.estimation import Fitted
+from workbench.models.activity.mixture import PitzerMixture
+from workbench.resources import table
+
+
+def passes_through_the_liquids(fitted: Fitted) -> Finding | None:
+    """Along each ray from pure water it is the first solid to saturate that counts, whichever is named."""
+    model, rows, limits = fitted.problem.model, fitted.problem.observations, table("checks")["diagram"]
+    if DISTANCE not in fitted.problem.blocks or not isinstance(model, PitzerMixture):
+        return None
+    is_metastable = rows.index.isin(fitted.regression.metastable)
+    rows = rows[(rows["quantity"] == DISTANCE) & (rows["says_stable"] > 0) & ~is_metastable]
+    if rows.empty:
+        return None
+    misses = pd.Series(boundary_misses(model, fitted.regression.values, States.of(rows)), rows.index)
+    faults = []
+    for source, own in rows.groupby("source", sort=False):
+        sizes = misses[own.index].abs().fillna(np.inf)
+        if (is_far := sizes > limits["far_percent"]).mean() > limits["share"]:
+            how = f"up to {sizes.max():.0f} % from" if np.isfinite(sizes.max()) else "missing or far at"
+            faults.append(f"the stable boundary is {how} {source}, {name_rows(own['row'][is_far], 4)}")
+    remedy = (
+        "Look at the diagram. Mark liquids that are metastable, check their solids, or add "
+        "activities of the salts."
+    )
+    fine = f"The stable boundary is {rms(misses.dropna()):.1f} % from {count(len(rows), 'liquid')} (rms)."
+    return verdict(faults, remedy, fine)

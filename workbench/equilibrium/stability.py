@@ -1,0 +1,77 @@
+"""What a saturated liquid says of the solids that were not found in it: none of them is supersaturated."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from workbench.chemistry.composition import ion_molality, molalities, molality_inputs
+from workbench.chemistry.constants import WATER_MOLALITY, Array, Values
+from workbench.chemistry.states import States
+from workbench.equilibrium.distance import Surfaces, with_nearest_solids
+from workbench.equilibrium.saturation import SATURATION, SaltModel
+
+_DILUTIONS = (0.8, 0.6, 0.4, 0.2)
+_NEAR_MELTING = 0.7  # of the liquid's water, in a hydrate; past its melting point, diluting does saturate it
+_NEVER_K = 1000.0
+
+
+class Limits(NamedTuple):
+    """Distances from saturation that must not be positive, in per cent of each salt's molality."""
+
+    rows: Array  # the observation that each belongs to
+    unit: Array  # 1 % of each salt, in that observation's unit
+    rivals: Array  # the solid that it concerns; empty if that is the observation's own, in a diluted liquid
+    unseen_K: Array  # how far in temperature the nearest liquid is in which that solid was found
+    exposure: (
+        Array  # the share of the liquid's own error that is in the excess; none if the curves are parallel
+    )
+    excess: Array
+    jacobian: Array  # of the excess, in all the model's parameters
+
+
+def limits_of(model: SaltModel, values: Values, states: States) -> Limits:
+    """Return the limits that some observations of saturated liquids set."""
+    states = with_nearest_solids(model, values, states)
+    surfaces = Surfaces.at(model, values, states)
+    own = np.array([list(surfaces.solids).index(name) for name in states["solid"]])
+    parts = [part(model, values, states, surfaces, own) for part in (_of_rivals, _on_dilution)]
+    return Limits(*(np.concatenate(both) for both in zip(*parts, strict=True)))
+
+
+def _of_rivals(model: SaltModel, values: Values, states: States, surfaces: Surfaces, own: Array) -> Limits:
+    """Each liquid is first moved onto its own solid's surface, so that its error does not count again."""
+    is_found = np.array([[name in text.split("+") for text in states["solids"]] for name in surfaces.solids])
+    is_found[own, np.arange(states.size)] = True
+    rival, rows = np.nonzero(np.isfinite(surfaces.distances) & ~is_found & (states["says_stable"] > 0))
+    cosine = np.sum(surfaces.normal[rival, :, rows] * surfaces.normal[own[rows], :, rows], axis=1)
+    excess = surfaces.distances[rival, rows] - cosine * surfaces.distances[own[rows], rows]
+    at_rivals = States(states.take(rows) | {"solid": surfaces.solids[rival]})
+    of_rivals = surfaces.scale[rival, rows, None] * model.jacobian(values, at_rivals, SATURATION)
+    of_own = surfaces.scale[own[rows], rows, None] * model.jacobian(values, states, SATURATION)[rows]
+    T = states["T_K"]
+    unseen = np.array(
+        [np.abs(T[:, None] - np.unique(T[at])).min(axis=1, initial=_NEVER_K) for at in is_found]
+    )
+    slopes, sine = of_rivals - cosine[:, None] * of_own, np.sqrt(np.maximum(1 - cosine**2, 0))
+    return Limits(
+        rows, states["error_scale"][rows], surfaces.solids[rival], unseen[rival, rows], sine, excess, slopes
+    )
+
+
+def _on_dilution(model: SaltModel, values: Values, states: States, surfaces: Surfaces, own: Array) -> Limits:
+    """A liquid that is reached from pure water does not pass through its solid's surface on the way."""
+    per_ion = {
+        mineral.formula: mineral.waters / (sum(mineral.ions.values()) or 1) for mineral in model.solids
+    }
+    in_solid = np.array([per_ion[name] for name in states["solid"]])
+    reached = np.flatnonzero(in_solid * ion_molality(model.solutes, states) < _NEAR_MELTING * WATER_MOLALITY)
+    rows, factors = np.repeat(reached, len(_DILUTIONS)), np.tile(_DILUTIONS, len(reached))
+    diluted = states.take(rows)
+    m = factors * molalities(model.solutes, diluted)
+    diluted |= dict(zip(molality_inputs(model.solutes), m, strict=True))
+    scale, no_rivals = surfaces.scale[own[rows], rows], np.full(len(rows), "", dtype=object)
+    excess = scale * model.value(values, diluted, SATURATION)
+    slopes = scale[:, None] * model.jacobian(values, diluted, SATURATION)
+    return Limits(
+        rows, diluted["error_scale"], no_rivals, np.full(len(rows), np.inf), 1 + 0 * scale, excess, slopes
+    )

@@ -1,0 +1,68 @@
+"""Limits that observations set beside their values, such as that no other solid is supersaturated."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from workbench.chemistry.constants import Array
+from workbench.chemistry.solids import solid
+from workbench.equilibrium.stability import Limits
+from workbench.fitting.solvers import PriorRows
+from workbench.models.activity.excess import ln_K_name
+from workbench.resources import table
+
+
+@dataclass(frozen=True)
+class Enforcement:
+    """Decides which limits a fit keeps. The liquid of one that it gives up is metastable."""
+
+    limits: Limits
+    at: Array  # the parameters at which they were taken
+    unlimited: Array  # the parameters that the data give with no limit,
+    root: Array  # and a root of their covariance
+    weights: Array  # of each limit's observation in the fit
+    errors: Array  # of that observation, with the equation's misfit
+    laboratories: Array  # that made it
+
+    @cached_property
+    def _doubt(self) -> Array:
+        return np.linalg.norm(self.limits.jacobian @ self.root, axis=1)
+
+    def _excess(self, parameters: Array) -> Array:
+        return self.limits.excess + self.limits.jacobian @ (parameters - self.at)
+
+    def _is_broken(self, allowance: Array | float) -> Array:
+        noise = self.limits.exposure * self.errors / self.limits.unit
+        doubt = np.hypot(np.hypot(self._doubt, noise), allowance)
+        return self._excess(self.unlimited) > table("estimator")["limits"]["broken"] * doubt
+
+    @cached_property
+    def _is_given_up(self) -> Array:
+        """A solid proves little far from the temperatures where it was seen, except against a laboratory that
+        has already been shown to work past its limit.
+        """
+        allowance = self.limits.unseen_K / table("estimator")["limits"]["unseen_K"]
+        is_shown = pd.Series(self._is_broken(allowance)).groupby([self.laboratories, self.limits.rivals])
+        return self._is_broken(np.where(is_shown.transform("any"), 0.0, allowance))
+
+    @property
+    def contradicted(self) -> set[str]:
+        """The constants of the solids that break limits which are kept, and so were carried too far."""
+        rivals = set(self.limits.rivals[self._is_broken(0.0) & ~self._is_given_up]) - {""}
+        return {ln_K_name(solid(formula)) for formula in rivals}
+
+    def added_to(self, prior: PriorRows) -> PriorRows:
+        """Return the prior with the limits that are kept."""
+        usual = table("estimator")["limits"]
+        margins = np.minimum(usual["margin"] * self._doubt, usual["widest_margin_percent"])
+        ceilings = self.limits.jacobian @ self.at - self.limits.excess - margins * (self.limits.rivals != "")
+        scale = self.weights * self.limits.unit * ~self._is_given_up
+        return prior._replace(limits=scale[:, None] * self.limits.jacobian, ceilings=scale * ceilings)
+
+    def metastable(self, fitted: Array) -> dict[int, str]:
+        """Return, by observation, the most supersaturated of the solids whose limits were given up."""
+        excess = self._excess(fitted)
+        found = [i for i in np.argsort(excess) if self._is_given_up[i] and excess[i] > 0]
+        return {int(self.limits.rows[i]): str(self.limits.rivals[i]) for i in found}
