@@ -1,56 +1,60 @@
-"""The bundled solubility studies beside PHREEQC's pitzer.dat, each source left out of our fit in turn."""
+"""`sea-salt-solubility` beside PHREEQC's pitzer.dat, on liquids that the fit has not seen."""
 
 import numpy as np
 import pandas as pd
 
 import workbench
-from workbench.chemistry.composition import molalities
-from workbench.equilibrium.distance import saturation_and_gradient
+from workbench.chemistry.constants import rms
+from workbench.equilibrium.boundaries import boundary_misses
 
-STUDIES = ("nacl-kcl-solubility", "kcl-mgcl2-solubility", "nacl-mgcl2-solubility")
-
-
-def first_order_distances(parameters: "workbench.ParameterSet", table: pd.DataFrame) -> np.ndarray:
-    """Of each point from its solid's curve, in per cent of its total molality; an absent salt stays so."""
-    rows = table.assign(solid=table["solid"].str.split("+")).explode("solid")
-    model, states = parameters.model, workbench.States.of(rows)
-    m = molalities(model.solutes, states)
-    excess, gradient = saturation_and_gradient(
-        model.brine(parameters.values, states), model.solids, states["solid"], m
-    )
-    return 100 * excess / np.linalg.norm(np.where(m > 0, gradient, 0), axis=0) / m.sum(axis=0)
+STUDY, FOLDS = "sea-salt-solubility", 5
+_NO_BOUNDARY = 60.0  # per cent, for a ray on which nothing saturates
 
 
-def _rms(values: np.ndarray) -> float:
-    return float(np.sqrt(np.mean(np.square(values))))
+def misses(parameters: "workbench.ParameterSet", liquids: pd.DataFrame) -> np.ndarray:
+    """Return how far the stable boundary is from each liquid, in per cent along its ray from pure water."""
+    states = workbench.States.of(liquids[list(parameters.model.inputs)])
+    return np.nan_to_num(boundary_misses(parameters.model, parameters.values, states), nan=_NO_BOUNDARY)
 
 
-def left_out(study: str) -> pd.DataFrame:
-    """The rms distance of each source, and of all, from our fit without it and from pitzer.dat."""
-    full = workbench.fit(study, cross_validate=False)
-    database = workbench.load_parameters("pitzer.dat", solute=full.study.solute)
-    distances = {}
-    for dataset in (d for d in full.datasets if "solid" in d.frame):
-        others = [d.name for d in full.datasets if d is not dataset]
+def liquids_of(datasets: list["workbench.Dataset"], solutes: list[str]) -> pd.DataFrame:
+    frames = [
+        dataset.select(solutes).frame.assign(
+            system=" + ".join(dataset.solutes) if len(dataset.solutes) == 2 else dataset.name,
+            laboratory=dataset.record.laboratory or dataset.name,
+        )
+        for dataset in datasets
+    ]
+    return pd.concat(frames, ignore_index=True).query("flag == ''")
+
+
+def left_out(full: "workbench.FitResult", liquids: pd.DataFrame) -> pd.Series:
+    """Return the misses of fits that each lack a fifth of the laboratories."""
+    found, folds = pd.Series(np.nan, liquids.index), pd.factorize(liquids["laboratory"])[0] % FOLDS
+    for _, own in liquids.groupby(folds):
+        excluded = [{"source": source, "reason": "left out"} for source in own["source"].unique()]
         rest = workbench.fit(
-            model="pitzer-mixture",
-            solute=full.study.solute,
-            data=others,
-            conventions={"solids": full.parameters.model.conventions.solids},
-            cross_validate=False,
+            STUDY, exclude=[*full.study.content()["exclude"], *excluded], cross_validate=False
         )
-        distances[dataset.record.label] = np.array(
-            [first_order_distances(s, dataset.table) for s in (rest.parameters, database)]
-        )
-    distances["all"] = np.hstack(list(distances.values()))
-    return pd.DataFrame(
-        [(name, d.shape[1], _rms(d[0]), _rms(d[1])) for name, d in distances.items()],
-        columns=["source", "n", "ours", "pitzer.dat"],
-    )
+        found[own.index] = misses(rest.parameters, own)
+    return found
 
 
 def print_table() -> None:
-    print("| study | source | points | ours, left out, % | pitzer.dat, % |\n|---|---|--:|--:|--:|")
-    for study in STUDIES:
-        for source, n, ours, theirs in left_out(study).itertuples(index=False):
-            print(f"| `{study}` | {source} | {n} | {ours:.2f} | {theirs:.2f} |", flush=True)
+    full = workbench.fit(STUDY, cross_validate=False)
+    solutes = full.parameters.solutes
+    database = workbench.load_parameters("pitzer.dat", solute="+".join(solutes))
+    names = [dataset.name for dataset in full.datasets if dataset.name.endswith("_solubility")]
+    ternaries = liquids_of([d for d in map(workbench.read_dataset, names) if len(d.solutes) == 2], solutes)
+    quaternaries = liquids_of([d for d in workbench.bundled_datasets() if "_Cl_SO4_" in d.name], solutes)
+    print("| liquids | points | ours, fitted | ours, left out | `pitzer.dat` |\n|---|--:|--:|--:|--:|")
+    for name, rows, fitted, unseen in (
+        ("all ternaries", ternaries, misses(full.parameters, ternaries), left_out(full, ternaries)),
+        ("all quaternaries", quaternaries, np.nan, misses(full.parameters, quaternaries)),
+    ):
+        rows = rows.assign(fitted=fitted, unseen=unseen, theirs=misses(database, rows))
+        for system, own in [*rows.groupby("system", sort=False), (f"**{name}**", rows)]:
+            figures = " | ".join(
+                f"{rms(own[c].to_numpy()):.1f}".replace("nan", "") for c in ("fitted", "unseen", "theirs")
+            )
+            print(f"| {system} | {len(own)} | {figures} |", flush=True)

@@ -108,3 +108,22 @@ def test_each_salt_of_the_database_has_its_own_limit():
         database = load_parameters("pitzer.dat", solute=salt)
         saturated = database.isotherm(373.0)["m_mol_kg"][0]
         assert database.domain.range["m_mol_kg"][1] == pytest.approx(saturated + 0.05, abs=0.05)
+
+
+def test_a_gross_misprint_is_named(generate):
+    table = generate(**AT_1_ATM)
+    table.loc[7, "rho_kg_m3"] += 9
+    result = workbench.fit(data=table)
+    assert result.failures[0].startswith("Check failed (no misprint). Row 9 of")
+
+
+def test_molalities_on_a_wrong_scale_are_found():
+    table = workbench.read_dataset("gates_wood1985_NaCl_KCl_LiCl_volume", "LiCl").table
+    table = table[["solute", "T_K", "p_MPa", "m_mol_kg", "rho_kg_m3"]].dropna()
+    assert "known volumes" not in failed(workbench.fit(data=table))
+    assert "known volumes" in failed(workbench.fit(data=table.assign(m_mol_kg=1.5 * table["m_mol_kg"])))
+
+
+def test_a_check_claims_no_agreement_with_a_set_that_does_not_reach_the_data(generate):
+    table = generate(T=(278.15,), p=(0.101325,), params="kcl-volume", m=(0.2, 0.5, 1, 2), noise=0.01)
+    assert "kcl-volume" not in message(workbench.fit(data=table), "known volumes")

@@ -285,8 +285,8 @@ def test_the_bundled_phreeqc_reference_is_phreeqcs():
     )
 
 
-@pytest.mark.xfail(strict=True, reason="the points lie on a sheet of the curve that no stable liquid reaches")
-def test_the_refit_of_yangs_kcl_is_near_its_points_on_the_stable_curve():
-    curve = load_parameters("kcl-cacl2-solubility").isotherm().query("kind == 'branch'")
-    assert curve.query("solid == 'KCl'")["m_KCl_mol_kg"].min() > 1
-    assert curve["m_KCl_mol_kg"].max() > 6  # the points rise to 8 mol/kg
+def test_the_refit_of_yangs_kcl_does_not_run_along_zero_and_says_that_it_misses():
+    parameters = load_parameters("kcl-cacl2-solubility")
+    curve = parameters.isotherm().query("kind == 'branch' and m_CaCl2_mol_kg < 4")
+    assert curve["m_KCl_mol_kg"].min() > 1
+    assert any("phase diagram" in caution for caution in parameters.stored.cautions)

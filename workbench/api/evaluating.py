@@ -28,7 +28,7 @@ from workbench.models.registry import model_class
 from workbench.resources import bundled
 from workbench.schema import validate
 from workbench.sets.domain import describe
-from workbench.sets.saturation import drawable_salts
+from workbench.sets.saturation import boundary, drawable_salts
 from workbench.threads import one_thread
 
 _EXPORTS = {
@@ -200,7 +200,14 @@ def isotherm(
             [f"Range of the set: {describe(parameters.domain.range)}.", *parameters.stored.cautions],
             lead=True,
         )
-        add_phase_diagram(page, parameters, table, saturated_liquids(datasets, parameters.solutes))
+        states = table[["T_K", "p_MPa"]].drop_duplicates().to_numpy()
+        is_ternary = len(parameters.solutes) == 2
+        drawn = (
+            pd.concat([boundary(parameters, T, p, 40, True) for T, p in states], ignore_index=True)
+            if is_ternary
+            else table
+        )
+        add_phase_diagram(page, parameters, drawn, saturated_liquids(datasets, parameters.solutes))
         add_tie_lines(page, parameters.solutes, datasets)
         with staged(Path(out), input_paths([*datasets, parameters])) as stage:
             page.write(stage)

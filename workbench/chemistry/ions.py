@@ -64,6 +64,13 @@ def is_complete(solutes: list[str]) -> bool:
     return len(salts_of(ions_of(solutes))) == len(solutes)
 
 
+def is_reciprocal(solutes: list[str]) -> bool:
+    """Say whether these salts are all the pairs of their ions, and more than it takes to make any
+    solution.
+    """
+    return is_complete(solutes) and len(solutes) >= len(ions_of(solutes))
+
+
 def equivalents(ions: Amounts) -> tuple[Array, Array]:
     """Return the charge of all the cations, and that of all the anions."""
     charges = np.array([ion.charge * amount for ion, amount in ions.items()])

@@ -176,7 +176,9 @@ class Dataset:
         codes, names = pd.factorize(frame["solute"].to_numpy())
         m = np.zeros(len(frame))
         if column in frame:
-            m = np.where(np.array([salt in name.split("+") for name in names], dtype=bool)[codes], frame[column], 0.0)
+            m = np.where(
+                np.array([salt in name.split("+") for name in names], dtype=bool)[codes], frame[column], 0.0
+            )
         if "m_mol_kg" in frame:
             alone = frame["m_mol_kg"].to_numpy(dtype=float)
             alone = np.where(np.isnan(alone), m, alone) if column in frame else alone

@@ -102,19 +102,29 @@ class Boundary:
             [np.interp(np.linspace(0, s[-1], points), s, own) for s, own in zip(lengths, t, strict=True)]
         )
 
-    def _stretches(self, points: int, ice: bool) -> list[pd.DataFrame]:
+    def _stretches(self, points: int, ice: bool, evenly: bool) -> list[pd.DataFrame]:
         edges = [(0.0, 0.0), *self._changes(np.linspace(0, 1, _FIRST_RAYS), ice), (1.0, 1.0)]
-        steps = self._even_steps(np.array([(a[1], b[0]) for a, b in pairwise(edges)]), points, ice)
+        ends = np.array([(left[1], right[0]) for left, right in pairwise(edges)])
+        steps = (
+            self._even_steps(ends, points, ice)
+            if evenly
+            else np.linspace(ends[:, 0], ends[:, 1], points, axis=1)
+        )
         every = self.rows(steps.ravel(), ice)
         stretches = [every.iloc[start : start + points] for start in range(0, len(every), points)]
         # At its very ends, rounding may give a stretch its neighbour's solid.
         return [rows.assign(solid=rows["solid"].iloc[len(rows) // 2]) for rows in stretches]
 
-    def table(self, points: int) -> pd.DataFrame:
-        """`kind` is branch, invariant or no solution; `share` is the second salt's, by moles."""
-        stretches, parts = self._stretches(points, ice=False) if self.salts else [], []
+    def table(self, points: int, evenly: bool = False) -> pd.DataFrame:
+        """`kind` is branch, invariant or no solution; `share` is the second salt's, by moles.
+
+        A branch's points are at even steps of the path, or else `evenly` spaced on a figure.
+        """
+        stretches, parts = self._stretches(points, False, evenly) if self.salts else [], []
         if self.path(np.array([0.0, 1.0]))[0].min() < FREEZING:
-            parts = [rows for rows in self._stretches(points, ice=True) if rows["kind"].iloc[0] == "branch"]
+            parts = [
+                rows for rows in self._stretches(points, True, evenly) if rows["kind"].iloc[0] == "branch"
+            ]
             parts = [rows for rows in parts if molalities(self.model.solutes, rows).max() > _ALL_BUT_PURE]
         for before, rows in zip([None, *stretches], stretches, strict=False):
             if before is not None and (point := self._meeting(before.iloc[[-1]], rows.iloc[[0]])) is not None:
@@ -139,10 +149,12 @@ class Boundary:
         return None
 
 
-def isotherm(model: SaltModel, values: Values, T: float, p: float, points: int = 50) -> pd.DataFrame:
+def isotherm(
+    model: SaltModel, values: Values, T: float, p: float, points: int = 50, evenly: bool = False
+) -> pd.DataFrame:
     boundary = Boundary(model, values, p, lambda t: (np.full(len(t), T), t))
     if len(model.solutes) > 1:
-        return boundary.table(points)
+        return boundary.table(points, evenly)
     rows = boundary.rows(np.zeros(1))
     if ICE in model.solids and T < FREEZING:
         rows = pd.concat([rows, boundary.rows(np.zeros(1), ice=True)], ignore_index=True)

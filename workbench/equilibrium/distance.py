@@ -68,7 +68,7 @@ class Tangent(NamedTuple):
         """The molalities at the nearest point of the curve."""
         slopes = self.gradient * self.m
         length = self.ln_saturation / _steepness(slopes)
-        return self.m * np.exp(-length / np.hypot(1, length / _LONGEST_STEP) * slopes / _steepness(slopes))
+        return self.m * np.exp(-length / (1 + (length / _LONGEST_STEP) ** 2) * slopes / _steepness(slopes))
 
 
 def on_their_curves(model: SaltModel, states: States, tangent: Tangent) -> States:

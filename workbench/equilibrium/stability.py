@@ -25,7 +25,7 @@ class Limits(NamedTuple):
     exposure: (
         Array  # the share of the liquid's own error that is in the excess; none if the curves are parallel
     )
-    excess: Array
+    excess: Array  # at the parameters for which they were taken
     jacobian: Array  # of the excess, in all the model's parameters
 
 

@@ -10,7 +10,7 @@ from workbench.chemistry.constants import ONE_ATMOSPHERE, T_REFERENCE, Array
 from workbench.chemistry.debye_huckel import usual_alphas
 from workbench.chemistry.ice import ln_water_activity_on_ice
 from workbench.chemistry.ions import ions_of
-from workbench.chemistry.solids import ICE, Solid
+from workbench.chemistry.solids import ICE, Solid, solid
 from workbench.chemistry.water import T_LIMITS, saturation_pressure
 from workbench.errors import InputError
 from workbench.exchange.phreeqc_check import check_in_engine
@@ -19,6 +19,7 @@ from workbench.exchange.phreeqc_import import interactions, speciated
 from workbench.models.activity.excess import ln_K_name
 from workbench.models.activity.mixture import PitzerMixture
 from workbench.models.activity.terms import TEMPERATURE_TERMS
+from workbench.resources import table
 from workbench.sets.domain import describe
 from workbench.sets.parameter_set import ParameterSet
 
@@ -88,7 +89,7 @@ def _checked_blocks(
     lines, phases = _pitzer_block(parameters, model, database), {}
     entries: list[str] = []
     for mineral in model.solids:
-        name, share, entry = _phase(mineral, parameters, database)
+        name, share, entry = _phase(mineral, parameters, database, by_mineral=bool(whole))
         phases[mineral.formula], entries = (name, share), entries + entry
     blocks = "\n".join([*lines, *(["PHASES", *entries] if entries else [])])
     stored = parameters.stored
@@ -166,7 +167,9 @@ def _pitzer_block(parameters: ParameterSet, model: PitzerMixture, database: Data
     return lines
 
 
-def _phase(mineral: Solid, parameters: ParameterSet, database: Database) -> tuple[str, float, list[str]]:
+def _phase(
+    mineral: Solid, parameters: ParameterSet, database: Database, by_mineral: bool
+) -> tuple[str, float, list[str]]:
     """Its name in PHREEQC, how many of our formulas that is, and its entry if it needs one."""
     known = next(iter(database.phases_of(mineral)), None)
     if mineral == ICE:
@@ -175,11 +178,13 @@ def _phase(mineral: Solid, parameters: ParameterSet, database: Database) -> tupl
     else:
         terms = _terms(parameters, ln_K_name(mineral))
     if known is None:
-        name, share, reaction = (
-            "Ice(s)" if mineral == ICE else _flat_formula(mineral),
-            1.0,
-            _reaction(mineral),
+        minerals = (
+            name.title() for name in table("minerals") if solid(name).composition == mineral.composition
         )
+        name = next(
+            minerals if by_mineral else iter(()), "Ice(s)" if mineral == ICE else _flat_formula(mineral)
+        )
+        share, reaction = 1.0, _reaction(mineral)
     else:
         name, share, reaction = known.name, known.share_of(mineral), known.reaction
         if _same(terms, database.ln_K_terms(known, mineral)):

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from workbench.chemistry.ions import is_reciprocal
 from workbench.chemistry.quantities import quantity
 from workbench.chemistry.states import States
 from workbench.equilibrium.distance import DISTANCE
@@ -196,6 +197,7 @@ def _stored(
         model=model.name,
         conventions=model.conventions.model_dump(mode="json"),
         solutes=model.solutes,
+        by_ion=model.takes_ions and is_reciprocal(model.solutes),
         parameters=entries,
         range=domain.range,
         gaps=domain.gaps,

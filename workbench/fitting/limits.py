@@ -57,7 +57,8 @@ class Enforcement:
         """Return the prior with the limits that are kept."""
         usual = table("estimator")["limits"]
         margins = np.minimum(usual["margin"] * self._doubt, usual["widest_margin_percent"])
-        ceilings = self.limits.jacobian @ self.at - self.limits.excess - margins * (self.limits.rivals != "")
+        is_elsewhere = (self.limits.rivals != "") & (self.limits.unseen_K > 0)
+        ceilings = self.limits.jacobian @ self.at - self.limits.excess - margins * is_elsewhere
         scale = self.weights * self.limits.unit * ~self._is_given_up
         return prior._replace(limits=scale[:, None] * self.limits.jacobian, ceilings=scale * ceilings)
 

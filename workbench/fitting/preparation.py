@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from workbench.chemistry.constants import Array, rms
+from workbench.chemistry.constants import Array, Values, rms
 from workbench.chemistry.solids import UNNAMED
+from workbench.equilibrium.stability import Limits
 from workbench.fitting.error_model import misfit_features, split_into_laboratories
 from workbench.fitting.estimator.laboratories import Whitener
 from workbench.fitting.estimator.prior import Terms, choose_terms, precision_rows, stacked
@@ -28,14 +29,28 @@ class Prepared:
         self.start = self.setup.at(dict(zip(problem.model.names, self.expectation.centre, strict=True)))
         self.usual_root = stacked(self.expectation.parts, len(priors.free))
         self.units = dict.fromkeys(self.errors, 1.0)
+        # Which solid saturates a liquid that names none cannot be said before there are values.
+        self._is_named = np.asarray(problem.observations.get("solid", "") != UNNAMED)
         self._fit_roughly()
         self.laboratories = split_into_laboratories(problem, self.errors, not self.as_stated, counted)
+        self._rough = self.start.valuesdict()
+        self._limits = problem.limits(self._rough)
         self.terms = self._choose_terms()
         self.misfits = {} if self.as_stated else {name: self._misfit(name) for name in problem.blocks}
 
     def _misfit(self, quantity: str) -> Array:
         (rows, states), shape = self.problem.blocks[quantity], self.errors[quantity].misfit[:, None]
         return self.problem.in_rows(rows, shape * misfit_features(states, self.problem.model.inputs))
+
+    def limits_near(self, values: Values) -> tuple[Limits | None, Array]:
+        """Return the limits, and the parameters at which they were taken.
+
+        They are those of the rough fit, so that no path of the search decides which are kept; unless some
+        liquid's solid is only known from the fit.
+        """
+        if self._is_named.all():
+            return self._limits, self.problem.model.vector(self._rough)
+        return self.problem.limits(values), self.problem.model.vector(values)
 
     def prior_rows(self, root: Array) -> PriorRows:
         """Return the prior that has this root over the free parameters."""
@@ -51,9 +66,7 @@ class Prepared:
         form = problem.as_measured() if problem.linear and problem.model.fitted_as else problem
         errors = form.error_terms(form.measured)
         total = form.by_row({name: terms.total for name, terms in errors.items()})
-        # Which solid saturates a liquid that names none cannot be said before there are values.
-        is_named = np.asarray(problem.observations.get("solid", "") != UNNAMED)
-        rough = split_into_laboratories(form, errors, False, self.counted & is_named)
+        rough = split_into_laboratories(form, errors, False, self.counted & self._is_named)
         rough = rough if self.as_stated else [lab.independent(total[lab.rows]) for lab in rough]
         solve(Objective(form, rough, prior), self.start)
         problem.linearise_at(self.start.valuesdict())
@@ -82,7 +95,7 @@ class Prepared:
             return Terms(list(range(len(free))), {}, np.eye(len(free)))
         weight = Whitener(self.problem.n, self.laboratories).factor[:, None]
         design = weight * self.problem.jacobian(self.start.valuesdict())
-        if limits := self.problem.limits(self.start.valuesdict()):
+        if limits := self._limits:
             is_near = limits.excess > -table("estimator")["limits"]["near_percent"]
             design = np.vstack(
                 [design, (weight[limits.rows] * limits.unit[:, None] * limits.jacobian)[is_near]]

@@ -1,6 +1,6 @@
 """Observations as one vector of residuals."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -105,16 +105,21 @@ class Problem:
     @cached_property
     def design(self) -> tuple[Array, Array]:
         """For a linear problem, A and y such that residual = y − Aθ."""
-        return self._design_at(dict.fromkeys(self.model.names, 0.0), self.measured)
+        A, y = np.empty((self.n, len(self.model.names))), np.empty(self.n)
+        return self._fill_design(A, y, dict.fromkeys(self.model.names, 0.0), self.measured, self.blocks)
 
     def linearise_at(self, values: Values) -> None:
         """Take the design at a fit. Taken at the measurements, it would let a fit explain their noise."""
         if self.linear:
-            self.design = self._design_at(values, self.measured - self.residual(values))
+            is_exact = type(self.model).design is Model.design  # it then does not depend on the level
+            changing = self.model.fitted_as.values() if is_exact else self.blocks
+            A, y = (own.copy() for own in self.design)
+            self.design = self._fill_design(A, y, values, self.measured - self.residual(values), changing)
 
-    def _design_at(self, values: Values, level: Array) -> tuple[Array, Array]:
-        A, y = np.empty((self.n, len(self.model.names))), np.empty(self.n)
-        for name, rows, states in self._in_blocks():
+    def _fill_design(
+        self, A: Array, y: Array, values: Values, level: Array, quantities: Container[str]
+    ) -> tuple[Array, Array]:
+        for name, rows, states in (block for block in self._in_blocks() if block[0] in quantities):
             if name in self.model.fitted_as.values():  # a form that is linear only near these values
                 A[rows] = self.model.jacobian(values, states, name)
                 offset = self.model.value(values, states, name) - A[rows] @ self.model.vector(values)

@@ -23,7 +23,7 @@ from workbench.sets.domain import Domain, bounding_box
 from workbench.sets.parameter_file import NewLaboratory
 from workbench.sets.uncertainty import Uncertainty
 
-_MOST_LINEARISATIONS, _STRAIGHT = 40, 0.02  # in usual errors
+_MOST_LINEARISATIONS, _STRAIGHT, _NEARLY_STRAIGHT = 40, 0.02, 1.0  # in usual errors
 _NORMAL = 1e9  # degrees of freedom, where the doubt about the sizes is already in the multipliers
 
 
@@ -111,8 +111,12 @@ def regress(prepared: Prepared, weights: Array, near: Regression | None = None) 
         values = regression.values
         foreseen = residual - jacobian @ (problem.model.vector(values) - problem.model.vector(before))
         problem.linearise_at(values)
-        if rms((problem.residual(values) - foreseen) / usual) < _STRAIGHT:
+        bend = rms((problem.residual(values) - foreseen) / usual)
+        if bend < _STRAIGHT:
             return regression
+        truth = (
+            truth if bend < _NEARLY_STRAIGHT else None
+        )  # sizes learnt far off might lead to another optimum
     return replace(regression, converged=False)
 
 
@@ -179,13 +183,13 @@ def _enforcement(
     prepared: Prepared, values: Values, truth: Truth, weighed: list[Laboratory]
 ) -> Enforcement | None:
     """Return the limits that the observations set, if any, with what the fit without them says of each."""
-    problem, n = prepared.problem, len(values)
-    if not (limits := problem.limits(values)):
+    problem, n, (limits, at) = prepared.problem, len(values), prepared.limits_near(values)
+    if not limits:
         return None
     scatter = 1 / np.maximum(Whitener(problem.n, truth.laboratories).factor, 1e-30)
     return Enforcement(
         limits,
-        at=problem.model.vector(values),
+        at=at,
         unlimited=prepared.expectation.centre + truth.posterior.mean[:n],
         root=truth.posterior.root[:n],
         weights=Whitener(problem.n, weighed).factor[limits.rows],

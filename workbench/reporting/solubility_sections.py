@@ -67,7 +67,11 @@ def _temperatures(rows: pd.DataFrame, solutes: list[str]) -> list[float]:
 
 def _boundary_at(parameters: ParameterSet, rows: pd.DataFrame, T: float | None) -> pd.DataFrame:
     return boundary(
-        parameters, T, rows["p_MPa"].median() if T is None else measured_at(rows, T)["p_MPa"].max(), 40
+        parameters,
+        T,
+        rows["p_MPa"].median() if T is None else measured_at(rows, T)["p_MPa"].max(),
+        40,
+        evenly=True,
     )
 
 

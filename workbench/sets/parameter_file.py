@@ -19,7 +19,7 @@ AS_IS_USUAL = f"{NOT_SUPPORTED}; held at the value of an ordinary salt"
 NOT_GIVEN = "not given"  # leads the note of a zero that stands for a value that a database lacks
 RESTS_ON_ASSUMPTION = "assumed: the data hardly narrow what is usual for such a parameter"
 # Version 2 adds `uncertainty` and the rows of the provenance. A file of version 1 is one without them.
-# Version 3 adds `held_range` and `relative_distances` to `uncertainty`.
+# Version 3 adds `by_ion`, and `held_range` and `relative_distances` to `uncertainty`.
 PARAMETER_FORMAT_VERSION = 3
 
 
@@ -94,6 +94,7 @@ class ParameterFile(Schema):
     model: str
     conventions: dict[str, Any] = Field(default_factory=dict)
     solutes: list[str]
+    by_ion: bool = False  # its salts only stand for their ions, so a request is first paired in proportion
     based_on: str | None = None  # a bundled set that supplies the parameters not listed here
     parameters: dict[str, Parameter]
     range: Box

@@ -54,7 +54,13 @@ def amount_columns(model: Model, columns: Iterable[str]) -> list[str]:
     """Return those that give amounts, if they have to be taken ion by ion, and else none."""
     found = {column: amount for column in columns if (amount := _amount_in(column))}
     is_own = all(name in model.solutes and scale != _SCALES[-1] for scale, name in found.values())
-    return [] if is_own or not set(molality_inputs(model.solutes)) <= set(model.inputs) else list(found)
+    ions = set(ions_of(model.solutes))
+    is_other_salt = any(name not in IONS and not set(ions_of([name])) <= ions for _, name in found.values())
+    return (
+        []
+        if is_own or is_other_salt or not set(molality_inputs(model.solutes)) <= set(model.inputs)
+        else list(found)
+    )
 
 
 def _given_ions(states: States) -> tuple[Amounts, str]:

@@ -93,7 +93,9 @@ def solubility(parameters: StoredSet, formula: str, state: dict[str, Any]) -> pd
     return table
 
 
-def boundary(parameters: StoredSet, T_K: float | None, p_MPa: float | None, points: int) -> pd.DataFrame:
+def boundary(
+    parameters: StoredSet, T_K: float | None, p_MPa: float | None, points: int, evenly: bool = False
+) -> pd.DataFrame:
     """With no warnings. With no temperature, one salt is followed over all of them."""
     model, domain = _mixture(parameters), parameters.domain
     if T_K is None and len(model.solutes) == 1 and "T_K" in domain.reach:
@@ -109,7 +111,7 @@ def boundary(parameters: StoredSet, T_K: float | None, p_MPa: float | None, poin
         state = requested_states(model, domain, given | dict.fromkeys(model.molality_inputs, 0.0))
         T, p = state["T_K"][0], state["p_MPa"][0]
         if len(model.solutes) <= 2:
-            table = boundaries.isotherm(model, parameters.values, T, p, points)
+            table = boundaries.isotherm(model, parameters.values, T, p, points, evenly)
         else:
             table = Quaternary(model, parameters.values, T, p).table(points)
     table["in_range"] = domain.in_range(States.of(table))

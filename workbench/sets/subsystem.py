@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from workbench.chemistry.composition import molality_inputs
-from workbench.chemistry.ions import ions_of, salts_of
+from workbench.chemistry.ions import ions_of, is_reciprocal, salts_of
 from workbench.errors import InputError
 from workbench.models.activity.excess import identifier
 from workbench.models.activity.mixture import PitzerMixture
@@ -31,6 +31,7 @@ def restated(stored: ParameterFile, model: Model, solutes: list[str]) -> Paramet
     }
     update: dict[str, Any] = {
         "solutes": solutes,
+        "by_ion": stored.by_ion and is_reciprocal(solutes),
         "conventions": conventions,
         "parameters": {own: stored.parameters[theirs] for theirs, own in names.items()},
         "range": {column: stored.range.get(old, (0.0, 0.0)) for column, old in columns.items()},

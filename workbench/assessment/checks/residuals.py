@@ -104,7 +104,7 @@ def no_trend(fitted: Fitted) -> Finding:
     limits, faults = table("checks")["trend"], []
     for source, name, rows in _sources(fitted):
         for column in fitted.problem.model.inputs if len(rows) >= limits["fewest_points"] else ():
-            x, residual = rows[column] - rows[column].mean(), rows["residual"] - rows["residual"].mean()
+            x, residual = (own - own.mean() for own in (rows[column].to_numpy(), rows["residual"].to_numpy()))
             if np.ptp(x) == 0:
                 continue
             slope = x @ residual / (x @ x)

@@ -218,7 +218,9 @@ def _flag_incomplete(frame: pd.DataFrame, usable: Array, notices: list[str]) -> 
     if "solute" in frame and (is_named := frame["solute"].to_numpy() != "").any():
         lacking["solute"] = ~is_named
     if measured := _measured(frame):
-        is_empty = [frame[n].to_numpy() == "" if n == "solid" else pd.isna(frame[n].to_numpy()) for n in measured]
+        is_empty = [
+            frame[n].to_numpy() == "" if n == "solid" else pd.isna(frame[n].to_numpy()) for n in measured
+        ]
         is_explained = (frame["flag"].to_numpy() != "") & ("solid" in frame)
         lacking["measured value"] = np.all(is_empty, axis=0) & ~is_explained
     for name, missing in lacking.items():

@@ -118,7 +118,10 @@ class MixedModel:
         root = _inverse_root(products[:-1, :-1] + np.diag(prior))
         move = root @ (root.T @ (products[:-1, -1] - prior * self._first))
         ends = np.cumsum([len(own) for own, _ in whitened], dtype=int)
-        residuals, explained = np.split(rows[:, -1] - X @ move, ends), np.split(blas.dtrmm(1.0, root, X, side=1) if X.size else X, ends)
+        residuals, explained = (
+            np.split(rows[:, -1] - X @ move, ends),
+            np.split(blas.dtrmm(1.0, root, X, side=1) if X.size else X, ends),
+        )
         of_labs = [
             lab.evidence(residuals[i], explained[i], whitened[i][1]) for i, lab in enumerate(self._rotated)
         ]
@@ -151,7 +154,7 @@ class MixedModel:
             np.append(start.factors.flat[:k], start.sizes) if start and n else usual,
         )
         C[:k, :k] += shared
-        tolerance = _TOLERANCE**3 if scatter_alone else _TOLERANCE
+        tolerance = _TOLERANCE**4 if scatter_alone else _TOLERANCE
         pace, step = np.ones(len(usual)), np.zeros(len(usual))
         for _ in ticking(range(_MOST_STEPS if learn else 1), "Learning the errors"):
             s, factors = proposed, proposed[entry[:n]].reshape(-1, 3)

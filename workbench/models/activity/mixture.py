@@ -288,8 +288,12 @@ class PitzerMixture(Model):
             return self._with_temperature(self._saturation_changes(states), states["T_K"])
         kind = measurement(quantity)
         ideal = kind.of_solution(self, self._with_only(states), states)
+        constants = {ln_K_name(mineral) for mineral in self.solids}
         changes = [
-            kind.of_solution(self, self._with_only(states, name), states) - ideal for name in self.base_names
+            0 * ideal
+            if name in constants
+            else kind.of_solution(self, self._with_only(states, name), states) - ideal
+            for name in self.base_names
         ]
         return self._with_temperature(changes, states["T_K"])
 
