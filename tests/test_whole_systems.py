@@ -45,10 +45,7 @@ def test_a_set_takes_its_ions_or_any_salts_made_of_them(named):
     first, *others = (parameters.predict(**AT_25, **own).iloc[0] for own in compositions)
     columns = first.filter(regex="osmotic|^(u_)?ln_gamma_NaCl|^(u_)?ln_saturation_Na2SO4$").index
     for other in others:
-        assert other[columns].tolist() == pytest.approx(
-            first[columns].tolist(), rel=0.03 if "sea" in named else 1e-9
-        )
-        assert other["ln_saturation_Na2SO4"] == pytest.approx(first["ln_saturation_Na2SO4"], abs=1e-9)
+        assert other[columns].tolist() == pytest.approx(first[columns].tolist(), rel=1e-9)
     solubilities = [
         parameters.solubility("halite", **AT_25, **own)["solubility_mol_kg"][0] for own in compositions[1:]
     ]

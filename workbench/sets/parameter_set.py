@@ -192,7 +192,9 @@ class ParameterSet:
             [1036.0, 1072.0]
         """
         table: Any = states_of(at, self.model) if isinstance(at, Dataset) else {} if at is None else at
-        states = requested_states(self.model, self.domain, dict(table) | state, self.values)
+        states = requested_states(
+            self.model, self.domain, dict(table) | state, self.values, self.stored.by_ion
+        )
         columns: dict[str, Array] = {}
         untrusted = Counter[str]()
         blocks = [slice(start, start + _BLOCK) for start in range(0, states.size, _BLOCK)]

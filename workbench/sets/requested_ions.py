@@ -50,15 +50,17 @@ def _amount_in(column: str) -> tuple[_Scale, str] | None:
     return None
 
 
-def amount_columns(model: Model, columns: Iterable[str]) -> list[str]:
-    """Return those that give amounts, if they have to be taken ion by ion, and else none."""
+def amount_columns(model: Model, columns: Iterable[str], always: bool) -> list[str]:
+    """Return those that give amounts, if they have to be taken ion by ion or `always` are; and else none."""
     found = {column: amount for column in columns if (amount := _amount_in(column))}
     is_own = all(name in model.solutes and scale != _SCALES[-1] for scale, name in found.values())
     ions = set(ions_of(model.solutes))
     is_other_salt = any(name not in IONS and not set(ions_of([name])) <= ions for _, name in found.values())
     return (
         []
-        if is_own or is_other_salt or not set(molality_inputs(model.solutes)) <= set(model.inputs)
+        if (is_own and not always)
+        or is_other_salt
+        or not set(molality_inputs(model.solutes)) <= set(model.inputs)
         else list(found)
     )
 

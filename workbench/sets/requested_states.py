@@ -36,13 +36,13 @@ class Request(States):
 
 
 def requested_states(
-    model: Model, domain: Domain, given: dict[str, Any], values: Values | None = None
+    model: Model, domain: Domain, given: dict[str, Any], values: Values | None = None, as_ions: bool = False
 ) -> Request:
     """`values` are the parameters, which give the density that a molarity needs."""
     if len(model.solutes) == 1:
         own = {column(model.solutes[0]): column("") for column in _SCALE_COLUMNS.values()}
         given = {own.get(name, name): value for name, value in given.items()}
-    by_ion = amount_columns(model, given)
+    by_ion = amount_columns(model, given, as_ions)
     accepted = [*model.inputs, *by_ion]
     if set(_ONE_SALT_SCALES) & set(model.inputs):
         accepted += [*_ONE_SALT_SCALES, "w", "c_mol_L"]

@@ -67,17 +67,18 @@ def solubility(parameters: StoredSet, formula: str, state: dict[str, Any]) -> pd
         raise InputError(
             f"{mineral.formula} is not made of {', '.join(model.solutes)}", "`predict` gives its saturation."
         )
-    states = requested_states(model, parameters.domain, state | dict.fromkeys(own, 0.0))
+    states = requested_states(
+        model, parameters.domain, state | dict.fromkeys(own, 0.0), as_ions=parameters.stored.by_ion
+    )
     # A solution that is given by ion may hold some of the solid's salts already.
     dissolved = np.min([states[column] / n for column, n in own.items()], axis=0)
     amount = saturation.solubility(model, parameters.values, states, mineral) - dissolved
     states |= {column: states[column] + n * amount for column, n in own.items()}
-    by_ion = {molality_column(ion.label): n * amount for ion, n in mineral.ions.items()}
-    shown = (
-        states.shown | {name: states.shown.get(name, 0.0) + m for name, m in by_ion.items()}
-        if states.shown
-        else states
-    )
+    added = own | {molality_column(ion.label): n for ion, n in mineral.ions.items()}
+    shown = {
+        name: values + added[name] * amount if name in added else values
+        for name, values in states.shown.items()
+    } or states
     table = pd.DataFrame(shown | {SOLUBILITY: amount, "in_range": parameters.domain.in_range(states)})
     if unsolved := int(np.isnan(amount).sum()):
         warn(f"{parameters.name} has no solution at {count(unsolved, 'state')}")
