@@ -8,7 +8,7 @@ import pytest
 
 import workbench
 from workbench import WorkbenchWarning, load_parameters
-from workbench.chemistry.phreeqc_engine import standard_volume_of_ions
+from workbench.chemistry.ionic_volumes import standard_volume_of_ions
 from workbench.chemistry.solutes import solute
 
 CASES = Path(__file__).parent / "cases/fits"

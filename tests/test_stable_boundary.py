@@ -13,6 +13,7 @@ from workbench.chemistry.constants import R, rms
 from workbench.chemistry.solids import solid
 from workbench.equilibrium.boundaries import boundary_misses
 from workbench.exchange.phreeqc_database import read_database
+from workbench.exchange.phreeqc_phases import forms_of, phases_in
 from workbench.fitting.estimator.least_squares import step_within_limits
 from workbench.models.activity.terms import TEMPERATURE_TERMS, usual_slopes
 from workbench.resources import bundled
@@ -148,7 +149,11 @@ def test_the_check_sees_a_diagram_that_misses():
 def test_an_ordinary_solid_has_about_the_enthalpy_of_those_in_the_database(name, within_kJ):
     database, mineral, T = read_database("pitzer.dat"), solid(name), np.array([298.15, 348.15])
     theirs = dict(
-        zip(TEMPERATURE_TERMS, database.ln_K_terms(database.phases_of(mineral)[0], mineral)[1:], strict=True)
+        zip(
+            TEMPERATURE_TERMS,
+            forms_of(mineral, phases_in(database, tuple(mineral.ions)))[0].ln_K_terms(mineral)[1:],
+            strict=True,
+        )
     )
     ours, known = (
         -R

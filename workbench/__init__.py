@@ -10,7 +10,7 @@ _MODULES = {
         "export_parameters fit isotherm residuals water_properties"
     ),
     "data.dataset": "Dataset",
-    "data.reading": "read_dataset",
+    "sets.tables": "read_dataset",
     "errors": "InputError WorkbenchWarning",
     "assessment.comparison": "Comparison",
     "assessment.result": "FitResult",

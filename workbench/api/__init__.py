@@ -3,8 +3,8 @@
 from workbench.api.evaluating import bundled_datasets, compare, export_parameters, isotherm, residuals
 from workbench.api.fitting import fit
 from workbench.api.tools import check_tie_lines, deviations, water_properties
-from workbench.data.reading import read_dataset
 from workbench.exchange.loading import load_parameters
+from workbench.sets.tables import read_dataset
 
 __all__ = [
     "bundled_datasets",

@@ -13,7 +13,7 @@ from workbench.chemistry.ions import ions_of
 from workbench.chemistry.solutes import solute_list
 from workbench.data.dataset import Dataset
 from workbench.data.options import ReadOptions
-from workbench.data.reading import read, read_dataset
+from workbench.data.reading import read
 from workbench.errors import InputError, suggest
 from workbench.exchange.latex import parameters_as_latex
 from workbench.exchange.loading import load_parameters
@@ -29,6 +29,7 @@ from workbench.resources import bundled
 from workbench.schema import validate
 from workbench.sets.domain import describe
 from workbench.sets.saturation import boundary, drawable_salts
+from workbench.sets.tables import read_dataset
 from workbench.threads import one_thread
 
 _EXPORTS = {

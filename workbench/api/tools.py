@@ -9,9 +9,10 @@ from workbench.chemistry.constants import R
 from workbench.chemistry.debye_huckel import osmotic_slope
 from workbench.chemistry.permittivity import Permittivity
 from workbench.chemistry.water import liquid, liquid_pressure
-from workbench.data.reading import DataLike, read_dataset
+from workbench.data.reading import DataLike
 from workbench.equilibrium.tie_lines import check_solids
 from workbench.errors import InputError
+from workbench.sets.tables import read_dataset
 
 
 def deviations(residuals: pd.DataFrame) -> pd.DataFrame:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from workbench.chemistry.constants import Array
-from workbench.chemistry.ions import unpaired_ions
+from workbench.chemistry.ions import Amounts, pair_up, unpaired_column, unpaired_ions
 from workbench.chemistry.scales import molality_column
 from workbench.chemistry.solutes import solute
 from workbench.chemistry.states import States
@@ -24,3 +24,11 @@ def ion_molality(solutes: list[str], states: States | pd.DataFrame) -> Array:
     """Return the sum of the molalities of all the ions."""
     in_salts = np.array([float(solute(name).nu) for name in solutes]) @ molalities(solutes, states)
     return sum(unpaired_ions(states).values(), in_salts)
+
+
+def states_of_ions(ions: Amounts, solutes: list[str]) -> dict[str, Array]:
+    """Return the molalities of these salts that hold the ions, and of the ions that they leave over."""
+    salts, unpaired = pair_up(ions, solutes)
+    return dict(zip(molality_inputs(solutes), salts, strict=True)) | {
+        unpaired_column(ion): m for ion, m in unpaired.items()
+    }

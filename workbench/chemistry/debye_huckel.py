@@ -45,9 +45,9 @@ def usual_alphas(salt: Solute) -> tuple[float, float]:
 
 def g(x: Array) -> Array:
     """Pitzer's g(x) = 2[1 − (1 + x)e⁻ˣ]/x²."""
-    safe = np.maximum(x, _G_SERIES_BELOW)
+    small = np.abs(x) < _G_SERIES_BELOW  # some databases have a negative α
+    safe = np.where(small, _G_SERIES_BELOW, x)
     value = 2 * (1 - (1 + safe) * np.exp(-safe)) / (safe * safe)
-    small = x < _G_SERIES_BELOW
     if small.any():
         value[small] = _G_SERIES(x[small])
     return value

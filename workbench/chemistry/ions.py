@@ -71,6 +71,22 @@ def is_reciprocal(solutes: list[str]) -> bool:
     return is_complete(solutes) and len(solutes) >= len(ions_of(solutes))
 
 
+def grams_of(ions: Amounts) -> Array:
+    """Return the mass of these moles."""
+    return np.sum([moles * molar_mass(ion) for ion, moles in ions.items()], axis=0)
+
+
+def in_grams_of_solution(ions: Amounts, grams: Array | float) -> Amounts:
+    """Return the molalities of these moles in so many grams of solution; NaN where that leaves no water."""
+    water = (grams - grams_of(ions)) / 1000
+    return {ion: moles / np.where(water > 0, water, np.nan) for ion, moles in ions.items()}
+
+
+def per_litre_in(columns: Mapping[str, Array]) -> Amounts:
+    """Return the molarities of the ions that these columns give so."""
+    return {ion: columns[name] for name in columns if (ion := ion_of_column(name, "c_(.+)_mol_L"))}
+
+
 def equivalents(ions: Amounts) -> tuple[Array, Array]:
     """Return the charge of all the cations, and that of all the anions."""
     charges = np.array([ion.charge * amount for ion, amount in ions.items()])

@@ -175,3 +175,8 @@ def solid_of_ions(ions: Mapping[Ion, float], waters: float) -> Solid | None:
     found = _in_whole_numbers(salts, waters)
     minerals = (solid(name) for name in table("minerals"))
     return next((mineral for mineral in minerals if mineral.composition == found.composition), found)
+
+
+def mineral_name(mineral: Solid) -> str | None:
+    """Return the first name that the table of minerals has for it."""
+    return next((name for name in table("minerals") if solid(name).composition == mineral.composition), None)

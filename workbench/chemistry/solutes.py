@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from math import gcd
@@ -204,8 +205,9 @@ def _hill(formula: str) -> str:
         return ""
 
 
-def solute_list(text: str) -> list[str]:
+def solute_list(named: str | Sequence[str]) -> list[str]:
     """Return the formulas in 'NaCl+CaCl2' or 'NaCl, CaCl2', without water. 'Na,K,Cl' gives every pair."""
+    text = named if isinstance(named, str) else ",".join(named)
     parts = [
         part for part in re.split(r"\d?\++\d?(?=\s*(?:[,;]|$))|[+,;]", text) if _key(part) not in _NO_SOLUTE
     ]

@@ -99,7 +99,7 @@ def _add_fit(fit: argparse.ArgumentParser) -> None:
 
 def _add_predict(predict: argparse.ArgumentParser) -> None:
     predict.add_argument("params", metavar="PARAMS")
-    predict.add_argument("--at", metavar="FILE", help="a table of states")
+    predict.add_argument("--at", metavar="FILE", help="a table of states, or a sheet of analyses")
     predict.add_argument("--T", metavar="LIST", help="temperatures in K or with a unit, such as 298.15,50C")
     predict.add_argument(
         "--p", metavar="LIST", help="pressures in MPa or with a unit, such as 10,1bar; or sat"
@@ -116,10 +116,15 @@ def _add_predict(predict: argparse.ArgumentParser) -> None:
         ("--mass-percent", "of the solution"),
         ("--w", "mass fractions"),
         ("--molarity", "mol/L, at the state's own T and p"),
+        ("--mg-per-L", "likewise, by ion or by salt"),
     ):
         predict.add_argument(
             flag, metavar="LIST", action="append", default=[], help=f"{what}; for a mixture, as for --m"
         )
+    predict.add_argument("--balance", metavar="ION", help="change this ion so that the charges balance")
+    predict.add_argument(
+        "--litre-at", metavar="T", help="where amounts of ions per litre were measured, such as 20C"
+    )
     predict.add_argument(
         "--paired", action="store_true", help="take the lists side by side, not in every combination"
     )

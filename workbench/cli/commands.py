@@ -4,8 +4,9 @@ import json
 import re
 import sys
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -13,18 +14,23 @@ from typing import Any
 import pandas as pd
 
 from workbench import api
-from workbench.chemistry.ions import ions_of, salts_of
-from workbench.chemistry.solutes import IONS, find_ion, find_solute, solute, solute_list
+from workbench.chemistry.ions import ions_of
+from workbench.chemistry.scales import molality_column
+from workbench.chemistry.solutes import IONS, Ion, find_ion, find_solute, solute, solute_list
 from workbench.chemistry.units import find_unit
 from workbench.cli.output import print_summary, print_table
 from workbench.data.catalogue import catalogue, read_toml
+from workbench.data.options import StateOptions
 from workbench.data.readers.cells import SATURATION
-from workbench.data.reading import read_states
+from workbench.data.reading import read, read_states
 from workbench.errors import InputError
+from workbench.exchange.loading import is_open_to_ions, set_for_ions
 from workbench.models.registry import model_class, model_names
 from workbench.papers import PAPERS
 from workbench.resources import bundled
+from workbench.schema import validate
 from workbench.sets.parameter_file import read_parameter_file
+from workbench.sets.parameter_set import ParameterSet
 
 _KINDS = {"--T": "temperature", "--p": "pressure"}
 
@@ -129,6 +135,7 @@ def _requested(arguments: Namespace) -> dict[str, list[Any]]:
     lists = {"T_K": (arguments.T, "--T"), "p_MPa": (arguments.p, "--p"), "X": (arguments.X, "--X")}
     scales = {"--m": ("m_{}mol_kg", arguments.m), "--molarity": ("c_{}mol_L", arguments.molarity)}
     scales |= {"--w": ("w_{}", arguments.w), "--mass-percent": ("mass_percent_{}", arguments.mass_percent)}
+    scales |= {"--mg-per-L": ("c_{}mg_L", arguments.mg_per_L)}
     for flag, (pattern, texts) in scales.items():
         for text in texts:
             # NaCl=1,2,CaCl2=0.5 names two salts; a bare list is the set's only one.
@@ -141,36 +148,58 @@ def _requested(arguments: Namespace) -> dict[str, list[Any]]:
     return {name: _numbers(text, flag) for name, (text, flag) in lists.items() if text is not None}
 
 
-def _predict(arguments: Namespace) -> None:
+def _named_ions(columns: Iterable[str]) -> tuple[list[Ion], list[str]]:
+    """Return the ions of these columns if any is by ion, and the salts that they name."""
+    labels = [
+        label for name in columns for label in name.split("_")[1:2] if label in IONS or find_solute(label)
+    ]
+    ions = [ion for label in labels for ion in ([IONS[label]] if label in IONS else ions_of([label]))]
+    return list(dict.fromkeys(ions)) if set(labels) & set(IONS) else [], labels
+
+
+def _set_to_predict(arguments: Namespace, lists: dict[str, list[Any]]) -> ParameterSet:
     def as_json(text: str) -> Any:
         try:
             return json.loads(text)
         except ValueError:
             return text
 
-    lists = _requested(arguments)
-    labels = [label for name in lists for label in name.split("_")[1:] if label in IONS or find_solute(label)]
-    ions = [ion for label in labels for ion in ([IONS[label]] if label in IONS else ions_of([label]))]
-    named = "+".join(salts_of(dict.fromkeys(ions)) if set(labels) & set(IONS) else labels)
-    parameters = api.load_parameters(arguments.params, solute=arguments.solute or named)
+    columns = list(lists)
+    if arguments.at and not arguments.solute and is_open_to_ions(arguments.params):
+        options = validate(StateOptions, _read_options(arguments, lists), "options")
+        sheet = read(arguments.at, options)
+        columns = sheet.columns_by_ion(sheet.solutes) or [molality_column(salt) for salt in sheet.solutes]
+    ions, salts = _named_ions(columns)
+    if ions and not arguments.solute:
+        parameters = set_for_ions(arguments.params, ions)
+    else:
+        parameters = api.load_parameters(arguments.params, solute=arguments.solute or salts)
     if arguments.convention:
         parameters = parameters.replace(**{name: as_json(value) for name, value in arguments.convention})
-    if arguments.solute and set(solute_list(arguments.solute)) != set(parameters.solutes):
+    if (
+        arguments.solute
+        and set(solute_list(arguments.solute)) != set(parameters.solutes)
+        and not parameters.stored.by_ion
+    ):
         raise InputError(
             f"{parameters.name} is a set for {'+'.join(parameters.solutes)}", "Leave out --solute."
         )
+    return parameters
+
+
+def _predict(arguments: Namespace) -> None:
+    lists = _requested(arguments)
+    parameters = _set_to_predict(arguments, lists)
+    litre_at = _numbers(arguments.litre_at, "--T")[0] if arguments.litre_at else None
+    predict = partial(parameters.predict, balance=arguments.balance, litre_at_K=litre_at)
     if arguments.at:
-        table = parameters.predict(
-            read_states(arguments.at, parameters.solutes, _read_options(arguments, lists))
-        )
+        table = predict(read_states(arguments.at, parameters.solutes, _read_options(arguments, lists)))
     elif not lists:
         raise InputError("no states are given", "Give --at FILE, or --T, --p and --m, or --X.")
     elif arguments.paired:
-        table = parameters.predict(**lists)
+        table = predict(**lists)
     else:
-        table = parameters.predict(
-            **dict(zip(lists, zip(*product(*lists.values()), strict=True), strict=True))
-        )
+        table = predict(**dict(zip(lists, zip(*product(*lists.values()), strict=True), strict=True)))
     print_table(table)
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import BinaryIO
 from urllib.parse import quote
 
+from workbench.data.readers.thermoml.document import parse
 from workbench.errors import InputError
 from workbench.files import MEGABYTE
 
@@ -28,7 +29,12 @@ def fetch(name: str) -> Path:
     if not _DOI.fullmatch(doi):
         raise InputError("this is not a DOI", "Write it like doi:10.1021/je2013704.", file=name)
     if base.lower().startswith(("http://", "https://")):
-        return _download(doi, f"{base.rstrip('/')}/{quote(doi)}.xml")
+        # A DOI has no case, but the archive's paths have.
+        for spelling in dict.fromkeys((doi, doi.lower())):
+            if path := _download(doi, f"{base.rstrip('/')}/{quote(spelling)}.xml"):
+                return path
+        remedy = "Check the DOI. The archive covers only some journals and years."
+        raise InputError("NIST's ThermoML Archive does not have this paper", remedy, file=f"doi:{doi}")
     if not Path(base).is_dir():
         raise InputError(
             f"WORKBENCH_THERMOML is {base!r}, which is neither a folder nor a URL", "Mend or unset it."
@@ -60,7 +66,16 @@ class _Limited:
         self.stream.flush()
 
 
-def _download(doi: str, url: str) -> Path:
+def _is_whole(raw: bytes) -> bool:
+    try:
+        parse(raw, "")
+    except InputError:
+        return False
+    return True
+
+
+def _download(doi: str, url: str) -> Path | None:
+    """Return the file, or None if the archive has none at this address."""
     import pooch
     import requests
 
@@ -71,25 +86,25 @@ def _download(doi: str, url: str) -> Path:
             pooch.HTTPDownloader(timeout=TIMEOUT)(url, _Limited(stream, name), None)
             stream.seek(0)
             text = stream.read()
-        if (
-            b"DataReport" not in text[:4096] or b"DataReport>" not in text[-200:]
-        ):  # or it would be kept for ever
+        if not _is_whole(text):
             raise InputError(
                 "the server sent something else than a whole ThermoML file", "Try again later.", file=name
             )
 
     cache = Path(os.environ.get("WORKBENCH_CACHE") or pooch.os_cache("brine-workbench"))
     folder = cache / hashlib.sha256(url.encode()).hexdigest()[:16]
+    kept = folder / f"{doi.rpartition('/')[2]}.xml"
+    if kept.is_file() and not _is_whole(kept.read_bytes()):
+        kept.unlink()
     logger = pooch.get_logger()
     level = logger.level
     logger.setLevel(logging.WARNING)
     try:
-        return Path(pooch.retrieve(url, None, f"{doi.rpartition('/')[2]}.xml", folder, downloader=download))
+        return Path(pooch.retrieve(url, None, kept.name, folder, downloader=download))
     except requests.HTTPError as error:
         status = error.response.status_code if error.response is not None else 0
         if status in (404, 410):
-            remedy = "Check the DOI. The archive covers only some journals and years."
-            raise InputError("NIST's ThermoML Archive does not have this paper", remedy, file=name) from None
+            return None
         raise InputError(
             f"the archive answered with status {status}", "Try again later.", file=name
         ) from None

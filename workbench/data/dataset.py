@@ -9,8 +9,8 @@ import pandas as pd
 from pydantic import Field
 
 from workbench.chemistry.constants import Array
-from workbench.chemistry.ions import ion_of_column, ions_of
-from workbench.chemistry.scales import molality_column, mole_fraction, salt_of_column
+from workbench.chemistry.ions import ion_of_column, ions_of, per_litre_in
+from workbench.chemistry.scales import molality_column, molarity_column, mole_fraction, salt_of_column
 from workbench.chemistry.solutes import find_solute
 from workbench.chemistry.units import UNITS
 from workbench.data.readers.cells import NumberReader, decimal_marks
@@ -90,7 +90,7 @@ class Dataset:
         frame = self.frame
         # The salts of a table by ion are only one way of pairing them.
         amounts = [name for name in frame if ion_of_column(name)] or molality_columns(frame)
-        leading = ["solute", "source", "laboratory", "flag", "T_K", "p_MPa", *amounts, "X"]
+        leading = ["sample", "solute", "source", "laboratory", "flag", "T_K", "p_MPa", *amounts, "X"]
         rest = sorted(
             set(frame) - {*leading, *_INTERNAL, *molality_columns(frame)},
             key=lambda name: (name.removeprefix("u_").lower(), len(name)),
@@ -111,7 +111,8 @@ class Dataset:
             ions_of(solutes)
         )
         salts = [name for name in self.frame if salt_of_column(name) and is_repaired]
-        return [name for name in self.frame if ion_of_column(name)] or salts
+        per_litre = [molarity_column(ion.label) for ion in per_litre_in(self.frame)]
+        return per_litre or [name for name in self.frame if ion_of_column(name)] or salts
 
     def select(self, solutes: list[str]) -> "Dataset":
         """The rows that hold no other salt than these, with a molality column for each of them."""

@@ -1,8 +1,8 @@
 """What a user can say about a table that the table does not say itself, and the limits on its size."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from workbench.errors import InputError
 from workbench.files import MEGABYTE
@@ -13,8 +13,15 @@ MAX_ROWS = 3_000_000
 MAX_COLUMNS = 1000
 
 
+# Python callers may give a list, which is stored as one text.
+Solutes = Annotated[
+    str | None,
+    BeforeValidator(lambda named: ",".join(map(str, named)) if isinstance(named, list | tuple) else named),
+]
+
+
 class ReadOptions(Schema):
-    solute: str | None = None
+    solute: Solutes = None
     source: str | None = None
     laboratory: str | None = None
     sheet: str | None = None

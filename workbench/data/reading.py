@@ -20,10 +20,12 @@ from workbench.data.readers import side_by_side
 from workbench.data.readers.canonical import canonical_frame, joined
 from workbench.data.readers.cells import Cell
 from workbench.data.readers.headers import OWN, parse_header
+from workbench.data.readers.ion_headers import EVERY_ION
 from workbench.data.readers.long_layout import find_header, header_score, read_long
 from workbench.data.readers.measures import clean_text
 from workbench.data.readers.plain_states import plain_states
 from workbench.data.readers.raw_table import RawTable, filled, line_text
+from workbench.data.readers.samples_across import start_of_analytes, with_samples_in_rows
 from workbench.data.readers.text_table import HEAD_ROWS, Row, text_rows
 from workbench.data.readers.thermoml import read_thermoml
 from workbench.data.readers.wide_layout import is_wide, read_wide
@@ -34,37 +36,17 @@ from workbench.resources import is_bundled, locate
 from workbench.schema import validate
 
 DataLike: TypeAlias = str | Path | Dataset | pd.DataFrame
-_ZIP = b"PK\x03\x04"
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _OTHER_CODE_PAGES = ("cp1251", "cp1253", "gbk", "cp932", "cp949", "cp1252")
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file",
     b"%PDF": "a PDF",
     b"\x1f\x8b": "compressed",
 }
 
 
-def read_dataset(data: DataLike, solute: str | None = None, **options: Any) -> Dataset:
-    """Read a table as `workbench show` does. What was assumed or passed over is issued as warnings.
-
-    Args:
-        data: A file (text, xlsx or ThermoML), a bundled dataset, "doi:…" or a DataFrame.
-        solute: Picks that solute's rows, or names the solute of a table that does not.
-        **options: `source`, `laboratory`, `sheet`, `encoding`, `decimal`, `temperature_scale`, `solids`,
-            `columns` and `constants`, as in a study's [[data]].
-
-    Returns:
-        The dataset.
-
-    Example:
-        >>> frame = pd.DataFrame({"t/°C": [25], "m/(mol/kg)": [1], "osmotic": [0.936]})
-        >>> read_dataset(frame, "NaCl").table[["solute", "T_K"]].to_numpy().tolist()
-        [['NaCl', 298.15]]
-    """
-    return _chosen(data, validate(ReadOptions, {"solute": solute, **options}, "options"))
-
-
-def _chosen(data: DataLike, options: ReadOptions) -> Dataset:
-    dataset, solute = read(data, options), options.solute
+def chosen_rows(dataset: Dataset, options: ReadOptions) -> Dataset:
+    """Return the rows of the solute that the options name, and issue the table's notices."""
+    solute = options.solute
     if solute and not (isinstance(options, StateOptions) and dataset.columns_by_ion(solute_list(solute))):
         chosen = dataset.select(solute_list(solute))
         if not len(chosen):
@@ -106,11 +88,15 @@ def read(data: DataLike, options: ReadOptions, needed: tuple[str, ...] = ()) -> 
     start = raw[:400].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
     if start.startswith((b"<?xml", b"<DataReport", b"<!")):
         dataset = read_thermoml(raw, file, name, options)
+    elif start.startswith(b"{") and b'"Compound"' in raw:
+        raise InputError(
+            "this is ThermoML as JSON", "Use NIST's XML file of the paper, or give its doi:…", file=file
+        )
     else:
         rows, notice = _file_rows(raw, file, options)
         try:
             dataset = _dataset(
-                name, _from_rows(rows, options, file, raw.startswith(_ZIP)), options, file, record
+                name, _from_rows(rows, options, file, raw.startswith(_WORKBOOKS)), options, file, record
             )
         except InputError as error:
             if notice.startswith("not UTF-8"):
@@ -124,13 +110,15 @@ def _frame_rows(frame: pd.DataFrame) -> Iterator[Row]:
     def cell(value: Any) -> Cell:
         return "" if pd.isna(value) else value if isinstance(value, float | str) else str(value)
 
-    yield 1, [str(name) for name in frame.columns]
+    if any(frame.index.names):  # as `index_col` leaves a column
+        frame = frame.reset_index(allow_duplicates=True)
+    yield 1, ["" if str(name).startswith("Unnamed: ") else str(name) for name in frame.columns]
     for number, values in enumerate(frame.itertuples(index=False, name=None), 2):
         yield number, [cell(value) for value in values]
 
 
 def _file_rows(raw: bytes, file: object, options: ReadOptions) -> tuple[Iterator[Row], str]:
-    if raw.startswith(_ZIP):
+    if raw.startswith(_WORKBOOKS):
         return workbook_rows(raw, file, options.sheet, lambda head: header_score(head, options) > (1, 2))
     for magic, what in _OTHER_FORMATS.items():
         if raw.startswith(magic):
@@ -157,6 +145,11 @@ def _from_rows(rows: Iterator[Row], options: ReadOptions, file: object, is_sheet
     first = next((cells for _, cells in head if filled(cells)), None)
     if first is None:
         raise InputError("it is empty", "Export the table again.", file=file)
+    if (start := start_of_analytes(head)) is not None:
+        turned = with_samples_in_rows([*head, *rows], start)
+        table = read_long(turned[:HEAD_ROWS], iter(turned[HEAD_ROWS:]), options, file, is_sheet)
+        table.notices.append("read with a sample in each column; a row's number is that of its column")
+        return [table]
     if is_wide(head, options):
         return [read_wide(chain(head, rows), options, file)]
     index, score = find_header(head, options)
@@ -182,7 +175,7 @@ def _note_meanings(tables: list[RawTable], options: ReadOptions) -> None:
     names = [name for t in tables for name in [*t.unused, *(column.header.text for column in t.columns)]]
     written = {name.lower(): name for name in names}
     for name, meant in options.columns.items():
-        if name.strip().lower() not in written and meant != OWN:
+        if name.strip().lower() not in written and meant != OWN and name != EVERY_ION:
             hint = suggest(name, written.values())
             tables[0].notices.append(f"there is no column {name!r} to give a meaning to. {hint}")
         elif meant.lower() == "ignore":
@@ -206,4 +199,5 @@ def read_states(data: DataLike, solutes: list[str], options: dict[str, Any]) -> 
         and (plain := plain_states(Path(data), solutes)) is not None
     ):
         return plain
-    return _chosen(data, validate(StateOptions, {"solute": "+".join(solutes), **options}, "options"))
+    checked = validate(StateOptions, {"solute": "+".join(solutes), **options}, "options")
+    return chosen_rows(read(data, checked), checked)

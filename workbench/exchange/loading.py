@@ -1,17 +1,25 @@
 """A parameter set from wherever it is kept."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
-from workbench.chemistry.solutes import solute_list
+from workbench.chemistry.ions import ions_of, salts_of
+from workbench.chemistry.solutes import Ion, solute_list
 from workbench.errors import InputError
+from workbench.exchange.further_ions import with_further_ions
 from workbench.exchange.phreeqc_database import is_database, read_database
-from workbench.exchange.phreeqc_import import database_set
+from workbench.exchange.phreeqc_import import database_set, salts_in_database
 from workbench.models.base import Model
+from workbench.resources import locate
+from workbench.sets.parameter_file import read_parameter_file
 from workbench.sets.parameter_set import ParameterSet, read_set
 
 
 def load_parameters(
-    params: "str | Path | ParameterSet", model: type[Model] | None = None, *, solute: str | None = None
+    params: "str | Path | ParameterSet",
+    model: type[Model] | None = None,
+    *,
+    solute: str | Sequence[str] | None = None,
 ) -> ParameterSet:
     """Load a parameter set.
 
@@ -19,7 +27,8 @@ def load_parameters(
         params: A `parameters.json`, a bundled set, or a PHREEQC database: a path, or `pitzer.dat`,
             `frezchem.dat` or `ColdChem.dat`.
         model: The class of a model of your own that the file names.
-        solute: The salts to take from a database, such as "NaCl+KCl".
+        solute: The salts to take from a database, such as "NaCl+KCl", or its ions, such as "Na,Ca,Cl".
+            A set that was fitted by ion takes those that it lacks from `pitzer.dat`.
 
     Returns:
         The set.
@@ -31,10 +40,26 @@ def load_parameters(
     if isinstance(params, ParameterSet):
         return params
     if not is_database(params):
-        return read_set(params, model)
+        found = read_set(params, model)
+        return (
+            with_further_ions(found, ions_of(solute_list(solute)))
+            if solute and found.stored.by_ion
+            else found
+        )
     database = read_database(params)
     if not solute or not solute_list(solute):
         raise InputError(
             "a database holds many salts", "Name yours with --solute, such as NaCl,KCl.", file=params
         )
     return database_set(database, solute_list(solute))
+
+
+def set_for_ions(params: str | Path, ions: list[Ion]) -> ParameterSet:
+    """Load a set for as many of these ions as it can have, where a database may lack the minor ones."""
+    salts = salts_in_database(read_database(params), ions) if is_database(params) else []
+    return load_parameters(params, solute=salts or salts_of(ions))
+
+
+def is_open_to_ions(params: str | Path) -> bool:
+    """Say whether the set that is loaded depends on the ions that are asked for."""
+    return is_database(params) or read_parameter_file(locate(params, "parameter set")).by_ion

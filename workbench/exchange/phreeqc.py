@@ -10,16 +10,27 @@ from workbench.chemistry.constants import ONE_ATMOSPHERE, T_REFERENCE, Array
 from workbench.chemistry.debye_huckel import usual_alphas
 from workbench.chemistry.ice import ln_water_activity_on_ice
 from workbench.chemistry.ions import ions_of
-from workbench.chemistry.solids import ICE, Solid, solid
+from workbench.chemistry.phreeqc_engine import DATABASES, Engine, EngineError
+from workbench.chemistry.quantities import quantity
+from workbench.chemistry.solids import ICE, Solid, mineral_name
+from workbench.chemistry.states import States
 from workbench.chemistry.water import T_LIMITS, saturation_pressure
-from workbench.errors import InputError
-from workbench.exchange.phreeqc_check import check_in_engine
+from workbench.equilibrium.saturation import SATURATION
+from workbench.errors import InputError, warn
+from workbench.exchange.phreeqc_check import (
+    LEAST_FREE,
+    NOTICEABLE,
+    BesideEngine,
+    Forms,
+    beside_engine,
+    liquids_over,
+)
 from workbench.exchange.phreeqc_database import Database, read_database
-from workbench.exchange.phreeqc_import import interactions, speciated
+from workbench.exchange.phreeqc_import import interactions
+from workbench.exchange.phreeqc_phases import Phase, forms_of, phases_in
 from workbench.models.activity.excess import ln_K_name
 from workbench.models.activity.mixture import PitzerMixture
-from workbench.models.activity.terms import TEMPERATURE_TERMS
-from workbench.resources import table
+from workbench.models.activity.terms import TEMPERATURE_TERMS, nearest_terms, temperature_basis
 from workbench.sets.domain import describe
 from workbench.sets.parameter_set import ParameterSet
 
@@ -61,8 +72,12 @@ def parameters_as_database(parameters: ParameterSet) -> str:
     return header + _whole(blocks)
 
 
+def _pitzer_text() -> str:
+    return (DATABASES / "pitzer.dat").read_text(encoding="cp1252")
+
+
 def _whole(blocks: str) -> str:
-    body, *notes = re.split(r"(?m)^END\b.*$", read_database("pitzer.dat").text.replace("\r", ""), maxsplit=1)
+    body, *notes = re.split(r"(?m)^END\b.*$", _pitzer_text(), maxsplit=1)
     text = f"{body}# From Brine Workbench\n{blocks}\nEND{''.join(notes)}"
     return unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()  # only comments are not
 
@@ -80,29 +95,83 @@ def _checked_blocks(
             f"{_NO_SUCH_TERMS.get(model.name, 'PHREEQC has no such equation')}",
             "Only pitzer-mixture sets can; try latex or csv.",
         )
-    if bound := speciated(database, model.system):
+    if bound := _speciated(database, model):
         raise InputError(
             f"pitzer.dat has no free ion {', '.join(bound)}: it lacks it, or "
             f"combines it with water or another ion",
             "Export as csv instead.",
         )
-    lines, phases = _pitzer_block(parameters, model, database), {}
-    entries: list[str] = []
+    states = liquids_over(parameters.domain, model, parameters.values)
+    settings, effects = _settings(parameters, model, states)
+    known, forms, entries = phases_in(database, tuple(model.system.ions)), Forms(), list[str]()
     for mineral in model.solids:
-        name, share, entry = _phase(mineral, parameters, database, by_mineral=bool(whole))
-        phases[mineral.formula], entries = (name, share), entries + entry
+        name, share, entry = _phase(mineral, parameters, forms_of(mineral, known), by_mineral=bool(whole))
+        forms[mineral.formula], entries = [(name, share)], entries + entry
+    lines = ["PITZER", *settings, *_coefficients(parameters, model, database)]
     blocks = "\n".join([*lines, *(["PHASES", *entries] if entries else [])])
+    try:
+        engine = Engine(whole(blocks)) if whole else Engine(_pitzer_text(), blocks)
+    except EngineError as error:
+        raise InputError(f"PHREEQC rejects the block: {error}", "Export as csv instead.") from None
+    for effect in effects:
+        warn(effect)
     stored = parameters.stored
     remarks = [
         stored.title or parameters.name,
         f"Range: {describe(stored.range)}",
         *stored.cautions,
         use,
-        *check_in_engine(
-            parameters, model, database, (whole(blocks), "") if whole else (database.text, blocks), phases
-        ),
+        *effects,
+        *_verdict(parameters, beside_engine(model, parameters.values, states, database, engine, forms)),
     ]
     return "".join(f"# {_comment(remark)}\n" for remark in remarks), blocks
+
+
+def _speciated(database: Database, model: PitzerMixture) -> list[str]:
+    """Return the ions that the database lacks, or does not leave free in a dilute solution of these salts."""
+    ions = dict(zip(model.system.ions, 0.1 * model.system.stoichiometry.sum(axis=0), strict=True))
+    if unknown := [str(ion) for ion in ions if database.total_of(ion) is None]:
+        return unknown
+    free = database.engine.run([database.solution(ions, T_REFERENCE)], [f'MOL("{ion}")' for ion in ions])[0]
+    return [str(ion) for (ion, m), own in zip(ions.items(), free, strict=True) if own < LEAST_FREE * m]
+
+
+def _verdict(parameters: ParameterSet, beside: BesideEngine) -> list[str]:
+    """Return lines for the header, or refuse if a difference is outside the set's own 95 % interval."""
+    states = beside.states
+
+    def place(row: int) -> str:
+        is_pressed = states["p_MPa"][row] > 1.01 * ONE_ATMOSPHERE
+        return beside.where(row) + ". Above 1 atm the engine lowers the Debye–Hückel b below 1.2" * is_pressed
+
+    if not beside.solved:
+        raise InputError(
+            "PHREEQC finds no solution anywhere in the range of this set", "Export as csv instead."
+        )
+    for name in parameters.model.interval_quantities:
+        allowed = np.maximum(parameters.half_width(states, name, beside.ours[name]), NOTICEABLE)
+        if (beside.differences[name] > allowed).any():
+            worst = int(np.nanargmax(beside.differences[name] / allowed))
+            raise InputError(
+                f"PHREEQC would miss this set's {quantity(name).symbol} by "
+                f"{beside.differences[name][worst]:.2g}, "
+                f"where its 95 % interval is ±{allowed[worst]:.2g}, at {place(worst)}",
+                "Narrow the study's [range] to where the engine can follow, or export as csv.",
+            )
+    groups = {"φ": "osmotic", "ln γ": "ln_gamma"} | (
+        {"ln(IAP/K)": SATURATION} if parameters.model.solids else {}
+    )
+    sizes = ", ".join(f"{beside.largest(start).max():.1e} in {symbol}" for symbol, start in groups.items())
+    lines = [
+        f"Checked in PHREEQC at {beside.solved} states over the range. Largest difference from "
+        f"this set: {sizes}."
+    ]
+    if beside.solved < states.size:
+        lines.append(f"The engine found no solution at {states.size - beside.solved} more.")
+    if (miss := np.maximum(beside.largest("osmotic"), beside.largest("ln_gamma"))).max() > NOTICEABLE:
+        lines.append(f"PHREEQC differs from this set by {miss.max():.2g} at {place(int(miss.argmax()))}.")
+        warn(lines[-1])
+    return lines
 
 
 def _comment(text: str) -> str:
@@ -123,13 +192,8 @@ def _terms(parameters: ParameterSet, name: str) -> Array:
 
 
 def _same(ours: Array, theirs: Array | None) -> bool:
-    return bool(np.allclose(ours, np.zeros(6) if theirs is None else theirs, rtol=1e-12, atol=0))
-
-
-def _fitted_terms(T: Array, values: Array) -> Array:
-    basis = np.column_stack([np.ones_like(T), *(term(T) for term in TEMPERATURE_TERMS.values())])
-    scale = np.linalg.norm(basis, axis=0)
-    return np.linalg.lstsq(basis / scale, values, rcond=1e-10)[0] / scale
+    apart = ours - (0.0 if theirs is None else theirs)
+    return bool(np.abs(temperature_basis(np.linspace(273, 473, 7)) @ apart).max() < 1e-6)
 
 
 def _slope_terms(parameters: ParameterSet, model: PitzerMixture) -> Array:
@@ -140,13 +204,37 @@ def _slope_terms(parameters: ParameterSet, model: PitzerMixture) -> Array:
     T = np.linspace(max(low - 5, T_LIMITS[0]), min(high + 5, 630.0), 80)
     along_saturation = pressures[1] <= 1.05 * saturation_pressure(high)
     p = np.maximum(ONE_ATMOSPHERE if along_saturation else np.mean(pressures), saturation_pressure(T))
-    return _fitted_terms(T, np.asarray(model.A_phi(T, p)))
+    return nearest_terms(T, np.asarray(model.A_phi(T, p)))
 
 
-def _pitzer_block(parameters: ParameterSet, model: PitzerMixture, database: Database) -> list[str]:
-    lines = ["PITZER", f"-use_etheta {str(model.conventions.etheta).lower()}"]
-    if model.conventions.A_phi != "phreeqc":
+def _settings(parameters: ParameterSet, model: PitzerMixture, states: States) -> tuple[list[str], list[str]]:
+    """Return the lines that hold for every salt of a run, and what they do. Only those needed are written."""
+    ours, lines, effects = model.evaluate(parameters.values, states), [], []
+
+    def matters(**usual: object) -> bool:
+        theirs = parameters.replace(None, **usual).model.evaluate(parameters.values, states)
+        return any(
+            np.abs(theirs[name] - ours[name]).max() > NOTICEABLE / 2 for name in model.interval_quantities
+        )
+
+    if not model.conventions.etheta and matters(etheta=True):
+        lines.append("-use_etheta false")
+        effects.append(
+            "This set needs -use_etheta false, which also switches off unsymmetrical mixing for "
+            "all other ions, "
+            "though pitzer.dat was fitted with it. Use it only for these salts."
+        )
+    if model.conventions.A_phi != "phreeqc" and matters(A_phi="phreeqc"):
         lines += ["-APHI", f"    {_numbers(_slope_terms(parameters, model))}"]
+        effects.append(
+            "This set needs its own -APHI, which replaces the Debye–Hückel slope of every other salt too, "
+            "and holds only in the range of this set."
+        )
+    return lines, effects
+
+
+def _coefficients(parameters: ParameterSet, model: PitzerMixture, database: Database) -> list[str]:
+    lines: list[str] = []
     options: dict[str, list[str]] = {}
     for name, option, species in interactions(model.system):
         if not _same(terms := _terms(parameters, name), database.get(option, *species)):
@@ -168,26 +256,22 @@ def _pitzer_block(parameters: ParameterSet, model: PitzerMixture, database: Data
 
 
 def _phase(
-    mineral: Solid, parameters: ParameterSet, database: Database, by_mineral: bool
+    mineral: Solid, parameters: ParameterSet, forms: list[Phase], by_mineral: bool
 ) -> tuple[str, float, list[str]]:
     """Its name in PHREEQC, how many of our formulas that is, and its entry if it needs one."""
-    known = next(iter(database.phases_of(mineral)), None)
+    known = next(iter(forms), None)
     if mineral == ICE:
         T = np.linspace(T_LIMITS[0], 278, 40)
-        terms = _fitted_terms(T, ln_water_activity_on_ice(T, np.full_like(T, ONE_ATMOSPHERE)))
+        terms = nearest_terms(T, ln_water_activity_on_ice(T, np.full_like(T, ONE_ATMOSPHERE)))
     else:
         terms = _terms(parameters, ln_K_name(mineral))
     if known is None:
-        minerals = (
-            name.title() for name in table("minerals") if solid(name).composition == mineral.composition
-        )
-        name = next(
-            minerals if by_mineral else iter(()), "Ice(s)" if mineral == ICE else _flat_formula(mineral)
-        )
-        share, reaction = 1.0, _reaction(mineral)
+        named = mineral_name(mineral) if by_mineral else None
+        name = named.title() if named else "Ice(s)" if mineral == ICE else _flat_formula(mineral)
+        share, formula = 1.0, _flat_formula(mineral)
     else:
-        name, share, reaction = known.name, known.share_of(mineral), known.reaction
-        if _same(terms, database.ln_K_terms(known, mineral)):
+        name, share, formula = known.name, known.share_of(mineral), known.formula
+        if _same(terms, known.ln_K_terms(mineral)):
             return name, share, []
     (A0, A1, A2, A3, A4, A5), Tr = share * terms, T_REFERENCE
     constant = A0 - A1 / Tr - A2 * np.log(Tr) - A3 * Tr - A4 * Tr**2 - A5 / Tr**2
@@ -195,12 +279,12 @@ def _phase(
     analytic = np.array([constant, A3, A1, A2 * np.log(10), A5, A4]) / np.log(10)
     entry = [
         name,
-        f"    {reaction}",
+        f"    {formula} = {_products(mineral, share)}",
         f"    log_k {A0 / np.log(10):.15g}",
         f"    -analytical_expression {_numbers(analytic)}",
     ]
-    if known and "vm" in known.options:  # redefining a phase would drop it
-        entry.append(f"    -Vm {' '.join(known.options['vm'])}")
+    if known and known.volume:  # redefining a phase would drop it
+        entry.append(f"    -Vm {known.volume:.10g}")
     return name, share, entry
 
 
@@ -215,7 +299,6 @@ def _flat_formula(mineral: Solid) -> str:
     return "".join(parts).lstrip(":")
 
 
-def _reaction(mineral: Solid) -> str:
-    products = {str(ion): n for ion, n in mineral.ions.items()} | {"H2O": mineral.waters}
-    terms = [name if n == 1 else f"{n:g} {name}" for name, n in products.items() if n]
-    return f"{_flat_formula(mineral)} = {' + '.join(terms)}"
+def _products(mineral: Solid, share: float) -> str:
+    products = {str(ion): share * n for ion, n in mineral.ions.items()} | {"H2O": share * mineral.waters}
+    return " + ".join(name if np.isclose(n, 1) else f"{n:g} {name}" for name, n in products.items() if n)

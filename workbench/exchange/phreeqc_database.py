@@ -1,29 +1,21 @@
-"""The PITZER and PHASES blocks of a PHREEQC database, read as the engine reads them."""
+"""A PHREEQC database: its Pitzer coefficients, and the engine that has loaded it."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cache, cached_property
-from pathlib import Path
+from itertools import takewhile
+from pathlib import Path, PureWindowsPath
 
 import numpy as np
-from scipy import constants
 
-from workbench.chemistry.constants import T_REFERENCE, Array, R
-from workbench.chemistry.phreeqc_engine import DATABASES
-from workbench.chemistry.solids import ICE, Solid, solid_of_ions
-from workbench.chemistry.solutes import ANIONS, CATIONS
-from workbench.errors import InputError
-from workbench.files import MEGABYTE, decode, read_bytes
+from workbench.chemistry.constants import ONE_ATMOSPHERE, Array
+from workbench.chemistry.ions import molar_mass
+from workbench.chemistry.phreeqc_engine import DATABASES, Engine, conditions, element_of
+from workbench.chemistry.solutes import IONS, Ion
+from workbench.errors import InputError, warn
+from workbench.exchange.phreeqc_text import DEFINITIONS, Statement, as_text, named_file, statements
 
 BUNDLED = {name.lower(): name for name in ("pitzer.dat", "frezchem.dat", "ColdChem.dat")}
-MAX_DATABASE_BYTES = 32 * MEGABYTE
-_IONS = {str(ion): ion for ion in (*CATIONS, *ANIONS)}
-_KEYWORD = re.compile(
-    r"(?i)(PITZER|PHASES|SIT|END|RATES|TITLE|KNOBS|PRINT|DATABASE|INCLUDE\$|MEAN_GAMMAS|CALCULATE_VALUES|ISOTOPE\w*|"
-    r"(SOLUTION|EXCHANGE|SURFACE)(_MASTER)?(_SPECIES)?|NAMED_\w+|LLNL_\w+|GAS_BINARY_PARAMETERS|RATE_PARAMETERS_\w+|"
-    r"EQUILIBRIUM_PHASES|SELECTED_OUTPUT|USER_\w+)"
-)
 # In the engine's order, since an abbreviation means the first option that begins so.
 _PITZER_OPTIONS = (
     "b0",
@@ -47,90 +39,19 @@ _PITZER_OPTIONS = (
     "lambda",
     "aphi",
 )
-_PHASE_OPTIONS = (
-    "no_check",
-    "check",
-    "log_k",
-    "logk",
-    "delta_h",
-    "deltah",
-    "analytical_expression",
-    "a_e",
-    "ae",
-    "add_logk",
-    "add_log_k",
-    "add_constant",
-    "t_c",
-    "p_c",
-    "omega",
-    "vm",
-)
 _SPECIES_IN = {"b0": 2, "b1": 2, "b2": 2, "c0": 2, "theta": 2, "psi": 3, "alphas": 2, "aphi": 0}
-_JOULES_IN = {"kj": 1e3, "kc": 1e3 * constants.calorie, "j": 1.0, "c": constants.calorie}
+NEUTRAL_OPTIONS = {"lambda": 2, "zeta": 3, "mu": 3, "eta": 3}  # meant for neutral species, which no set has
+_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
 
 
-@dataclass
-class Phase:
-    name: str
-    reaction: str = ""
-    options: dict[str, list[str]] = field(default_factory=dict)
-
-    @cached_property
-    def products(self) -> dict[str, float]:
-        """Negative for a reactant. The phase itself is left out."""
-        sides = [_terms(side) for side in self.reaction.split("=", 1)]
-        counts: dict[str, float] = {}
-        for sign, terms in ((-1, sides[0][1:]), (1, sides[-1])):
-            for name, n in terms:
-                counts[name] = counts.get(name, 0.0) + sign * n
-        return counts
-
-    @cached_property
-    def solid(self) -> Solid | None:
-        """If it dissolves into ions and water alone."""
-        ions = {name: n for name, n in self.products.items() if name != "H2O"}
-        if (
-            "=" not in self.reaction
-            or "(g)" in self.name
-            or min(self.products.values(), default=0) <= 0
-            or set(ions) - set(_IONS)
-        ):
-            return None
-        return (
-            solid_of_ions({_IONS[name]: n for name, n in ions.items()}, self.products.get("H2O", 0.0))
-            if ions
-            else ICE
-        )
-
-    def share_of(self, mineral: Solid) -> float:
-        """How many of the solid's formulas this phase's formula is."""
-        return sum(self.products.values()) / mineral.size
-
-    def ln_K_terms(self) -> Array:
-        """A0 to A5. An analytical expression outranks log_k and delta_h."""
-        if any(name.startswith("add_") for name in self.options):
-            raise ValueError("-add_logk and -add_constant are not read")
-        Tr, analytic = T_REFERENCE, _numbers(self.options.get("analytical_expression", []))
-        if analytic.any():
-            a, b, c, d, e, f = analytic  # log K = a + bT + c/T + d log T + e/T² + fT²
-            at_25 = a + b * Tr + c / Tr + d * np.log10(Tr) + e / Tr**2 + f * Tr**2
-            return np.log(10) * np.array([at_25, c, d / np.log(10), b, f, e])
-        heat = self.options.get("delta_h") or ["0"]
-        unit = heat[1].lower() if len(heat) > 1 else "kj"
-        joules = _numbers(heat[:1])[0] * next(
-            (size for start, size in _JOULES_IN.items() if unit.startswith(start)), np.nan
-        )
-        return np.array([np.log(10) * _numbers(self.options.get("log_k", []))[0], -joules / R, 0, 0, 0, 0])
-
-
-@dataclass
+@dataclass(eq=False)
 class Database:
     name: str
-    text: str
     path: Path
-    # By option and set of species: the species in the order first written, and A0 to A5.
+    base: str  # the name of the whole database: this file, or the one over which it lies
+    definitions: list[Statement] = field(default_factory=list)  # nothing else in a file is ever run
+    # By option and set of species: the species in the order last written, and A0 to A5.
     terms: dict[tuple[str, frozenset[str]], tuple[list[str], Array]] = field(default_factory=dict)
-    phases: dict[str, Phase] = field(default_factory=dict)
     elements: dict[str, str] = field(default_factory=dict)  # a master species → its name in a SOLUTION
     etheta: bool = True
 
@@ -154,29 +75,64 @@ class Database:
         )
         return first, second
 
-    def phases_of(self, mineral: Solid) -> list[Phase]:
-        """Several for polymorphs, the most stable at 25 °C first."""
-        same = [p for p in self.phases.values() if p.solid and p.solid.composition == mineral.composition]
-        return sorted(same, key=lambda phase: self.ln_K_terms(phase, mineral)[0])
+    @cached_property
+    def _undefined(self) -> list[Ion]:
+        """The ions that a file of coefficients alone names, and that its database lacks."""
+        named, known = (
+            {name for _, names in self.terms for name in names},
+            {e.partition("(")[0] for e in self.elements.values()},
+        )
+        return [ion for ion in IONS.values() if str(ion) in named and element_of(ion) not in (*known, "")]
 
-    def ln_K_terms(self, phase: Phase, mineral: Solid) -> Array:
-        try:
-            terms = phase.ln_K_terms() / phase.share_of(mineral)
-        except (ValueError, IndexError) as error:
-            raise InputError(
-                f"the constant of {phase.name} cannot be read ({error})",
-                "Give log_k or -analytic.",
-                file=self.name,
-            ) from None
-        return terms
+    @cached_property
+    def engine(self) -> Engine:
+        """The engine with these definitions. It raises `EngineError` if it rejects them."""
+        added = "".join(
+            f"SOLUTION_MASTER_SPECIES\n{element_of(ion)} {ion} 0 {molar_mass(ion)} {molar_mass(ion)}\n"
+            f"SOLUTION_SPECIES\n{ion} = {ion}\n"
+            for ion in self._undefined
+        )
+        return Engine(as_text(self.definitions) + added)
+
+    def total_of(self, ion: Ion) -> str | None:
+        """Return the ion's name in a SOLUTION, if it has one. H⁺ and OH⁻ follow from the balance
+        of charge.
+        """
+        element = element_of(ion)
+        is_known = (
+            not element
+            or ion in self._undefined
+            or element in (e.partition("(")[0] for e in self.elements.values())
+        )
+        return self.elements.get(str(ion), element) * bool(element) if is_known else None
+
+    def solution(self, ions: dict[Ion, float], T: float, p: float = ONE_ATMOSPHERE) -> str:
+        """Return the body of a SOLUTION with these molalities."""
+        totals: dict[str, float] = {}
+        for ion, m in ions.items():
+            if name := self.total_of(ion):
+                totals[name] = totals.get(name, 0.0) + m
+        acid, base = (ions.get(IONS[name], 0.0) for name in ("H", "OH"))
+        pH = -np.log10(acid) if acid > base else 14 + np.log10(base) if base else 7.0
+        return "\n".join([conditions(T, p, pH), *(f"{name} {m:.12g}" for name, m in totals.items())])
 
 
 def is_database(name: object) -> bool:
     return isinstance(name, str | Path) and Path(name).suffix.lower() in (".dat", ".pqi", ".phr")
 
 
+def is_engines_own(name: object) -> bool:
+    """Say whether this is the bare name of a database that comes with the engine, and not a path."""
+    return isinstance(name, str) and name.lower() in BUNDLED
+
+
 def read_database(name: str | Path) -> Database:
-    """A file, or else one of the databases that come with the engine."""
+    """Return one of the databases that come with the engine, or else that of a file."""
+    if is_engines_own(name):
+        found = _bundled(BUNDLED[str(name).lower()])
+        if Path(name).is_file() and Path(name).read_bytes() != found.path.read_bytes():
+            warn(f"{name} is taken as the engine's own; for the other one in this folder, write ./{name}")
+        return found
     if Path(name).is_file():
         return _parse(Path(name))
     if str(name).lower() in BUNDLED:
@@ -191,39 +147,44 @@ def _bundled(name: str) -> Database:
     return _parse(DATABASES / name)
 
 
+def _until_end(found: list[Statement]) -> list[Statement]:
+    return list(takewhile(lambda statement: statement.block != "END", found))
+
+
+def _base_of(found: list[Statement], path: Path) -> Path:
+    """Return the whole database: the one that the file names, the file itself, or else pitzer.dat."""
+    if named := next((statement for statement in found if statement.block == "DATABASE"), None):
+        base = named_file(named)
+        if not base.is_file() and (own := BUNDLED.get(PureWindowsPath(base).name.lower())):
+            return DATABASES / own
+        if not base.is_file():
+            cause = f"there is no database {str(base)[:200]!r}"
+            raise InputError(cause, "Put it beside this file.", file=named.file, rows=[named.line])
+        return base
+    is_whole = any(own.block == DEFINITIONS[0] and own.words[0] == "H" for own in found)
+    return path if is_whole else DATABASES / "pitzer.dat"
+
+
 def _parse(path: Path) -> Database:
-    database = Database(path.name, decode(read_bytes(path, MAX_DATABASE_BYTES), path)[0], path)
-    block, option, phase = "", "", Phase("")
-    for number, words in _statements(database.text):
+    own = list(statements(path))
+    base = _base_of(own, path)
+    # The engine reads a database up to its first END, and an input file through all of them.
+    heeded = _until_end(own) if base == path else [*_until_end(list(statements(base))), *own]
+    database, option = Database(path.name, path, base.name), ""
+    database.definitions = [statement for statement in heeded if statement.block in DEFINITIONS]
+    for block, words, file, line in database.definitions:
         try:
-            if _KEYWORD.fullmatch(words[0]):
-                block, option = words[0].upper(), ""
-                if block == "INCLUDE$":
-                    raise ValueError("INCLUDE$ is not followed")
+            if words[0].upper() == block:
+                option = ""
             elif block == "PITZER":
                 option = _read_pitzer(database, option, words)
-            elif block == "PHASES":
-                phase = _read_phase(database, phase, words)
-            elif block == "SOLUTION_MASTER_SPECIES" and len(words) > 1 and words[0].lower() != "alkalinity":
+            elif block == DEFINITIONS[0] and len(words) > 1 and words[0].lower() != "alkalinity":
                 database.elements[species(words[1])] = words[0]
         except ValueError as error:
-            raise InputError(
-                f"cannot be read ({error})", "Mend the line.", file=path, rows=[number]
-            ) from None
-    if not database.terms:
+            raise InputError(f"cannot be read ({error})", "Mend the line.", file=file, rows=[line]) from None
+    if not database.terms or not any(statement.block in (*DEFINITIONS, "DATABASE") for statement in own):
         raise InputError("it has no PITZER parameters", "Give a database such as pitzer.dat.", file=path)
     return database
-
-
-def _statements(text: str) -> Iterator[tuple[int, list[str]]]:
-    """A semicolon ends one, and a backslash continues it."""
-    carried = ""
-    for number, line in enumerate(text.split("\n"), 1):
-        line = carried + line.partition("#")[0].rstrip()
-        carried = line[:-1] + " " if line.endswith("\\") else ""
-        for statement in () if carried else line.split(";"):
-            if words := statement.split():
-                yield number, words
 
 
 def _option(word: str, known: tuple[str, ...]) -> str:
@@ -241,29 +202,11 @@ def _read_pitzer(database: Database, option: str, words: list[str]) -> str:
     if named := _option(words[0], _PITZER_OPTIONS):
         if named in ("etheta", "use_etheta"):
             database.etheta = not (words[1:] or ["true"])[0].lower().startswith("f")
-        return named
-    if option in _SPECIES_IN:
-        names, values = [species(word) for word in words[: _SPECIES_IN[option]]], words[_SPECIES_IN[option] :]
-        if not values:
-            raise ValueError("a species or its value is missing")
-        database.terms[option, frozenset(names)] = database.order(option, *names), _numbers(values)
+        return named.replace("lamda", "lambda")
+    if (number := (_SPECIES_IN | NEUTRAL_OPTIONS).get(option)) is not None:
+        names = [species(word) for word in words[:number]]
+        database.terms[option, frozenset(names)] = names, _numbers(words[number:])
     return option
-
-
-def _read_phase(database: Database, phase: Phase, words: list[str]) -> Phase:
-    if option := _option(words[0].rstrip("="), _PHASE_OPTIONS):
-        same = {
-            "logk": "log_k",
-            "deltah": "delta_h",
-            "a_e": "analytical_expression",
-            "ae": "analytical_expression",
-        }
-        phase.options[same.get(option, option)] = [word for word in words[1:] if word != "="]
-    elif phase.name and not phase.reaction:
-        phase.reaction = " ".join(words)
-    else:
-        phase = database.phases[words[0].lower()] = Phase(words[0])
-    return phase
 
 
 def species(name: str) -> str:
@@ -271,21 +214,16 @@ def species(name: str) -> str:
     return re.sub(r"([+-])\1+$", lambda match: f"{match[1]}{len(match[0])}", re.sub(r"(?<=[+-])1$", "", name))
 
 
-def _terms(side: str) -> list[tuple[str, float]]:
-    pattern = r"([+-]?)\s*(\d*\.?\d*)\s*([A-Za-z(\[][^\s+-]*(?:\++|-+)?\d*(?=\s|$|[+-])|[A-Za-z(\[][^\s+-]*)"
-    return [
-        (species(name), (float(n) if n.strip(".") else 1.0) * (-1 if sign == "-" else 1))
-        for sign, n, name in re.findall(pattern, side[:500])
-    ]
-
-
 def _numbers(words: list[str]) -> Array:
-    """Up to six, with zeros for the rest. As in the engine, text after the numbers is a remark."""
-    values = np.zeros(6)
-    for i, word in enumerate(words[:6]):
-        if i and word[0].isalpha():
+    """Return up to six, with zeros for the rest. As in the engine, text after the numbers is a remark."""
+    found = []
+    for word in words[:6]:
+        if number := _NUMBER.match(word):
+            found.append(float(number[0]))
+        if not number or number[0] != word:
             break
-        values[i] = float(word.rstrip(","))
-    if not np.isfinite(values).all():
+    if not found:
+        raise ValueError("a species or its value is missing")
+    if not np.isfinite(found).all():
         raise ValueError("a number is not finite")
-    return values
+    return np.pad(found, (0, 6 - len(found)))

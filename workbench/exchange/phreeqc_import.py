@@ -5,22 +5,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from workbench.chemistry.constants import ONE_ATMOSPHERE, T_REFERENCE, Array
+from workbench.chemistry.constants import Array
 from workbench.chemistry.debye_huckel import usual_alphas
-from workbench.chemistry.phreeqc_engine import Engine, EngineError, conditions
+from workbench.chemistry.ions import salts_of
+from workbench.chemistry.phreeqc_engine import EngineError
 from workbench.chemistry.solids import ICE, Solid, solid
-from workbench.chemistry.solutes import solute
+from workbench.chemistry.solutes import Ion, solute
 from workbench.errors import InputError
 from workbench.exchange.phreeqc_database import Database
+from workbench.exchange.phreeqc_differences import differences_from_engine
+from workbench.exchange.phreeqc_phases import Phase, forms_of, phases_in
 from workbench.models.activity.excess import IonSystem, ln_K_name
 from workbench.models.activity.mixture import PitzerMixture
-from workbench.models.activity.terms import TEMPERATURE_TERMS
+from workbench.models.activity.terms import TEMPERATURE_TERMS, temperature_basis
 from workbench.resources import table
 from workbench.sets.parameter_file import NOT_GIVEN, Parameter, ParameterFile, Provenance
 from workbench.sets.parameter_set import ParameterSet
 
 _BINARY_OPTIONS = {"beta0": "b0", "beta1": "b1", "beta2": "b2", "Cphi": "c0"}
-_LEAST_FREE = 0.99  # of an ion in a 0.1 mol/kg solution
+_MOST_NAMED = 8
 
 
 class Interaction(NamedTuple):
@@ -41,28 +44,36 @@ def interactions(system: IonSystem) -> Iterator[Interaction]:
             yield Interaction(name, "psi", [ions[like.first], ions[like.second], ions[k]])
 
 
-def solution(database: Database, system: IonSystem, ions: Array, T: float, p: float = ONE_ATMOSPHERE) -> str:
-    """H⁺ and OH⁻ follow from the balance of charge."""
-    amounts = {str(ion): m for ion, m in zip(system.ions, ions, strict=True)}
-    totals = [
-        f"{database.elements[name]} {m:.12g}" for name, m in amounts.items() if name not in ("H+", "OH-")
-    ]
-    return "\n".join([conditions(T, p), *totals])
-
-
-def speciated(database: Database, system: IonSystem) -> list[str]:
-    """The ions that the database lacks as such, or does not leave free in a solution of these salts."""
-    names = [str(ion) for ion in system.ions]
-    if unknown := [name for name in names if name not in database.elements and name != "OH-"]:
-        return unknown
-    ions = 0.1 * system.stoichiometry.sum(axis=0)
+def _phases(database: Database, system: IonSystem) -> tuple[list[Phase], list[str]]:
+    """Return them, or else a caution that says why the engine cannot give them."""
     try:
-        free = Engine(database.text).run(
-            [solution(database, system, ions, T_REFERENCE)], [f'MOL("{n}")' for n in names]
-        )[0]
-    except EngineError:
-        return []  # it is then no database that the engine could be set against
-    return [name for name, share in zip(names, free / ions, strict=True) if share < _LEAST_FREE]
+        return phases_in(database, tuple(system.ions)), []
+    except EngineError as error:
+        return [], [f"PHREEQC rejects it ({error}), so no solid was read and nothing was compared."]
+
+
+def _polymorphs(minerals: list[Solid], phases: list[Phase]) -> dict[str, list[list[float]]]:
+    """Return the ln K of each form that is ever more stable than the one which is so at 25 °C."""
+    basis, found = temperature_basis(np.linspace(250, 500, 26)), {}
+    for mineral in (mineral for mineral in minerals if mineral != ICE):
+        first, *others = (form.ln_K_terms(mineral) for form in forms_of(mineral, phases))
+        if stable := [own.tolist() for own in others if (basis @ (own - first) < 0).any()]:
+            found[mineral.formula] = stable
+    return found
+
+
+def _listed(labels: list[str]) -> str:
+    return ", ".join(labels[:_MOST_NAMED]) + (
+        f" and {len(labels) - _MOST_NAMED} more" if labels[_MOST_NAMED:] else ""
+    )
+
+
+def salts_in_database(database: Database, ions: list[Ion]) -> list[str]:
+    """Return every pair of those of these ions that the database has coefficients for."""
+    paired = [
+        ion for ion in ions if any(database.get("b0", str(ion), str(other)) is not None for other in ions)
+    ]
+    return salts_of(paired)
 
 
 def database_set(
@@ -78,13 +89,16 @@ def database_set(
     """
     system, name = IonSystem([solute(formula) for formula in solutes]), database.name
     values, lacking = _interaction_values(database, system)
-    if (pairs := [label for label in lacking if label.startswith("β")]) and not for_fit:
-        raise InputError(
-            f"{name} has no {', '.join(pairs)}", "Choose other salts, or fit them to activities."
-        )
-    minerals = _solids(database, system, solids, others)
+    pairs = [label for label in lacking if label.startswith("β")]
+    paired = {
+        str(i) for p in system.pairs if f"beta0_{p.salt}" in values for i in (p.solute.cation, p.solute.anion)
+    }
+    if len(paired) < len(system.ions) and not for_fit:
+        raise InputError(f"{name} has no {_listed(pairs)}", "Choose other salts, or fit them to activities.")
+    phases, cautions = _phases(database, system)
+    minerals = _solids(phases, solids, others)
     for mineral in set(minerals) - {ICE}:
-        values[ln_K_name(mineral)] = database.ln_K_terms(database.phases_of(mineral)[0], mineral)
+        values[ln_K_name(mineral)] = forms_of(mineral, phases)[0].ln_K_terms(mineral)
     slope, ions = database.get("aphi"), [str(ion) for ion in system.ions]
     conventions = {
         "etheta": database.etheta,
@@ -94,16 +108,17 @@ def database_set(
             for p in system.pairs
         },
         "solids": [mineral.formula for mineral in minerals],
+        "polymorphs": _polymorphs(minerals, phases),
         "temperature_terms": list(TEMPERATURE_TERMS),
     }
     model, known = PitzerMixture(solutes, conventions), table("databases")
-    about = known.get(name.lower(), known["any other"])
-    cautions = [f"{name} has no {', '.join(lacking)}; taken as zero unless fitted."] if lacking else []
-    if not pairs and (bound := speciated(database, system)):
-        cautions.append(
-            f"PHREEQC speciates {', '.join(bound)}, which this set takes as free, "
-            f"so its values differ from the engine's."
-        )
+    about, is_compared = known.get(database.base.lower(), known["any other"]), not cautions
+    cautions += [f"{name} has no {_listed(lacking)}; taken as zero unless fitted."] if lacking else []
+    notes = ["A database states no range; this one is ours."]
+    if database.base != name:
+        cautions.append(f"It is no whole database, and was read over {database.base}.")
+    if foreign := [phase.name for phase in phases if not phase.solid]:
+        notes.append(f"Left out, as they are not made of these ions and water: {', '.join(foreign)}.")
     stored = ParameterFile(
         title=f"{' + '.join(solutes)} in PHREEQC's {name}",
         model=model.name,
@@ -120,13 +135,18 @@ def database_set(
             for salt, column in zip(solutes, model.molality_inputs, strict=True)
         },
         gaps=about.get("gaps", []),
-        notes=["A database states no range; this one is ours."],
+        notes=notes,
         cautions=cautions,
         provenance=Provenance(
-            citation=about.get("citation", f"The PHREEQC database {name}"), datasets_complete=False
+            citation=(f"{name} over " if database.base != name else "")
+            + about.get("citation", f"The PHREEQC database {database.base}"),
+            datasets_complete=False,
         ),
     )
-    return ParameterSet(name, stored, path=database.path)
+    found = ParameterSet(name, stored, path=database.path)
+    if is_compared and len(paired) == len(system.ions):
+        stored.cautions.extend(differences_from_engine(found, model, database, phases))
+    return found
 
 
 def _interaction_values(database: Database, system: IonSystem) -> tuple[dict[str, Array], list[str]]:
@@ -143,10 +163,10 @@ def _interaction_values(database: Database, system: IonSystem) -> tuple[dict[str
     return values, list(dict.fromkeys(lacking))
 
 
-def _solids(database: Database, system: IonSystem, wanted: Sequence[str], others: bool) -> list[Solid]:
-    found = {mineral.composition: mineral for mineral in map(solid, wanted) if database.phases_of(mineral)}
-    for phase in database.phases.values() if others else ():
-        if phase.solid and set(phase.solid.ions) <= set(system.ions):
+def _solids(phases: list[Phase], wanted: Sequence[str], others: bool) -> list[Solid]:
+    found = {mineral.composition: mineral for mineral in map(solid, wanted) if forms_of(mineral, phases)}
+    for phase in phases if others else ():
+        if phase.solid:
             found.setdefault(phase.solid.composition, phase.solid)
     return list(found.values())
 

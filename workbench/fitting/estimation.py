@@ -118,7 +118,8 @@ def _domain(inputs: Inputs, used: pd.DataFrame) -> Domain:
         box = joined(box, prior.domain.range)
         if prior.domain.support:
             measured = pd.concat([measured, pd.DataFrame(prior.domain.support)])
-    return Domain(box | inputs.study.range, gaps=inputs.study.gaps).supported_by(States.of(measured))
+    domain = Domain(box | inputs.study.range, gaps=inputs.study.gaps)
+    return domain.supported_by(States.of(measured)) if inputs.study.find_gaps else domain
 
 
 def _blank_columns(inputs: Inputs, used: pd.DataFrame) -> dict[str, str]:

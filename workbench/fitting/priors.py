@@ -6,7 +6,9 @@ import numpy as np
 
 from workbench.chemistry.constants import Array
 from workbench.errors import InputError
+from workbench.exchange.loading import load_parameters
 from workbench.exchange.phreeqc_database import is_database
+from workbench.fitting.additivity import given_additivity
 from workbench.fitting.estimator.prior import Part
 from workbench.fitting.estimator.sizes import Size
 from workbench.fitting.problem import Problem
@@ -89,7 +91,7 @@ class Priors:
                 self._smooth[key] = self._smooth_prior(problem)
             centre, root = self._smooth[key]
             # One laboratory cannot show that its salt is unusual, and not its measurements.
-            is_learnt = not (prior or problem.is_lone)
+            is_learnt = not (prior or problem.is_lone or self.inputs.study.additivity)
             parts = [Part(root, Size.of("ordinary") if is_learnt else Size())]
         root = np.hstack([np.empty((len(centre), 0)), *held])
         return Expectation(centre, parts, root[:, root.any(axis=0)], is_smooth)
@@ -109,7 +111,12 @@ class Priors:
                 move_near(model, parameters, wanted)
         guided = np.isin(self.free, self.free if prior else self.setup.candidates)[:, None]
         root = smooth_root(model, parameters, found, prior, self.inputs.study.prior_width)
-        return model.vector(parameters.valuesdict()), guided * root
+        centre, root = model.vector(parameters.valuesdict()), guided * root
+        if others := [load_parameters(name) for name in self.inputs.study.additivity]:
+            of_free = np.eye(len(centre))[:, self.is_free]
+            centre, root = given_additivity(model, others, _box(self.inputs, problem), centre, of_free @ root)
+            return centre, root[self.is_free]
+        return centre, root
 
     def _trusted(self) -> set[str]:
         """Return the parameters whose values are believed. With no prior, a start for a fitted one is not.

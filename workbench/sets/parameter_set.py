@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 
 from workbench.chemistry.constants import Array
+from workbench.chemistry.ions import IMBALANCE
 from workbench.chemistry.quantities import tagged
 from workbench.chemistry.solutes import solute, solute_list
 from workbench.chemistry.states import States
 from workbench.data.dataset import Dataset
+from workbench.data.reading import read_states
 from workbench.errors import InputError, count, suggest, warn
 from workbench.files import write_text
 from workbench.models.base import Model
@@ -29,6 +31,7 @@ from workbench.sets.parameter_file import (
     read_parameter_file,
     to_json,
 )
+from workbench.sets.requested_ions import IonOptions, is_as_reported
 from workbench.sets.requested_states import requested_states, states_of
 from workbench.sets.subsystem import restated
 from workbench.sets.uncertainty import Uncertainty
@@ -175,11 +178,13 @@ class ParameterSet:
         """Everything that the model gives at some states, with its uncertainty.
 
         Args:
-            at: A table of states.
+            at: A table of states, or a sheet of analyses.
             **state: Numbers or arrays that broadcast, such as `T_K`, `p_MPa` and `m_mol_kg`; `p_MPa="sat"`
                 is water's saturation pressure. One salt may be given as `X`, `mass_percent` or `c_mol_L`,
                 and a mixture as `m_NaCl_mol_kg`, `w_NaCl` or `c_NaCl_mol_L` for each salt, or likewise
-                by ion, as `m_Na_mol_kg`.
+                by ion, as `m_Na_mol_kg` or `c_Na_mg_L`. With ions, `balance="Cl"` changes that ion to
+                balance the
+                charges, and `litre_at_K` says where a litre was measured, if not at the state.
 
         Returns:
             A row for each state. `u_` columns are standard uncertainties of the property, `_low` and `_high`
@@ -191,10 +196,12 @@ class ParameterSet:
             >>> table["rho_kg_m3"].round().tolist()
             [1036.0, 1072.0]
         """
+        if isinstance(at, pd.DataFrame) and is_as_reported(at):
+            constants = {name: state.pop(name) for name in ("T_K", "p_MPa") if name in state}
+            at = read_states(at, self.solutes, {"constants": constants})
         table: Any = states_of(at, self.model) if isinstance(at, Dataset) else {} if at is None else at
-        states = requested_states(
-            self.model, self.domain, dict(table) | state, self.values, self.stored.by_ion
-        )
+        options = IonOptions(self.stored.by_ion, state.pop("balance", None), state.pop("litre_at_K", None))
+        states = requested_states(self.model, self.domain, dict(table) | state, self.values, options)
         columns: dict[str, Array] = {}
         untrusted = Counter[str]()
         blocks = [slice(start, start + _BLOCK) for start in range(0, states.size, _BLOCK)]
@@ -208,6 +215,8 @@ class ParameterSet:
                         columns[name] = np.empty(states.size, dtype=np.asarray(values).dtype)
                     columns[name][block] = values
         self._warn(states, columns, +untrusted)
+        if IMBALANCE in states.shown:
+            columns |= saturation.saturation_indices(self.model, columns)
         return pd.DataFrame((states.shown or states) | columns, copy=False)
 
     def _predict_block(self, states: States) -> tuple[dict[str, Array], dict[str, int]]:

@@ -5,26 +5,41 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from workbench.chemistry.composition import molality_inputs
-from workbench.chemistry.constants import Array
+from workbench.chemistry.composition import molality_inputs, states_of_ions
+from workbench.chemistry.constants import ONE_ATMOSPHERE, Array
+from workbench.chemistry.ionic_volumes import ionic_volume
 from workbench.chemistry.ions import (
     IMBALANCE,
     Amounts,
+    equivalents,
+    grams_of,
     imbalance_percent,
+    in_grams_of_solution,
     ions_in,
     ions_of,
     molar_mass,
-    pair_up,
-    unpaired_column,
 )
 from workbench.chemistry.scales import molality_column
-from workbench.chemistry.solutes import IONS, find_solute, solute
+from workbench.chemistry.solutes import IONS, find_ion, find_solute, solute
 from workbench.chemistry.states import States
+from workbench.data.readers.ion_headers import header_among_ions, is_by_ion
 from workbench.errors import InputError, count, warn
-from workbench.models.base import Model
+from workbench.models.base import Model, Values
+from workbench.models.volume.volumetric import DENSITY
+from workbench.resources import table
+from workbench.sets.litres import litre_in_grams
 
 _NOTICEABLE_PERCENT = 0.1
+
+
+class IonOptions(NamedTuple):
+    """How to take a request by ion."""
+
+    always: bool = False  # even one that gives the set's own salts
+    balance: str | None = None  # the ion to change
+    litre_at_K: float | None = None  # where a litre was measured, at 1 atm; else at the state itself
 
 
 class _Scale(NamedTuple):
@@ -56,13 +71,14 @@ def amount_columns(model: Model, columns: Iterable[str], always: bool) -> list[s
     is_own = all(name in model.solutes and scale != _SCALES[-1] for scale, name in found.values())
     ions = set(ions_of(model.solutes))
     is_other_salt = any(name not in IONS and not set(ions_of([name])) <= ions for _, name in found.values())
-    return (
-        []
-        if (is_own and not always)
-        or is_other_salt
-        or not set(molality_inputs(model.solutes)) <= set(model.inputs)
-        else list(found)
-    )
+    takes_them = set(molality_inputs(model.solutes)) <= set(model.inputs) and (always or not is_other_salt)
+    return list(found) if takes_them and (always or not is_own) else []
+
+
+def is_as_reported(sheet: pd.DataFrame) -> bool:
+    """Say whether a table gives ions under headers that have to be read as those of a file are."""
+    headers = [header_among_ions(str(name)) for name in sheet]
+    return is_by_ion(headers) and not all(name in ("T_K", "p_MPa") or _amount_in(str(name)) for name in sheet)
 
 
 def _given_ions(states: States) -> tuple[Amounts, str]:
@@ -80,43 +96,97 @@ def _given_ions(states: States) -> tuple[Amounts, str]:
     return ions, next(iter(bases), "water")
 
 
-def _molalities(ions: Amounts, grams: Array | float) -> Amounts:
-    """Return those of these moles in so many grams of solution."""
-    water = (grams - np.sum([moles * molar_mass(ion) for ion, moles in ions.items()], axis=0)) / 1000
-    if (water <= 0).any():
-        raise InputError(
-            "the ions outweigh the solution", "Check the units.", rows=np.flatnonzero(water <= 0) + 1
-        )
-    return {ion: moles / water for ion, moles in ions.items()}
-
-
-def salts_from_ions(model: Model, states: States) -> tuple[dict[str, Array], dict[str, Array]]:
-    """Return the model's inputs for the amounts in these states, and the columns that show them by ion."""
+def _molalities(model: Model, values: Values | None, states: States, options: IonOptions) -> Amounts:
     ions, basis = _given_ions(states)
-    own = ions_of(model.solutes)
-    if foreign := [ion.label for ion in ions if ion not in own]:
-        raise InputError(
-            f"this {model.name} set takes no {', '.join(foreign)}",
-            f"Its ions are {', '.join(i.label for i in own)}.",
-        )
-    if absent := [ion.label for ion in own if ion not in ions]:
-        warn(f"no {' or '.join(absent)} is given; taken as absent")
+    if basis == "water":
+        return ions
+    grams: Array | float = 1000.0
     if basis == "litre":
-        raise InputError("amounts per litre need the density", "Give molalities.")
-    ions = ions if basis == "water" else _molalities(ions, 1000.0)
-    imbalance = imbalance_percent(ions)
-    salts, unpaired = pair_up(ions, model.solutes)
-    if (is_off := np.abs(imbalance) > _NOTICEABLE_PERCENT).any():
-        if not model.takes_ions:
-            raise InputError(
-                f"the charges do not balance, as {model.name} needs",
-                "Mend them.",
-                rows=np.flatnonzero(is_off) + 1,
-            )
-        warn(
-            f"the charges are out of balance in {count(int(is_off.sum()), 'state')}; taken as "
-            f"given; see {IMBALANCE}"
+        at = States(states)
+        if options.litre_at_K:
+            at |= {"T_K": states.full(options.litre_at_K), "p_MPa": states.full(ONE_ATMOSPHERE)}
+        own = (model, values) if values and DENSITY in model.quantities and model.takes_ions else None
+        grams, notices = litre_in_grams(ions, at, own)
+        warn("; ".join(notices))
+    molal = in_grams_of_solution(ions, grams)
+    if (is_lost := np.isnan(grams_of(molal)) & np.isfinite(grams_of(ions))).any():
+        raise InputError("no solution holds so much", "Check the units.", rows=np.flatnonzero(is_lost) + 1)
+    return molal
+
+
+def _balanced(ions: Amounts, name: str) -> Amounts:
+    """Return them with as much of one ion as makes the charge zero."""
+    if (ion := find_ion(name)) is None:
+        raise InputError(f"{name!r} is not a known ion", "Name one such as Cl or Na.")
+    positive, negative = equivalents(ions)
+    before = ions.get(ion, 0 * positive)
+    after = before + (negative - positive) / ion.charge
+    if (is_short := after < -1e-12).any():
+        remedy = "Name an ion of the other sign, or a more abundant one."
+        raise InputError(
+            f"there is too little {ion.label} to balance the charges",
+            remedy,
+            rows=np.flatnonzero(is_short) + 1,
         )
-    inputs = dict(zip(molality_inputs(model.solutes), salts, strict=True))
-    inputs |= {unpaired_column(ion): m for ion, m in unpaired.items() if model.takes_ions}
+    warn(
+        f"{ion.label} was changed by up to {np.nanmax(np.abs(after - before)):.2g} mol/kg to "
+        "balance the charges"
+    )
+    return ions | {ion: np.maximum(after, 0)}
+
+
+def _say_what_is_foreign(model: Model, ions: Amounts) -> None:
+    """A density counts further ions by their standard volumes. Activities can only leave out a few."""
+    own = ions_of(model.solutes)
+    foreign = {ion: m for ion, m in ions.items() if ion not in own and m.any()}
+    if not foreign:
+        return
+    names = ", ".join(ion.label for ion in foreign)
+    share = 100 * sum(equivalents(foreign)) / np.maximum(sum(equivalents(ions)), 1e-300)
+    size, limits = f"up to {np.nanmax(share):.2g} % of the charge", table("brines")["further_ions"]
+    if model.takes_ions and DENSITY in model.quantities:
+        if (is_much := share > limits["minor_percent"]).any():
+            warn(
+                f"{names}: {size}, so no longer minor in {count(int(is_much.sum()), 'state')}; "
+                "they count only through their standard volumes"
+            )
+        if unknown := [ion.label for ion in foreign if ionic_volume(ion) is None]:
+            warn(
+                f"PHREEQC has no volume of {', '.join(unknown)}; taken as that of a like ion, "
+                "which the uncertainty allows for"
+            )
+    elif model.takes_ions and np.nanmax(share) <= limits["most_left_out_percent"]:
+        warn(f"this set has no {names}; left out, being {size}")
+    else:
+        remedy = (
+            f"Its ions are {', '.join(ion.label for ion in own)}. For more, use brine-volume, "
+            "pitzer.dat or sea-salt-solubility"
+        )
+        raise InputError(
+            f"this {model.name} set takes no {names}", f"{remedy}; in Python, name all the ions as `solute`."
+        )
+
+
+def salts_from_ions(
+    model: Model, values: Values | None, states: States, options: IonOptions
+) -> tuple[dict[str, Array], dict[str, Array]]:
+    """Return the model's inputs for the amounts in these states, and the columns that show them by ion."""
+    ions = _molalities(model, values, states, options)
+    imbalance = imbalance_percent(ions)  # as analysed, whatever is done about it
+    if options.balance:
+        ions = _balanced(ions, options.balance)
+    _say_what_is_foreign(model, ions)
+    if absent := [ion.label for ion in ions_of(model.solutes) if ion not in ions]:
+        warn(f"no {' or '.join(absent)} is given; taken as absent")
+    if (is_off := np.abs(imbalance) > _NOTICEABLE_PERCENT).any() and not options.balance:
+        if not model.takes_ions:
+            cause = f"the charges do not balance, as {model.name} needs"
+            raise InputError(cause, "Name an ion to change with --balance.", rows=np.flatnonzero(is_off) + 1)
+        warn(
+            f"the charges are out of balance in {count(int(is_off.sum()), 'state')}, by up to "
+            f"{np.nanmax(np.abs(imbalance)):.2g} %; taken as given (--balance names an ion to "
+            f"change); see {IMBALANCE}"
+        )
+    inputs = states_of_ions(ions, model.solutes)
+    inputs = {name: m for name, m in inputs.items() if model.takes_ions or name in model.inputs}
     return inputs, {molality_column(ion.label): m for ion, m in ions.items()} | {IMBALANCE: imbalance}

@@ -1,6 +1,6 @@
 """From the states that a user asks for to a model's inputs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,15 +8,18 @@ import pandas as pd
 
 from workbench.chemistry import scales, water
 from workbench.chemistry.constants import ONE_ATMOSPHERE, Array
+from workbench.chemistry.quantities import tagged
 from workbench.chemistry.solutes import solute
 from workbench.chemistry.states import States
 from workbench.data.dataset import Dataset
 from workbench.data.readers.cells import SATURATION
 from workbench.errors import InputError, count, suggest, warn
 from workbench.models.base import Model, Values
+from workbench.models.volume.volumetric import DENSITY
 from workbench.sets.domain import Domain, is_concentration
-from workbench.sets.requested_ions import amount_columns, salts_from_ions
+from workbench.sets.requested_ions import IonOptions, amount_columns, salts_from_ions
 
+SAMPLE = "sample"
 _ONE_SALT_SCALES = ("m_mol_kg", "X", "mass_percent")
 # The column of a salt on each scale. The only salt of a set needs no name.
 _SCALE_COLUMNS: dict[str, Callable[[str], str]] = {
@@ -36,14 +39,19 @@ class Request(States):
 
 
 def requested_states(
-    model: Model, domain: Domain, given: dict[str, Any], values: Values | None = None, as_ions: bool = False
+    model: Model,
+    domain: Domain,
+    given: dict[str, Any],
+    values: Values | None = None,
+    ions: IonOptions = IonOptions(),  # noqa: B008  it is immutable
 ) -> Request:
     """`values` are the parameters, which give the density that a molarity needs."""
     if len(model.solutes) == 1:
         own = {column(model.solutes[0]): column("") for column in _SCALE_COLUMNS.values()}
         given = {own.get(name, name): value for name, value in given.items()}
-    by_ion = amount_columns(model, given, as_ions)
-    accepted = [*model.inputs, *by_ion]
+    by_ion = amount_columns(model, given, ions.always or bool(ions.balance))
+    names = given.pop(SAMPLE, None)
+    accepted = [*model.inputs, *by_ion, *[DENSITY] * bool(by_ion)]
     if set(_ONE_SALT_SCALES) & set(model.inputs):
         accepted += [*_ONE_SALT_SCALES, "w", "c_mol_L"]
     elif len(model.solutes) > 1:
@@ -74,14 +82,16 @@ def requested_states(
     _refuse_impossible(states)
     scale, shown = "", dict[str, Array]()
     if by_ion:
-        inputs, shown = salts_from_ions(model, states)
+        _require(states, ["T_K"])
+        _settle_pressure(model, states, at_saturation)  # which a litre needs
+        inputs, shown = salts_from_ions(model, values, states, ions)
         shown = {name: states.pop(name) for name in by_ion} | shown
+        shown |= {tagged(DENSITY, "measured"): states.pop(DENSITY)} if DENSITY in states else {}
         states |= inputs
     else:
         scale = _to_molalities(model, states)
-    if missing := [name for name in model.inputs if name not in states]:
-        raise InputError(f"no value is given for {', '.join(missing)}", "Give it; an absent salt is 0.")
-    if "T_K" in states and "p_MPa" in states:
+    _require(states, model.inputs)
+    if "T_K" in states and "p_MPa" in states and not by_ion:
         _settle_pressure(model, states, at_saturation)
     if scale == "molarity":
         _from_molarities(model, values, states)
@@ -89,7 +99,14 @@ def requested_states(
     request.shown = {
         name: states[name] for name in model.inputs if by_ion and not is_concentration(name)
     } | shown
+    if names is not None:
+        request.shown = {SAMPLE: np.broadcast_to(names, states.size)} | (request.shown or request)
     return request
+
+
+def _require(states: States, names: Sequence[str]) -> None:
+    if missing := [name for name in names if name not in states]:
+        raise InputError(f"no value is given for {', '.join(missing)}", "Give it; an absent salt is 0.")
 
 
 def states_of(dataset: Dataset, model: Model) -> pd.DataFrame:
@@ -98,7 +115,9 @@ def states_of(dataset: Dataset, model: Model) -> pd.DataFrame:
     A salt that a table of mixtures does not name is not assumed absent.
     """
     if by_ion := dataset.columns_by_ion(model.solutes):
-        return dataset.frame[[*dataset.frame.columns.intersection(["T_K", "p_MPa"]), *by_ion]]
+        return dataset.frame[
+            [*dataset.frame.columns.intersection([SAMPLE, "T_K", "p_MPa", DENSITY]), *by_ion]
+        ]
     absent = [name for name in model.solutes if name not in dataset.solutes] if len(model.solutes) > 1 else []
     if absent and not model.absent_salts_are_zero:
         raise InputError(

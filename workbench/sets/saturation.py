@@ -10,7 +10,7 @@ from workbench.chemistry.constants import ONE_ATMOSPHERE, Array
 from workbench.chemistry.ions import ions_of, salts_of, unpaired_column, unpaired_ions
 from workbench.chemistry.quantities import tagged
 from workbench.chemistry.scales import molality_column
-from workbench.chemistry.solids import ICE, solid
+from workbench.chemistry.solids import ICE, mineral_name, solid
 from workbench.chemistry.states import States
 from workbench.equilibrium import boundaries, saturation
 from workbench.equilibrium.distance import DISTANCE, Tangent, saturation_and_gradient
@@ -23,6 +23,7 @@ from workbench.models.activity.mixture import PitzerMixture
 from workbench.models.base import Model
 from workbench.sets.domain import Domain
 from workbench.sets.parameter_file import ParameterFile
+from workbench.sets.requested_ions import IonOptions
 from workbench.sets.requested_states import requested_states
 from workbench.sets.uncertainty import Uncertainty
 
@@ -51,6 +52,17 @@ def _mixture(parameters: StoredSet) -> PitzerMixture:
     return parameters.model
 
 
+def saturation_indices(model: Model, columns: dict[str, Array]) -> dict[str, Array]:
+    """Return log₁₀(IAP/K) under each mineral's name, as geochemists give it, with any uncertainty."""
+    names = {f"{SATURATION}_{s.formula}": f"SI_{mineral_name(s) or s.formula}" for s in model.solids}
+    return {
+        u + index: columns[u + ratio] / np.log(10)
+        for u in ("", "u_")
+        for ratio, index in names.items()
+        if u + ratio in columns
+    }
+
+
 def solubility(parameters: StoredSet, formula: str, state: dict[str, Any]) -> pd.DataFrame:
     model = _mixture(parameters)
     mineral = next((s for s in model.solids if s.salts and s.composition == solid(formula).composition), None)
@@ -68,7 +80,11 @@ def solubility(parameters: StoredSet, formula: str, state: dict[str, Any]) -> pd
             f"{mineral.formula} is not made of {', '.join(model.solutes)}", "`predict` gives its saturation."
         )
     states = requested_states(
-        model, parameters.domain, state | dict.fromkeys(own, 0.0), as_ions=parameters.stored.by_ion
+        model,
+        parameters.domain,
+        state | dict.fromkeys(own, 0.0),
+        parameters.values,
+        IonOptions(parameters.stored.by_ion),
     )
     # A solution that is given by ion may hold some of the solid's salts already.
     dissolved = np.min([states[column] / n for column, n in own.items()], axis=0)

@@ -5,12 +5,12 @@ import pandas as pd
 
 from workbench.assessment.checks.finding import Finding, sized, verdict
 from workbench.chemistry.constants import ONE_ATMOSPHERE, T_REFERENCE, Array
-from workbench.chemistry.phreeqc_engine import density_in_engine, standard_volume_of_ions
-from workbench.chemistry.scales import apparent_volume
+from workbench.chemistry.ionic_volumes import standard_volume_of_ions
 from workbench.chemistry.states import States
 from workbench.errors import InputError
 from workbench.exchange.loading import load_parameters
 from workbench.fitting.estimation import Fitted, beyond_held_ranges
+from workbench.measurements.volumes import ordinary_apparent_volume
 from workbench.models.volume.volumetric import APPARENT_VOLUME, DENSITY
 from workbench.resources import bundled, table
 from workbench.sets.domain import bounding_box, describe
@@ -67,16 +67,15 @@ def _against_the_ions(fitted: Fitted, rows: pd.DataFrame) -> tuple[str, list[str
     reference, away = f"the ionic volumes of PHREEQC's {ions[1]}", (rows["T_K"] - T).abs()
     near = rows[away <= away.min() + 10].sort_values(["m_mol_kg", "p_MPa"], ascending=[False, True]).iloc[0]
     states = States.of(pd.DataFrame([[T, ONE_ATMOSPHERE, 0.0], near.tolist()], columns=_STATE))
-    rho = density_in_engine(salt, ions[1], *near)
-    known = ions[0], apparent_volume(np.array(rho), near["m_mol_kg"], salt.molar_mass, states.water.rho[1])
+    # The engine's own rise with molality is far out for many salts, so that of an ordinary salt is taken.
+    ordinary = ordinary_apparent_volume(salt, states)
+    rise = np.array([0.0, ordinary[1] - ordinary[0]])
+    known = ions[0] + rise
     for i, (name, symbol) in enumerate(
-        ((_V0, "V°"), (APPARENT_VOLUME, f"φV of {near['m_mol_kg']:.3g} mol/kg"))
+        ((_V0, "V°"), (APPARENT_VOLUME, f"the φV of {near['m_mol_kg']:.3g} mol/kg"))
     ):
         ours, u = (column[i] for column in _predicted(fitted.parameters, states, name))
-        if (
-            abs(ours - known[i])
-            > 2 * u + limits["volume_cm3_mol"] + limits["engine_cm3_mol"] * states["m_mol_kg"][i]
-        ):
+        if abs(ours - known[i]) > 2 * u + limits["volume_cm3_mol"] + limits["share_of_rise"] * abs(rise[i]):
             faults.append(
                 f"{symbol} is {ours:.1f} ± {u:.1f} cm³/mol at {states['T_K'][i]:.0f} K, where {reference} "
                 f"give {known[i]:.1f}"

@@ -80,7 +80,7 @@ def canonical_frame(
         frame["u_rho_kg_m3"] = np.interp(frame["T_K"], *np.transpose(record.u_rho_by_T))
     _refuse_unread_states(frame, table, file)
     if ions := [measure for measure in measures if measure.header.role == ION]:
-        table.notices += add_ions(frame, ions, faults)
+        add_ions(frame, ions, table, faults)
     composition = Composition(frame, faults, options.solute)
     composition.add(measures)
     table.notices += composition.notices
@@ -94,7 +94,8 @@ def canonical_frame(
         frame["X"] = scales.mole_fraction(frame["m_mol_kg"])
     table.notices += faults.flag(frame)
     _flag_incomplete(frame, ~faults.unusable, table.notices)
-    if not frame.columns.intersection(VOLUMETRIC).empty:
+    awaits_density = bool(ions) and not molality_columns(frame)
+    if not frame.columns.intersection(VOLUMETRIC).empty and not awaits_density:
         _complete_volumes(frame, ~faults.unusable, table.notices, file)
     return frame
 
@@ -102,7 +103,7 @@ def canonical_frame(
 def joined(name: str, frames: list[pd.DataFrame], tables: list[RawTable], record: Record) -> Dataset:
     """One dataset from the tables of a file, and the frames made of them."""
     frame = pd.concat(frames, ignore_index=True)
-    for column in frame.columns.intersection(["solid", "reference_salt", "inconsistent", "solute"]):
+    for column in frame.columns.intersection(["solid", "reference_salt", "inconsistent", "solute", "sample"]):
         frame[column] = frame[column].fillna("")
     notices = [notice for table in tables for notice in table.notices] + screening.repeated_rows(frame)
     unused = [
@@ -217,7 +218,7 @@ def _flag_incomplete(frame: pd.DataFrame, usable: Array, notices: list[str]) -> 
     lacking = {name: pd.isna(frame[name].to_numpy()) for name in states}
     if "solute" in frame and (is_named := frame["solute"].to_numpy() != "").any():
         lacking["solute"] = ~is_named
-    if measured := _measured(frame):
+    if (measured := _measured(frame)) and "sample" not in frame:  # an analysis is whole without them
         is_empty = [
             frame[n].to_numpy() == "" if n == "solid" else pd.isna(frame[n].to_numpy()) for n in measured
         ]

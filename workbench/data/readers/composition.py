@@ -266,10 +266,7 @@ class Composition:
                     )
 
     def _add_mixture(self, measures: list[Measure], salts: list[str]) -> None:
-        for measure in measures:
-            self._refuse(
-                np.array(not measure.header.salt), measure, "no salt is named", "Name it, like m_NaCl_mol_kg."
-            )
+        self._check_totals(measures)
         for kind in SCALES:
             chosen = {m.header.salt: m for m in measures if m.unit.kind == kind}
             if set(salts) <= set(chosen):
@@ -288,6 +285,29 @@ class Composition:
         m = self._molalities([chosen[name] for name in salts], M, chosen.get(WATER))
         for name, values in zip(salts, m, strict=True):
             self.frame[scales.molality_column(name)] = values
+
+    def _check_totals(self, measures: list[Measure]) -> None:
+        """Beside each salt's own column, one that names no salt must be their total. It is only a check."""
+        for total in (measure for measure in measures if not measure.header.salt):
+            own = [
+                m.values
+                for m in measures
+                if m.unit.kind == total.unit.kind and m.header.salt not in ("", WATER)
+            ]
+            differs = (
+                np.abs(np.sum(own, axis=0) - total.values) > 0.01 * total.values if own else np.array(False)
+            )
+            cause = "no salt is named, and it is not the total of the others"
+            self._refuse(
+                np.array(differs.mean() > 0.5), total, cause, "Name it, like m_NaCl_mol_kg, or ignore it."
+            )
+            self.notices.append(
+                f"column {total.header.text!r}: taken as the total of the salts, and not used"
+            )
+            if differs.any():
+                self.notices.append(
+                    f"{name_rows(self.frame['row'][differs])}: the salts do not add up to that total"
+                )
 
     def _keeps_molarity(self, measure: Measure) -> bool:
         """In a request, the model supplies the density."""

@@ -91,6 +91,18 @@ _FILLERS = {
     "liquid",
 }
 _FILLERS |= {"aq", "mixture"}
+# Beside these words, a pressure or a density is not that of the solution's state.
+_OTHER_THAN_A_STATE = {
+    "water",
+    "h2o",
+    "osmotic",
+    "π",
+    "internal",
+    "swelling",
+    "lowering",
+    "drop",
+    "coefficient",
+}
 _UNCERTAINTY = {"uncertainty", "unc", "sd", "std", "stdev", "sigma", "err", "error"}
 _SUPERSCRIPT_POWER = r"^\s*10\s*(?:\^\s*\(?([-−]?\d)\)?|([⁻]?[¹²³⁴⁵⁶]))\s*[·×x*]?|^\s*1(0{2,6})\s*[·×*]?"
 _HALF = r"(?:½|\^?\(?(?:0[.,]5|1/2)\)?|¹[/⁄ᐟ]²)"
@@ -119,6 +131,7 @@ class Header:
     power: float = 1.0  # to which the cells are raised: 2 under √m
     problem: str = ""  # why the column cannot be used as it stands
     assumed: str = ""
+    counted_as: float = 0.0  # the grams that stand for a mole of an ion, if they are not its own
     trusted: bool = False  # the user gave this meaning
 
     @property
@@ -270,6 +283,11 @@ def _concentration(text: str, name: str, unit: Unit | None, salt: str, part: str
         return None
     if implied and implied.kind != unit.kind and not (name == "m" and text.strip().startswith("M")):
         return replace(header, problem=f"the name means {implied.kind} but the unit means {unit.kind}")
+    if unit.label == "g/100 mL of water":
+        return replace(header, assumed="100 mL of water is taken as 100 g")
+    if unit.label == "% w/v" and name == "solubility":
+        assumed = 'taken per volume of solution; handbooks often mean water, which is "g/100 mL water"'
+        return replace(header, assumed=assumed)
     if unit.label in ("g/kg", "ppm"):
         return replace(header, assumed="taken as a share of the solution's mass, not of the water's")
     return header
@@ -278,7 +296,7 @@ def _concentration(text: str, name: str, unit: Unit | None, salt: str, part: str
 def suspected_role(text: str) -> str:
     """The state that a header not understood seems to give, so that it is never replaced by a default."""
     found = words(text)
-    if "water" in found or "h2o" in found:
+    if not _OTHER_THAN_A_STATE.isdisjoint(found):
         return ""
     for unit in (UNITS.get("".join(found[-n:])) for n in (1, 2) if len(found) > n):
         if unit and unit.kind == "pressure":
@@ -289,6 +307,10 @@ def suspected_role(text: str) -> str:
 
 def example(role: str) -> str:
     """A header that would do, for messages."""
-    return {"T_K": "t/°C", "p_MPa": "p/bar", "rho_kg_m3": "rho/(g/cm3)", CONCENTRATION: "m/(mol/kg)"}.get(
-        role, role
-    )
+    return {
+        "T_K": "t/°C",
+        "p_MPa": "p/bar",
+        "rho_kg_m3": "rho/(g/cm3)",
+        CONCENTRATION: "m/(mol/kg)",
+        "ion": "mg/L",
+    }.get(role, role)

@@ -8,8 +8,9 @@ from workbench.chemistry.units import find_unit
 from workbench.data.options import MAX_COLUMNS, ReadOptions, too_large
 from workbench.data.readers.cells import UNCALCULATED, Cell, is_missing, is_number
 from workbench.data.readers.headers import OWN, TEXT_ROLES, Header
-from workbench.data.readers.ion_headers import is_by_ion
+from workbench.data.readers.ion_headers import EVERY_ION, is_by_ion, with_common_unit
 from workbench.data.readers.raw_table import (
+    NEVER_CALCULATED,
     Column,
     Condition,
     RawTable,
@@ -19,7 +20,6 @@ from workbench.data.readers.raw_table import (
     filled,
     line_text,
     meaning,
-    uncalculated,
 )
 from workbench.data.readers.text_table import UNALIGNED, Row
 from workbench.errors import InputError, name_rows
@@ -84,6 +84,9 @@ def read_long(
         headers = _with_units(names, headers, head[start], options, file, by_ion)
         repeats.append(line_text(head[start][1]))
         start += 1
+    if by_ion:
+        titles = [line_text(cells) for _, cells in head[:index]]
+        headers = with_common_unit(headers, options.columns.get(EVERY_ION), titles)
     body = _Body(headers, repeats, options, file, is_sheet)
     for row in head[:index]:
         body.note_text(*row)
@@ -230,7 +233,7 @@ class _Body:
             and len(filled(cells)) > 1
             and meaning(cell_text(filled(cells)[0]).rstrip(" :="), self.options)
         ):
-            raise uncalculated(self.file, [number])
+            raise self._error(*NEVER_CALCULATED, number)
         if filled(cells):
             self.blocks += [(len(self.rows), condition) for condition in conditions(cells)]
             self.captions.append(line_text(cells))

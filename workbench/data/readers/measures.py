@@ -12,11 +12,14 @@ from workbench.data.options import ReadOptions
 from workbench.data.readers.cells import UNCALCULATED, NumberReader, Numbers, decimal_marks, is_missing
 from workbench.data.readers.faults import Faults
 from workbench.data.readers.headers import CONCENTRATION, DEPRESSION, TEXT_ROLES, Header, example
-from workbench.data.readers.ion_headers import ION
-from workbench.data.readers.raw_table import Column, RawTable, cell_text, uncalculated, understood
-from workbench.errors import InputError
+from workbench.data.readers.ion_headers import EVERY_ION, ION
+from workbench.data.readers.raw_table import NEVER_CALCULATED, Column, RawTable, cell_text, understood
+from workbench.errors import InputError, name_rows
 
 _MOST_CAUSES = 20
+_UNDETECTED = re.compile(
+    r"(?i)[<≤]=?\s*([\d.,]+(e[-+]?\d+)?|[a-z]{2,3})|b\.?d\.?l?\.?|n\.?d\.?|tr(ace)?\.?|nil"
+)
 
 
 @dataclass
@@ -36,11 +39,15 @@ def read_columns(
     columns = _usable(table, options, file)
     for column in columns:
         if UNCALCULATED in column.cells:
-            rows = [row for row, cell in zip(table.rows, column.cells, strict=True) if cell == UNCALCULATED]
-            raise uncalculated(file, rows, column.header.text)
+            is_open = np.array([cell == UNCALCULATED for cell in column.cells])
+            faults.add(is_open, *NEVER_CALCULATED, column.header.text)
+            column.cells = ["" if cell == UNCALCULATED else cell for cell in column.cells]
+        if column.header.role == ION:
+            table.notices += _zero_where_undetected(column, table.rows)
     numeric = [column for column in columns if column.header.role not in TEXT_ROLES]
     reader = NumberReader(file, set().union(*(decimal_marks(c.cells) for c in numeric)), options.decimal)
     measures: dict[int, Measure] = {}
+    assumed: dict[str, list[str]] = {}
     for position, column in enumerate(numeric):
         header = column.header
         if header.uncertainty or header.unit is None:
@@ -56,14 +63,28 @@ def read_columns(
         measures[position] = Measure(
             header, header.unit, values, numbers.uncertainties * abs(factor), numbers.at_saturation
         )
-        table.notices += numbers.notices + (
-            [f"column {header.text!r}: {header.assumed}"] if header.assumed else []
-        )
+        table.notices += numbers.notices
+        assumed.setdefault(header.assumed, []).append(repr(header.text))
+    for what, names in assumed.items():
+        table.notices += [f"column{'s' * (len(names) > 1)} {', '.join(names)}: {what}"] if what else []
     for position, column in enumerate(numeric):
         if column.header.uncertainty:
             _attach_uncertainty(column, _owner(column.header, position, measures), reader, table, faults)
     texts = {c.header.role: _texts(c) for c in columns if c.header.role in TEXT_ROLES}
     return list(measures.values()), texts
+
+
+def _zero_where_undetected(column: Column, rows: list[int]) -> list[str]:
+    """Put zero for an ion that was below its detection limit. Return the notice."""
+    below = [
+        i
+        for i, cell in enumerate(column.cells)
+        if isinstance(cell, str) and _UNDETECTED.fullmatch(cell.strip())
+    ]
+    for i in below:
+        column.cells[i] = 0.0
+    place = f"{name_rows(rows[i] for i in below)}, column {column.header.text!r}"
+    return [f"{place}: below the detection limit; taken as zero"] if below else []
 
 
 def _read(reader: NumberReader, column: Column, unit: Unit, faults: Faults) -> Numbers:
@@ -121,18 +142,22 @@ def _usable(table: RawTable, options: ReadOptions, file: object) -> list[Column]
             table.notices.append(f"the table has its own {own.text!r}, so the constant {name!r} was not used")
         else:
             columns.append(Column(header, [value] * len(table.rows)))
+    # An alkalinity only stands in for a bicarbonate that is not given.
+    bicarbonates = sorted(
+        (c for c in columns if c.header.key == (ION, "HCO3", "")),
+        key=lambda c: "alk" in c.header.text.lower(),
+    )
+    for column in (c for c in bicarbonates[1:] if "alk" in c.header.text.lower()):
+        columns.remove(column)
+        table.unused[column.header.text] = column.cells
     seen: dict[tuple[object, ...], Column] = {}
     for column in list(columns):
         header = column.header
         if header.problem:
             if not any(c.header.role == header.role and not c.header.problem for c in columns) or header.salt:
-                raise InputError(
-                    header.problem,
-                    "Put the unit in the header, or give --column "
-                    f'"{header.text}={example(header.role)}" with the right one.',
-                    file=file,
-                    column=header.text,
-                )
+                option = f"{EVERY_ION if header.role == ION else header.text}={example(header.role)}"
+                remedy = f'Put the unit in the header, or give --column "{option}" with the right one.'
+                raise InputError(header.problem, remedy, file=file, column=header.text)
             columns.remove(column)
             table.unused[header.text] = column.cells
             continue

@@ -10,6 +10,10 @@ from workbench.data.readers.headers import CONCENTRATION, OWN, STATE_ROLES, Head
 from workbench.data.readers.ion_headers import header_among_ions, ion_header
 from workbench.errors import InputError
 
+NEVER_CALCULATED = (
+    "a formula has never been calculated, so the workbook holds no value for it",
+    "Open the workbook in a spreadsheet program and save it again.",
+)
 Condition = tuple[Header, Cell]
 _ASSIGNMENT = re.compile(
     r"([^=:;]{1,40}?)\s*[=:]\s*(sat\w*|[-−+]?\d[\d.,]*(?<![.,])(?:[eE][-+]?\d+)?)\s*([^\s,;=]*)"
@@ -31,16 +35,6 @@ class RawTable:
     captions: list[str] = field(default_factory=list)  # text around the table
     faults: dict[tuple[str, str], list[int]] = field(default_factory=dict)  # (cause, remedy) → indices
     ignored: set[str] = field(default_factory=set)  # unused at the user's word
-
-
-def uncalculated(file: object, rows: list[int], column: str = "") -> InputError:
-    return InputError(
-        "a formula has never been calculated, so the workbook holds no value for it",
-        "Open the workbook in a spreadsheet program and save it again.",
-        file=file,
-        rows=rows,
-        column=column,
-    )
 
 
 def cell_text(cell: Cell) -> str:

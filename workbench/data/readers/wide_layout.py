@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Iterable
+from itertools import pairwise
 
 from workbench.chemistry.solutes import find_solute
 from workbench.chemistry.units import find_unit
 from workbench.data.options import MAX_ROWS, ReadOptions, too_large
 from workbench.data.readers.cells import SATURATION, Cell, is_missing, is_number, split_number
-from workbench.data.readers.headers import STATE_ROLES, TEXT_ROLES, Header, parse_header
+from workbench.data.readers.headers import CONCENTRATION, STATE_ROLES, TEXT_ROLES, Header, parse_header
 from workbench.data.readers.raw_table import (
     Column,
     Condition,
@@ -22,6 +23,8 @@ from workbench.data.readers.raw_table import (
 )
 from workbench.data.readers.text_table import UNALIGNED, Row
 from workbench.errors import InputError, name_rows
+
+_COLDEST_KELVIN = 230
 
 
 def _state_headers(cells: list[Cell], options: ReadOptions) -> list[Header]:
@@ -62,9 +65,25 @@ def _heads(cells: list[Cell]) -> list[Cell]:
     return present[next((i for i, c in enumerate(present) if is_number(c) or "=" in str(c)), len(present)) :]
 
 
+def _heads_salts(cells: list[Cell], below: list[Cell]) -> bool:
+    """Say whether this row has levels across the top of a table with a salt in each row."""
+    return (
+        not is_number(cells[0])
+        and _are_levels(filled(cells[1:]))
+        and _is_row_of_salt(below)
+        and not _is_row_of_salt(cells)
+    )
+
+
+def _is_row_of_salt(cells: list[Cell]) -> bool:
+    return find_solute(cell_text(cells[0])) is not None and any(map(is_number, filled(cells[1:])))
+
+
 def is_wide(head: list[Row], options: ReadOptions) -> bool:
     rows = [cells for _, cells in head[:60] if filled(cells)]
     for i, cells in enumerate(rows[:-1]):
+        if _heads_salts(cells, rows[i + 1]):
+            return True
         headers = _state_headers(cells, options)
         if not headers:
             if sum(map(is_number, filled(cells))) > 1:
@@ -87,11 +106,13 @@ def read_wide(rows: Iterable[Row], options: ReadOptions, file: object) -> RawTab
     points: list[list[Cell]] = []
     text_rows, margin = [], 0
     values = understood(options.columns["values"]) if "values" in options.columns else None
-    for number, cells in rows:
-        present = filled(cells)
-        if not present:
-            continue
-        if leading := _state_headers(cells, options):
+    last: Row = (0, [""])
+    for (number, cells), (_, below) in pairwise([*(row for row in rows if filled(row[1])), last]):
+        present, by_salt = filled(cells), bool(headers) and headers[0].role == "solute"
+        if not headers and _heads_salts(cells, below):
+            levels = filled(cells[1:])
+            headers = [Header("solute", "solute"), _across_salts(levels, table, options, file)]
+        elif leading := _state_headers(cells, options):
             margin, levels = cells.index(present[0]), _heads(cells)
             if levels and (own := _level(levels[-1])):
                 leading = [h for h in leading if h.role != own[0].role] + [own[0]]
@@ -104,7 +125,9 @@ def read_wide(rows: Iterable[Row], options: ReadOptions, file: object) -> RawTab
             headers = leading
         elif headers and not levels and _are_levels(present):
             levels = present
-        elif levels and is_number(present[0]) and (len(present) > 1 or cells[margin] == present[0]):
+        elif (by_salt and any(map(is_number, present[1:]))) or (
+            levels and is_number(present[0]) and (len(present) > 1 or cells[margin] == present[0])
+        ):
             stub, grid = cells[margin : margin + len(headers) - 1], cells[margin + len(headers) - 1 :]
             if cells[0] == UNALIGNED or filled(grid[len(levels) :]):
                 raise InputError(
@@ -128,7 +151,7 @@ def read_wide(rows: Iterable[Row], options: ReadOptions, file: object) -> RawTab
     if values is None:
         raise InputError(
             "this is a wide table, and nothing says what its cells hold",
-            'Put a line such as rho/(kg/m3) above it, or give --column "values=rho/(kg/m3)".',
+            'Put a line such as rho/(kg/m3) above it, or give --column "values=rho/(kg/m3)" or the like.',
             file=file,
         )
     table.columns = [
@@ -168,3 +191,18 @@ def _across_from_captions(captions: list[str], down: Header, options: ReadOption
         'Give --column "across=p/MPa", or write them with their unit.',
         file=file,
     )
+
+
+def _across_salts(levels: list[Cell], table: RawTable, options: ReadOptions, file: object) -> Header:
+    """Handbooks list solubilities by salt and temperature, so only there may the heads go without a unit."""
+    if own := _level(levels[-1]):
+        return own[0]
+    try:
+        return _across_from_captions(table.captions, Header("solute", CONCENTRATION), options, file)
+    except InputError:
+        if "values" in options.columns and understood(options.columns["values"]).role != CONCENTRATION:
+            raise
+    written = split_number(cell_text(levels[0]))
+    unit = "K" if written and float(written.digits.replace(",", ".")) > _COLDEST_KELVIN else "°C"
+    table.notices.append(f'the heads are taken as temperatures in {unit} (else give --column "across=…")')
+    return understood(f"T/{unit}")

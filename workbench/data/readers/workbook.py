@@ -1,4 +1,4 @@
-"""An xlsx workbook's sheet as numbered rows of cells."""
+"""A workbook's sheet as numbered rows of cells."""
 
 import io
 import re
@@ -19,7 +19,7 @@ from workbench.files import MEGABYTE
 
 MAX_UNPACKED_BYTES = 1024 * MEGABYTE
 MAX_PACKING_RATIO = 100  # real sheets pack about 10 to 1
-
+_MOST_REPEATS = 10_000
 
 _MERGED = re.compile(rb"<(?:\w+:)?mergeCell\s[^>]*?ref=[\"']([A-Z]{1,3}\d+:[A-Z]{1,3}\d+)")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[\s>/]")
@@ -71,6 +71,50 @@ class _Sheet:
             yield cells
 
 
+class _OtherSheet:
+    """One of an xls or ods workbook, which python-calamine reads."""
+
+    def __init__(self, book: Any, name: str) -> None:
+        self.book, self.name = book, name
+
+    def rows(self) -> Iterator[list[Cell]]:
+        page = self.book.get_sheet_by_name(self.name)
+        rows = [
+            [float(value) if type(value) in (int, float) else str(value) for value in row[: MAX_COLUMNS + 1]]
+            for row in page.to_python(skip_empty_area=False, nrows=MAX_ROWS + 1)
+        ]
+        for (top, left), (bottom, _) in page.merged_cell_ranges or ():
+            for row in rows[top + 1 : bottom + 1]:
+                if left < len(row) and not _is_header(rows[top][left]):
+                    row[left] = rows[top][left]
+        yield from rows
+
+
+def _sheets(raw: bytes, file: object) -> dict[str, _Sheet | _OtherSheet]:
+    if raw.startswith(b"PK"):
+        _refuse_bombs(raw, file)
+        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+            if "content.xml" not in archive.namelist():
+                return {page.title: _Sheet(raw, page) for page in _open(raw, values=True).worksheets}
+            _refuse_repeats(archive.read("content.xml"), file)
+    from python_calamine import CalamineWorkbook
+
+    book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
+    return {name: _OtherSheet(book, name) for name in book.sheet_names}
+
+
+def _refuse_repeats(content: bytes, file: object) -> None:
+    """An ods file may ask in a few bytes for a filled row to be repeated without end."""
+    for row in re.split(rb"<table:table-row\b", content)[1:]:
+        repeats = re.match(rb"[^>]*number-rows-repeated=.(\d+)", row)
+        if (
+            repeats
+            and int(repeats[1]) > _MOST_REPEATS
+            and b"value-type" in row.partition(b"</table:table-row")[0]
+        ):
+            raise too_large("repeats of one row", _MOST_REPEATS, file)
+
+
 def _is_header(cell: Cell) -> bool:
     """One that is merged over the row of units is not repeated there."""
     return isinstance(cell, str) and parse_header(cell) is not None and not find_solute(cell)
@@ -81,8 +125,7 @@ def workbook_rows(
 ) -> tuple[Iterator[Row], str]:
     """The rows of the chosen sheet, and a notice if there was a choice."""
     with _as_input_error(file):
-        _refuse_bombs(raw, file)
-        sheets = {page.title: _Sheet(raw, page) for page in _open(raw, values=True).worksheets}
+        sheets = _sheets(raw, file)
     if sheet is not None:
         by_number = {str(i): name for i, name in enumerate(sheets, 1)}
         name = sheet if sheet in sheets else by_number.get(sheet)
@@ -111,9 +154,11 @@ def _as_input_error(file: object) -> Iterator[None]:
             yield
     except InputError:
         raise
-    except Exception as error:  # openpyxl has no exception of its own for a damaged file
+    except Exception as error:  # neither library has one exception for a damaged file
         raise InputError(
-            f"not a readable xlsx workbook ({str(error)[:200]})", "Save it again as xlsx or CSV.", file=file
+            f"not a readable xlsx, xls or ods workbook ({str(error)[:200]})",
+            "Save it again as xlsx or CSV.",
+            file=file,
         ) from None
 
 
@@ -130,7 +175,7 @@ def _refuse_bombs(raw: bytes, file: object) -> None:
         )
 
 
-def _rows(sheet: _Sheet, file: object) -> Iterator[Row]:
+def _rows(sheet: _Sheet | _OtherSheet, file: object) -> Iterator[Row]:
     rows, number = sheet.rows(), 0
     while True:
         with _as_input_error(file):

@@ -27,6 +27,7 @@ from workbench.models.base import Model
 from workbench.models.registry import model_class
 from workbench.progress import track
 from workbench.sets.domain import Box
+from workbench.sets.litres import with_molalities
 from workbench.sets.parameter_file import Parameter
 from workbench.sets.parameter_set import ParameterSet
 
@@ -122,6 +123,7 @@ def gather(
         )
         for entry in track(study.data, "Reading tables")
     ]
+    datasets = [with_molalities(dataset) for dataset in datasets]
     solutes = choose_solutes(named, datasets, mixtures=cls.mixes_salts)
     datasets = select_rows(datasets, solutes, needed)
     table = joined_table(datasets, study.data, needed)

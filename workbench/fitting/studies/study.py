@@ -11,8 +11,8 @@ from pydantic import AliasChoices, Field, NonNegativeFloat, PositiveFloat, field
 
 from workbench.data.archive import is_doi
 from workbench.data.catalogue import read_toml
-from workbench.data.options import ReadOptions
-from workbench.exchange.phreeqc_database import is_database
+from workbench.data.options import ReadOptions, Solutes
+from workbench.exchange.phreeqc_database import is_database, is_engines_own
 from workbench.resources import bundled, is_bundled, locate
 from workbench.schema import FORMAT_VERSION, Schema, validate
 from workbench.sets.domain import Box, Gap
@@ -56,10 +56,11 @@ class Study(Schema):
     format_version: int = FORMAT_VERSION
     title: str = ""
     model: str
-    solute: str | None = None  # several are joined by +
+    solute: Solutes = None  # several are joined by +
     prior: str | None = None
     prior_width: PositiveFloat = 1.0
     start: list[str] = Field(default_factory=list)
+    additivity: list[str] = Field(default_factory=list)  # sets of other salts, whose V° add up to this one's
     vary: list[str] | None = None
     terms: Literal["auto", "all", "supported"] = "auto"
     errors: Literal["sources", "stated"] = "sources"
@@ -73,6 +74,7 @@ class Study(Schema):
     conventions: dict[str, Any] = Field(default_factory=dict)
     range: Box = Field(default_factory=dict)
     gaps: list[Gap] = Field(default_factory=list)
+    find_gaps: bool = True  # also mark the states that are far from all its data
     parameters: dict[str, Constraint] = Field(default_factory=dict)
     data: list[DataEntry] = Field(min_length=1)
     exclude: list[Exclusion] = Field(default_factory=list)
@@ -104,6 +106,7 @@ class Study(Schema):
                 ],
                 "prior": self.prior and rename(self.prior, "parameter set"),
                 "start": [rename(name, "parameter set") for name in self.start],
+                "additivity": [rename(name, "parameter set") for name in self.additivity],
             }
         )
 
@@ -111,7 +114,7 @@ class Study(Schema):
         """With its paths leading from `folder`, but for the names to `keep`."""
 
         def from_folder(name: str, kind: str) -> str:
-            if name in keep or not Path(name).is_file():
+            if name in keep or is_engines_own(name) or not Path(name).is_file():
                 return name
             try:
                 return Path(os.path.relpath(Path(name).resolve(), folder.resolve())).as_posix()
@@ -143,6 +146,8 @@ def load_study(study: str | Path) -> tuple[Study, Path]:
         if is_doi(name) or (is_database(name) and kind != "dataset" and not (path.parent / name).is_file()):
             return name
         found = locate(name, kind, path.parent)
+        if is_engines_own(str(found)):  # a file beside the study, which only a path can name
+            return f"./{found}"
         return name if is_bundled(found, kind) else str(found)
 
     return validate(Study, read_toml(path), path).with_references(from_here), path

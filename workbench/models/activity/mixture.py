@@ -35,6 +35,7 @@ from workbench.models.activity.brine import Brine
 from workbench.models.activity.excess import IonSystem, identifier, ln_K_name
 from workbench.models.activity.terms import (
     TEMPERATURE_TERMS,
+    at_temperature,
     scale_of,
     spread_of,
     usual_beta1,
@@ -50,8 +51,10 @@ SlopeTerms = Annotated[list[float], Field(min_length=1, max_length=6)]  # A0 to 
 class Conventions(Schema):
     etheta: bool = True  # θ means something else without it
     A_phi: PositiveFloat | Permittivity | Literal["phreeqc"] | SlopeTerms = "fernandez"
-    alphas: dict[str, tuple[PositiveFloat, PositiveFloat]] = Field(default_factory=dict)
+    alphas: dict[str, tuple[float, float]] = Field(default_factory=dict)
     solids: list[str] = Field(default_factory=list)
+    # By solid, A0 to A5 of ln K of each further form. Whichever is the least soluble saturates.
+    polymorphs: dict[str, list[SlopeTerms]] = Field(default_factory=dict)
     temperature_terms: list[Literal["A1", "A2", "A3", "A4", "A5"]] = Field(default_factory=list)
 
 
@@ -137,7 +140,9 @@ class PitzerMixture(Model):
     @classmethod
     def conventions_from(cls, other: Model, about: Mapping[str, Any]) -> dict[str, Any]:
         # An empty list from one start must not erase the solids or terms of another.
-        return {key: value for key, value in super().conventions_from(other, about).items() if value != []}
+        # A fit has one ln K for each solid.
+        inherited = super().conventions_from(other, about)
+        return {key: value for key, value in inherited.items() if value != [] and key != "polymorphs"}
 
     def lacks_starts(self, given: list[Model]) -> bool:
         return not set(self.solutes) <= {salt for model in given for salt in model.solutes}
@@ -222,9 +227,7 @@ class PitzerMixture(Model):
         if isinstance(choice, float | int):
             return float(choice)
         if isinstance(choice, list):
-            return choice[0] + sum(
-                a * term(T) for a, term in zip(choice[1:], TEMPERATURE_TERMS.values(), strict=False)
-            )
+            return at_temperature(choice, T)
         constant = _is_constant(T) and _is_constant(p)
         water = liquid(T[0], p[0]) if constant else liquid(T, p)
         slope = engine_slope(water) if choice == "phreeqc" else slopes(water, choice)[0]
@@ -239,6 +242,11 @@ class PitzerMixture(Model):
             )
             for name in self.base_names
         }
+        for formula, forms in self.conventions.polymorphs.items():
+            if (name := ln_K_name(solid(formula))) in coefficients:
+                coefficients[name] = np.minimum(
+                    coefficients[name], np.min([at_temperature(own, T) for own in forms], axis=0)
+                )
         if ICE in self.solids or (T < FREEZING).any():
             coefficients[ln_K_name(ICE)] = ln_water_activity_on_ice(T, p)
         A_phi = states.once(("A_phi", str(self.conventions.A_phi)), lambda: self.A_phi(T, p))

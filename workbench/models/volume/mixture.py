@@ -3,7 +3,8 @@
     V = v_w + Σ n_ca φV_ca(m_ca, I) + Σ m_i m_j (2θ_ij + 2 RT ∂ᴱθ_ij/∂p + Σ m_k ψ_ijk)
 
 per kg of water. With E the molality of charge of either sign, each cation c and anion a make
-n_ca = z_c m_c z_a m_a/(E ν_c z_c) of their salt, and m_ca = E/(ν_c z_c).
+n_ca = z_c m_c z_a m_a/(E ν_c z_c) of their salt, and m_ca = E/(ν_c z_c). recipe.py says what becomes of a
+pair that has no set, and of further ions.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -18,13 +19,17 @@ from scipy.linalg.blas import dtrmm
 
 from workbench.chemistry import scales
 from workbench.chemistry.constants import T_REFERENCE, Array, triangle
-from workbench.chemistry.solutes import solute
+from workbench.chemistry.ionic_volumes import ionic_volume
+from workbench.chemistry.ions import grams_of, unpaired_ions
+from workbench.chemistry.solutes import Solute, solute
 from workbench.chemistry.states import States
 from workbench.errors import InputError
+from workbench.measurements.errors import worse_when_hot
 from workbench.models.activity.excess import IonSystem, unsymmetrical_mixing
 from workbench.models.base import Model, Spread, Values, zero_parameters
 from workbench.models.volume.bases import Bases
 from workbench.models.volume.parts import Part, PartConventions, views
+from workbench.models.volume.recipe import Cycle, Recipe, cycle_of, recipe
 from workbench.models.volume.volumetric import (
     APPARENT_VOLUME,
     DENSITY,
@@ -57,6 +62,7 @@ class MixtureVolume(VolumetricModel):
     thread_safe = True
     smooth_curve = None
     mixes_salts = True
+    takes_ions = True
     always_chooses_terms = True
     absent_salts_are_zero = True
     find_model: ClassVar[Callable[[str], type[Model]]]  # set by the registry, which imports this module
@@ -75,19 +81,28 @@ class MixtureVolume(VolumetricModel):
 
     @cached_property
     def parts(self) -> list[Part]:
-        """One for each cation with each anion."""
-        parts = []
+        """One for each pair of a cation and an anion that has a set."""
+        stored = {
+            p.solute: self.conventions.parts[p.solute.formula]
+            for p in self.system.pairs
+            if p.solute.formula in self.conventions.parts
+        }
+        return [
+            Part(salt, own, type(self).find_model(own.model)([salt.formula], own.conventions))
+            for salt, own in stored.items()
+        ]
+
+    @cached_property
+    def _cycles(self) -> dict[Solute, Cycle]:
+        cycles = {}
         for salt in (pair.solute for pair in self.system.pairs):
-            stored = self.conventions.parts.get(salt.formula)
-            if stored is None:
+            if (cycle := cycle_of(salt, [part.salt for part in self.parts])) is None:
                 raise InputError(
                     f"the mixture needs a set for the density of {salt.formula}, and has none",
                     "Fit one with pitzer-volume, and give it with --start.",
                 )
-            parts.append(
-                Part(salt, stored, type(self).find_model(stored.model)([salt.formula], stored.conventions))
-            )
-        return parts
+            cycles[salt] = cycle
+        return cycles
 
     @classmethod
     def conventions_from(cls, other: Model, about: Mapping[str, Any]) -> dict[str, Any]:
@@ -164,23 +179,35 @@ class MixtureVolume(VolumetricModel):
 
     def molality_and_molar_mass(self, states: States) -> tuple[Array, Array]:
         m = np.array([states[name] for name in self.molality_inputs])
-        total = m.sum(axis=0)
-        return total, [salt.molar_mass for salt in self.salts] @ m / np.where(total > 0, total, 1.0)
+        total, grams = m.sum(axis=0), [salt.molar_mass for salt in self.salts] @ m
+        if unpaired := unpaired_ions(states):  # two ions count as one formula
+            total, grams = total + sum(unpaired.values()) / 2, grams + grams_of(unpaired)
+        return total, grams / np.where(total > 0, total, 1.0)
+
+    def _recipe(self, states: States) -> Recipe:
+        given = [states[name] for name in self.molality_inputs]
+        # The arrays are kept with the result, so that no others can come to have their identities.
+        return states.once(
+            (self, *map(id, given)),
+            lambda: (recipe(self.system, self._cycles, np.array(given), unpaired_ions(states)), given),
+        )[0]
 
     def _ions(self, states: States) -> tuple[Array, Array]:
         """Their molalities, and the ionic strength."""
-        ions = self.system.stoichiometry.T @ np.array([states[name] for name in self.molality_inputs])
+        ions = self._recipe(states).ions
         return ions, self.system.charges**2 / 2 @ ions
 
     def _shares(self, states: States) -> Iterator[tuple[Part, Array, Array]]:
         """Each part that is present anywhere, with n_ca and m_ca."""
-        charges = self.system.charges[:, None] * self._ions(states)[0]
-        E = charges.sum(axis=0) / 2
-        for pair, part in zip(self.system.pairs, self.parts, strict=True):
+        own = self._recipe(states)
+        for part in self.parts:
             per_formula = part.salt.nu_cation * part.salt.cation.charge
-            n = charges[pair.cation] * charges[pair.anion] / np.maximum(E, 1e-300) / per_formula
-            if np.any(n != 0):
-                yield part, n, np.where(n > 0, E / per_formula, min(1.0, part.stored.range["m_mol_kg"][1]))
+            if np.any((n := own.equivalents[part.salt] / per_formula) != 0):
+                yield (
+                    part,
+                    n,
+                    np.where(n != 0, own.charge / per_formula, min(1.0, part.stored.range["m_mol_kg"][1])),
+                )
 
     def _mixing_rows(self, states: States, slopes: bool) -> list[Array]:
         """∂V/∂(mixing parameters), and with `slopes` the derivatives of that in T and in p."""
@@ -222,6 +249,9 @@ class MixtureVolume(VolumetricModel):
             volumes = [
                 v + mixing @ rows for v, rows in zip(volumes, self._mixing_rows(states, slopes), strict=True)
             ]
+        for ion, rest in self._recipe(states).rest.items():
+            if standard := ionic_volume(ion):
+                volumes = list(volumes + rest * standard.at(states["T_K"], states["p_MPa"], slopes))
         for part, n, m in self._shares(states):
             volumes = [
                 v + n * own
@@ -286,6 +316,7 @@ class MixtureVolume(VolumetricModel):
         of_parts = sum(
             ((n * part.stored.misfit * trust) ** 2 for part, n, _ in self._shares(states)), states.full(0.0)
         )
+        of_parts += (self._recipe(states).doubt * worse_when_hot(states)) ** 2
         share = predicted[DENSITY] / (1000 * (1000 + m * M))
         variances = bulk_variances(share, moves, in_T, in_p, predicted)
         variances[DENSITY] += (share * predicted[DENSITY]) ** 2 * of_parts
@@ -294,9 +325,12 @@ class MixtureVolume(VolumetricModel):
         }
 
     def untrusted(self, values: Values, states: States) -> tuple[Array, str]:
-        beyond = {
-            part.salt.formula: (n > 0) & part.beyond_range(states, m) for part, n, m in self._shares(states)
-        }
+        beyond, minor = {}, table("brines")["parts"]["minor_share"]
+        for part, n, m in self._shares(states):
+            # The parameters' uncertainty says enough of a minor salt, whose m_ca is not its own.
+            beyond[part.salt.formula] = (n != 0) & part.beyond_range(
+                states, np.where(np.abs(n) > minor * m, m, np.nan)
+            )
         named = ", ".join(salt for salt, rows in beyond.items() if rows.any())
         reason = (
             f"the set for {named} is used beyond its own range, at the temperature, "

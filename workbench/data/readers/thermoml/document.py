@@ -123,8 +123,11 @@ def _identified(element: Element) -> Compound:
 
 
 def _may_be_an_isomer(salt: Solute, inchi: str) -> bool:
-    """With no metal, a formula may be that of a molecule, as thiourea's is that of NH4SCN."""
-    return salt.cation.formula in ("H", "NH4") and "." not in inchi
+    """With no metal, a formula may be another compound's: thiourea has that of NH4SCN, and methylammonium
+    formate that of ammonium acetate.
+    """
+    has_carbon = bool(re.search("C(?![a-z])", salt.anion.formula))
+    return salt.cation.formula in ("H", "NH4") and ("." not in inchi or has_carbon)
 
 
 def record(root: Element) -> Record:

@@ -1,5 +1,6 @@
 """The points of one property in one block, with their conditions."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from xml.etree.ElementTree import Element
@@ -87,6 +88,8 @@ class Property:
             raise PassedOver(f"{scale!r} is of a compound that is not in the solution")
         if scale in SCALES and SCALES[scale][0] == "mass" and compound and compound.hydrate:
             raise PassedOver("a mass of a hydrate, which may or may not include its water")
+        if "amount" in SCALES.get(scale, ())[1:2] and any(member.hydrate for member in self.members):
+            raise PassedOver("a mole fraction beside a hydrate, whose water may or may not be counted")
         solvent = self._solvent(holder)
         if not solvent and scale.startswith("Solvent:"):
             solvent = self._solvent(self.element)
@@ -96,6 +99,12 @@ class Property:
         """The header of its values, or the share that they are."""
         if not self.salts or not all(self.salts) or len(set(self.salts)) != len(self.members) - 1:
             raise PassedOver("not a solution of known salts in water")
+        for auxiliary in self.block.findall("AuxiliarySubstance"):
+            compound = self.compounds.named_by(auxiliary)
+            if text(auxiliary, "eFunction") != "Inert" and not (compound and compound.formula == WATER):
+                raise PassedOver(
+                    f"the solution also holds {compound.name if compound else 'another substance'}"
+                )
         if self.name not in _PROPERTIES and self.name not in SCALES:
             raise PassedOver("not a property that the workbench fits")
         header = _PROPERTIES.get(self.name)
@@ -117,6 +126,8 @@ class Property:
             salt = self._share(self.name, self.element.find("Property-MethodID"), self.element)
             if is_of_water or salt.solvent != {WATER}:
                 raise PassedOver("not that of a salt in pure water")
+            if re.search("amount concentration|Pure", text(self.element, "eStandardState")):
+                raise PassedOver("its standard state is not on the scale of molality")
             return f"gamma {salt.compound}" if len(self.salts) > 1 else header
         if header == _OF_ONE_SALT["Apparent molar enthalpy, kJ/mol"]:
             return self._relative(header)
@@ -154,7 +165,8 @@ class Property:
                 found.append(name.removeprefix("Crystal of "))
             elif name.startswith("Crystal"):
                 formula = (compound.hydrate or compound.formula) if compound else ""
-                found.append("ice" if formula == WATER else formula or "crystal")
+                is_known = formula and "unknown" not in name  # which may be any hydrate
+                found.append("ice" if formula == WATER else formula if is_known else "crystal")
         if self.is_solubility and not found:
             raise PassedOver("a composition with no solid phase")
         return tuple(found)

@@ -32,6 +32,7 @@ def read_thermoml(raw: bytes, file: object, name: str, options: ReadOptions) -> 
         update={"constants": {k: v for k, v in options.constants.items() if k != "solid"}}
     )
     points, halves = _completed(_points(root, passed), passed)
+    _flag_mirrored(points)
     frames, tables = [], []
     for _, group in groupby(points, lambda pair: pair[0].block):
         own = list(group)
@@ -122,6 +123,23 @@ def _completed(points: list[Point], passed: Counter[str]) -> tuple[list[tuple[Po
         if point.is_solubility:
             absorbed |= {id(part) for part in parts}
     return found, len(absorbed)
+
+
+def _flag_mirrored(points: list[tuple[Point, Array]]) -> None:
+    """Flag the same numbers where two blocks give them different meanings, so that one must be wrong."""
+    by_numbers = defaultdict(list)
+    for point, m in points:
+        if point.is_solubility and len(point.salts) > 1:
+            numbers = frozenset((share.compound, value) for share, value in point.shares.items())
+            by_numbers[round(point.values[T], 1), numbers].append((point, np.sort(m)))
+    for same in by_numbers.values():
+        if len({len(m) for _, m in same}) == 1 and not np.allclose(
+            [m for _, m in same], same[0][1], rtol=1e-3
+        ):
+            for point, _ in same:
+                point.flag = (
+                    "another block has the same numbers on other scales, so one of them is mislabelled"
+                )
 
 
 class _SolidNames:

@@ -1,0 +1,83 @@
+"""The statements of a PHREEQC database or input file that the engine would heed, and the blocks
+they are in.
+"""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path, PureWindowsPath
+from typing import NamedTuple
+
+from workbench.errors import InputError
+from workbench.files import MEGABYTE, decode, read_bytes
+
+MAX_DATABASE_BYTES = 32 * MEGABYTE
+_MOST_INCLUDES = 50
+DEFINITIONS = ("SOLUTION_MASTER_SPECIES", "SOLUTION_SPECIES", "NAMED_EXPRESSIONS", "PHASES", "PITZER")
+_SYNONYMS = dict.fromkeys(
+    ("NAMED_LOG_K", "NAMED_ANALYTICAL_EXPRESSION", "NAMED_ANALYTICAL_EXPRESSIONS"), DEFINITIONS[2]
+)
+_KEYWORD = re.compile(
+    r"END|EOF|DATABASE|TITLE|COMMENT|PITZER|SIT|PHASES|RATES|KNOBS|DEBUG|PRINT|USE|SAVE|COPY|DUMP|DELETE|"
+    r"RUN_CELLS|TRANSPORT|ADVECTION|PURE|EQUILIBRIA|EQUILIBRIUM|MEAN_GAMMAS|CALCULATE_VALUES|ISOTOPES|"
+    r"(SOLUTION|EXCHANGE|SURFACE|REACTION|KINETICS|MIX|GAS_PHASE|SOLID_SOLUTIONS?|PURE_PHASES|"
+    r"EQUILIBRIUM_PHASES?|SELECT(ED)?_OUT(PUT)?|INCREMENTAL)(_\w+)?|"
+    r"(NAMED|LLNL|USER|INVERSE|ISOTOPE|SPREAD|GAS_BINARY|RATE_PARAMETERS)_\w+"
+)
+
+
+class Statement(NamedTuple):
+    block: str  # its keyword, which for the first statement of a block is also the first word
+    words: list[str]
+    file: Path
+    line: int
+
+
+def _lines(text: str) -> Iterator[tuple[int, list[str]]]:
+    """Yield the words of each statement. A semicolon ends one, and a backslash continues it."""
+    carried: list[str] = []
+    for number, written in enumerate(text.split("\n"), 1):
+        line = written.partition("#")[0].rstrip()
+        if line.endswith("\\"):
+            carried.append(line[:-1])
+            continue
+        for statement in " ".join([*carried, line]).split(";"):
+            if words := statement.split():
+                yield number, words
+        carried = []
+
+
+def named_file(statement: Statement) -> Path:
+    """Return the file after DATABASE or INCLUDE$: beside the one that names it, or in the working folder."""
+    name = " ".join(statement.words[1:]).strip('"')
+    choices = statement.file.parent / name, Path(name), statement.file.parent / PureWindowsPath(name).name
+    return next((path for path in choices if path.is_file()), Path(name))
+
+
+def _with_includes(path: Path, opened: list[Path]) -> Iterator[Statement]:
+    opened.append(path)
+    for number, words in _lines(decode(read_bytes(path, MAX_DATABASE_BYTES), path)[0]):
+        statement = Statement("", words, path, number)
+        if words[0].upper() not in ("INCLUDE$", "INCLUDE_FILE"):
+            yield statement
+        elif len(opened) > _MOST_INCLUDES:
+            cause = f"more than the limit of {_MOST_INCLUDES} files are included"
+            raise InputError(cause, "Look for one that includes itself.", file=path, rows=[number])
+        elif not (included := named_file(statement)).is_file():
+            cause = f"there is no file {str(included)[:200]!r} to include"
+            raise InputError(cause, "Put it beside this one.", file=path, rows=[number])
+        else:
+            yield from _with_includes(included, opened)
+
+
+def statements(path: Path) -> Iterator[Statement]:
+    """Yield those of a file and of the files that it includes."""
+    block = ""
+    for statement in _with_includes(path, []):
+        if _KEYWORD.fullmatch(first := statement.words[0].upper()):
+            block = _SYNONYMS.get(first, first)
+        yield statement._replace(block=block)
+
+
+def as_text(chosen: list[Statement]) -> str:
+    """Return them as the engine takes them."""
+    return "".join(f"{' '.join(statement.words)}\n" for statement in chosen)
