@@ -45,6 +45,7 @@ RACES = [
     ),
     Race("brine density, `cacl2-volume`", "fitted_ours", "PHREEQC", "density_phreeqc", "phreeqc", 30),
     Race("four salts, with uncertainties", "mixture_ours", "PHREEQC", "mixture_phreeqc", "phreeqc", 20),
+    Race("six ions, `brine-volume`", "analyses_ours", "PHREEQC", "analyses_phreeqc", "phreeqc", 20),
     Race("Na–Ca–Cl activities", "activities_ours", "pytzer, compiled", "activities_pytzer", "pytzer", 1),
     Race("Na–Ca–Cl activities", "activities_ours", "PHREEQC", "activities_phreeqc", "phreeqc"),
     Race("50-point halite isotherm", "isotherm_ours", "PHREEQC", "isotherm_phreeqc", "phreeqc", 4),

@@ -14,6 +14,7 @@ import pandas as pd
 import workbench
 from workbench.chemistry import water
 from workbench.chemistry.debye_huckel import slopes
+from workbench.chemistry.ions import ions_in
 from workbench.chemistry.solutes import solute
 from workbench.fitting.error_model import split_into_laboratories
 from workbench.fitting.problem import Problem
@@ -124,6 +125,26 @@ def _density_in_phreeqc(name: str, seed: int) -> Work:
 
 density_phreeqc = partial(_density_in_phreeqc, "cacl2-volume")
 mixture_phreeqc = partial(_density_in_phreeqc, "chloride-brine-volume")
+
+
+def _analyses(seed: int) -> pd.DataFrame:
+    states = states_over("brine-volume", seed)
+    ions = ions_in((name.split("_")[1], states.pop(name)) for name in list(states)[2:])
+    return states.assign(**{f"m_{ion.label}_mol_kg": m / 2 for ion, m in ions.items()})
+
+
+def analyses_ours(seed: int) -> Work:
+    parameters, states = workbench.load_parameters("brine-volume"), _analyses(seed)
+    return lambda: parameters.predict(states)["rho_kg_m3"]
+
+
+def analyses_phreeqc(seed: int) -> Work:
+    states, solutions = _analyses(seed)[:BATCH], []
+    names = [name.split("_")[1].replace("SO4", "S(6)") for name in list(states)[2:]]
+    for i, (T, p, *m) in enumerate(states.to_numpy()):
+        totals = "; ".join(f"{name} {own}" for name, own in zip(names, m, strict=True))
+        solutions.append(f"SOLUTION {i}; temp {T - 273.15}; pressure {p / 0.101325}; units mol/kgw; {totals}")
+    return _phreeqc("", solutions, "1000 * RHO")
 
 
 def _mixture() -> "workbench.ParameterSet":

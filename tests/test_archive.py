@@ -52,6 +52,16 @@ def test_a_paper_is_downloaded_once(server):
     assert server == ["/base/10.0000/made.up.xml"]
 
 
+def test_a_damaged_file_in_the_cache_is_fetched_anew(server):
+    read_dataset(DOI).path.write_bytes(DOCUMENT[:500] + DOCUMENT[-300:])
+    assert len(read_dataset(DOI)) == 2
+    assert len(server) == 2
+
+
+def test_a_doi_may_be_in_capitals(server):
+    assert len(read_dataset(DOI.upper())) == 2
+
+
 def test_nothing_is_downloaded_unasked(server):
     assert len(workbench.reproduce("rowland"))
     assert server == []

@@ -67,9 +67,14 @@ def test_what_is_read(name, column, expected):
 @pytest.mark.parametrize(
     ("name", "message"),
     [
-        ("formula_xlsxwriter", "row 3.*never been calculated"),
         ("formula_p_uncached", "rows 2-3.*never been calculated"),
         ("isomer", "thiourea"),
+        ("isomer_ionic", "methylammonium formate"),
+        ("auxiliary_solvent", "also holds ethanol"),
+        ("gamma_molar_scale", "not on the scale of molality"),
+        ("hydrate_mole_fraction", "mole fraction beside a hydrate"),
+        ("old_molmass", "copper chloride"),
+        ("thermoml", "NIST's XML"),
         ("name_over_formula", "copper chloride"),
         ("vphi_in_brine", "not that of one salt in pure water"),
     ],

@@ -147,3 +147,22 @@ def test_the_square_is_drawn_with_its_measurements(cli, tmp_path):
     points = pd.read_csv(tmp_path / "out/invariant-points.csv")
     assert (points["m_K_low_mol_kg"] <= points["m_K_mol_kg"]).all()
     assert (tmp_path / "out/phase-diagram.png").is_file()
+
+
+@pytest.mark.parametrize("T", [273.15, 283.15, 293.15])
+def test_a_curve_that_folds_still_meets_its_neighbour(T):
+    """Seen from pure water, that of mirabilite hides its own end."""
+    sea_salts = workbench.load_parameters("sea-salt-solubility")
+    table = sea_salts.isotherm(T, solute="NaCl,Na2SO4")
+    (point,) = table[(table["kind"] == "invariant") & table["solid"].str.contains("10H2O")].to_dict("records")
+    amounts = {name: point[name] for name in ("T_K", "m_NaCl_mol_kg", "m_Na2SO4_mol_kg")}
+    ratios = sea_salts.predict(**amounts).filter(regex="^ln_saturation").iloc[0]
+    assert ratios.max() < 1e-4
+    assert (ratios > -1e-4).sum() == 2
+
+
+def test_every_field_of_a_cold_quaternary_closes():
+    table = workbench.isotherm("sea-salt-solubility", 273.15, solute="Na,Mg,Cl,SO4")
+    assert any(
+        set(text.split("+")) == {"NaCl", "Na2SO4.10H2O"} for text in table.query("kind == 'branch'")["solid"]
+    )

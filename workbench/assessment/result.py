@@ -125,7 +125,10 @@ def run(name: str, inputs: Inputs, old: ParameterSet | None = None) -> FitResult
     parameters.stored.statistics["rms"] = {str(q): float(rms) for q, rms in overall["rms"].dropna().items()}
     for notice in [*result.failures, *parameters.stored.cautions, *inputs.notices]:
         warn(f"{name}: {notice}")
-    parameters.stored.cautions[:0] = result.failures  # so that whoever predicts with the set is told
+    # Whoever predicts with the set is told what failed, though not what to try.
+    parameters.stored.cautions[:0] = [
+        ". ".join(line.split(". ")[:2]).rstrip(".") + "." for line in result.failures
+    ]
     return result
 
 

@@ -241,9 +241,11 @@ def _show(arguments: Namespace) -> None:
 def _isotherm(arguments: Namespace) -> None:
     T = _numbers(arguments.T, "--T") if arguments.T else None
     p = _numbers(arguments.p, "--p")[0] if arguments.p else None
-    print_table(
-        api.isotherm(arguments.params, T, p, solute=arguments.solute, data=arguments.data, out=arguments.out)
+    table = api.isotherm(
+        arguments.params, T, p, solute=arguments.solute, data=arguments.data, out=arguments.out
     )
+    is_drawn = arguments.out and sys.stdout.isatty() and (table["kind"] == "invariant").any()
+    print_table(table[table["kind"] == "invariant"] if is_drawn else table)
     if arguments.out:
         _written(Path(arguments.out, "report.html"))
 

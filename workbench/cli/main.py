@@ -8,6 +8,7 @@ import re
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from workbench.cli.arguments import build_parser
@@ -15,8 +16,10 @@ from workbench.errors import InputError, WorkbenchWarning
 from workbench.progress import logs_progress
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+def _show_once(shown: set[str], message: Warning | str, *_: Any, **__: Any) -> None:
+    if str(message) not in shown:
+        shown.add(str(message))
+        print(f"warning: {message}", file=sys.stderr)
 
 
 def _with_negative_values(argv: Sequence[str]) -> list[str]:
@@ -58,7 +61,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     with warnings.catch_warnings():
         warnings.simplefilter("default", WorkbenchWarning)
-        warnings.showwarning = _show_warning
+        warnings.showwarning = partial(_show_once, set())
         logging = logs_progress.set(True)
         try:
             COMMANDS[arguments.command](arguments)

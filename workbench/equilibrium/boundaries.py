@@ -18,6 +18,7 @@ from workbench.errors import InputError
 
 NO_SOLUTION, FROZEN = -1, -2  # in place of a solid's index
 _FIRST_RAYS, _SUBDIVISIONS, _NARROWEST = 201, 38, 1e-10
+_WELL_INSIDE = 0.7  # of one salt of a saturated liquid, which is then undersaturated
 _ALL_BUT_PURE = 0.01  # mol/kg; at 0 °C the ice line is no more than a dot
 Path = Callable[[Array], tuple[Array, Array]]  # from 0 to 1, the temperature and the second salt's share
 
@@ -34,6 +35,7 @@ class Boundary:
         """`pair` says which two of the model's salts are mixed."""
         self.model, self.values, self.p, self.path, self.pair = model, values, p, path, pair
         self.salts = [mineral for mineral in model.solids if mineral != ICE]
+        self.origins = np.zeros((2, len(model.solutes)))  # of the first ray and of the last
 
     def _rays(self, t: Array, ice: bool) -> tuple[States, Array]:
         """The saturated states, and the index of the solid."""
@@ -43,7 +45,8 @@ class Boundary:
         direction[list(self.pair[: len(direction)])] = np.array([1 - y, y])[: len(direction)]
         m, solids = direction * np.nan, np.full(len(t), NO_SOLUTION)
         if self.salts:
-            m = direction * saturate(brine, self.salts, np.zeros_like(direction), direction)
+            start = self.origins.T @ [1 - t, t]
+            m = start + direction * saturate(brine, self.salts, start, direction)
             activities = brine.activities(np.nan_to_num(m))
             ratios = [brine.ln_saturation(mineral, activities) for mineral in self.salts]
             solids = np.where(np.isnan(m[0]), NO_SOLUTION, np.argmax(ratios, axis=0))
@@ -53,7 +56,8 @@ class Boundary:
             m = direction * saturate(brine, [ICE], np.zeros_like(direction), direction)
             solids = np.where(np.isnan(m[0]) | (solids == FROZEN), FROZEN, 0)
         states |= dict(zip(molality_inputs(self.model.solutes), m, strict=True))
-        states["share"], states["a_w"] = y, np.exp(brine.activities(m).ln_water)
+        share = m[self.pair[1]] / m.sum(axis=0) if self.origins.any() else y
+        states["share"], states["a_w"] = share, np.exp(brine.activities(m).ln_water)
         return states, solids
 
     def _changes(self, t: Array, ice: bool) -> list[tuple[float, float]]:
@@ -127,13 +131,37 @@ class Boundary:
             ]
             parts = [rows for rows in parts if molalities(self.model.solutes, rows).max() > _ALL_BUT_PURE]
         for before, rows in zip([None, *stretches], stretches, strict=False):
-            if before is not None and (point := self._meeting(before.iloc[[-1]], rows.iloc[[0]])) is not None:
-                parts.append(point)
+            if before is not None:
+                ends = before.iloc[[-1]], rows.iloc[[0]]
+                point = self._meeting(*ends)
+                parts += self._behind_a_fold(*ends, points) if point is None else [point]
             if rows["kind"].iloc[0] != "frozen":
                 parts.append(rows if rows["kind"].iloc[0] == "branch" else rows.iloc[[0, -1]])
         if not parts:
             raise InputError("no liquid is stable at this temperature", "Give a higher one.")
         return pd.concat(parts, ignore_index=True)
+
+    def _behind_a_fold(self, last: pd.DataFrame, first: pd.DataFrame, points: int) -> list[pd.DataFrame]:
+        """Return what a curve hides from pure water, between a ray that grazes it and that ray's end.
+
+        It is seen from liquids beside that ray, by adding the salt on whose side the curve lies.
+        """
+        ends = np.hstack([molalities(self.model.solutes, rows) for rows in (last, first)]).T
+        if self.origins.any() or np.ptp(self.path(np.array([0.0, 1.0]))[0]) or np.isnan(ends).any():
+            return []
+        side, T = float(ends[1].sum() < ends[0].sum()), last["T_K"].iloc[0]
+        hidden = Boundary(
+            self.model, self.values, self.p, lambda t: (np.full(len(t), T), np.full(len(t), side)), self.pair
+        )
+        hidden.origins = ends * np.where(np.arange(ends.shape[1]) == self.pair[int(side)], _WELL_INSIDE, 1.0)
+        rows = hidden.table(points)
+        if (rows["kind"] == "no solution").any():
+            return []
+        before, after = (
+            [self._meeting(*pair)] if pair[0]["solid"].iloc[0] != pair[1]["solid"].iloc[0] else []
+            for pair in ((last, rows.iloc[[0]]), (rows.iloc[[-1]], first))
+        )
+        return [part for part in (*before, rows, *after) if part is not None]
 
     def _meeting(self, last: pd.DataFrame, first: pd.DataFrame) -> pd.DataFrame | None:
         """The invariant point between two stretches, unless one folds back before they meet."""

@@ -19,6 +19,10 @@ from workbench.equilibrium.saturation import SaltModel, saturate
 
 _GRID = 31  # rays along each side; they crowd towards the sides, where the narrow fields are
 _MOST_STEPS, _SOLVED, _STABLE = 40, 1e-9, 1e-6  # the last two in ln(product / K)
+_GRAZING = 0.3  # in ln(product / K); the far side of a surface, where the equations fail, lies beyond more
+_LONGEST_STEPS = np.array(
+    [[0.25], [1], [1]]
+)  # in the logarithm of the total, and in the logits of the shares
 Point = tuple[frozenset[int], Array]  # the solids of an invariant point, and its salts' molalities
 
 
@@ -33,7 +37,7 @@ def _newton(equations: Callable[[Array], Array], z: Array) -> Array:
                 2, 0, 1
             )
             step = -(np.linalg.pinv(slopes) @ values[:, 0].T[..., None])[..., 0].T
-            z = z + step / np.maximum(np.abs(step * [[4], [1], [1]]).max(axis=0), 1)
+            z = z + step / np.maximum(np.abs(step / _LONGEST_STEPS).max(axis=0), 1)
     return np.where((np.abs(values[:, 0]) <= _SOLVED).all(axis=0), z, np.nan)
 
 
@@ -98,17 +102,19 @@ class Quaternary:
         return self.frame.salts(_newton(equations, self.frame.unbounded(start)))
 
     def _is_reached(self, salts: Array) -> bool:
-        """Say whether the ray from pure water saturates no earlier."""
-        direction = salts[:, None] / salts.sum()
-        return bool(
-            np.isclose(saturate(self.brine, self.solids, 0 * direction, direction)[0], salts.sum(), rtol=1e-4)
-        )
+        """Say whether the ray from pure water gets there, at most grazing a surface that bulges
+        into its way.
+        """
+        diluted = salts[:, None] * np.linspace(0.02, 1, 50)
+        is_liquid = (np.diff(self.brine.activities(diluted).ln_water) < 0).all()
+        return bool(is_liquid and self._saturations(diluted).max() < _GRAZING)
 
     def _branch(self, pair: frozenset[int], first: Array, last: Array, points: int) -> Array | None:
         """Return the liquids of two solids between two ends, each abreast of a point of their chord."""
         first, last = self.frame.in_proportion(first), self.frame.in_proportion(last)
         chord = first[:, None] + np.outer(last - first, np.linspace(0, 1, points)[1:-1])
         start, end, abreast = (self.frame.ions(salts) for salts in (first, last, chord))
+        # The chord's direction, with each ion counted as a share of its own amount
         along = (end - start) / np.maximum(np.maximum(start, end), 1e-300) ** 2
 
         def equations(z: Array) -> Array:
@@ -117,6 +123,7 @@ class Quaternary:
             return np.concatenate([self._saturations(salts)[sorted(pair)], ahead[None]])
 
         salts = self.frame.salts(_newton(equations, self.frame.unbounded(chord))) if points > 2 else chord
+        # Two ends that are not neighbours have other solids between them; true ones lose only a few points.
         is_stable = self._saturations(salts).max(axis=0) < _STABLE
         return (
             np.column_stack([first, salts[:, is_stable], last])

@@ -12,7 +12,7 @@ from workbench.equilibrium.saturation import SATURATION, SaltModel
 
 _DILUTIONS = (0.8, 0.6, 0.4, 0.2)
 _NEAR_MELTING = 0.7  # of the liquid's water, in a hydrate; past its melting point, diluting does saturate it
-_NEVER_K = 1000.0
+_NEVER_K = 1000.0  # stands for the distance to a solid that nobody found
 
 
 class Limits(NamedTuple):
@@ -22,9 +22,7 @@ class Limits(NamedTuple):
     unit: Array  # 1 % of each salt, in that observation's unit
     rivals: Array  # the solid that it concerns; empty if that is the observation's own, in a diluted liquid
     unseen_K: Array  # how far in temperature the nearest liquid is in which that solid was found
-    exposure: (
-        Array  # the share of the liquid's own error that is in the excess; none if the curves are parallel
-    )
+    exposure: Array  # the share of the liquid's own error in the excess; none if the curves are parallel
     excess: Array  # at the parameters for which they were taken
     jacobian: Array  # of the excess, in all the model's parameters
 
@@ -39,7 +37,11 @@ def limits_of(model: SaltModel, values: Values, states: States) -> Limits:
 
 
 def _of_rivals(model: SaltModel, values: Values, states: States, surfaces: Surfaces, own: Array) -> Limits:
-    """Each liquid is first moved onto its own solid's surface, so that its error does not count again."""
+    """Each liquid is first moved onto its own solid's surface, so that its error does not count again.
+
+    An observation has its one `solid`, all the `solids` of its liquid, and `says_stable` if it speaks for
+    that.
+    """
     is_found = np.array([[name in text.split("+") for text in states["solids"]] for name in surfaces.solids])
     is_found[own, np.arange(states.size)] = True
     rival, rows = np.nonzero(np.isfinite(surfaces.distances) & ~is_found & (states["says_stable"] > 0))
@@ -52,9 +54,14 @@ def _of_rivals(model: SaltModel, values: Values, states: States, surfaces: Surfa
     unseen = np.array(
         [np.abs(T[:, None] - np.unique(T[at])).min(axis=1, initial=_NEVER_K) for at in is_found]
     )
-    slopes, sine = of_rivals - cosine[:, None] * of_own, np.sqrt(np.maximum(1 - cosine**2, 0))
     return Limits(
-        rows, states["error_scale"][rows], surfaces.solids[rival], unseen[rival, rows], sine, excess, slopes
+        rows=rows,
+        unit=states["error_scale"][rows],
+        rivals=surfaces.solids[rival],
+        unseen_K=unseen[rival, rows],
+        exposure=np.sqrt(np.maximum(1 - cosine**2, 0)),
+        excess=excess,
+        jacobian=of_rivals - cosine[:, None] * of_own,
     )
 
 
@@ -69,9 +76,13 @@ def _on_dilution(model: SaltModel, values: Values, states: States, surfaces: Sur
     diluted = states.take(rows)
     m = factors * molalities(model.solutes, diluted)
     diluted |= dict(zip(molality_inputs(model.solutes), m, strict=True))
-    scale, no_rivals = surfaces.scale[own[rows], rows], np.full(len(rows), "", dtype=object)
-    excess = scale * model.value(values, diluted, SATURATION)
-    slopes = scale[:, None] * model.jacobian(values, diluted, SATURATION)
+    scale = surfaces.scale[own[rows], rows]
     return Limits(
-        rows, diluted["error_scale"], no_rivals, np.full(len(rows), np.inf), 1 + 0 * scale, excess, slopes
+        rows=rows,
+        unit=diluted["error_scale"],
+        rivals=np.full(len(rows), "", dtype=object),
+        unseen_K=np.full(len(rows), np.inf),  # so that no data can break it
+        exposure=np.ones(len(rows)),
+        excess=scale * model.value(values, diluted, SATURATION),
+        jacobian=scale[:, None] * model.jacobian(values, diluted, SATURATION),
     )

@@ -44,11 +44,12 @@ def differences_from_engine(
     osmotic, ln_gamma = beside.largest("osmotic"), beside.largest("ln_gamma")
     if (miss := np.maximum(osmotic, ln_gamma)).max() > NOTICEABLE:
         sizes = f"{osmotic.max():.2g} in φ and {ln_gamma.max():.2g} in ln γ"
+        sizes += f", at {(miss > NOTICEABLE).sum()} of {states.size} states over its range"
         where = beside.where(int(miss.argmax()))
         cautions.append(
             " ".join(
                 [
-                    f"PHREEQC differs from this set by up to {sizes}, most at {where}.",
+                    f"PHREEQC differs from this set by up to {sizes}, and most at {where}.",
                     *_causes(model, database, beside),
                 ]
             )

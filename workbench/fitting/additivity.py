@@ -6,6 +6,7 @@ from workbench.chemistry.constants import Array
 from workbench.chemistry.ions import ions_in, ions_of
 from workbench.chemistry.states import States
 from workbench.errors import InputError
+from workbench.fitting.error_model import misfit_features
 from workbench.fitting.estimator.laboratories import SharedErrors
 from workbench.models.base import Model
 from workbench.models.volume.volumetric import APPARENT_VOLUME, LinearVolumeModel
@@ -51,8 +52,8 @@ def given_additivity(
         misfit += (
             n * other.uncertainty.misfit_multiple(states, APPARENT_VOLUME, errors) * errors.misfit
         ) ** 2
-    # The misfit is smooth, so the whole grid counts as one look at it.
-    scatter = np.sqrt(misfit * states.size)[:, None]
+    moves.append(np.sqrt(misfit)[:, None] * misfit_features(states, model.inputs))
+    scatter = np.sqrt(misfit)[:, None]  # as much again, from point to point
     whiten = SharedErrors(np.hstack(moves) / scatter)
     A, offset = model.design(states, APPARENT_VOLUME, known)
     seen, y = whiten(A @ root / scatter), whiten((known - offset - A @ centre)[:, None] / scatter)[:, 0]

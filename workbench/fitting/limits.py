@@ -16,7 +16,13 @@ from workbench.resources import table
 
 @dataclass(frozen=True)
 class Enforcement:
-    """Decides which limits a fit keeps. The liquid of one that it gives up is metastable."""
+    """Decides which limits a fit keeps. The liquid of one that it gives up is metastable.
+
+    A limit says that excess + jacobian (θ − at) ≤ −margin. It is broken if the fit without limits passes it
+    by
+    several times its doubt, which joins that of the parameters, the liquid's own error, and an allowance
+    for a solid that was seen only at other temperatures.
+    """
 
     limits: Limits
     at: Array  # the parameters at which they were taken
@@ -43,7 +49,7 @@ class Enforcement:
         """A solid proves little far from the temperatures where it was seen, except against a laboratory that
         has already been shown to work past its limit.
         """
-        allowance = self.limits.unseen_K / table("estimator")["limits"]["unseen_K"]
+        allowance = self.limits.unseen_K / table("estimator")["limits"]["K_per_percent"]
         is_shown = pd.Series(self._is_broken(allowance)).groupby([self.laboratories, self.limits.rivals])
         return self._is_broken(np.where(is_shown.transform("any"), 0.0, allowance))
 

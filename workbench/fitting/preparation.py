@@ -91,7 +91,7 @@ class Prepared:
             free.index(name): [free.index(parent) for parent in parents.get(name, ()) if parent in free]
             for name in sorted(self.setup.candidates, key=depth)
         }
-        if not optional:
+        if not optional or self.study.additivity:  # which settles terms that the data cannot
             return Terms(list(range(len(free))), {}, np.eye(len(free)))
         weight = Whitener(self.problem.n, self.laboratories).factor[:, None]
         design = weight * self.problem.jacobian(self.start.valuesdict())

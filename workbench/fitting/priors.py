@@ -109,7 +109,9 @@ class Priors:
             measured = {*problem.blocks, *[APPARENT_VOLUME] * (DENSITY in problem.blocks)}
             if wanted := [target for target in found if target.is_known or target.quantity in measured]:
                 move_near(model, parameters, wanted)
-        guided = np.isin(self.free, self.free if prior else self.setup.candidates)[:, None]
+        guided = np.isin(
+            self.free, self.free if prior or self.inputs.study.additivity else self.setup.candidates
+        )[:, None]
         root = smooth_root(model, parameters, found, prior, self.inputs.study.prior_width)
         centre, root = model.vector(parameters.valuesdict()), guided * root
         if others := [load_parameters(name) for name in self.inputs.study.additivity]:

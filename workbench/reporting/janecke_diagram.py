@@ -70,19 +70,21 @@ def _outline(frame: Janecke, table: pd.DataFrame, solid: str) -> Array:
     return _on_paper(frame, np.vstack([np.empty((0, 2)), *border]).T)
 
 
-def _label_fields(ax: Axes, frame: Janecke, table: pd.DataFrame, inches: float) -> None:
-    """Name each field that has room for its formula. The legend has them all."""
+def _label_fields(ax: Axes, frame: Janecke, table: pd.DataFrame, inches: float, legend: list[str]) -> None:
+    """Name each field that has room for its formula, and give the others their number in the legend."""
     fields = table[table["kind"] == "field"]
     corners = _on_paper(frame, frame.corners.T).T
     sides = [np.linspace(corners[i], corners[j], 60) for i, j in frame.sides]
     lines = np.vstack([*sides, _on_paper(frame, table[table["kind"] == "branch"][[X, Y]].to_numpy().T).T])
     for name, rows in fields.groupby("solid"):
         places = _on_paper(frame, rows[[X, Y]].to_numpy().T).T
-        half = np.array([_LETTER * len(typeset(str(name))) / 2, 0.07]) / inches
-        room = KDTree(lines / half).query(places / half, p=np.inf)[0]
-        if room.max() > 1:
-            x, y = places[room.argmax()]
-            ax.text(x, y, typeset(str(name)), ha="center", va="center", fontsize=7)
+        for text in (typeset(str(name)), str(legend.index(str(name)) + 1)):
+            half = np.array([_LETTER * len(text) / 2 + 0.01, 0.055]) / inches
+            room = KDTree(lines / half).query(places / half, p=np.inf)[0]
+            if room.max() > 1:
+                x, y = places[room.argmax()]
+                ax.text(x, y, text, ha="center", va="center", fontsize=7)
+                break
 
 
 def draw_janecke(
@@ -109,11 +111,18 @@ def draw_janecke(
         for _, point in points.iterrows() if f"u_{X}" in points else ():
             bars = point[[X, Y]].to_numpy() + 2 * np.diag(point[[f"u_{X}", f"u_{Y}"]])[:, None] * [[-1], [1]]
             for bar in np.clip(bars.astype(float), 0, 1):
-                ax.plot(*_on_paper(frame, bar.T), color="black", linewidth=0.4)
-        _label_fields(ax, frame, rows, figure.get_figwidth() / min(len(axes), 2) * 0.8)
+                inside = bar if frame.is_square else bar / np.maximum(bar.sum(axis=1, keepdims=True), 1)
+                ax.plot(
+                    *_on_paper(frame, inside.T),
+                    ":",
+                    color="#555555",
+                    linewidth=0.6,
+                    label="its 95 % interval",
+                )
+        _label_fields(ax, frame, rows, figure.get_figwidth() / min(len(axes), 2) * 0.8, list(colours))
         if len(own := measured_at(measured, T)):
             plot_by_solid(
                 ax, own, _on_paper(frame, frame.position(molalities(solutes, own))), colours, styles
             )
         ax.set_title(f"{T:g} K")
-    legend_of_solids(figure, colours, linewidth=5, alpha=0.4)
+    legend_of_solids(figure, colours, numbered=True, linewidth=5, alpha=0.4)

@@ -106,7 +106,7 @@ def plot_isotherm(
     ax = ax or draw_frame(solutes, triangular=triangular)
     branches = isotherm[isotherm["kind"] == "branch"]
     colours = line.pop("colours", None) or solid_colours(branches["solid"])
-    runs = ((isotherm["solid"] != isotherm["solid"].shift()) | (isotherm["share"].diff() < 0)).cumsum()
+    runs = ((isotherm["solid"] != isotherm["solid"].shift()) | (isotherm["T_K"].diff().abs() > 0)).cumsum()
     for _, branch in branches.groupby(runs):
         name = branch["solid"].iloc[0]
         style: dict[str, Any] = {"color": colours[name], "label": typeset(name)} | line
@@ -230,10 +230,11 @@ def plot_by_solid(
             ax.plot([], [], "s", color=colour, markersize=4.5, label="flagged")
 
 
-def legend_of_solids(figure: Figure, colours: dict[str, str], **line: Any) -> None:
+def legend_of_solids(figure: Figure, colours: dict[str, str], numbered: bool = False, **line: Any) -> None:
     """Add the legend, which begins with every solid that is drawn or was measured."""
+    names = {name: f"{i}  " * numbered + typeset(name) for i, name in enumerate(colours, 1)}
     shared_legend(
-        figure, 5, {typeset(name): Line2D([], [], color=colour, **line) for name, colour in colours.items()}
+        figure, 5, {names[name]: Line2D([], [], color=colour, **line) for name, colour in colours.items()}
     )
 
 

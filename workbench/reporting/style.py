@@ -26,15 +26,12 @@ BLUE, VERMILION, _, _, ORANGE, SKY, BLACK = COLOURS = (
 )
 GREY = "#8a8a8a"
 MARKERS = ("s", "o", "^", "D", "v", "P", "<", "X", ">", "*")  # no two alike at a small size
-_OF_SOLIDS = (
-    *COLOURS[:-1],
-    "#882255",
-    "#999933",
-    "#332288",
-    "#8c510a",
-    "#44AA99",
-    "#AA4499",
-)  # and Paul Tol's
+# Then Paul Tol's, and some of ColorBrewer's
+_MORE = (
+    "#882255 #999933 #332288 #8c510a #44AA99 #AA4499 #e41a1c #4daf4a #666666 #e6c800 #7570b3 #00bcd4 "
+    "#004d40 #ff80ab"
+)
+_OF_SOLIDS = (*COLOURS[:-1], *_MORE.split())
 _MOST_IN_LEGEND = 60
 WIDTH = 7.2  # inches: a journal's full page
 # These share most figures, so each has a colour of its own.

@@ -143,7 +143,7 @@ def fit_cautions(result: FitResult) -> list[str]:
         )
     if generated := [dataset.name for dataset in result.datasets if dataset.record.kind == "generated"]:
         lines.append(f"Generated points, not measurements: {', '.join(generated)}.")
-    return lines + [caution for caution in stored.cautions if caution not in result.failures]
+    return lines + [caution for caution in stored.cautions if not caution.startswith("Check failed")]
 
 
 def corrections_by_source(result: FitResult) -> pd.DataFrame:

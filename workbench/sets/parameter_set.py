@@ -22,6 +22,7 @@ from workbench.models.base import Model
 from workbench.models.registry import model_class
 from workbench.progress import track
 from workbench.resources import bundled, locate
+from workbench.resources import table as table_of
 from workbench.sets import saturation
 from workbench.sets.domain import Domain, describe, inside
 from workbench.sets.parameter_file import (
@@ -216,6 +217,9 @@ class ParameterSet:
                     columns[name][block] = values
         self._warn(states, columns, +untrusted)
         if IMBALANCE in states.shown:
+            columns["in_range"] &= (
+                np.abs(states.shown[IMBALANCE]) <= table_of("brines")["most_imbalance_percent"]
+            )
             columns |= saturation.saturation_indices(self.model, columns)
         return pd.DataFrame((states.shown or states) | columns, copy=False)
 

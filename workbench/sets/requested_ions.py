@@ -141,8 +141,9 @@ def _say_what_is_foreign(model: Model, ions: Amounts) -> None:
     foreign = {ion: m for ion, m in ions.items() if ion not in own and m.any()}
     if not foreign:
         return
-    names = ", ".join(ion.label for ion in foreign)
-    share = 100 * sum(equivalents(foreign)) / np.maximum(sum(equivalents(ions)), 1e-300)
+    names, whole = ", ".join(ion.label for ion in foreign), np.maximum(sum(equivalents(ions)), 1e-300)
+    shares = {ion: 100 * abs(ion.charge) * m / whole for ion, m in foreign.items()}
+    share = np.sum(list(shares.values()), axis=0)
     size, limits = f"up to {np.nanmax(share):.2g} % of the charge", table("brines")["further_ions"]
     if model.takes_ions and DENSITY in model.quantities:
         if (is_much := share > limits["minor_percent"]).any():
@@ -150,7 +151,11 @@ def _say_what_is_foreign(model: Model, ions: Amounts) -> None:
                 f"{names}: {size}, so no longer minor in {count(int(is_much.sum()), 'state')}; "
                 "they count only through their standard volumes"
             )
-        if unknown := [ion.label for ion in foreign if ionic_volume(ion) is None]:
+        if unknown := [
+            ion.label
+            for ion in foreign
+            if ionic_volume(ion) is None and np.nanmax(shares[ion]) > _NOTICEABLE_PERCENT
+        ]:
             warn(
                 f"PHREEQC has no volume of {', '.join(unknown)}; taken as that of a like ion, "
                 "which the uncertainty allows for"

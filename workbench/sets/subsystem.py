@@ -24,8 +24,9 @@ def restated(stored: ParameterFile, model: Model, solutes: list[str]) -> Paramet
         "alphas": {identifier(salt): model.conventions.alphas[identifier(salt)] for salt in salts_of(ions)},
         "solids": [mineral.formula for mineral in model.solids if set(mineral.ions) <= ions],
     }
-    names = {theirs: own for own, theirs in type(model)(solutes, conventions).names_from(model).items()}
+    new_names = {theirs: own for own, theirs in type(model)(solutes, conventions).names_from(model).items()}
     before = dict(zip(model.solutes, model.molality_inputs, strict=True))
+    # For each new column, the old one; or none, for a salt that the set did not have
     columns = {"T_K": "T_K", "p_MPa": "p_MPa"} | {
         column: before.get(salt, "") for salt, column in zip(solutes, molality_inputs(solutes), strict=True)
     }
@@ -33,17 +34,17 @@ def restated(stored: ParameterFile, model: Model, solutes: list[str]) -> Paramet
         "solutes": solutes,
         "by_ion": stored.by_ion and is_reciprocal(solutes),
         "conventions": conventions,
-        "parameters": {own: stored.parameters[theirs] for theirs, own in names.items()},
+        "parameters": {own: stored.parameters[theirs] for theirs, own in new_names.items()},
         "range": {column: stored.range.get(old, (0.0, 0.0)) for column, old in columns.items()},
         "gaps": [gap for gap in stored.gaps if set(gap.where) <= set(columns)],
         "support": _support(stored.support, columns),
     }
     if stored.covariance:
-        kept, root = _rows(stored.covariance.names, stored.covariance.root, names)
+        kept, root = _rows(stored.covariance.names, stored.covariance.root, new_names)
         matrix = np.inner(root, root).tolist() if root else []
         update["covariance"] = Covariance.model_construct(names=kept, matrix=matrix, root=root)
     if rest := stored.uncertainty:
-        kept, root = _rows(rest.names, rest.root, names)
+        kept, root = _rows(rest.names, rest.root, new_names)
         held = {column: rest.held_range[old] for column, old in columns.items() if old in rest.held_range}
         update["uncertainty"] = rest.model_copy(update={"names": kept, "root": root, "held_range": held})
     return stored.model_copy(update=update)

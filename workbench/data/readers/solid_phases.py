@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from workbench.chemistry import scales
+from workbench.chemistry.constants import ZERO_CELSIUS
 from workbench.chemistry.ions import ions_in
 from workbench.chemistry.solids import UNNAMED, named_solids, solid
 from workbench.data.readers.cells import is_missing
@@ -28,6 +29,11 @@ def read_solids(
     is_blank = frame["solid"].map(is_missing) & frame[measured].isna().all(axis=1)
     _name_solids(frame, faults, renamed)
     frame.loc[is_blank, "solid"] = UNNAMED
+    if "T_K" in frame:
+        may_be_ice = ((frame["solid"] == UNNAMED) & (frame["T_K"] < ZERO_CELSIUS - 0.2)).to_numpy()
+        faults.add(
+            may_be_ice, "no solid is named, and below 0 °C it may be ice or a salt", "Name it.", "solid"
+        )
     _check_solids_are_dissolved(frame, faults)
     if (frame["solid"] == "").all():
         del frame["solid"]

@@ -13,13 +13,13 @@ from workbench.chemistry.solutes import find_solute
 from workbench.data.options import MAX_COLUMNS, MAX_ROWS, too_large
 from workbench.data.readers.cells import UNCALCULATED, Cell
 from workbench.data.readers.headers import parse_header
+from workbench.data.readers.open_document import with_typed_cells
 from workbench.data.readers.text_table import HEAD_ROWS, Row
 from workbench.errors import InputError, suggest
 from workbench.files import MEGABYTE
 
 MAX_UNPACKED_BYTES = 1024 * MEGABYTE
 MAX_PACKING_RATIO = 100  # real sheets pack about 10 to 1
-_MOST_REPEATS = 10_000
 
 _MERGED = re.compile(rb"<(?:\w+:)?mergeCell\s[^>]*?ref=[\"']([A-Z]{1,3}\d+:[A-Z]{1,3}\d+)")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[\s>/]")
@@ -96,23 +96,11 @@ def _sheets(raw: bytes, file: object) -> dict[str, _Sheet | _OtherSheet]:
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
             if "content.xml" not in archive.namelist():
                 return {page.title: _Sheet(raw, page) for page in _open(raw, values=True).worksheets}
-            _refuse_repeats(archive.read("content.xml"), file)
+            raw = with_typed_cells(archive, file)
     from python_calamine import CalamineWorkbook
 
     book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
     return {name: _OtherSheet(book, name) for name in book.sheet_names}
-
-
-def _refuse_repeats(content: bytes, file: object) -> None:
-    """An ods file may ask in a few bytes for a filled row to be repeated without end."""
-    for row in re.split(rb"<table:table-row\b", content)[1:]:
-        repeats = re.match(rb"[^>]*number-rows-repeated=.(\d+)", row)
-        if (
-            repeats
-            and int(repeats[1]) > _MOST_REPEATS
-            and b"value-type" in row.partition(b"</table:table-row")[0]
-        ):
-            raise too_large("repeats of one row", _MOST_REPEATS, file)
 
 
 def _is_header(cell: Cell) -> bool:

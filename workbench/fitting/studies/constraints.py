@@ -77,7 +77,7 @@ def set_up(
                     f"{name} is fixed but has no value{reason}",
                     "No set or database that the fit uses has it. Add data that "
                     "determine it, name a set with "
-                    "--start, or give a value in a study's [parameters].",
+                    "--start, give a value in a study's [parameters], or choose other salts with --solute.",
                 )
             zeroed.append(name)
         _apply(parameter, constraint, parameter.value if value is None else value, vary)

@@ -325,12 +325,11 @@ class MixtureVolume(VolumetricModel):
         }
 
     def untrusted(self, values: Values, states: States) -> tuple[Array, str]:
-        beyond, minor = {}, table("brines")["parts"]["minor_share"]
-        for part, n, m in self._shares(states):
-            # The parameters' uncertainty says enough of a minor salt, whose m_ca is not its own.
-            beyond[part.salt.formula] = (n != 0) & part.beyond_range(
-                states, np.where(np.abs(n) > minor * m, m, np.nan)
-            )
+        minor = table("brines")["parts"]["minor_share"]
+        beyond = {
+            part.salt.formula: (np.abs(n) > minor * m) & part.beyond_range(states, m)
+            for part, n, m in self._shares(states)
+        }
         named = ", ".join(salt for salt, rows in beyond.items() if rows.any())
         reason = (
             f"the set for {named} is used beyond its own range, at the temperature, "

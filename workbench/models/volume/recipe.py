@@ -67,7 +67,9 @@ def recipe(system: IonSystem, cycles: dict[Solute, Cycle], salts: Array, unpaire
         for salt, sign in cycles[pair.solute].items():
             equivalents[salt] = equivalents.get(salt, 0.0) + sign * shared
         if len(cycles[pair.solute]) > 1:
-            variance += (usual["additivity"] * shared) ** 2
+            variance += (
+                usual["additivity"] * system.charges[pair.cation] * system.charges[pair.anion] * shared
+            ) ** 2
     if unpaired:  # out of balance, one sign has too much for its salts and the other too little
         excess = np.array([ion.charge for ion in system.ions]) @ ions / np.maximum(2 * E, 1e-300)
         for ion, m in zip(system.ions, ions, strict=True):

@@ -19,7 +19,7 @@ from workbench.data.readers.raw_table import Column, RawTable, understood
 from workbench.data.readers.thermoml.amounts import molalities
 from workbench.data.readers.thermoml.document import Compounds, parse, record
 from workbench.data.readers.thermoml.points import DENSITY, VAPOUR, P, PassedOver, Point, Property, T
-from workbench.errors import InputError, count
+from workbench.errors import InputError, count, name_rows
 
 _SAME_T = 0.006  # K; the two halves of a point are sometimes rounded differently
 
@@ -202,6 +202,9 @@ def _table(rows: list[tuple[Point, Array]], names: _SolidNames) -> RawTable:
     table = RawTable(
         [point.row for point in points], [Column(understood(h), own) for h, own in cells.items()]
     )
+    for flag in filter(None, dict.fromkeys(flags)):
+        flagged = name_rows(row for row, own in zip(table.rows, flags, strict=True) if own == flag)
+        table.notices.append(f"{flagged}: flagged: {flag}")
     for column in table.columns:
         if column.header.uncertainty:  # most blocks state one for only some points
             column.cells = [cell if cell == cell else "" for cell in column.cells]
