@@ -45,6 +45,8 @@ def molal(**ions):
         ("Dissolved Sr, µg/L", 87620, "Sr", 0.001),
         ("Li (mg/L)", "<0.5", "Li", 0),
         ("Li (mg/L)", "BDL", "Li", 0),
+        ("Sulfates (mg/L)", 960.63, "SO4", 0.01),
+        ("Na (meq/L)", 100, "Na", 0.10004),
     ],
 )
 def test_headers_as_laboratories_write_them(header, cell, ion, per_litre):
@@ -58,6 +60,10 @@ def test_headers_as_laboratories_write_them(header, cell, ion, per_litre):
         ("Well,t/°C,Na,Cl\n,,mg/L,mg/L\nA,25,2299,3545\nB,25,4598,7090\n", {}),
         ("All in mg/L\nWell,t/°C,Na,Cl\nA,25,2299,3545\nB,25,4598,7090\n", {}),
         ("Well,t/°C,Na,Cl\nA,25,2299,3545\nB,25,4598,7090\n", {"columns": {"ions": "mg/L"}}),
+        (
+            "Sample,Analyte,Result,Units\nA,Na,2299,mg/L\nA,Cl,3545,mg/L\nB,Na,4598,mg/L\nB,Cl,7090,mg/L\n",
+            {"constants": {"T_K": 298.15}},
+        ),
         (
             "Analyte,Unit,LOR,A,B\nTemperature,°C,,25,25\nSodium,mg/L,1,2299,4598\nChloride,mg/L,1,3545,7090\n",
             {},
@@ -75,6 +81,23 @@ def test_no_unit_is_guessed(write):
         read_dataset(write("t/°C,Na,Cl\n25,2299,3545\n"))
     with pytest.raises(InputError, match="as CaCO3"):
         read_dataset(write("t/°C,Na mg/L,Cl mg/L,Alkalinity mg/L\n25,2299,3545,100\n"))
+
+
+def test_a_point_may_mark_thousands(write):
+    file = write("t/°C;Na mg/L;Cl mg/L;TDS mg/L\n25;62.000;95.600;157.600\n")
+    with pytest.raises(InputError, match="decimals or thousands"):
+        read_dataset(file)
+    dataset = read_dataset(file, decimal=",")
+    assert dataset.table["c_Na_mol_L"][0] == pytest.approx(2.697, abs=1e-3)
+    assert not any("TDS" in notice for notice in dataset.notices)
+
+
+def test_carbonate_beside_bicarbonate_costs_no_index(cli):
+    ions = "Na=80000,Ca=1200,Cl=123000,SO4=3000,HCO3=100,CO3=0"
+    table = cli("predict", "pitzer.dat", "--T", "25C", "--p", "1atm,500bar", "--mg-per-L", ions).table
+    assert table["SI_gypsum"][0] == pytest.approx(-0.44, abs=0.02)
+    assert np.isnan(table["SI_gypsum"][1])  # the set has no volume of reaction
+    assert "SI_sylvite" not in table
 
 
 def test_the_dissolved_solids_are_a_check(write):

@@ -150,9 +150,8 @@ def _requested(arguments: Namespace) -> dict[str, list[Any]]:
 
 def _named_ions(columns: Iterable[str]) -> tuple[list[Ion], list[str]]:
     """Return the ions of these columns if any is by ion, and the salts that they name."""
-    labels = [
-        label for name in columns for label in name.split("_")[1:2] if label in IONS or find_solute(label)
-    ]
+    found = (re.fullmatch(r"(?:m|c|w|mass_percent)_([^_]+).*", name) for name in columns)
+    labels = [name[1] for name in found if name and (name[1] in IONS or find_solute(name[1]))]
     ions = [ion for label in labels for ion in ([IONS[label]] if label in IONS else ions_of([label]))]
     return list(dict.fromkeys(ions)) if set(labels) & set(IONS) else [], labels
 

@@ -25,7 +25,12 @@ from workbench.data.readers.long_layout import find_header, header_score, read_l
 from workbench.data.readers.measures import clean_text
 from workbench.data.readers.plain_states import plain_states
 from workbench.data.readers.raw_table import RawTable, filled, line_text
-from workbench.data.readers.samples_across import start_of_analytes, with_samples_in_rows
+from workbench.data.readers.samples_across import (
+    is_list_of_results,
+    start_of_analytes,
+    with_results_gathered,
+    with_samples_in_rows,
+)
 from workbench.data.readers.text_table import HEAD_ROWS, Row, text_rows
 from workbench.data.readers.thermoml import read_thermoml
 from workbench.data.readers.wide_layout import is_wide, read_wide
@@ -145,6 +150,9 @@ def _from_rows(rows: Iterator[Row], options: ReadOptions, file: object, is_sheet
     first = next((cells for _, cells in head if filled(cells)), None)
     if first is None:
         raise InputError("it is empty", "Export the table again.", file=file)
+    if is_list_of_results(head):
+        rows = iter(with_results_gathered([*head, *rows], file))
+        head = list(islice(rows, HEAD_ROWS))
     if (start := start_of_analytes(head)) is not None:
         turned = with_samples_in_rows([*head, *rows], start)
         table = read_long(turned[:HEAD_ROWS], iter(turned[HEAD_ROWS:]), options, file, is_sheet)

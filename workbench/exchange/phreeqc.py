@@ -141,7 +141,7 @@ def _verdict(parameters: ParameterSet, beside: BesideEngine) -> list[str]:
     states = beside.states
 
     def place(row: int) -> str:
-        is_pressed = states["p_MPa"][row] > 1.01 * ONE_ATMOSPHERE
+        is_pressed = bool(states["p_MPa"][row] > 1.01 * ONE_ATMOSPHERE)
         return beside.where(row) + ". Above 1 atm the engine lowers the Debye–Hückel b below 1.2" * is_pressed
 
     if not beside.solved:

@@ -99,12 +99,10 @@ class Database:
         of charge.
         """
         element = element_of(ion)
-        is_known = (
-            not element
-            or ion in self._undefined
-            or element in (e.partition("(")[0] for e in self.elements.values())
-        )
-        return self.elements.get(str(ion), element) * bool(element) if is_known else None
+        if not element or ion in self._undefined:
+            return element
+        of_element = [name for name in self.elements.values() if name.partition("(")[0] == element]
+        return self.elements.get(str(ion), of_element[-1] if of_element else None)
 
     def solution(self, ions: dict[Ion, float], T: float, p: float = ONE_ATMOSPHERE) -> str:
         """Return the body of a SOLUTION with these molalities."""
@@ -135,8 +133,8 @@ def read_database(name: str | Path) -> Database:
         return found
     if Path(name).is_file():
         return _parse(Path(name))
-    if str(name).lower() in BUNDLED:
-        return _bundled(BUNDLED[str(name).lower()])
+    if (DATABASES / Path(name).name).is_file() and Path(name).name == str(name):
+        return _bundled(str(name))
     raise InputError(
         "no such PHREEQC database", f"Give its path, or one of {', '.join(BUNDLED.values())}.", file=name
     )

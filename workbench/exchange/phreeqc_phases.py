@@ -9,6 +9,7 @@ from molmass import Formula
 from scipy.optimize import nnls
 
 from workbench.chemistry.constants import Array
+from workbench.chemistry.phreeqc_engine import EngineError
 from workbench.chemistry.solids import ICE, Solid, solid_of_ions
 from workbench.chemistry.solutes import Ion
 from workbench.exchange.phreeqc_database import Database
@@ -30,7 +31,7 @@ _LISTING = [
 class Phase(NamedTuple):
     name: str
     formula: str
-    volume: float  # cm³/mol
+    volume: float  # cm³/mol; kept only so that an export can restate it
     solid: Solid | None  # if it is made of the given ions and water
     size: float = 0.0  # particles that its formula dissolves into
     terms: Array = np.zeros(6)  # A0 to A5 of ln K, for its formula
@@ -46,6 +47,7 @@ class Phase(NamedTuple):
 
 def _listed(database: Database, solution: str) -> list[tuple[Phase, dict[str, float]]]:
     """Return each solid that can form from a solution, with the numbers of its atoms."""
+    # For each phase the program punches its name, formula and volume, a count, and so many pairs.
     cells = (column[0] for column in database.engine.punched([solution], _LISTING, 1))
     found = []
     for name in cells:
@@ -96,12 +98,14 @@ def phases_in(database: Database, ions: tuple[Ion, ...]) -> list[Phase]:
     """
     ions = tuple(ion for ion in ions if database.total_of(ion) is not None)
     solutions = [database.solution(dict.fromkeys(ions, 1e-3), T) for T in _T]
-    listed = [(phase, _made_of(atoms, ions)) for phase, atoms in _listed(database, solutions[4])]
+    listed = [(phase, _made_of(atoms, ions)) for phase, atoms in _listed(database, solutions[len(_T) // 2])]
     made = {phase.name: counts for phase, counts in listed if counts is not None}
     if not made:
         return [phase for phase, _ in listed]
     asked = [*(f'LA("{name}")' for name in (*ions, "H2O")), *(f'SI("{name}")' for name in made)]
     activities, indices = np.hsplit(np.log(10) * database.engine.run(solutions, asked), [len(ions) + 1])
+    if not np.isfinite(indices).all():
+        raise EngineError("a saturation index is not finite")
     terms = dict(
         zip(made, _fewest_terms(activities @ np.transpose(list(made.values())) - indices).T, strict=True)
     )
@@ -116,6 +120,6 @@ def phases_in(database: Database, ions: tuple[Ion, ...]) -> list[Phase]:
 
 
 def forms_of(mineral: Solid, phases: list[Phase]) -> list[Phase]:
-    """Return the phases that are this solid, with the most stable at 25 °C first."""
+    """Return the phases that are this solid, with the most stable at 25 °C, where A0 is ln K, first."""
     same = [phase for phase in phases if phase.solid and phase.solid.composition == mineral.composition]
     return sorted(same, key=lambda phase: phase.ln_K_terms(mineral)[0])

@@ -51,7 +51,7 @@ def litre_in_grams(
     one.
     """
     rho = np.array(states.get(DENSITY, states.full(np.nan)), dtype=float)
-    lacking, notices = np.isnan(rho), []
+    lacking, notices = np.isnan(rho) & np.isfinite(states["T_K"] + states["p_MPa"]), []
     rows = np.arange(1, states.size + 1) if rows is None else rows
     if lacking.any():
         at = States(T_K=states["T_K"][lacking], p_MPa=states["p_MPa"][lacking])
@@ -62,8 +62,8 @@ def litre_in_grams(
         )
         if ((at["T_K"] < _ROOM[0]) | (at["T_K"] > _ROOM[1]) | (at["p_MPa"] > 1)).any():
             notices[0] += " (for a litre that was measured elsewhere, `predict` has --litre-at)"
-    if not lacking.all():
-        where = f"{name_rows(rows[~lacking])}: " * bool(lacking.any())
+    if (is_measured := ~lacking & np.isfinite(rho)).any():
+        where = f"{name_rows(rows[is_measured])}: " * bool(lacking.any())
         notices = [where + BY_MEASURED_DENSITY, *(f"in the others, {notice}" for notice in notices)]
     return rho, notices
 

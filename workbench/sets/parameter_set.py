@@ -220,7 +220,7 @@ class ParameterSet:
             columns["in_range"] &= (
                 np.abs(states.shown[IMBALANCE]) <= table_of("brines")["most_imbalance_percent"]
             )
-            columns |= saturation.saturation_indices(self.model, columns)
+            columns |= saturation.saturation_indices(self, states, columns)
         return pd.DataFrame((states.shown or states) | columns, copy=False)
 
     def _predict_block(self, states: States) -> tuple[dict[str, Array], dict[str, int]]:

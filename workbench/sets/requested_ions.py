@@ -48,12 +48,13 @@ class _Scale(NamedTuple):
     grams: float = 0.0  # per unit, if it is a mass
 
 
+_MILLIGRAMS = _Scale(r"c_(.+)_mg_L", "litre", 1e-3)
 _SCALES = (
     _Scale(r"m_(.+)_mol_kg", "water"),
     _Scale(r"w_(.+)", "solution", 1000.0),
     _Scale(r"mass_percent_(.+)", "solution", 10.0),
     _Scale(r"c_(.+)_mol_L", "litre"),
-    _Scale(r"c_(.+)_mg_L", "litre", 1e-3),
+    _MILLIGRAMS,
 )
 
 
@@ -68,11 +69,15 @@ def _amount_in(column: str) -> tuple[_Scale, str] | None:
 def amount_columns(model: Model, columns: Iterable[str], always: bool) -> list[str]:
     """Return those that give amounts, if they have to be taken ion by ion or `always` are; and else none."""
     found = {column: amount for column in columns if (amount := _amount_in(column))}
-    is_own = all(name in model.solutes and scale != _SCALES[-1] for scale, name in found.values())
-    ions = set(ions_of(model.solutes))
-    is_other_salt = any(name not in IONS and not set(ions_of([name])) <= ions for _, name in found.values())
-    takes_them = set(molality_inputs(model.solutes)) <= set(model.inputs) and (always or not is_other_salt)
-    return list(found) if takes_them and (always or not is_own) else []
+    if not set(molality_inputs(model.solutes)) <= set(model.inputs):
+        return []
+    if always:
+        return list(found)
+    salts = [name for _, name in found.values() if name not in IONS]
+    if not set(ions_of(salts)) <= set(ions_of(model.solutes)):
+        return []  # a salt that is foreign to the set is refused under its own name
+    as_they_stand = all(name in model.solutes and scale != _MILLIGRAMS for scale, name in found.values())
+    return [] if as_they_stand else list(found)
 
 
 def is_as_reported(sheet: pd.DataFrame) -> bool:
@@ -109,7 +114,7 @@ def _molalities(model: Model, values: Values | None, states: States, options: Io
         grams, notices = litre_in_grams(ions, at, own)
         warn("; ".join(notices))
     molal = in_grams_of_solution(ions, grams)
-    if (is_lost := np.isnan(grams_of(molal)) & np.isfinite(grams_of(ions))).any():
+    if (is_lost := np.isnan(grams_of(molal)) & np.isfinite(grams_of(ions) + states["T_K"])).any():
         raise InputError("no solution holds so much", "Check the units.", rows=np.flatnonzero(is_lost) + 1)
     return molal
 
@@ -135,8 +140,11 @@ def _balanced(ions: Amounts, name: str) -> Amounts:
     return ions | {ion: np.maximum(after, 0)}
 
 
-def _say_what_is_foreign(model: Model, ions: Amounts) -> None:
-    """A density counts further ions by their standard volumes. Activities can only leave out a few."""
+def _judge_further_ions(model: Model, ions: Amounts) -> None:
+    """A density counts further ions by their standard volumes. Activities can only leave out a few.
+
+    This warns, or else refuses.
+    """
     own = ions_of(model.solutes)
     foreign = {ion: m for ion, m in ions.items() if ion not in own and m.any()}
     if not foreign:
@@ -180,7 +188,7 @@ def salts_from_ions(
     imbalance = imbalance_percent(ions)  # as analysed, whatever is done about it
     if options.balance:
         ions = _balanced(ions, options.balance)
-    _say_what_is_foreign(model, ions)
+    _judge_further_ions(model, ions)
     if absent := [ion.label for ion in ions_of(model.solutes) if ion not in ions]:
         warn(f"no {' or '.join(absent)} is given; taken as absent")
     if (is_off := np.abs(imbalance) > _NOTICEABLE_PERCENT).any() and not options.balance:

@@ -12,6 +12,7 @@ from workbench.chemistry.quantities import tagged
 from workbench.chemistry.scales import molality_column
 from workbench.chemistry.solids import ICE, mineral_name, solid
 from workbench.chemistry.states import States
+from workbench.chemistry.water import saturation_pressure
 from workbench.equilibrium import boundaries, saturation
 from workbench.equilibrium.distance import DISTANCE, Tangent, saturation_and_gradient
 from workbench.equilibrium.janecke import Janecke, X, Y
@@ -26,6 +27,8 @@ from workbench.sets.parameter_file import ParameterFile
 from workbench.sets.requested_ions import IonOptions
 from workbench.sets.requested_states import requested_states
 from workbench.sets.uncertainty import Uncertainty
+
+_HARMLESS_MPA = 1.0  # moves the index of a sulfate by 0.01
 
 
 class StoredSet(Protocol):
@@ -52,11 +55,24 @@ def _mixture(parameters: StoredSet) -> PitzerMixture:
     return parameters.model
 
 
-def saturation_indices(model: Model, columns: dict[str, Array]) -> dict[str, Array]:
+def saturation_indices(parameters: StoredSet, states: States, columns: dict[str, Array]) -> dict[str, Array]:
     """Return log₁₀(IAP/K) under each mineral's name, as geochemists give it, with any uncertainty."""
-    names = {f"{SATURATION}_{s.formula}": f"SI_{mineral_name(s) or s.formula}" for s in model.solids}
+    names = {
+        f"{SATURATION}_{s.formula}": f"SI_{mineral_name(s) or s.formula}" for s in parameters.model.solids
+    }
+    if not names:
+        return {}
+    highest = np.fmax(parameters.domain.range["p_MPa"][1], saturation_pressure(states["T_K"]))
+    is_pressed = states["p_MPa"] > highest + _HARMLESS_MPA
+    if is_pressed.any():
+        warn(
+            f"{count(int(is_pressed.sum()), 'state')}: saturation indices are left blank, as the "
+            "set has no volumes of "
+            "reaction, which govern them under pressure; PHREEQC has those, and `export` writes "
+            "the set for it"
+        )
     return {
-        u + index: columns[u + ratio] / np.log(10)
+        u + index: np.where(is_pressed, np.nan, columns[u + ratio] / np.log(10))
         for u in ("", "u_")
         for ratio, index in names.items()
         if u + ratio in columns

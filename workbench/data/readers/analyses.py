@@ -71,7 +71,9 @@ def _take_names(frame: pd.DataFrame, table: RawTable) -> None:
         frame["sample"] = [clean_text(cell_text(cell)) for cell in table.unused.pop(chosen)]
 
 
-def _check_dissolved_solids(frame: pd.DataFrame, table: RawTable, grams: Array, common: Unit) -> None:
+def _check_dissolved_solids(
+    frame: pd.DataFrame, table: RawTable, grams: Array, common: Unit, decimal: str | None
+) -> None:
     """Set the sum of the ions against a column of TDS, which is taken in their unit if it has none."""
     for name in [
         name for name in table.unused if _DISSOLVED_SOLIDS.match(name) and name not in table.ignored
@@ -80,7 +82,9 @@ def _check_dissolved_solids(frame: pd.DataFrame, table: RawTable, grams: Array, 
         if unit.kind not in BY_MASS or BASES[unit.kind] != BASES[common.kind]:
             continue
         cells, rows = table.unused.pop(name), frame["row"].to_numpy()
-        stated = NumberReader("", decimal_marks(cells)).read(cells, rows, name, unit, lenient=True).values
+        stated = (
+            NumberReader("", decimal_marks(cells), decimal).read(cells, rows, name, unit, lenient=True).values
+        )
         is_off = np.abs(grams / (stated * unit.factor * BY_MASS[unit.kind] + 1e-300) - 1) > _SOLIDS_TOLERANCE
         if is_off.any():
             table.notices.append(
@@ -89,7 +93,9 @@ def _check_dissolved_solids(frame: pd.DataFrame, table: RawTable, grams: Array, 
             )
 
 
-def add_ions(frame: pd.DataFrame, measures: list[Measure], table: RawTable, faults: Faults) -> None:
+def add_ions(
+    frame: pd.DataFrame, measures: list[Measure], table: RawTable, faults: Faults, decimal: str | None
+) -> None:
     """Add each ion's molality, the imbalance of charge and the salts that they make.
 
     Amounts per litre are kept as such. They give molalities here only if every row has its density.
@@ -98,7 +104,7 @@ def add_ions(frame: pd.DataFrame, measures: list[Measure], table: RawTable, faul
     if any(np.isnan(measure.values).any() for measure in measures):
         table.notices.append("an ion with no value is taken as absent")
     frame["solute"], frame[IMBALANCE] = "+".join(salts_of(ions)), imbalance_percent(ions)
-    _check_dissolved_solids(frame, table, grams_of(ions), measures[0].unit)
+    _check_dissolved_solids(frame, table, grams_of(ions), measures[0].unit, decimal)
     _take_names(frame, table)
     grams: Array | float = 1000.0
     if basis == "litre":

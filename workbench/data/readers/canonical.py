@@ -80,7 +80,7 @@ def canonical_frame(
         frame["u_rho_kg_m3"] = np.interp(frame["T_K"], *np.transpose(record.u_rho_by_T))
     _refuse_unread_states(frame, table, file)
     if ions := [measure for measure in measures if measure.header.role == ION]:
-        add_ions(frame, ions, table, faults)
+        add_ions(frame, ions, table, faults, options.decimal)
     composition = Composition(frame, faults, options.solute)
     composition.add(measures)
     table.notices += composition.notices

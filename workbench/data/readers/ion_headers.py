@@ -32,6 +32,7 @@ _FILLERS = re.compile(r"(?i)\b(dissolved|diss|total|tot|conc(entration)?|ion|aq)
 _COUNTED_AS = re.compile(
     r"[\s_,]*(?:\(as (\w+)\)|(?<![A-Za-z])as[\s_]+([A-Z][A-Za-z\d]*)|(?<=[\da-z])-([NSP])(?![A-Za-z]))"
 )
+_SODIUM_AND_POTASSIUM = re.compile(r"(?i)(Na\+?|sodium)\s*(\+|&|and)\s*(K\+?|potassium)")
 _ALKALINITY = re.compile(r"(?i)(bicarbonate )?alk(alinity)?\.?")
 
 
@@ -51,7 +52,9 @@ def _grams_per_mole(ion: Ion, formula: str) -> float | None:
 
 def _of_name(text: str, name: str, unit: Unit | None) -> Header | None:
     name, assumed = _FILLERS.sub("", name.replace("_", " ")).replace("()", "").strip(" ,/"), ""
-    ion = find_ion(name)
+    ion = find_ion(name) or (find_ion(name[:-1]) if len(name) > 6 and name.endswith("s") else None)
+    if _SODIUM_AND_POTASSIUM.fullmatch(name):
+        ion, assumed = IONS["Na"], "taken as sodium, as such sums are reported"
     if not ion and (prefixed := _SYMBOL.fullmatch(name)):
         ion, unit = find_ion(prefixed["name"]), unit or _IMPLIED.get(prefixed["symbol"])
     if not ion and (twice := re.fullmatch(r"(\w+)[\s,]+\(?([^\s()]+)\)?", name)):  # Sodium (Na)
@@ -60,7 +63,7 @@ def _of_name(text: str, name: str, unit: Unit | None) -> Header | None:
         ion, assumed = IONS["HCO3"], "taken as bicarbonate"
     if not ion or (name == "I" and unit and unit.kind == "molality"):  # that is the ionic strength
         return None
-    if unit and unit.label in ("g/kg", "ppm", "ppb"):
+    if unit and unit.label in ("g/kg", "ppm", "ppb", "mass %"):
         assumed = "taken as a share of the solution's mass"
     return Header(text, ION, unit, ion.label, problem="" if unit else "no unit is given", assumed=assumed)
 
@@ -68,6 +71,7 @@ def _of_name(text: str, name: str, unit: Unit | None) -> Header | None:
 def _with_unit(text: str, body: str) -> Header | None:
     for cut in re.finditer(r"[\s_,/(\[]", body):
         unit = find_unit(body[cut.start() :])
+        unit = UNITS["masspercent"] if unit == UNITS["percent"] else unit
         if unit and unit.kind in BASES and (header := _of_name(text, body[: cut.start()], unit)):
             return header
     return _of_name(text, body, None)

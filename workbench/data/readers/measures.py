@@ -52,7 +52,11 @@ def read_columns(
         header = column.header
         if header.uncertainty or header.unit is None:
             continue
-        numbers = _read(reader, column, header.unit, faults)
+        # Nobody reports milligrams to three decimals, so 62.000 needs a witness to its decimal mark.
+        is_doubtful = header.role == ION and header.unit.label in ("mg/L", "ppm") and not reader.table_marks
+        numbers = _read(
+            replace(reader, table_marks={".", ","}) if is_doubtful else reader, column, header.unit, faults
+        )
         if header.power != 1:
             numbers.uncertainties *= header.power * np.abs(numbers.values) ** (header.power - 1)
             numbers.values = _round_off(np.sign(numbers.values) * np.abs(numbers.values) ** header.power)
@@ -126,6 +130,20 @@ def clean_text(text: str) -> str:
     return " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text).split())
 
 
+def _repeated_ions(columns: list[Column]) -> list[Column]:
+    """Return those that give an ion again in another unit, or as an alkalinity."""
+    ions = [column for column in columns if column.header.role == ION]
+    first: dict[str, Column] = {}
+    for column in sorted(ions, key=lambda own: "alk" in own.header.text.lower()):
+        first.setdefault(column.header.salt, column)
+    return [
+        column
+        for column in ions
+        if column is not (kept := first[column.header.salt])
+        and (column.header.unit != kept.header.unit or "alk" in column.header.text.lower())
+    ]
+
+
 def _usable(table: RawTable, options: ReadOptions, file: object) -> list[Column]:
     columns = []
     for column in table.columns:
@@ -142,14 +160,11 @@ def _usable(table: RawTable, options: ReadOptions, file: object) -> list[Column]
             table.notices.append(f"the table has its own {own.text!r}, so the constant {name!r} was not used")
         else:
             columns.append(Column(header, [value] * len(table.rows)))
-    # An alkalinity only stands in for a bicarbonate that is not given.
-    bicarbonates = sorted(
-        (c for c in columns if c.header.key == (ION, "HCO3", "")),
-        key=lambda c: "alk" in c.header.text.lower(),
-    )
-    for column in (c for c in bicarbonates[1:] if "alk" in c.header.text.lower()):
+    for column in _repeated_ions(columns):
         columns.remove(column)
-        table.unused[column.header.text] = column.cells
+        table.notices.append(
+            f"not used: column {column.header.text!r}, as another gives {column.header.salt}"
+        )
     seen: dict[tuple[object, ...], Column] = {}
     for column in list(columns):
         header = column.header

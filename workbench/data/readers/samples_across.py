@@ -1,12 +1,15 @@
-"""The layout of a laboratory's report: an analyte in each row, and a sample in each column."""
+"""The layouts of a laboratory's report that have an analyte in each row."""
 
+import re
 from itertools import zip_longest
 
 from workbench.data.readers.cells import Cell, is_number
 from workbench.data.readers.ion_headers import ion_header, is_by_ion
 from workbench.data.readers.raw_table import cell_text, filled, line_text
 from workbench.data.readers.text_table import Row
+from workbench.errors import InputError
 
+_OF_A_RESULT = ("sample", "(analyte|parameter|determinand|constituent)", "(result|value)")
 _LIMITS = ("lod", "loq", "lor", "mdl", "dl", "rl", "pql", "detection limit", "reporting limit", "method")
 
 
@@ -30,3 +33,34 @@ def with_samples_in_rows(rows: list[Row], start: int) -> list[Row]:
         for number, cells in enumerate(columns, 1)
         if cell_text(cells[0]).lower() not in _LIMITS
     ]
+
+
+def _find(names: list[str], pattern: str) -> int | None:
+    return next((i for i, name in enumerate(names) if re.match(pattern, name, re.IGNORECASE)), None)
+
+
+def is_list_of_results(head: list[Row]) -> bool:
+    """Say whether each row has one result, with its sample and analyte, as a laboratory's database
+    exports them.
+    """
+    names = [cell_text(cell) for cell in head[0][1]]
+    return all(_find(names, pattern) is not None for pattern in _OF_A_RESULT)
+
+
+def with_results_gathered(rows: list[Row], file: object) -> list[Row]:
+    """Return a header, and a row for each sample under the number of its first."""
+    names = [cell_text(cell) for cell in rows[0][1]]
+    columns = [_find(names, pattern) for pattern in (*_OF_A_RESULT, "units?$")]
+    samples: dict[str, tuple[int, dict[str, Cell]]] = {}
+    for number, cells in (row for row in rows[1:] if filled(row[1])):
+        sample, analyte, value, unit = (cells[i] if i is not None and i < len(cells) else "" for i in columns)
+        own, header = samples.setdefault(cell_text(sample), (number, {}))[1], line_text([analyte, unit])
+        if own.setdefault(header, value) != value:
+            raise InputError(
+                f"{sample!r} has a second {header!r}", "Keep one of them.", file=file, rows=[number]
+            )
+    headers: list[Cell] = list(dict.fromkeys(header for _, own in samples.values() for header in own))
+    body = [
+        (number, [name, *(own.get(str(h), "") for h in headers)]) for name, (number, own) in samples.items()
+    ]
+    return [(rows[0][0], ["sample", *headers]), *body]

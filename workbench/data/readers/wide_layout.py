@@ -82,7 +82,7 @@ def _is_row_of_salt(cells: list[Cell]) -> bool:
 def is_wide(head: list[Row], options: ReadOptions) -> bool:
     rows = [cells for _, cells in head[:60] if filled(cells)]
     for i, cells in enumerate(rows[:-1]):
-        if _heads_salts(cells, rows[i + 1]):
+        if _heads_salts(cells, rows[i + 1]) and all(len(filled(title)) < 3 for title in rows[:i]):
             return True
         headers = _state_headers(cells, options)
         if not headers:

@@ -14,7 +14,7 @@ from typing import Any, ClassVar
 import lmfit
 import numpy as np
 import pandas as pd
-from pydantic import Field
+from pydantic import Field, NonNegativeFloat
 from scipy.linalg.blas import dtrmm
 
 from workbench.chemistry import scales
@@ -48,6 +48,8 @@ _A_V_AT_25 = 1.898
 class Conventions(Schema):
     parts: dict[str, PartConventions] = Field(default_factory=dict)  # by salt; a study's `start` fills it
     etheta: bool = True
+    # A part is not marked if it is this share past its molalities, or has no more than this of the charge.
+    stretch: NonNegativeFloat = 0.0
 
 
 class MixtureVolume(VolumetricModel):
@@ -325,9 +327,9 @@ class MixtureVolume(VolumetricModel):
         }
 
     def untrusted(self, values: Values, states: States) -> tuple[Array, str]:
-        minor = table("brines")["parts"]["minor_share"]
+        stretch = self.conventions.stretch
         beyond = {
-            part.salt.formula: (np.abs(n) > minor * m) & part.beyond_range(states, m)
+            part.salt.formula: (np.abs(n) > stretch * m) & part.beyond_range(states, m, stretch)
             for part, n, m in self._shares(states)
         }
         named = ", ".join(salt for salt, rows in beyond.items() if rows.any())

@@ -102,12 +102,12 @@ class Part:
             *((function(States(here | {name: here[name] + step})) - level) / step for name, step in steps),
         ]
 
-    def beyond_range(self, states: States, m: Array) -> Array:
+    def beyond_range(self, states: States, m: Array, stretch: float) -> Array:
         limits, outside = self.stored.range, np.zeros(states.size, dtype=bool)
         for name, values, slack in (
             ("T_K", states["T_K"], 0.5),
             ("p_MPa", states["p_MPa"], 0.05),
-            ("m_mol_kg", m, 0.1 * limits["m_mol_kg"][1]),
+            ("m_mol_kg", m, 0.01 + stretch * limits["m_mol_kg"][1]),
         ):
             low = 0.0 if name == "p_MPa" and limits[name][0] < 0.11 else limits[name][0]
             outside |= (values < low - slack) | (values > limits[name][1] + slack)

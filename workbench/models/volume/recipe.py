@@ -44,12 +44,12 @@ class Recipe(NamedTuple):
     doubt: Array  # cm³ per kg of water, for all that has no set of its own
 
 
-def recipe(system: IonSystem, cycles: dict[Solute, Cycle], salts: Array, unpaired: Amounts) -> Recipe:
-    """Share each cation among the anions in proportion to their charge.
+def _with_stand_ins(system: IonSystem, salts: Array, unpaired: Amounts) -> tuple[Array, Amounts, Array]:
+    """Put the most like ion of the system in place of each further one.
 
-    A further ion first takes the place of the system's ion that is most like it.
+    Return the system's ions, what that exchange leaves over, and the variance of its volume.
     """
-    usual, ions, rest = table("brines")["doubt"], system.stoichiometry.T @ salts, Amounts()
+    doubts, ions, rest = table("brines")["doubt"], system.stoichiometry.T @ salts, Amounts()
     variance = np.zeros(salts.shape[1])
     for ion, m in unpaired.items():
         own = ion if ion in system.ions else _stand_in(ion, system.ions)
@@ -58,8 +58,17 @@ def recipe(system: IonSystem, cycles: dict[Solute, Cycle], salts: Array, unpaire
             rest[ion], rest[own] = m, rest.get(own, 0.0) - m * ion.charge / own.charge
         if own != ion:
             variance += (
-                m * ion.charge * usual["standard_volume" if ionic_volume(ion) else "unknown_volume"]
+                m * ion.charge * doubts["standard_volume" if ionic_volume(ion) else "unknown_volume"]
             ) ** 2
+    return ions, rest, variance
+
+
+def recipe(system: IonSystem, cycles: dict[Solute, Cycle], salts: Array, unpaired: Amounts) -> Recipe:
+    """Share each cation among the anions in proportion to their charge.
+
+    `salts` has a row of molalities for each of the model's salts, and `unpaired` the ions beside those.
+    """
+    doubts, (ions, rest, variance) = table("brines")["doubt"], _with_stand_ins(system, salts, unpaired)
     charges = system.charges[:, None] * ions
     E, equivalents = charges.sum(axis=0) / 2, dict[Solute, Array]()
     for pair in system.pairs:
@@ -68,11 +77,12 @@ def recipe(system: IonSystem, cycles: dict[Solute, Cycle], salts: Array, unpaire
             equivalents[salt] = equivalents.get(salt, 0.0) + sign * shared
         if len(cycles[pair.solute]) > 1:
             variance += (
-                usual["additivity"] * system.charges[pair.cation] * system.charges[pair.anion] * shared
+                doubts["additivity"] * system.charges[[pair.cation, pair.anion]].prod() * shared
             ) ** 2
     if unpaired:  # out of balance, one sign has too much for its salts and the other too little
         excess = np.array([ion.charge for ion in system.ions]) @ ions / np.maximum(2 * E, 1e-300)
         for ion, m in zip(system.ions, ions, strict=True):
             rest[ion] = rest.get(ion, 0.0) + np.sign(ion.charge) * excess * m
-        variance += (usual["standard_volume"] * excess * E) ** 2
-    return Recipe(ions, E, equivalents, rest, np.sqrt(variance * (1 + E) / 2))
+        variance += (doubts["standard_volume"] * excess * E) ** 2
+    growth = (1 + E) / 2  # the doubts are those at 1 mol/kg, and grow as φV does, with the root
+    return Recipe(ions, E, equivalents, rest, np.sqrt(variance * growth))
