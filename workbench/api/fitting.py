@@ -99,7 +99,9 @@ def _model_for(
     """That of the prior, or else the one that suits what was measured."""
     if prior is not None and not is_database(prior):
         return load_parameters(prior).model.name
-    name = suitable_model([read(table, reading_options(solute, options)) for table in tables], solute)
+    name = suitable_model(
+        [read(table, reading_options(solute, options)) for table in tables], solute, every_kind=True
+    )
     warn(f"no model is named; taken as {name}, which suits what was measured")
     return name
 

@@ -10,6 +10,7 @@ import pandas as pd
 from workbench.assessment import conflicts, diagnosis, validation
 from workbench.assessment.checks import run_checks
 from workbench.assessment.deviations import deviation_table, residual_table
+from workbench.assessment.kinds import KindByKind
 from workbench.assessment.profile import profile
 from workbench.assessment.terms import Selection, describe_terms
 from workbench.data.dataset import Dataset
@@ -33,6 +34,7 @@ class FitResult:
         deviations: Their statistics by quantity and source.
         source_errors: The scatter and systematic error found in each source.
         left_out: Each observation as predicted without its laboratory; `validation` sums that up.
+        kinds: For a Gibbs function, the rms of each kind of data, together with the others and alone.
         corrections: The measured states at which the prior, or the set before, is clearly wrong.
 
     Example:
@@ -59,6 +61,7 @@ class FitResult:
     added: list[str] = field(default_factory=list)  # the sources that were added to a study
     corrections: pd.DataFrame | None = None
     checks: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=["check", "passed", "message"]))
+    kinds: pd.DataFrame | None = None
 
     @property
     def failures(self) -> list[str]:
@@ -90,7 +93,8 @@ def run(name: str, inputs: Inputs, old: ParameterSet | None = None) -> FitResult
         raise InputError("no parameter is free", "Check `vary` and [parameters], or add data.")
     residuals = residual_table(parameters, inputs.observations)
     marks, determined = diagnosis.influence(fitted)
-    checks = run_checks(fitted, marks["outlier"].to_numpy())
+    kinds = KindByKind(fitted) if study.cross_validate and KindByKind.applies_to(fitted) else None
+    checks = run_checks(fitted, marks["outlier"].to_numpy(), {"kinds agree": kinds.finding} if kinds else {})
     if "says_stable" in inputs.observations:
         marks["supersaturated_with"] = pd.Series(regression.metastable, dtype=object)
     marks.index = residuals.index[residuals["used"]]
@@ -104,6 +108,7 @@ def run(name: str, inputs: Inputs, old: ParameterSet | None = None) -> FitResult
     result = FitResult(
         parameters=parameters,
         checks=checks,
+        kinds=kinds.table if kinds else None,
         study=study,
         datasets=inputs.datasets,
         residuals=residuals,

@@ -8,7 +8,7 @@ from workbench.chemistry.solids import UNNAMED, solid
 from workbench.chemistry.states import States
 from workbench.equilibrium.distance import Tangent
 from workbench.equilibrium.saturation import SATURATION
-from workbench.models.activity.mixture import PitzerMixture
+from workbench.models.activity.saturating import SaturatingModel
 from workbench.resources import table
 from workbench.sets.parameter_set import ParameterSet
 
@@ -19,7 +19,7 @@ def _distances(parameters: ParameterSet, rows: pd.DataFrame, formula: str) -> Ar
     """Return them in per cent of each salt's molality, or NaN if the set lacks the solid."""
     model = parameters.model
     own = [mineral.formula for mineral in model.solids if mineral.composition == solid(formula).composition]
-    if not own or not isinstance(model, PitzerMixture):
+    if not own or not isinstance(model, SaturatingModel):
         return np.full(len(rows), np.nan)
     tangent = Tangent.at(model, parameters.values, States.of(rows[list(model.inputs)].assign(solid=own[0])))
     return tangent.ln_saturation * tangent.scale / tangent.error_scale

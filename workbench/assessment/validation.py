@@ -36,7 +36,7 @@ def _folds(problem: Problem) -> list[Array]:
     ]
 
 
-def _without(fitted: Fitted, out: Array) -> Regression:
+def without_rows(fitted: Fitted, out: Array) -> Regression:
     """The whole estimation again. A robust loss's weights, which judge a row by its own source, are kept."""
     prepared, weights = fitted.regression.prepared, fitted.regression.truth.robust_weights
     return regress(
@@ -47,7 +47,7 @@ def _without(fitted: Fitted, out: Array) -> Regression:
 def without_each_laboratory(fitted: Fitted, never: Array) -> Iterator[tuple[Array, Regression]]:
     """A mask of the rows left out, and the fit to the others. The rows of `never` are in none of the fits."""
     for out in track(_folds(fitted.problem), "Leaving out sources"):
-        yield out, _without(fitted, out if (out | never).all() else out | never)
+        yield out, without_rows(fitted, out if (out | never).all() else out | never)
 
 
 def within_reach(rest: Regression, states: States, quantity: str) -> Array:
@@ -78,8 +78,8 @@ def leave_out_sources(fitted: Fitted) -> pd.DataFrame:
     """
     problem = fitted.problem
 
-    def predicted_without(out: Array) -> Array:
-        rest, found = _without(fitted, out), np.zeros((3, problem.n))
+    def predictedwithout_rows(out: Array) -> Array:
+        rest, found = without_rows(fitted, out), np.zeros((3, problem.n))
         for quantity, (rows, states) in problem.blocks.items():
             if out[rows].any():
                 left = states.take(out[rows])

@@ -9,7 +9,7 @@ from workbench.chemistry.constants import Array, R
 from workbench.chemistry.jet import Jet
 from workbench.chemistry.permittivity import PERMITTIVITIES
 from workbench.chemistry.solutes import Solute
-from workbench.chemistry.water import Liquid, liquid
+from workbench.chemistry.water import Liquid, liquid, liquid_at_density
 
 B = 1.2  # Pitzer's b, (kg/mol)^½
 _BJERRUM = constants.e**2 / (4 * np.pi * constants.epsilon_0 * constants.k)
@@ -30,10 +30,15 @@ def osmotic_slope(water: Liquid, permittivity: str = "fernandez") -> Jet:
     """A_φ with x = T and y = p. A_H = 4RT² ∂A_φ/∂T and A_J = ∂A_H/∂T follow from it."""
     A_phi, A_V = slopes(water, permittivity)
     h = np.minimum(0.25, (648 - water.T) / 200)
-    a, b, c, d = (slopes(liquid(water.T + k * h, water.p), permittivity)[0] for k in (-2, -1, 1, 2))
+    here, T = np.array([A_phi, -A_V / (4 * R * water.T)]), [water.T + k * h for k in (-2, -1, 1, 2)]
+    a, b, c, d = (
+        np.array(slopes(liquid(own, water.p), permittivity)) / [1 + 0 * own, -4 * R * own] for own in T
+    )
     first = (a - 8 * b + 8 * c - d) / (12 * h)
-    second = (16 * (b + c) - a - d - 30 * A_phi) / (12 * h**2)
-    return Jet(A_phi, first, second, -A_V / (4 * R * water.T))
+    second = (16 * (b + c) - a - d - 30 * here) / (12 * h**2)
+    denser, lighter = (liquid_at_density(water.T, water.rho + step) for step in (0.01, -0.01))
+    in_p = (slopes(denser, permittivity)[1] - slopes(lighter, permittivity)[1]) / (denser.p - lighter.p)
+    return Jet(A_phi, first[0], second[0], here[1], first[1], -in_p / (4 * R * water.T))
 
 
 def usual_alphas(salt: Solute) -> tuple[float, float]:

@@ -94,15 +94,18 @@ _NEAR_CRITICAL_TERMS = [(_gaussian, 2.33), (_non_analytic, 1.97)]
 
 
 def helmholtz(T: Array, rho: Array) -> Jet:
-    """f/RT, ideal part included, with x = τ and y = δ."""
-    tau, delta = Jet(TC / T, 1.0), Jet(rho / RHO_C, dy=1.0)
-    ideal = IAPWS95.Fi0
-    phi = delta.log() + ideal["ao_pow"][0] + ideal["ao_pow"][1] * tau + ideal["ao_log"][1] * tau.log()
+    """Return f/RT, with its ideal part, as a jet in x = τ at constant density."""
+    tau, delta, ideal = Jet(TC / T, 1.0), rho / RHO_C, IAPWS95.Fi0
+    phi = np.log(delta) + ideal["ao_pow"][0] + ideal["ao_pow"][1] * tau + ideal["ao_log"][1] * tau.log()
     for n, gamma in zip(ideal["ao_exp"], ideal["titao"], strict=True):
         phi += n * (1 - (-gamma * tau).exp()).log()
-    for n, c, d, t in _TERMS:
-        phi += n * delta**d * tau**t * ((-(delta**c)).exp() if c else 1.0)
-    return phi + _gaussian(delta, tau) + _non_analytic(delta, tau)
+    of_delta = np.array([delta**d * (np.exp(-(delta**c)) if c else 1.0) for c, d in _GROUPS])
+    t = _T_POWERS[:, None]
+    terms = _GROUP_COEFFICIENTS.T @ of_delta * tau.value**t
+    phi += tau.log().chain(*(np.sum(t**order * terms, axis=0) for order in range(3)))
+    if (delta < _NEAR_CRITICAL_TERMS[0][1]).any():
+        phi += _gaussian(Jet(delta), tau) + _non_analytic(Jet(delta), tau)
+    return phi
 
 
 def approximate_saturated_densities(T: Array) -> tuple[Array, Array]:

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from workbench.chemistry.constants import Array
-from workbench.chemistry.water import Liquid, liquid
+from workbench.chemistry.jet import Jet
+from workbench.chemistry.water import Liquid, gibbs_energy, liquid
 
 Result = TypeVar("Result")
 
@@ -36,6 +37,11 @@ class States(dict[str, Array]):
     def water(self) -> Liquid:
         """Pure water at `T_K` and `p_MPa`."""
         return liquid(self["T_K"], self["p_MPa"])
+
+    @cached_property
+    def water_gibbs(self) -> Jet:
+        """The Gibbs energy of a gram of it, with its derivatives in T and p."""
+        return gibbs_energy(self.water)
 
     def once(self, key: Hashable, compute: Callable[[], Result]) -> Result:
         """What `compute` gave the first time that it was asked for under this key."""

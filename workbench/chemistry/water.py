@@ -17,6 +17,7 @@ from workbench.chemistry.iapws95 import (
     approximate_saturated_densities,
     helmholtz,
 )
+from workbench.chemistry.jet import Jet
 from workbench.errors import InputError
 
 T_LIMITS = (250.0, 645.0)
@@ -139,13 +140,29 @@ def liquid_pressure(
     return at_least_saturation(T, p)
 
 
+def expansivity(state: Liquid) -> Array:
+    """Return ∂ln V/∂T at constant pressure, in 1/K."""
+    step = 1e-3
+    warmer, colder = (liquid_at_density(state.T + own, state.rho).p for own in (step, -step))
+    return state.kappa * (warmer - colder) / (2 * step)
+
+
+def gibbs_energy(state: Liquid) -> Jet:
+    """Return that of a gram in J, on the IAPWS-95 reference, as a jet in x = T and y = p."""
+    T, volume, alpha = state.T, 1000 / state.rho, expansivity(state)
+    tau, phi = TC / T, helmholtz(T, state.rho)
+    heat_capacity = -R_SPECIFIC * tau**2 * phi.dxx + T * volume * alpha**2 / state.kappa
+    entropy, energy = R_SPECIFIC * (tau * phi.dx - phi.value), R_SPECIFIC * T * phi.value + state.p * volume
+    return Jet(energy, -entropy, -heat_capacity / T, volume, volume * alpha, -volume * state.kappa)
+
+
 def thermal_properties(state: Liquid) -> tuple[Array, Array, Array]:
     """Enthalpy in J/g, and entropy and isobaric heat capacity in J/(g K), on the IAPWS-95 reference."""
-    T, rho = state.T, state.rho
-    tau, phi = TC / T, helmholtz(T, rho)
-    step = 1e-3
-    dp_dT = (liquid_at_density(T + step, rho).p - liquid_at_density(T - step, rho).p) / (2 * step)
-    enthalpy = R_SPECIFIC * T * (tau * phi.dx + rho / RHO_C * phi.dy)
-    entropy = R_SPECIFIC * (tau * phi.dx - phi.value)
-    heat_capacity = -R_SPECIFIC * tau**2 * phi.dxx + 1e3 * T * state.kappa * dp_dT**2 / rho
-    return enthalpy, entropy, heat_capacity
+    g = gibbs_energy(state)
+    return g.value - state.T * g.dx, -g.dx, -state.T * g.dxx
+
+
+def speed_of_sound(G: Jet, grams: Array | float) -> Array:
+    """Return it in m/s, for so many grams that have this Gibbs energy in J."""
+    isentropic = G.dxy**2 / G.dxx - G.dyy  # −∂V/∂p at constant entropy
+    return G.dy * np.sqrt(1000 / grams / np.where(isentropic > 0, isentropic, np.nan))

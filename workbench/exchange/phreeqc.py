@@ -17,6 +17,7 @@ from workbench.chemistry.states import States
 from workbench.chemistry.water import T_LIMITS, saturation_pressure
 from workbench.equilibrium.saturation import SATURATION
 from workbench.errors import InputError, warn
+from workbench.exchange.from_gibbs import as_mixture_set
 from workbench.exchange.phreeqc_check import (
     LEAST_FREE,
     NOTICEABLE,
@@ -41,6 +42,7 @@ _NO_SUCH_TERMS = {
         "PHREEQC has no pressure terms, no α1 that varies with temperature, and other temperature functions"
     ),
 }
+_BOILING = 373.1  # K; above it the engine changes the Debye–Hückel b, and follows no set closely
 _SPELT_OUT = {
     "°": "deg ",
     "θ": "theta",
@@ -88,12 +90,13 @@ def _checked_blocks(
     """Return the header and the blocks. They are run as the database that `whole` makes, or after
     pitzer.dat.
     """
+    parameters = as_mixture_set(parameters, _BOILING)
     model, database = parameters.model, read_database("pitzer.dat")
     if not isinstance(model, PitzerMixture):
         raise InputError(
             f"a {model.name} set cannot be exported: "
             f"{_NO_SUCH_TERMS.get(model.name, 'PHREEQC has no such equation')}",
-            "Only pitzer-mixture sets can; try latex or csv.",
+            "Only pitzer-mixture and pitzer-gibbs sets can; try latex or csv.",
         )
     if bound := _speciated(database, model):
         raise InputError(

@@ -126,7 +126,11 @@ def _blank_columns(inputs: Inputs, used: pd.DataFrame) -> dict[str, str]:
     """What neither the data nor the prior can give."""
     model, prior = inputs.model, inputs.prior
     varying = Domain(bounding_box(used, model.inputs)).reach
-    blank = model.cannot_give(set(used["quantity"]), [name for name in model.inputs if name not in varying])
+    constant = [name for name in model.inputs if name not in varying]
+    for measured, rows in used.groupby("quantity"):
+        own = Domain(bounding_box(rows, model.inputs)).reach
+        constant += [f"{name} of {measured}" for name in varying if name not in own]
+    blank = model.cannot_give(set(used["quantity"]), constant)
     if prior is None:
         return blank
     constant = [name for name in model.inputs if name not in (*varying, *prior.domain.reach)]

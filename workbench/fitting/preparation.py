@@ -102,4 +102,7 @@ class Prepared:
             )
         design = design @ tie_matrix(self.start)
         deviations = np.linalg.norm(self.usual_root, axis=1)
-        return choose_terms(design, deviations, optional, table("estimator")["terms"][self.study.terms])
+        alone = self.problem.model.keeps_confounded_terms and self.study.terms == "auto"
+        return choose_terms(
+            design, deviations, optional, table("estimator")["terms"][self.study.terms], alone
+        )

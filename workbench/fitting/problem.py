@@ -106,21 +106,25 @@ class Problem:
     def design(self) -> tuple[Array, Array]:
         """For a linear problem, A and y such that residual = y − Aθ."""
         A, y = np.empty((self.n, len(self.model.names))), np.empty(self.n)
-        return self._fill_design(A, y, dict.fromkeys(self.model.names, 0.0), self.measured, self.blocks)
+        return self._fill_design(A, y, self.model.parameters().valuesdict(), self.measured, self.blocks)
 
     def linearise_at(self, values: Values) -> None:
         """Take the design at a fit. Taken at the measurements, it would let a fit explain their noise."""
         if self.linear:
             is_exact = type(self.model).design is Model.design  # it then does not depend on the level
-            changing = self.model.fitted_as.values() if is_exact else self.blocks
+            changing = [name for name in self.blocks if self._is_curved(name) or not is_exact]
             A, y = (own.copy() for own in self.design)
             self.design = self._fill_design(A, y, values, self.measured - self.residual(values), changing)
+
+    def _is_curved(self, quantity: str) -> bool:
+        """Say whether it is linear only near given values."""
+        return quantity in self.model.fitted_as.values() or measurement(quantity).is_curved
 
     def _fill_design(
         self, A: Array, y: Array, values: Values, level: Array, quantities: Container[str]
     ) -> tuple[Array, Array]:
         for name, rows, states in (block for block in self._in_blocks() if block[0] in quantities):
-            if name in self.model.fitted_as.values():  # a form that is linear only near these values
+            if self._is_curved(name):
                 A[rows] = self.model.jacobian(values, states, name)
                 offset = self.model.value(values, states, name) - A[rows] @ self.model.vector(values)
             else:

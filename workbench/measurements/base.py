@@ -1,7 +1,7 @@
 """What every kind of measurement can do. As it stands, it serves a column that we do not know."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,7 @@ class Measurement:
     """One quantity as it is measured. `model` is any `Model` that predicts it."""
 
     quantity: str
+    is_curved: ClassVar[bool] = False  # in the parameters, even of a model that is otherwise linear
 
     def observe(self, model: Any, table: pd.DataFrame) -> pd.DataFrame:
         """Return the rows that hold it, with `quantity`, `measured` and `u`."""

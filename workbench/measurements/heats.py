@@ -1,24 +1,30 @@
 """Enthalpies and heat capacities."""
 
-import numpy as np
+from typing import Any
 
-from workbench.chemistry.constants import Array
+import numpy as np
+import pandas as pd
+
+from workbench.chemistry.constants import Array, Values
 from workbench.chemistry.states import States
-from workbench.measurements.base import Measurement
+from workbench.measurements.base import Measurement, Views
 from workbench.measurements.errors import (
     ErrorTerms,
     drift,
     isotherm_of,
     stock_of,
+    technique,
     total_molality,
     worse_when_hot,
 )
-from workbench.resources import table
+from workbench.resources import table as constants
+
+SPECIFIC_HEAT = "cp_J_K_g"
 
 
 class Enthalpy(Measurement):
     def errors(self, states: States, level: Array) -> ErrorTerms:
-        usual = table("usual_errors")["enthalpy"]
+        usual = constants("usual_errors")["enthalpy"]
         share = usual["share"] * level
         size = usual["scatter"] + np.abs(share)
         return ErrorTerms(
@@ -31,14 +37,45 @@ class Enthalpy(Measurement):
         )
 
 
+def _mass_with_water(model: Any, m: Array) -> Array:
+    return 1000 + m * model.salt.molar_mass
+
+
 class HeatCapacity(Measurement):
+    """The apparent molar one. That of a gram of solution is fitted as the φCp which it gives."""
+
+    def observe(self, model: Any, table: pd.DataFrame) -> pd.DataFrame:
+        apparent = super().observe(model, table)
+        if SPECIFIC_HEAT not in table or len(model.solutes) != 1:
+            return apparent
+        rows = table[
+            table[SPECIFIC_HEAT].notna() & (table["m_mol_kg"] > 0) & ~table.index.isin(apparent.index)
+        ]
+        m, states = rows["m_mol_kg"].to_numpy(), States.of(rows[["T_K", "p_MPa"]])
+        grams, usual = _mass_with_water(model, m), constants("usual_errors")["heat_capacity"]
+        converted = rows.assign(
+            quantity=self.quantity,
+            measured=(grams * rows[SPECIFIC_HEAT] + 1000 * states["T_K"] * states.water_gibbs.dxx) / m,
+            u=grams * rows.get(f"u_{SPECIFIC_HEAT}", np.nan) / m,
+            error_scale=np.hypot(1, usual["per_gram"] * grams / m / usual["scatter"]),
+        )
+        return pd.concat([apparent, converted]) if "measured" in apparent else converted
+
+    def views(self, model: Any, values: Values, states: States) -> Views:
+        if SPECIFIC_HEAT not in states or np.isnan(states[SPECIFIC_HEAT]).all():
+            return {}
+        m, apparent = states["m_mol_kg"], model.value(values, states, self.quantity)
+        specific = (m * apparent - 1000 * states["T_K"] * states.water_gibbs.dxx) / _mass_with_water(model, m)
+        return {SPECIFIC_HEAT: (states[SPECIFIC_HEAT], specific)}
+
     def errors(self, states: States, level: Array) -> ErrorTerms:
-        usual, m = table("usual_errors")["heat_capacity"], total_molality(states)
+        usual, m = constants("usual_errors")["heat_capacity"], total_molality(states)
         size = usual["scatter"] + usual["share"] * np.abs(level)
+        trust, size = usual["trust_in_scatters"] * size * worse_when_hot(states), size * technique(states)
         dilute = np.sqrt(1 + 0.2 / np.maximum(m, 0.005))
         return ErrorTerms(
             scatter=size * dilute,
-            prior=usual["trust_in_scatters"] * size * worse_when_hot(states),
+            prior=trust,
             shared={"offset": 2 * size},
             drift=drift(states),
             grouped={

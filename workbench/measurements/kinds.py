@@ -10,6 +10,7 @@ from workbench.measurements.critical import CriticalPoint
 from workbench.measurements.errors import ErrorTerms, molalities_in
 from workbench.measurements.heats import Enthalpy, HeatCapacity
 from workbench.measurements.solubility import Distance, Saturation
+from workbench.measurements.sound import SOUND_SPEED, SoundSpeed
 from workbench.measurements.volumes import ApparentVolume, Density
 
 _KINDS: dict[str, type[Measurement]] = {
@@ -21,6 +22,8 @@ _KINDS: dict[str, type[Measurement]] = {
     DISTANCE: Distance,
     "Hdil_J_mol": Enthalpy,
     "Lphi_J_mol": Enthalpy,
+    "Hsol_J_mol": Enthalpy,
+    SOUND_SPEED: SoundSpeed,
     "Cpphi_J_K_mol": HeatCapacity,
     "Tc_K": CriticalPoint,
     "pc_MPa": CriticalPoint,

@@ -74,6 +74,7 @@ class Model:
     mixes_salts: ClassVar[bool] = False
     takes_ions: ClassVar[bool] = False  # also those that its salts leave unpaired
     absent_salts_are_zero: bool = False  # in a request that leaves them out
+    keeps_confounded_terms: ClassVar[bool] = False  # that the data see, but cannot tell from others
     always_chooses_terms: ClassVar[bool] = False  # even among those for which a set supplies a value
 
     def __init__(self, solutes: list[str], conventions: Mapping[str, Any] | None = None) -> None:
@@ -214,7 +215,11 @@ class Model:
         return constant
 
     def cannot_give(self, measured: set[str], constant: list[str]) -> dict[str, str]:
-        """Predicted columns that such data say nothing of, each with the reason. They are left blank."""
+        """Predicted columns that such data say nothing of, each with the reason. They are left blank.
+
+        `constant` has the inputs that never vary; and, as in "T_K of rho_kg_m3", those that do not for one
+        quantity.
+        """
         return {}
 
     # Asked by a parameter set, as it predicts

@@ -7,6 +7,7 @@ from workbench.models.activity.mixture import PitzerMixture
 from workbench.models.base import Model
 from workbench.models.critical import CriticalPressure, CriticalTemperature
 from workbench.models.gibbs.holmes import HolmesGibbs
+from workbench.models.gibbs.pitzer import PitzerGibbs
 from workbench.models.volume.mixture import MixtureVolume
 from workbench.models.volume.pitzer import PitzerVolume
 from workbench.models.volume.safarov import SafarovEos
@@ -20,6 +21,7 @@ _BUILT_IN: dict[str, type[Model]] = {
         CriticalPressure,
         CriticalTemperature,
         HolmesGibbs,
+        PitzerGibbs,
         PitzerMixture,
         MixtureVolume,
     )

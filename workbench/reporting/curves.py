@@ -24,8 +24,8 @@ from workbench.sets.parameter_set import ParameterSet
 TOTAL = "total molality / (mol/kg)"
 _MOST_PANELS, _MOST_CANDIDATES = 6, 200
 _NEAR_SHARE = 0.13
-_DRAWN_AS = {"isopiestic": "osmotic"}  # whose residual is one in φ
-_CLEARER_AS = {"rho_kg_m3": "Vphi_cm3_mol"}  # beside the span of a density, no error shows
+_DRAWN_AS = {"isopiestic": "osmotic", "Hdil_J_mol": "Lphi_J_mol"}
+_CLEARER_AS = {"rho_kg_m3": "Vphi_cm3_mol", "cp_J_K_g": "Cpphi_J_K_mol"}  # beside their span, no error shows
 
 
 @dataclass(frozen=True)
@@ -139,10 +139,12 @@ def add_curves(page: Page, parameters: ParameterSet, residuals: pd.DataFrame, st
     model, used = parameters.model, residuals[residuals["used"]]
     first = States({name: used[name].to_numpy()[:1] for name in model.inputs})
     predicted = model.evaluate(parameters.values, first)
+    # A heat of dilution is the φL of its end less that of its start, where it is drawn.
+    used = used.assign(residual=used["residual"].mask(used["quantity"] == "Hdil_J_mol", -used["residual"]))
     found = views(used.replace({"quantity": _DRAWN_AS}))
     found = {name: rows[np.isfinite(rows["residual"])] for name, rows in found.items() if name in predicted}
     found = {name: rows for name, rows in found.items() if len(rows) and _CLEARER_AS.get(name) not in found}
-    most = max(1, _MOST_PANELS // max(len(found), 1))
+    most = _MOST_PANELS // len(found) if 0 < len(found) < 3 else 3
     panels = [panel for name, rows in found.items() for panel in _panels(name, rows, model.inputs, most)]
     if panels:
         page.figure(

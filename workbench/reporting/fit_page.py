@@ -45,6 +45,8 @@ def write_fit_page(result: FitResult, folder: Path) -> None:
     sections.add_explorer(page, residuals, model.inputs, styles)
     caption = "Measured − model, over the rows that were fitted. AAD is the mean absolute relative deviation."
     page.table("deviations", result.deviations, caption)
+    if result.kinds is not None:
+        page.table("kinds", result.kinds, "Each kind of data in this fit, and in a fit of that kind alone.")
     _add_parameters(page, result)
     if result.old and result.old_residuals is not None:
         _add_old_against_new(page, result, result.old, result.old_residuals)

@@ -62,7 +62,9 @@ def parameter_symbol(name: str) -> str:
     stem, *parts = name.split("_")
     if stem not in _SYMBOLS:
         return name
-    term = f", term {parts.pop()}" if parts and re.fullmatch(r"A[\dA-Z]?|[Tp]\d?|\d+", parts[-1]) else ""
+    term = (
+        f", term {parts.pop()}" if parts and re.fullmatch(r"A[\dA-Z]?|p*T\d|[Tp]+\d?|\d+", parts[-1]) else ""
+    )
     of = typeset(("." if stem == "lnK" else ", ").join(parts))
     return f"{_SYMBOLS[stem]}({of}){term}" if of else f"{_SYMBOLS[stem]}{term}"
 

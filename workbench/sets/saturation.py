@@ -20,7 +20,7 @@ from workbench.equilibrium.quaternary import Quaternary
 from workbench.equilibrium.saturation import SATURATION
 from workbench.errors import InputError, count, suggest, warn
 from workbench.measurements.solubility import SOLUBILITY, analytical_scale
-from workbench.models.activity.mixture import PitzerMixture
+from workbench.models.activity.saturating import SaturatingModel
 from workbench.models.base import Model
 from workbench.sets.domain import Domain
 from workbench.sets.parameter_file import ParameterFile
@@ -47,11 +47,9 @@ class StoredSet(Protocol):
     def warn_outside(self, outside: int) -> None: ...
 
 
-def _mixture(parameters: StoredSet) -> PitzerMixture:
-    if not isinstance(parameters.model, PitzerMixture) or not parameters.model.solids:
-        raise InputError(
-            f"{parameters.name} has no solids", "Give a pitzer-mixture set that was fitted to solubilities."
-        )
+def _mixture(parameters: StoredSet) -> SaturatingModel:
+    if not isinstance(parameters.model, SaturatingModel) or not parameters.model.solids:
+        raise InputError(f"{parameters.name} has no solids", "Give a set that was fitted to solubilities.")
     return parameters.model
 
 

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from workbench.assessment.checks import curve, diagram, knowledge, residuals
+from workbench.assessment.checks.finding import Finding
 from workbench.chemistry.constants import Array
 from workbench.fitting.estimation import Fitted
 
@@ -20,10 +21,13 @@ _CHECKS = {
 }
 
 
-def run_checks(fitted: Fitted, is_outlier: Array) -> pd.DataFrame:
-    """Return a row for each check that applies to this fit, with the failed ones first."""
+def run_checks(fitted: Fitted, is_outlier: Array, further: dict[str, Finding]) -> pd.DataFrame:
+    """Return a row for each check that applies to this fit, and for some `further` ones. Failures
+    come first.
+    """
     findings = {"no misprint": residuals.no_misprint(fitted, is_outlier)}
     findings |= {name: finding for name, check in _CHECKS.items() if (finding := check(fitted))}
+    findings |= further
     rows = [(name, *finding) for name, finding in findings.items()]
     table = pd.DataFrame(rows, columns=["check", "passed", "message"]).astype({"passed": bool})
     return table.sort_values("passed", kind="stable", ignore_index=True)

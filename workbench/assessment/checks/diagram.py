@@ -10,14 +10,14 @@ from workbench.equilibrium.boundaries import boundary_misses
 from workbench.equilibrium.distance import DISTANCE
 from workbench.errors import count, name_rows
 from workbench.fitting.estimation import Fitted
-from workbench.models.activity.mixture import PitzerMixture
+from workbench.models.activity.saturating import SaturatingModel
 from workbench.resources import table
 
 
 def passes_through_the_liquids(fitted: Fitted) -> Finding | None:
     """Along each ray from pure water it is the first solid to saturate that counts, whichever is named."""
     model, rows, limits = fitted.problem.model, fitted.problem.observations, table("checks")["diagram"]
-    if DISTANCE not in fitted.problem.blocks or not isinstance(model, PitzerMixture):
+    if DISTANCE not in fitted.problem.blocks or not isinstance(model, SaturatingModel):
         return None
     is_metastable = rows.index.isin(fitted.regression.metastable)
     rows = rows[(rows["quantity"] == DISTANCE) & (rows["says_stable"] > 0) & ~is_metastable]

@@ -22,6 +22,8 @@ def _rows(fitted: Fitted) -> pd.DataFrame:
         residual=problem.residual(regression.values),
         usual=problem.by_row({name: terms.total for name, terms in errors.items()}),
     )
+    if not problem.is_lone:  # no fit owes a source more than it claims for itself
+        rows["usual"] = np.fmax(rows["usual"], rows["u"])
     if DISTANCE in errors:  # the fit weighs a scarce salt by its own amount, but few analyses are that good
         own, states = problem.blocks[DISTANCE]
         rows.loc[own, "usual"] *= np.maximum(rows["error_scale"][own] / states["error_scale"], 1)

@@ -103,7 +103,9 @@ def canonical_frame(
 def joined(name: str, frames: list[pd.DataFrame], tables: list[RawTable], record: Record) -> Dataset:
     """One dataset from the tables of a file, and the frames made of them."""
     frame = pd.concat(frames, ignore_index=True)
-    for column in frame.columns.intersection(["solid", "reference_salt", "inconsistent", "solute", "sample"]):
+    for column in frame.columns.intersection(
+        ["solid", "reference_salt", "inconsistent", "solute", "sample", "dissolved"]
+    ):
         frame[column] = frame[column].fillna("")
     notices = [notice for table in tables for notice in table.notices] + screening.repeated_rows(frame)
     unused = [

@@ -56,6 +56,12 @@ _ROLES = {
     "Cpphi_J_K_mol": ("molar heat capacity", "cpphi phicp apparentcp apparentmolarheatcapacity"),
     "Lphi_J_mol": ("molar energy", "lphi phil apparentrelativeenthalpy"),
     "Hdil_J_mol": ("molar energy", "hdil deltahdil deltadilh dilutionenthalpy enthalpydilution"),
+    "Hsol_J_mol": (
+        "molar energy",
+        "hsol deltahsol deltasolh hsoln solutionenthalpy enthalpysolution heatsolution",
+    ),
+    "cp_J_K_g": ("specific heat capacity", "cp heatcapacity specificheat specificheatcapacity"),
+    "sound_speed_m_s": ("speed", "soundspeed speedsound soundvelocity velocitysound ultrasonicvelocity"),
     "osmotic": ("number", "osmotic osmoticcoefficient osmoticcoeff phi"),
     "gamma": ("number", "gamma gammaplusminus activitycoefficient meanactivitycoefficient"),
     "ln_gamma": ("number", "lngamma lngammaplusminus"),
@@ -163,6 +169,13 @@ def parse_header(text: str) -> Header | None:
     found = words(body)
     if body.strip() == "I":
         return Header(text, IONIC_STRENGTH, UNITS["molkg"], assumed="taken as the ionic strength in mol/kg")
+    if found[1:] == ["m", "s"] and found[0] in (
+        "u",
+        "w",
+        "c",
+        "v",
+    ):  # letters that mean other things elsewhere
+        return Header(text, "sound_speed_m_s", UNITS["ms"], multiplier=multiplier)
     uncertainty = bool(found) and (found[0] in ("u", "plusminus") or not _UNCERTAINTY.isdisjoint(found))
     if uncertainty:
         found = [word for word in found if word not in _UNCERTAINTY | {"u", "plusminus", "standard"}]
@@ -237,6 +250,8 @@ def _interpret(text: str, name_words: list[str], unit: Unit | None, salt: str, p
     name = "".join(name_words)
     if name == "phi" and unit and unit.kind == "molar volume":
         name = "vphi"
+    if name == "cp" and not unit:  # as likely a viscosity, in centipoise
+        return None
     if not name and not salt and unit and unit.kind in ("temperature", "pressure"):
         name = unit.kind
     role = _ROLE_OF_NAME.get(name, "")

@@ -22,6 +22,8 @@ _PLAUSIBLE = {
     "Vphi_cm3_mol": (-1e4, 1e4, "a wrong unit", "a wrong unit"),
     "Tc_K": (550.0, 3000.0, "°C in a kelvin column", "a wrong unit"),
     "pc_MPa": (10.0, 1000.0, "a wrong unit", "a wrong unit"),
+    "cp_J_K_g": (0.5, 100.0, "J/(K g) in a J/(K kg) column", "J/(K kg) in a J/(K g) column"),
+    "sound_speed_m_s": (200.0, 5000.0, "a wrong unit", "a wrong unit"),
     "gamma": (1e-12, 1e12, "ln γ in a column of γ", "a wrong column"),
     "psat_MPa": (1e-9, 100.0, "a wrong column", "a wrong unit"),
     "osmotic": (-1.0, 20.0, "a wrong column", "a wrong column"),

@@ -35,6 +35,9 @@ def read_solids(
             may_be_ice, "no solid is named, and below 0 °C it may be ice or a salt", "Name it.", "solid"
         )
     _check_solids_are_dissolved(frame, faults)
+    if "Hsol_J_mol" in frame:  # beside such a heat, the solid is what was dissolved
+        frame["dissolved"] = frame["solid"].where(frame["Hsol_J_mol"].notna(), "")
+        frame["solid"] = frame["solid"].where(frame["dissolved"] == "", "")
     if (frame["solid"] == "").all():
         del frame["solid"]
     if not is_blank.any():

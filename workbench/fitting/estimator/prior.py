@@ -61,17 +61,21 @@ class Terms(NamedTuple):
     absorb: Array  # turns a move of all the terms into that of the kept ones which looks the same at the data
 
 
-def choose_terms(design: Array, deviations: Array, optional: dict[int, list[int]], least: float) -> Terms:
+def choose_terms(
+    design: Array, deviations: Array, optional: dict[int, list[int]], least: float, alone: bool = False
+) -> Terms:
     """Keep each optional term whose signal reaches `least`, if those that it maps to are kept.
 
-    A signal is what a term of its prior size would add, at the data, to the terms before it.
+    A signal is what a term of its prior size would add, at the data, to the terms before it; or `alone`.
     """
     upper = triangle(design)
     rest, kept, signals = upper.copy(), list[int](), {}
     for column in [*(i for i in range(len(upper)) if i not in optional), *optional]:
         length = float(np.linalg.norm(rest[:, column]))
         if column in optional:
-            signals[column] = float(length * deviations[column])
+            signals[column] = float(
+                (np.linalg.norm(upper[:, column]) if alone else length) * deviations[column]
+            )
             if signals[column] < least or not set(optional[column]) <= set(kept):
                 continue
         kept.append(column)

@@ -10,6 +10,7 @@ from workbench.chemistry.composition import molality_inputs
 from workbench.data.dataset import Dataset
 from workbench.data.reading import read
 from workbench.errors import InputError, warn
+from workbench.exchange.from_gibbs import as_mixture_set
 from workbench.exchange.loading import load_parameters
 from workbench.exchange.phreeqc_database import is_database
 from workbench.fitting.studies.observations import (
@@ -23,6 +24,7 @@ from workbench.fitting.studies.references import with_reference_activities
 from workbench.fitting.studies.starts import as_set, configure, default_starts
 from workbench.fitting.studies.study import Study
 from workbench.models.activity.excess import identifier
+from workbench.models.activity.mixture import PitzerMixture
 from workbench.models.base import Model
 from workbench.models.registry import model_class
 from workbench.progress import track
@@ -128,7 +130,7 @@ def gather(
     datasets = select_rows(datasets, solutes, needed)
     table = joined_table(datasets, study.data, needed)
     require_inputs(table, getattr(cls, "inputs", ("T_K",)))
-    table, notices = with_reference_activities(table, solutes)
+    table, notices = with_reference_activities(table, solutes, cls.name)
     if model:
         for notice in notices:
             warn(notice)
@@ -139,6 +141,14 @@ def gather(
             "every row is flagged, so there is nothing to fit", "See `workbench show`, or give --use-flagged."
         )
     bases = [as_set(item, solutes, notices) for item in sets]
+    if issubclass(cls, PitzerMixture):
+        restated = [as_mixture_set(base) for base in bases]
+        notices += [
+            f"{new.name}: {new.stored.cautions[0]}"
+            for new, old in zip(restated, bases, strict=True)
+            if new is not old
+        ]
+        bases = restated
     model = configure(cls, solutes, bases, study, table)
     defaults = [] if study.prior else default_starts(model, bases, study, usable, notices)
     if defaults:

@@ -5,18 +5,21 @@ from workbench.data.dataset import Dataset
 from workbench.errors import InputError
 
 _ACTIVITIES = ("osmotic", "ln_gamma", "a_w", "m_reference_mol_kg", "psat_MPa")
+_OF_GIBBS_ALONE = ("Lphi_J_mol", "Hdil_J_mol", "Hsol_J_mol", "Cpphi_J_K_mol", "cp_J_K_g", "sound_speed_m_s")
 # In order of preference: each model, and how the columns begin that it can fit.
 _CHOICES = {
     "critical-pressure": ("pc_MPa",),
     "critical-temperature": ("Tc_K",),
     "pitzer-volume": ("rho_kg_m3",),
     "pitzer-mixture": (*_ACTIVITIES, "solid"),
-    "holmes-gibbs": (*_ACTIVITIES, "rho_kg_m3", "Lphi_J_mol", "Hdil_J_mol", "Cpphi_J_K_mol"),
+    "pitzer-gibbs": (*_ACTIVITIES, "solid", "rho_kg_m3", *_OF_GIBBS_ALONE),
 }
 
 
-def suitable_model(datasets: list[Dataset], solute: str | None) -> str:
-    """The first that can describe something in every table."""
+def suitable_model(datasets: list[Dataset], solute: str | None, every_kind: bool = False) -> str:
+    """Return the first that can describe something in every table; or `every_kind` that one salt's
+    tables hold.
+    """
     chosen = [dataset.select(solute_list(solute)) if solute else dataset for dataset in datasets]
     frames = [
         dataset.frame.replace({"solid": {"": None}}).dropna(axis=1, how="all")
@@ -25,6 +28,12 @@ def suitable_model(datasets: list[Dataset], solute: str | None) -> str:
     ]
     # Densities that were measured beside solubilities are of saturated solutions, and the lesser matter.
     saturated = any("solid" in frame for frame in frames)
+    measured, salts = {column for frame in frames for column in frame}, {s for d in chosen for s in d.solutes}
+    is_varied = measured & set(_OF_GIBBS_ALONE) or (
+        "rho_kg_m3" in measured and measured & set(_ACTIVITIES) and not saturated
+    )
+    if every_kind and is_varied and len(solute_list(solute) if solute else salts) == 1:
+        return "pitzer-gibbs"
     for name, columns in sorted(
         _CHOICES.items(), key=lambda choice: saturated and choice[0] != "pitzer-mixture"
     ):

@@ -16,7 +16,7 @@ from workbench.models.base import Model
 from workbench.resources import is_bundled
 from workbench.sets.domain import inside
 
-_TEXT_COLUMNS = ["solute", "solid", "reference_salt", "inconsistent"]
+_TEXT_COLUMNS = ["solute", "solid", "dissolved", "reference_salt", "inconsistent"]
 
 
 def choose_solutes(named: str | None, datasets: list[Dataset], mixtures: bool) -> list[str]:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from functools import cached_property
 from itertools import pairwise
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import lmfit
 import numpy as np
@@ -16,11 +16,10 @@ from workbench.chemistry.debye_huckel import slopes, usual_alphas
 from workbench.chemistry.ice import ln_water_activity_on_ice
 from workbench.chemistry.permittivity import Permittivity
 from workbench.chemistry.phreeqc_engine import engine_slope
-from workbench.chemistry.solids import ICE, UNNAMED, named_solids, solid
+from workbench.chemistry.solids import ICE, UNNAMED, solid
 from workbench.chemistry.solutes import find_solute, solute
 from workbench.chemistry.states import States
 from workbench.chemistry.water import liquid
-from workbench.equilibrium.distance import DISTANCE, Tangent, on_their_curves, with_nearest_solids
 from workbench.equilibrium.saturation import ABSENT, SATURATION
 from workbench.errors import InputError, suggest, warn
 from workbench.measurements.activities import ISOPIESTIC
@@ -33,6 +32,7 @@ from workbench.measurements.water_activity import (
 from workbench.models.activity import freedom
 from workbench.models.activity.brine import Brine
 from workbench.models.activity.excess import IonSystem, identifier, ln_K_name
+from workbench.models.activity.saturating import SOLUBILITIES, SaturatingModel, solids_for
 from workbench.models.activity.terms import (
     TEMPERATURE_TERMS,
     at_temperature,
@@ -58,7 +58,7 @@ class Conventions(Schema):
     temperature_terms: list[Literal["A1", "A2", "A3", "A4", "A5"]] = Field(default_factory=list)
 
 
-class PitzerMixture(Model):
+class PitzerMixture(SaturatingModel):
     name = "pitzer-mixture"
     description = "Pitzer's equations for mixed salts: activities and solubility"
     equation = (
@@ -71,7 +71,6 @@ class PitzerMixture(Model):
     mixes_salts = True
     takes_ions = True
     always_chooses_terms = True
-    fitted_as: ClassVar[Mapping[str, str]] = {SATURATION: DISTANCE}
     conventions_schema = Conventions
 
     def __init__(self, solutes: list[str], conventions: Mapping[str, Any] | None = None) -> None:
@@ -111,10 +110,6 @@ class PitzerMixture(Model):
 
     @classmethod
     def for_data(cls, solutes: list[str], conventions: dict[str, Any], table: pd.DataFrame) -> Self:
-        measured = table["solid"].dropna().unique() if "solid" in table else []
-        solids: dict[object, str] = {}
-        for name in [*conventions.get("solids", []), *named_solids(measured)]:
-            solids.setdefault(solid(name).composition, solid(name).formula)
         alphas = {
             pair.salt: usual_alphas(pair.solute)
             for pair in IonSystem([solute(name) for name in solutes]).pairs
@@ -122,7 +117,7 @@ class PitzerMixture(Model):
         for name, pair in conventions.get("alphas", {}).items():
             if identifier(name) in alphas or not find_solute(name):
                 alphas[identifier(name)] = pair
-        chosen = conventions | {"solids": list(solids.values()), "alphas": alphas}
+        chosen = conventions | {"solids": solids_for(conventions.get("solids", []), table), "alphas": alphas}
         if np.ptp(table["T_K"]) > freedom.ISOTHERMAL_SPAN:
             chosen["temperature_terms"] = conventions.get("temperature_terms") or ["A1", "A2", "A3"]
             if isinstance(conventions.get("A_phi"), float | int):
@@ -270,11 +265,8 @@ class PitzerMixture(Model):
         return {"osmotic": out["osmotic"], "a_w": water["a_w"]} | out | water
 
     def value(self, values: Values, states: States, quantity: str) -> Array:
-        if quantity in (DISTANCE, SATURATION):
-            states = with_nearest_solids(self, values, states)
-        if quantity == DISTANCE:  # measured as zero, so the residual is the distance itself
-            tangent = Tangent.at(self, values, states)
-            return -tangent.scale * tangent.ln_saturation
+        if quantity in SOLUBILITIES:
+            return self.solubility_value(values, states, quantity)
         return measurement(quantity).of_solution(self, self.brine(values, states), states)
 
     def _with_only(self, states: States, name: str = "") -> Brine:
@@ -286,14 +278,8 @@ class PitzerMixture(Model):
         return np.array([change * factor for change in changes for factor in factors]).T
 
     def jacobian(self, values: Values, states: States, quantity: str) -> Array:
-        if quantity in (DISTANCE, SATURATION):
-            states = with_nearest_solids(self, values, states)
-        if quantity == DISTANCE:
-            tangent = Tangent.at(self, values, states)
-            at_feet = on_their_curves(self, states, tangent)
-            return -tangent.scale[:, None] * self.jacobian(values, at_feet, SATURATION)
-        if quantity == SATURATION:
-            return self._with_temperature(self._saturation_changes(states), states["T_K"])
+        if quantity in SOLUBILITIES:
+            return self.solubility_jacobian(values, states, quantity)
         kind = measurement(quantity)
         ideal = kind.of_solution(self, self._with_only(states), states)
         constants = {ln_K_name(mineral) for mineral in self.solids}
@@ -305,8 +291,7 @@ class PitzerMixture(Model):
         ]
         return self._with_temperature(changes, states["T_K"])
 
-    def _saturation_changes(self, states: States) -> list[Array]:
-        """Return the derivative in each coefficient of ln(product / K) of each row's solid."""
+    def saturation_jacobian(self, states: States) -> Array:
         index = pd.Index([mineral.formula for mineral in self.solids]).get_indexer(states["solid"])
         ions = np.array([self.system.ions_of_solid(mineral) for mineral in self.solids])[index].T
         waters = np.array([mineral.waters for mineral in self.solids])[index]
@@ -314,7 +299,7 @@ class PitzerMixture(Model):
         for name in set(self.base_names) - set(changes):
             own = self._with_only(states, name).activities(molalities(self.solutes, states))
             changes[name] = np.sum(ions * own.ln_gamma, axis=0) - waters * own.excess_osmotic / WATER_MOLALITY
-        return [changes[name] for name in self.base_names]
+        return self._with_temperature([changes[name] for name in self.base_names], states["T_K"])
 
     def variances(
         self, values: Values, states: States, root: Array, predicted: dict[str, Array]

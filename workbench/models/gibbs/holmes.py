@@ -2,29 +2,25 @@
 function.
 """
 
-from functools import cached_property
 from typing import Literal
 
 import lmfit
-import numpy as np
 from scipy.special import xlogy
 
 from workbench.chemistry.constants import WATER_MOLAR_MASS, Array, R
-from workbench.chemistry.debye_huckel import osmotic_slope
-from workbench.chemistry.jet import Jet
+from workbench.chemistry.jet import Jet, stack
 from workbench.chemistry.permittivity import Permittivity
 from workbench.chemistry.states import States
 from workbench.chemistry.water import thermal_properties
 from workbench.errors import InputError
 from workbench.measurements.water_activity import (
     VAPOUR_PRESSURE,
-    water_bounds,
-    water_errors,
-    water_properties,
 )
-from workbench.models.base import Bounds, Values, zero_parameters
-from workbench.models.gibbs import terms as holmes_terms
-from workbench.models.volume.volumetric import APPARENT_VOLUME, DENSITY, LinearVolumeModel
+from workbench.models.base import Values, zero_parameters
+from workbench.models.gibbs import holmes_terms
+from workbench.models.gibbs.function import FIXED, Gibbs, Sum, Terms, Virial
+from workbench.models.gibbs.model import GibbsModel
+from workbench.models.volume.volumetric import APPARENT_VOLUME, DENSITY
 from workbench.schema import Schema
 
 INTERACTION = [f"{name}_{i}" for name in ("beta0", "beta1", "Cphi") for i in range(1, 18)]
@@ -44,85 +40,7 @@ class Conventions(Schema):
     permittivity: Permittivity = "bradley-pitzer"
 
 
-class _Gibbs:
-    """The salt's Gibbs energy at some states, as jets with a row per parameter and a last row of fixed
-    terms.
-    """
-
-    def __init__(self, states: States, conventions: Conventions, theta: Array | None = None) -> None:
-        """Given the parameters `theta`, the rows are summed into one as early as possible."""
-        self.T, self.bar = Jet(states["T_K"], 1.0), Jet(10 * states["p_MPa"], dy=10.0)
-        self.m, self.conventions, self.theta = states["m_mol_kg"], conventions, theta
-        self.states, permittivity = states, conventions.permittivity
-        self.A_phi = states.once(
-            ("A_phi jet", permittivity), lambda: osmotic_slope(states.water, permittivity)
-        )
-        basis = states.once("interaction basis", lambda: holmes_terms.interaction_basis(self.T, self.bar))
-        self.virial = (
-            [basis] * 3 if theta is None else [_combine(row, basis) for row in theta[:51].reshape(3, 17)]
-        )
-
-    def _rows(self, interaction: list[Jet], standard: Jet | None, fixed: Jet) -> Jet:
-        if self.theta is not None:
-            return sum([*interaction, *([standard] if standard else [])], fixed)
-        nothing = [Jet(np.zeros((count, len(self.m)))) for count in (51, 26)]
-        return holmes_terms.stack([*(interaction or nothing[:1]), standard or nothing[1], fixed + 0 * self.T])
-
-    def excess(self, m: Array, order: str = "gibbs", C_factor: float = 1.0) -> Jet:
-        """G^ex/(mRT), or m ∂/∂m of it."""
-        fixed, factors = self.states.once(
-            ("excess", self.conventions.permittivity, id(m), order),
-            lambda: holmes_terms.excess_factors(self.T, self.A_phi, m, order),
-        )
-        factors = [*factors[:2], factors[2] * C_factor]
-        return self._rows([f * virial for f, virial in zip(factors, self.virial, strict=True)], None, fixed)
-
-    @cached_property
-    def apparent(self) -> Jet:
-        """G^ex/m in J/mol."""
-        return R * self.T * self.excess(self.m)
-
-    @cached_property
-    def standard(self) -> Jet:
-        """G° in J/mol."""
-        basis = self.states.once(
-            "standard basis",
-            lambda: holmes_terms.stack([holmes_terms.standard_state_basis(self.T, self.bar), -self.T]),
-        )
-        correction = np.zeros(26)
-        correction[len(STANDARD_VOLUME)] = P24_CORRECTION * self.conventions.p24_as_printed
-        return self._rows(
-            [], basis if self.theta is None else _combine(self.theta[51:], basis), _combine(correction, basis)
-        )
-
-    def enthalpy(self, G: Jet) -> Array:
-        return G.value - self.T.value * G.dx
-
-    def apparent_volume(self, equation: str) -> Array:
-        excess = self.excess(self.m, C_factor=_EQ_20_FACTOR if equation == "eq20" else 1.0)
-        return self.standard.dy + R * self.T.value * excess.dy
-
-    def property(self, quantity: str, states: States) -> Array:
-        if quantity in ("osmotic", "ln_gamma"):
-            excess_osmotic = self.excess(self.m, "osmotic").value / 3
-            if quantity == "ln_gamma":
-                return excess_osmotic + self.excess(self.m).value / 3
-            excess_osmotic[-1 if self.theta is None else ...] += 1
-            return excess_osmotic
-        if quantity == "Lphi_J_mol":
-            return self.enthalpy(self.apparent)
-        if quantity == "Hdil_J_mol":
-            return self.enthalpy(R * self.T * self.excess(states["m_final_mol_kg"]) - self.apparent)
-        if quantity == "Cpphi_J_K_mol":
-            return -self.T.value * (self.standard.dxx + self.apparent.dxx)
-        return self.apparent_volume(self.conventions.volume_equation)
-
-
-def _combine(weights: Array, rows: Jet) -> Jet:
-    return Jet(*(weights @ part for part in (rows.value, rows.dx, rows.dxx, rows.dy)))
-
-
-class HolmesGibbs(LinearVolumeModel):
+class HolmesGibbs(GibbsModel):
     name = "holmes-gibbs"
     description = "Holmes's Gibbs function for 2:1 chlorides, after Shibue"
     quantities = ("osmotic", "ln_gamma", "Lphi_J_mol", "Hdil_J_mol", "Cpphi_J_K_mol", DENSITY)
@@ -163,9 +81,29 @@ class HolmesGibbs(LinearVolumeModel):
             }
         return parents
 
-    def terms(self, states: States, quantity: str) -> tuple[Array, Array]:
-        rows = _Gibbs(states, self.conventions).property(quantity, states)
-        return rows[:-1].T, rows[-1]
+    def equation_at(self, states: States) -> Terms:
+        T, bar = Jet(states["T_K"], 1.0), Jet(10 * states["p_MPa"], dy=10.0)
+        basis, standard = holmes_terms.interaction_basis(T, bar), holmes_terms.standard_state_basis(T, bar)
+        of_p24 = Jet(*(part[len(STANDARD_VOLUME)] for part in standard.parts))
+        correction = P24_CORRECTION * self.conventions.p24_as_printed * of_p24
+        beta0, beta1, Cphi = (Sum(list(range(start, start + 17)), basis) for start in (0, 17, 34))
+        virials = {
+            "beta0": Virial(beta0, 4.0),
+            "beta1": Virial(beta1, 4.0, alpha=holmes_terms.alpha_1(T)),
+            "beta2": Virial(Sum([FIXED], stack([holmes_terms.beta_2(T)])), 4.0, alpha=holmes_terms.ALPHA_2),
+            "Cphi": Virial(Cphi, 2**1.5, power=2),
+        }
+        places = [*range(len(INTERACTION), len(self.names)), FIXED]
+        return Terms(self.limiting_slope(states), Sum(places, stack([standard, -T, correction])), virials)
+
+    def _apparent_volume(self, gibbs: Gibbs, equation: str) -> Array:
+        of_C = R * gibbs.T.value * gibbs.coefficients["Cphi"].dy * 2**1.5 * gibbs.m**2
+        return gibbs.apparent_volume + (_EQ_20_FACTOR - 1) * of_C * (equation == "eq20")
+
+    def linear_property(self, gibbs: Gibbs, quantity: str) -> Array:
+        if quantity == APPARENT_VOLUME:
+            return self._apparent_volume(gibbs, self.conventions.volume_equation)
+        return super().linear_property(gibbs, quantity)
 
     @property
     def interval_quantities(self) -> tuple[str, ...]:
@@ -184,11 +122,6 @@ class HolmesGibbs(LinearVolumeModel):
             blank |= dict.fromkeys(["Lphi_J_mol", "h_J_g", "Sex_J_K_mol", "s_J_g_K"], reason)
         return blank
 
-    def derived_bounds(self, bounds: Bounds, states: States) -> Bounds:
-        return water_bounds(states, bounds["osmotic"], 3 * states["m_mol_kg"]) | super().derived_bounds(
-            bounds, states
-        )
-
     def derived_misfit(
         self,
         multiples: dict[str, Array],
@@ -197,34 +130,31 @@ class HolmesGibbs(LinearVolumeModel):
         predicted: dict[str, Array],
     ) -> dict[str, Array]:
         m, heat = states["m_mol_kg"], sizes["Lphi_J_mol"]
-        derived = water_errors(states, sizes["osmotic"], 3 * m, predicted)
-        derived |= {
+        derived = {
             "Sex_J_K_mol": heat / states["T_K"],
             "h_J_g": m * heat / (1000 + m * self.salt.molar_mass),
         }
         if "Cpphi_J_K_mol" in sizes:
-            derived |= {"Cp0_J_K_mol": sizes["Cpphi_J_K_mol"], "Cp_J_K_kg_water": m * sizes["Cpphi_J_K_mol"]}
+            derived |= {"Cp_J_K_kg_water": m * sizes["Cpphi_J_K_mol"]}
         return derived | super().derived_misfit(multiples, sizes, states, predicted)
 
-    def evaluate(self, values: Values, states: States) -> dict[str, Array]:
+    def columns_of(self, gibbs: Gibbs, values: Values) -> dict[str, Array]:
         """Properties that need standard-state coefficients are left out where the set has none."""
-        gibbs = _Gibbs(states, self.conventions, self.vector(values))
-        T, m, standard = states["T_K"], states["m_mol_kg"], gibbs.standard
-        out = {name: gibbs.property(name, states) for name in ("osmotic", "ln_gamma", "Lphi_J_mol")}
-        of_water = water_properties(states, out["osmotic"], 3 * m)
-        out |= {"a_w": of_water["a_w"], "Sex_J_K_mol": -gibbs.apparent.dx}
+        states, T, m, standard = gibbs.states, gibbs.T.value, gibbs.m, gibbs.standard
+        out = self.activities(gibbs) | {"Sex_J_K_mol": -gibbs.apparent.dx}
+        last = {VAPOUR_PRESSURE: out.pop(VAPOUR_PRESSURE)}
         has_volume, has_heat = (
             any(values[name] for name in names) for names in (STANDARD_VOLUME, STANDARD_HEAT_CAPACITY)
         )
         if has_volume:
-            volumes = {equation: gibbs.apparent_volume(equation) for equation in ("eq9", "eq20")}
+            volumes = {equation: self._apparent_volume(gibbs, equation) for equation in ("eq9", "eq20")}
             Vphi = volumes[self.conventions.volume_equation]
             out |= {DENSITY: self.to_density(Vphi, states), APPARENT_VOLUME: Vphi, "V0_cm3_mol": standard.dy}
             out |= {f"Vphi_{equation}_cm3_mol": volume for equation, volume in volumes.items()}
         if has_heat:
             h, s, cp = states.once("thermal", lambda: thermal_properties(states.water))
             h, s, grams = h + _WATER_ENTHALPY_SHIFT, s + _WATER_ENTROPY_SHIFT, 1000 + m * self.salt.molar_mass
-            out["Cpphi_J_K_mol"] = gibbs.property("Cpphi_J_K_mol", states)
+            out["Cpphi_J_K_mol"] = gibbs.apparent_heat_capacity
             out |= {"Cp0_J_K_mol": -T * standard.dxx, "H0_J_mol": gibbs.enthalpy(standard)}
             out["Cp_J_K_kg_water"] = 1000 * cp + m * out["Cpphi_J_K_mol"]
             out["h_J_g"] = (1000 * h + m * (out["H0_J_mol"] + out["Lphi_J_mol"])) / grams  # eq. 21
@@ -241,4 +171,4 @@ class HolmesGibbs(LinearVolumeModel):
                 out["s_J_g_K"] = (
                     1000 * s + m * (out["Sex_J_K_mol"] - standard.dx) + mixing
                 ) / grams  # eq. 22
-        return out | of_water
+        return out | last

@@ -13,6 +13,8 @@ from workbench.data.readers.thermoml.amounts import SCALES, Share
 from workbench.data.readers.thermoml.document import Compounds, text
 
 T, P, DENSITY, DIFFERENCE, VAPOUR = "T/K", "p/kPa", "rho/(kg/m3)", "delta rho/(kg/m3)", "psat/kPa"
+MOLAR_HEAT_CAPACITY = "Cp/(J/(K mol))"  # of the mixture, which tables.py turns into that of a gram
+_OF_SOLUTION = "Molar enthalpy of solution, kJ/mol"
 _FINAL = "m final mol/kg"
 _CONDITIONS = {"Temperature, K": T, "Pressure, kPa": P, "Final molality of solute, mol/kg": _FINAL}
 _OF_ONE_SALT = {
@@ -20,6 +22,8 @@ _OF_ONE_SALT = {
     "Apparent molar heat capacity, J/K/mol": "Cpphi/(J/(K mol))",
     "Apparent molar enthalpy, kJ/mol": "Lphi/(kJ/mol)",
     "Molar enthalpy of dilution, kJ/mol": "Hdil/(kJ/mol)",
+    _OF_SOLUTION: "Hsol/(kJ/mol)",
+    "Molar heat capacity at constant pressure, J/K/mol": MOLAR_HEAT_CAPACITY,
 }
 _BOILING, _ACTIVITY = "Boiling temperature at pressure P, K", "(Relative) activity"
 _SATURATING = ("Solid-liquid equilibrium temperature, K", "Eutectic temperature, K")
@@ -28,6 +32,8 @@ _PROPERTIES = (
     | dict.fromkeys(_SATURATING, T)
     | {
         "Mass density, kg/m3": DENSITY,
+        "Speed of sound, m/s": "sound speed/(m/s)",
+        "Heat capacity at constant pressure per unit mass, J/K/kg": "cp/(J/(K kg))",
         "Osmotic coefficient": "osmotic",
         "Mean ionic activity coefficient": "gamma",
         "Vapor or sublimation pressure, kPa": VAPOUR,
@@ -117,6 +123,8 @@ class Property:
             raise PassedOver("not the activity of water")
         if self.name in _OF_ONE_SALT and (len(self.salts) > 1 or is_of_water):
             raise PassedOver("not that of one salt in pure water")
+        if self.name == _OF_SOLUTION and any(member.hydrate for member in self.members):
+            raise PassedOver("a heat of solution of a hydrate, whose molality may or may not count its water")
         if (
             not text(self.element, "ePresentation").startswith("Direct")
             and self.element.find("ePresentation") is not None
@@ -139,6 +147,8 @@ class Property:
             is_water = self._solvent(self.element) == {WATER} or len(self.salts) == 1
             if reference.startswith("pure solvent at the same temperature and pressure") and is_water:
                 return DIFFERENCE
+        if header and self.name == _OF_SOLUTION and reference.startswith("pure solute"):
+            return header
         if header and header.startswith("Lphi") and "infinite dilution" in reference:
             return header
         raise PassedOver("not given as direct values, nor against a reference that is understood")

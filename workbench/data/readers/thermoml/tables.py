@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from workbench.chemistry.constants import Array
+from workbench.chemistry.constants import WATER_MOLALITY, Array
 from workbench.chemistry.solids import solid
 from workbench.chemistry.solutes import solute, solute_list
 from workbench.data.dataset import Dataset
@@ -18,7 +18,16 @@ from workbench.data.readers.measures import clean_text
 from workbench.data.readers.raw_table import Column, RawTable, understood
 from workbench.data.readers.thermoml.amounts import molalities
 from workbench.data.readers.thermoml.document import Compounds, parse, record
-from workbench.data.readers.thermoml.points import DENSITY, VAPOUR, P, PassedOver, Point, Property, T
+from workbench.data.readers.thermoml.points import (
+    DENSITY,
+    MOLAR_HEAT_CAPACITY,
+    VAPOUR,
+    P,
+    PassedOver,
+    Point,
+    Property,
+    T,
+)
 from workbench.errors import InputError, count, name_rows
 
 _SAME_T = 0.006  # K; the two halves of a point are sometimes rounded differently
@@ -179,6 +188,11 @@ def _table(rows: list[tuple[Point, Array]], names: _SolidNames) -> RawTable:
     points, first = [point for point, _ in rows], rows[0][0]
     headers = dict.fromkeys(header for point in points for header in point.values)
     cells: dict[str, list[Cell]] = {h: [point.values.get(h, np.nan) for point in points] for h in headers}
+    if MOLAR_HEAT_CAPACITY in cells:
+        m = np.array([own[0] for _, own in rows])
+        moles_in_gram = (WATER_MOLALITY + m) / (1000 + m * solute(first.salts[0]).molar_mass)
+        for u in ("", "u_"):
+            cells[f"{u}cp/(J/(K g))"] = list(cells.pop(u + MOLAR_HEAT_CAPACITY) * moles_in_gram)
     if VAPOUR in cells and P not in cells:
         cells[P] = ["sat"] * len(rows)
     for i, salt in enumerate(first.salts):

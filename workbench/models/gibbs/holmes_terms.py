@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from workbench.chemistry.constants import ONE_ATMOSPHERE, T_REFERENCE, Array
-from workbench.chemistry.debye_huckel import B, g_jet
-from workbench.chemistry.jet import Jet
+from workbench.chemistry.constants import ONE_ATMOSPHERE, T_REFERENCE
+from workbench.chemistry.jet import Jet, stack
 
 ALPHA_2 = 12.0
 
@@ -31,20 +30,6 @@ def alpha_1(T: Jet) -> Jet:
 
 def beta_2(T: Jet) -> Jet:
     return -0.5 * (16.5 - 7150 / T).exp()
-
-
-def excess_factors(T: Jet, A_phi: Jet, m: Array, order: str = "gibbs") -> tuple[Jet, list[Jet]]:
-    """The part with no parameters, and the factors of β⁰, β¹ and C^φ, for a 2:1 salt.
-
-    "gibbs" gives them in G^ex/(mRT), per kg of water. "osmotic" gives m ∂/∂m of that, which is 3(φ − 1).
-    """
-    root_I = np.sqrt(3 * m)
-    x1, x2 = alpha_1(T) * root_I, Jet(ALPHA_2 * root_I)
-    if order == "gibbs":
-        limiting, h1, h2, power = -12 / B * np.log1p(B * root_I), g_jet(x1), g_jet(x2), 1
-    else:
-        limiting, h1, h2, power = -6 * root_I / (1 + B * root_I), (-x1).exp(), (-x2).exp(), 2
-    return A_phi * limiting + 4 * m * beta_2(T) * h2, [Jet(4 * m), 4 * m * h1, Jet(power * 2**1.5 * m * m)]
 
 
 def _heat_capacity_potentials(T: Jet) -> list[Jet]:
@@ -75,14 +60,3 @@ def standard_state_basis(T: Jet, bar: Jet) -> Jet:
     """
     reference = _standard_terms(Jet(np.array([T_REFERENCE]), 1.0), Jet(np.array([10 * ONE_ATMOSPHERE])))
     return _standard_terms(T, bar) - reference.value - (T - T_REFERENCE) * reference.dx
-
-
-def stack(jets: list[Jet]) -> Jet:
-    """One jet with a row for each."""
-    size = max(np.shape(jet.value)[-1] for jet in jets)
-
-    def rows(part: str) -> Array:
-        blocks = [np.broadcast_to(getattr(jet, part), (*np.shape(jet.value)[:-1], size)) for jet in jets]
-        return np.vstack(blocks)
-
-    return Jet(rows("value"), rows("dx"), rows("dxx"), rows("dy"))

@@ -1,0 +1,89 @@
+"""What `pitzer-gibbs` expects of each of its parameters before any data."""
+
+from typing import NamedTuple
+
+import numpy as np
+from molmass import Formula
+
+from workbench.chemistry.constants import WATER_MOLAR_MASS, R
+from workbench.chemistry.solids import Solid
+from workbench.chemistry.solutes import Solute
+from workbench.models.activity.excess import identifier, ln_K_name
+from workbench.models.activity.terms import scale_of, usual_beta1, usual_beta2
+from workbench.models.gibbs.series import names_of
+from workbench.resources import table
+
+# The number of functions of T for each power of P. Stored sets depend on these.
+LENGTHS = {
+    "beta0": [7, 6, 3],
+    "beta1": [7, 4, 1],
+    "Cphi": [6, 4, 2],
+    "beta2": [5, 2],
+    "Cp0": [8],
+    "V0": [8, 6, 3],
+}
+
+
+class Expected(NamedTuple):
+    usual: float
+    spread: float
+
+
+Series = dict[str, Expected]  # parameters whose spreads a fit widens together; each needs the one before it
+
+
+def _series(stem: str, scale: float, usual: dict[str, float]) -> list[Series]:
+    spreads, decay = table("gibbs_spreads")[stem], table("gibbs_spreads")["decay"]
+    return [
+        {
+            name: Expected(usual.get(name, 0.0), scale * (following * decay ** (k - 1) if k else first))
+            for k, name in enumerate(names)
+        }
+        for names, first, following in zip(
+            names_of(stem, LENGTHS[stem]), spreads["first"], spreads["next"], strict=True
+        )
+    ]
+
+
+def of_coefficient(kind: str, salt: Solute, alphas: tuple[float, float]) -> list[Series]:
+    """Return the series of a virial coefficient."""
+    scale, beta1 = scale_of(kind, salt, alphas[1]), usual_beta1(salt, alphas[0])
+    if kind == "beta2" and not salt.is_multiply_charged:  # such a salt pairs little until it is hot
+        scale = table("gibbs_spreads")["beta2"]["share_for_2_1"] * (salt.ionic_strength / 3) ** 2
+    found = _series(kind, scale, {"beta2": usual_beta2(alphas[1]) * salt.is_multiply_charged})
+    if kind == "beta1" and beta1 is not None:
+        found[0][kind] = Expected(beta1, scale * table("pitzer_spreads")["beta1"]["spread"])
+    return found
+
+
+def of_standard_state(salt: Solute) -> list[Series]:
+    """Return those of Cp°, of V°, and of the term that follows the Debye–Hückel slope."""
+    usual, equivalents = table("gibbs_spreads"), salt.nu_cation * salt.cation.charge
+    volume = {"V0": salt.molar_mass / 4, "V0_p": equivalents * usual["V0"]["usual_p"]}
+    born = Expected(equivalents * usual["born"]["usual"], equivalents * usual["born"]["spread"])
+    heat_capacity = _series("Cp0", equivalents, {"Cp0": equivalents * usual["Cp0"]["usual"]})
+    return [*heat_capacity, *_series("V0", equivalents, volume), {"born": born}]
+
+
+def of_solid(mineral: Solid, saturates: bool) -> list[Series]:
+    """Return its ln K if it saturates any liquid, its enthalpy of solution, its heat capacity and
+    its volume.
+    """
+    usual, name, ions = (
+        table("gibbs_spreads")["solid"],
+        identifier(mineral.formula),
+        sum(mineral.ions.values()),
+    )
+    further_atoms = sum(n * (Formula(ion.formula).atoms - 1) for ion, n in mineral.ions.items())
+    Cp = R * float(np.dot([ions, further_atoms, mineral.waters], list(usual["Cp_R"].values())))
+    grams = sum(n * salt.molar_mass for salt, n in mineral.salts) + mineral.waters * WATER_MOLAR_MASS
+    volume = grams / usual["density_g_cm3"]
+    heat = {f"Hsol_{name}": Expected(0.0, usual["Hsol_J_mol_per_ion"] * ions)}
+    return [
+        ({ln_K_name(mineral): Expected(0.0, np.inf)} if saturates else {}) | heat,
+        {
+            f"Cpsolid_{name}": Expected(Cp, usual["Cp_share"] * Cp),
+            f"Cpsolid_{name}_T1": Expected(0.0, usual["Cp_share"] * Cp),
+        },
+        {f"Vsolid_{name}": Expected(volume, usual["volume_share"] * volume)},
+    ]

@@ -1,0 +1,288 @@
+"""One Gibbs function of T, p and m for a salt of any charge type, with its solids."""
+
+from collections.abc import Mapping
+from functools import cache, cached_property
+from itertools import pairwise
+from typing import Any, Self
+
+import lmfit
+import numpy as np
+import pandas as pd
+from pydantic import Field, PositiveFloat
+
+from workbench.chemistry.constants import FREEZING, ONE_ATMOSPHERE, T_REFERENCE, WATER_MOLAR_MASS, Array, R
+from workbench.chemistry.debye_huckel import osmotic_slope, usual_alphas
+from workbench.chemistry.ice import ln_water_activity_on_ice
+from workbench.chemistry.jet import Jet, stack
+from workbench.chemistry.permittivity import Permittivity
+from workbench.chemistry.solids import ICE, Solid, solid
+from workbench.chemistry.states import States
+from workbench.chemistry.water import gibbs_energy, liquid
+from workbench.equilibrium.saturation import ABSENT, SATURATION
+from workbench.errors import InputError, warn
+from workbench.measurements.heats import SPECIFIC_HEAT
+from workbench.measurements.sound import SOUND_SPEED
+from workbench.models.activity.brine import Brine
+from workbench.models.activity.excess import IonSystem, identifier, ln_K_name
+from workbench.models.activity.saturating import SOLUBILITIES, SaturatingModel, solids_for
+from workbench.models.base import Bounds, Spread, Values
+from workbench.models.gibbs import expectations, series
+from workbench.models.gibbs.blanks import blank_columns
+from workbench.models.gibbs.expectations import LENGTHS, Series
+from workbench.models.gibbs.function import FIXED, Gibbs, Sum, Terms, Virial
+from workbench.models.gibbs.model import GibbsModel
+from workbench.models.volume.volumetric import APPARENT_VOLUME, COMPRESSIBILITY, DENSITY, EXPANSIVITY
+from workbench.schema import Schema
+
+HEAT_OF_SOLUTION, HEAT_CAPACITY = "Hsol_J_mol", "Cpphi_J_K_mol"
+_PAIRING_POWER = 6  # β² goes as this power of A_φ, which gives an ion pair its usual enthalpy and volume
+
+
+class Conventions(Schema):
+    alphas: tuple[PositiveFloat, PositiveFloat] | None = None  # by default, those of the charge type
+    permittivity: Permittivity = "fernandez"
+    solids: list[str] = Field(default_factory=list)  # that saturate
+    dissolved: list[str] = Field(
+        default_factory=list
+    )  # of which heats of solution are known; the first is predicted
+
+
+@cache
+def _at_reference(permittivity: str) -> tuple[Jet, Jet]:
+    """Return A_φ and the Gibbs energy of a gram of water, at 25 °C and 1 atm."""
+    water = liquid(T_REFERENCE, ONE_ATMOSPHERE)
+    return osmotic_slope(water, permittivity), gibbs_energy(water)
+
+
+class PitzerGibbs(GibbsModel, SaturatingModel):
+    name = "pitzer-gibbs"
+    description = "One Gibbs function for any salt: activities, volumes, sound, heats and solubility"
+    equation = (
+        "G = G°(T, p) + RT [−(4 A_φ I/(b m)) ln(1 + b√I) + 2 ν_M ν_X m (β⁰ + β¹ g(α₁√I) + β² g(α₂√I)) "
+        "+ (ν_M ν_X)^(3/2) m² Cφ], per mole of salt; G° and each coefficient are series in T and p"
+    )
+    reference = "one Gibbs function of Pitzer's form (J. Phys. Chem. 77, 268, 1973)"
+    quantities = (
+        *("osmotic", "ln_gamma", DENSITY, SOUND_SPEED, HEAT_CAPACITY),
+        *("Lphi_J_mol", "Hdil_J_mol", HEAT_OF_SOLUTION, SATURATION),
+    )
+    conventions_schema = Conventions
+    keeps_confounded_terms = True
+    molality_inputs = ["m_mol_kg"]  # noqa: RUF012  an attribute of instances in other models
+
+    def __init__(self, solutes: list[str], conventions: Mapping[str, Any] | None = None) -> None:
+        super().__init__(solutes, conventions)
+        self.salts, self.alphas = [self.salt], self.conventions.alphas or usual_alphas(self.salt)
+        self.solids, self.dissolved = (
+            list(map(solid, names)) for names in (self.conventions.solids, self.conventions.dissolved)
+        )
+        self.crystals = [own for own in dict.fromkeys([*self.solids, *self.dissolved]) if own != ICE]
+        if foreign := [own.formula for own in self.crystals if [salt for salt, _ in own.salts] != self.salts]:
+            raise InputError(
+                f"{foreign[0]} is not {self.salt.formula} or a hydrate of it", "Use pitzer-mixture."
+            )
+        self.kinds = ["beta0", "beta1", "Cphi", *["beta2"] * (self.salt.ionic_strength > 1)]
+
+    @classmethod
+    def for_data(cls, solutes: list[str], conventions: dict[str, Any], table: pd.DataFrame) -> Self:
+        dissolved = solids_for(conventions.get("dissolved", []), table, "dissolved")
+        if not dissolved and HEAT_OF_SOLUTION in table and table[HEAT_OF_SOLUTION].notna().any():
+            dissolved = solutes
+            warn(f"the heats of solution name no solid; taken as those of {'+'.join(solutes)} without water")
+        return cls(
+            solutes,
+            conventions
+            | {"solids": solids_for(conventions.get("solids", []), table), "dissolved": dissolved},
+        )
+
+    @classmethod
+    def conventions_from(cls, other: Any, about: Mapping[str, Any]) -> dict[str, Any]:
+        return {key: value for key, value in super().conventions_from(other, about).items() if value}
+
+    @cached_property
+    def _groups(self) -> dict[str | Solid, list[Series]]:
+        """The parameters of each virial coefficient, of the standard state and of each solid."""
+        groups: dict[str | Solid, list[Series]] = {
+            kind: expectations.of_coefficient(kind, self.salt, self.alphas) for kind in self.kinds
+        }
+        groups["standard"] = expectations.of_standard_state(self.salt)
+        return groups | {own: expectations.of_solid(own, own in self.solids) for own in self.crystals}
+
+    @cached_property
+    def _series(self) -> list[Series]:
+        return [own for group in self._groups.values() for own in group]
+
+    def parameters(self) -> lmfit.Parameters:
+        parameters = lmfit.Parameters()
+        parameters.add_many(*((name, usual) for own in self._series for name, (usual, _) in own.items()))
+        return parameters
+
+    def term_parents(self) -> dict[str, tuple[str, ...]]:
+        parents: dict[str, tuple[str, ...]] = {}
+        for names in map(list, self._series):
+            parents |= {} if names[0].startswith("lnK") else {names[0]: ()}
+            parents |= {name: (before,) for before, name in pairwise(names)}
+        return parents
+
+    def spreads(self, trusted: set[str]) -> list[Spread]:
+        return [
+            Spread(
+                tuple(own), np.diag([spread for _, spread in own.values()]), firm=next(iter(own)) == "beta2"
+            )
+            for own in self._series
+        ]
+
+    def equation_at(self, states: States) -> Terms:
+        def places(group: str | Solid) -> list[int]:
+            return [self.names.index(name) for own in self._groups[group] for name in own]
+
+        T, p, A_phi = Jet(states["T_K"], 1.0), Jet(states["p_MPa"], dy=1.0), self.limiting_slope(states)
+        of_T, potentials = series.in_temperature(T), series.heat_capacity_potentials(T)
+        A_reference, water_reference = _at_reference(self.conventions.permittivity)
+        nu, virials = self.salt.nu_cation * self.salt.nu_anion, {}
+        for kind in self.kinds:
+            basis = series.in_both(of_T, p, LENGTHS[kind])
+            basis = basis * (A_phi / A_reference.value) ** _PAIRING_POWER if kind == "beta2" else basis
+            alpha = {"beta1": self.alphas[0], "beta2": self.alphas[1]}.get(kind)
+            coefficient = Sum(places(kind), basis)
+            virials[kind] = (
+                Virial(coefficient, nu**1.5, 2) if kind == "Cphi" else Virial(coefficient, 2 * nu, 1, alpha)
+            )
+        # This term adds nothing to G°, S°, Cp° or V° at 25 °C and 1 atm, so that Cp0 and V0 are the whole of
+        # those.
+        constant_Cp, at = series.first_rows(potentials, 1), 4 * R * Jet(T_REFERENCE, 1.0) * A_reference
+        born = 4 * R * T * A_phi - at.value - (T - T_REFERENCE) * at.dx - (p - ONE_ATMOSPHERE) * at.dy
+        born = born + constant_Cp * (T_REFERENCE * at.dxx)
+        standard = stack([potentials, series.in_both(of_T, p, LENGTHS["V0"], integrated=True), born])
+        solids = {}
+        for own in self.crystals:
+            water = states.water_gibbs - water_reference.value - (T - T_REFERENCE) * water_reference.dx
+            rows = [-R * T] * (own in self.solids) + [
+                1 - T / T_REFERENCE,
+                -constant_Cp,
+                (T - T_REFERENCE) ** 2 / 200 - constant_Cp * (-T_REFERENCE / 100),
+                ONE_ATMOSPHERE - p,
+            ]
+            solids[own] = Sum([*places(own), FIXED], stack([*rows, own.waters * WATER_MOLAR_MASS * water]))
+        return Terms(A_phi, Sum(places("standard"), standard), virials, solids)
+
+    def brine(self, values: Values, states: States) -> Brine:
+        gibbs, name = self.gibbs(values, states), identifier(self.salt.formula)
+        coefficients = {f"{kind}_{name}": own.value for kind, own in gibbs.coefficients.items()}
+        coefficients |= {ln_K_name(own): gibbs.ln_K(own) for own in self.solids if own != ICE}
+        if ICE in self.solids or (states["T_K"] < FREEZING).any():
+            coefficients[ln_K_name(ICE)] = ln_water_activity_on_ice(states["T_K"], states["p_MPa"])
+        return Brine(IonSystem(self.salts), coefficients, {name: self.alphas}, gibbs.terms.A_phi.value, False)
+
+    def linear_property(self, gibbs: Gibbs, quantity: str) -> Array:
+        if quantity not in (HEAT_OF_SOLUTION, SATURATION):
+            return super().linear_property(gibbs, quantity)
+        is_heat, states = quantity == HEAT_OF_SOLUTION, gibbs.states
+        names = states.get("dissolved", np.full(states.size, "")) if is_heat else states["solid"]
+        found = np.nan * gibbs.relative_enthalpy
+        for own in self.crystals:
+            is_own = np.array(
+                [
+                    solid(name).composition == own.composition if name else own == self._first_dissolved
+                    for name in names
+                ]
+            )
+            if is_own.any():
+                found = np.where(
+                    is_own, gibbs.enthalpy_of_solution(own) if is_heat else gibbs.ln_saturation(own), found
+                )
+        return found
+
+    def saturation_jacobian(self, states: States) -> Array:
+        return self.linear_property(self.gibbs_by_term(states), SATURATION)[:-1].T
+
+    def value(self, values: Values, states: States, quantity: str) -> Array:
+        if quantity in SOLUBILITIES:
+            return self.solubility_value(values, states, quantity)
+        if quantity == SOUND_SPEED:
+            return self.gibbs(values, states).sound_speed
+        return super().value(values, states, quantity)
+
+    def jacobian(self, values: Values, states: States, quantity: str) -> Array:
+        if quantity in SOLUBILITIES:
+            return self.solubility_jacobian(values, states, quantity)
+        if quantity != SOUND_SPEED:
+            return super().jacobian(values, states, quantity)
+        # w² = V²/(mass S), where S = G_Tp²/G_TT − G_pp
+        gibbs, each = (
+            self.gibbs(values, states),
+            states.once((self, "whole"), lambda: self.gibbs_by_term(states).whole),
+        )
+        G = gibbs.whole
+        ratio = G.dxy / G.dxx
+        of_S = (2 * ratio * each.dxy - ratio**2 * each.dxx - each.dyy) / (ratio * G.dxy - G.dyy)
+        return (gibbs.sound_speed * (each.dy / G.dy - of_S / 2))[:-1].T
+
+    def design(self, states: States, quantity: str, measured: Array) -> tuple[Array, Array]:
+        if quantity not in (SOUND_SPEED, *SOLUBILITIES):
+            return super().design(states, quantity, measured)
+        usual = self.parameters().valuesdict()
+        A = self.jacobian(usual, states, quantity)
+        return A, self.value(usual, states, quantity) - A @ self.vector(usual)
+
+    def columns_of(self, gibbs: Gibbs, values: Values) -> dict[str, Array]:
+        G, states, found = gibbs.whole, gibbs.states, self.activities(gibbs)
+        found |= {
+            DENSITY: 1000 * gibbs.grams / G.dy,
+            APPARENT_VOLUME: gibbs.apparent_volume,
+            "V0_cm3_mol": gibbs.standard.dy,
+            COMPRESSIBILITY: -G.dyy / G.dy,
+            EXPANSIVITY: G.dxy / G.dy,
+            SOUND_SPEED: gibbs.sound_speed,
+            HEAT_CAPACITY: gibbs.apparent_heat_capacity,
+            "Cp0_J_K_mol": gibbs.heat_capacity(gibbs.standard),
+            SPECIFIC_HEAT: gibbs.heat_capacity(G) / gibbs.grams,
+        }
+        for own in self.crystals:
+            found[f"Hsol_{own.formula}_J_mol"] = gibbs.enthalpy_of_solution(own)
+        if self.crystals:
+            found[HEAT_OF_SOLUTION] = found[f"Hsol_{self._first_dissolved.formula}_J_mol"]
+        for own in self.solids:
+            if own == ICE:
+                ratio = np.log(found["a_w"]) - ln_water_activity_on_ice(states["T_K"], states["p_MPa"])
+            else:
+                ratio = gibbs.ln_saturation(own)
+            found[f"{SATURATION}_{own.formula}"] = np.where(ratio < ABSENT, -np.inf, ratio)
+        return found
+
+    @property
+    def _first_dissolved(self) -> Solid:
+        return self.dissolved[0] if self.dissolved else min(self.crystals, key=lambda own: own.waters)
+
+    @property
+    def interval_quantities(self) -> tuple[str, ...]:
+        always = ("osmotic", "ln_gamma", DENSITY, SOUND_SPEED, HEAT_CAPACITY, "Lphi_J_mol")
+        return (*always, HEAT_OF_SOLUTION) if self.crystals else always
+
+    def inputs_without_terms(self, constant: list[str]) -> list[str]:
+        return []
+
+    def cannot_give(self, measured: set[str], constant: list[str]) -> dict[str, str]:
+        return blank_columns(measured, constant, [own.formula for own in self.crystals])
+
+    def derived_bounds(self, bounds: Bounds, states: States) -> Bounds:
+        m, of_water = states["m_mol_kg"], -1000 * states["T_K"] * states.water_gibbs.dxx
+        low, high = (
+            (of_water + m * own) / (1000 + m * self.salt.molar_mass) for own in bounds[HEAT_CAPACITY]
+        )
+        return {SPECIFIC_HEAT: (low, high)} | super().derived_bounds(bounds, states)
+
+    def derived_misfit(
+        self,
+        multiples: dict[str, Array],
+        sizes: dict[str, Array],
+        states: States,
+        predicted: dict[str, Array],
+    ) -> dict[str, Array]:
+        m = states["m_mol_kg"]
+        derived = {SPECIFIC_HEAT: m * sizes[HEAT_CAPACITY] / (1000 + m * self.salt.molar_mass)}
+        derived |= {
+            f"{SATURATION}_{own.formula}": sum(own.ions.values()) * sizes["ln_gamma"] for own in self.solids
+        }
+        derived |= {f"Hsol_{own.formula}_J_mol": sizes[HEAT_OF_SOLUTION] for own in self.crystals}
+        return derived | super().derived_misfit(multiples, sizes, states, predicted)
