@@ -8,20 +8,21 @@ import workbench
 
 FITS = Path(__file__).parents[1] / "fits"
 
+# Each of these is needed by a study that comes later: Holmes's standard states as priors, NaCl and KCl as
+# isopiestic references, and the single salts for the V° of MgSO4 and for the brines.
+FIRST, LAST = ["standard-state", "nacl-gibbs", "kcl-gibbs"], ["mgso4-volume", "brine"]
+
+
+def turn(path: Path) -> tuple[int, Path]:
+    order = [*FIRST, "", *LAST]
+    return next((i for i, word in enumerate(order) if word and word in path.stem), len(FIRST)), path
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", workbench.WorkbenchWarning)
-    # The standard states complete Holmes's sets, which are the priors of the Gibbs studies; the V° of MgSO4
-    # comes from other salts; and the brines are built from the single salts.
-    for study in sorted(
-        (path for path in FITS.glob("studies/*.toml") if path.stem in sys.argv or not sys.argv[1:]),
-        key=lambda path: (
-            "standard-state" not in path.stem,
-            "brine" in path.stem,
-            "mgso4" in path.stem,
-            path,
-        ),
-    ):
-        workbench.fit(study.stem, cross_validate=False).parameters.save(
-            FITS / "fitted" / f"{study.stem}.json"
-        )
-        print(study.stem)
+    for study in sorted(FITS.glob("studies/*.toml"), key=turn):
+        if study.stem in sys.argv or not sys.argv[1:]:
+            workbench.fit(study.stem, cross_validate=False).parameters.save(
+                FITS / "fitted" / f"{study.stem}.json"
+            )
+            print(study.stem)

@@ -109,5 +109,5 @@ def test_without_a_standard_state_there_are_no_volumes():
 
 
 def test_other_charge_types_are_refused():
-    with pytest.raises(InputError, match="2:1"):
+    with pytest.raises(InputError, match=r"2:1.*pitzer-gibbs"):
         workbench.fit(model="holmes-gibbs", solute="NaCl", data="pitzer1984_NaCl_evaluated")

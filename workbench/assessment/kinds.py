@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from workbench.assessment.checks.finding import Finding, sized, verdict
+from workbench.assessment.checks.residuals import with_usual_errors
 from workbench.assessment.validation import without_rows
 from workbench.chemistry.constants import Array, rms
-from workbench.chemistry.quantities import quantity
+from workbench.chemistry.quantities import amount, quantity
 from workbench.equilibrium.distance import DISTANCE
 from workbench.fitting.estimation import Fitted
 from workbench.models.gibbs.pitzer import PitzerGibbs
@@ -34,9 +35,7 @@ class KindByKind:
     def __init__(self, fitted: Fitted) -> None:
         self.fitted, problem = fitted, fitted.problem
         self.kinds = problem.observations["quantity"].map(_KINDS).to_numpy()
-        self.usual = problem.by_row(
-            {name: own.total for name, own in fitted.regression.prepared.errors.items()}
-        )
+        self.usual = with_usual_errors(fitted)["usual"].to_numpy()
         self.joint = problem.residual(fitted.regression.values)
         names = list(dict.fromkeys(self.kinds))
         alone = each(
@@ -82,7 +81,7 @@ class KindByKind:
             f"the {kind} disagree with the {' and the '.join(rivals) or 'other kinds together'}, "
             f"most at {where}: "
             f"they are missed by {sized(rms(self.joint[own]), name)} (rms), and by "
-            f"{rms(self.alone[own]):.2g} alone"
+            f"{amount(rms(self.alone[own]), name)} alone"
         )
 
     @property

@@ -78,7 +78,7 @@ def leave_out_sources(fitted: Fitted) -> pd.DataFrame:
     """
     problem = fitted.problem
 
-    def predictedwithout_rows(out: Array) -> Array:
+    def predicted_without(out: Array) -> Array:
         rest, found = without_rows(fitted, out), np.zeros((3, problem.n))
         for quantity, (rows, states) in problem.blocks.items():
             if out[rows].any():

@@ -14,7 +14,7 @@ from workbench.fitting.estimation import Fitted
 from workbench.resources import table
 
 
-def _rows(fitted: Fitted) -> pd.DataFrame:
+def with_usual_errors(fitted: Fitted) -> pd.DataFrame:
     """Return the observations with their `residual`, and the `usual` error of a laboratory."""
     problem, regression = fitted.problem, fitted.regression
     errors = regression.prepared.errors
@@ -35,7 +35,7 @@ def _rows(fitted: Fitted) -> pd.DataFrame:
 
 
 def _sources(fitted: Fitted) -> Iterator[tuple[str, str, pd.DataFrame]]:
-    for (source, name), rows in _rows(fitted).groupby(["source", "quantity"], sort=False):
+    for (source, name), rows in with_usual_errors(fitted).groupby(["source", "quantity"], sort=False):
         yield source, name, rows
 
 
@@ -55,7 +55,7 @@ def _remedy(fitted: Fitted) -> str:
 
 def no_misprint(fitted: Fitted, is_outlier: Array) -> Finding:
     """Of the rows that stand out from their laboratory, name those that are grossly off."""
-    rows = _rows(fitted)
+    rows = with_usual_errors(fitted)
     rows = rows[
         is_outlier & (rows["residual"].abs() > table("checks")["misprints"]["usual_errors"] * rows["usual"])
     ]
@@ -87,7 +87,7 @@ def follows_each_source(fitted: Fitted) -> Finding | None:
 def no_side(fitted: Fitted) -> Finding:
     """One laboratory of several may lie on one side. It is a fault of the fit if nearly all of them do."""
     limits, faults = table("checks")["side"], []
-    for name, rows in _rows(fitted).groupby("quantity", sort=False):
+    for name, rows in with_usual_errors(fitted).groupby("quantity", sort=False):
         by_laboratory = rows.groupby("laboratory")[["residual", "usual"]].mean()
         is_lone = len(by_laboratory) == 1
         units, what = (rows, "points") if is_lone else (by_laboratory, "laboratories")

@@ -66,7 +66,8 @@ def choose_terms(
 ) -> Terms:
     """Keep each optional term whose signal reaches `least`, if those that it maps to are kept.
 
-    A signal is what a term of its prior size would add, at the data, to the terms before it; or `alone`.
+    A signal is what a term of its prior size would add, at the data, to the terms before it. With `alone`,
+    each term is judged by itself.
     """
     upper = triangle(design)
     rest, kept, signals = upper.copy(), list[int](), {}
@@ -76,7 +77,7 @@ def choose_terms(
             signals[column] = float(
                 (np.linalg.norm(upper[:, column]) if alone else length) * deviations[column]
             )
-            if signals[column] < least or not set(optional[column]) <= set(kept):
+            if signals[column] < least or not (alone or set(optional[column]) <= set(kept)):
                 continue
         kept.append(column)
         unit = rest[:, column] / (length or 1.0)

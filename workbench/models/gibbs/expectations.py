@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from molmass import Formula
 
-from workbench.chemistry.constants import WATER_MOLAR_MASS, R
+from workbench.chemistry.constants import T_REFERENCE, WATER_MOLAR_MASS, R
 from workbench.chemistry.solids import Solid
 from workbench.chemistry.solutes import Solute
 from workbench.models.activity.excess import identifier, ln_K_name
-from workbench.models.activity.terms import scale_of, usual_beta1, usual_beta2
+from workbench.models.activity.terms import scale_of, usual_beta1, usual_beta2, usual_slopes
 from workbench.models.gibbs.series import names_of
 from workbench.resources import table
 
@@ -78,7 +78,13 @@ def of_solid(mineral: Solid, saturates: bool) -> list[Series]:
     Cp = R * float(np.dot([ions, further_atoms, mineral.waters], list(usual["Cp_R"].values())))
     grams = sum(n * salt.molar_mass for salt, n in mineral.salts) + mineral.waters * WATER_MOLAR_MASS
     volume = grams / usual["density_g_cm3"]
-    heat = {f"Hsol_{name}": Expected(0.0, usual["Hsol_J_mol_per_ion"] * ions)}
+    terms = usual_slopes(mineral, ["A1", "A2"])
+    enthalpy = R * (terms["A2"] * T_REFERENCE - terms["A1"]) if terms else 0.0
+    heat = {
+        f"Hsol_{name}": Expected(
+            enthalpy, usual["Hsol_J_mol_per_ion"]["usual" if terms else "unknown"] * ions
+        )
+    }
     return [
         ({ln_K_name(mineral): Expected(0.0, np.inf)} if saturates else {}) | heat,
         {

@@ -57,7 +57,7 @@ class HolmesGibbs(GibbsModel):
         if (self.salt.nu, self.salt.ionic_strength) != (3, 3):
             raise InputError(
                 f"{self.name} is for 2:1 salts, not {self.salt.formula}",
-                "Use pitzer-mixture or pitzer-volume.",
+                "Use pitzer-gibbs.",
             )
         parameters = zero_parameters([*INTERACTION, *STANDARD_VOLUME, *STANDARD_HEAT_CAPACITY, "S0"])
         parameters["S0"].vary = False  # no measurement on solutions gives it

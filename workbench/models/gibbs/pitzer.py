@@ -35,7 +35,7 @@ from workbench.models.volume.volumetric import APPARENT_VOLUME, COMPRESSIBILITY,
 from workbench.schema import Schema
 
 HEAT_OF_SOLUTION, HEAT_CAPACITY = "Hsol_J_mol", "Cpphi_J_K_mol"
-_PAIRING_POWER = 6  # β² goes as this power of A_φ, which gives an ion pair its usual enthalpy and volume
+_PAIRING_POWER = 5  # β² goes as this power of A_φ, as that of MgSO4 does in pitzer.dat
 
 
 class Conventions(Schema):
@@ -208,14 +208,16 @@ class PitzerGibbs(GibbsModel, SaturatingModel):
             return self.solubility_jacobian(values, states, quantity)
         if quantity != SOUND_SPEED:
             return super().jacobian(values, states, quantity)
-        # w² = V²/(mass S), where S = G_Tp²/G_TT − G_pp
+        # w² = V²/(mass S), where S = G_Tp²/G_TT − G_pp. G_TT is taken as given: w hardly depends on a true
+        # heat
+        # capacity, but steeply on one near zero, to which a fit would drive it to take up errors in w.
         gibbs, each = (
             self.gibbs(values, states),
             states.once((self, "whole"), lambda: self.gibbs_by_term(states).whole),
         )
         G = gibbs.whole
         ratio = G.dxy / G.dxx
-        of_S = (2 * ratio * each.dxy - ratio**2 * each.dxx - each.dyy) / (ratio * G.dxy - G.dyy)
+        of_S = (2 * ratio * each.dxy - each.dyy) / (ratio * G.dxy - G.dyy)
         return (gibbs.sound_speed * (each.dy / G.dy - of_S / 2))[:-1].T
 
     def design(self, states: States, quantity: str, measured: Array) -> tuple[Array, Array]:
