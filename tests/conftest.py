@@ -5,7 +5,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from figure_faults import text_faults
 from hypothesis import settings
+from matplotlib.figure import Figure
 
 import workbench
 from workbench.cli.main import main
@@ -14,6 +16,21 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ["WORKBENCH_THERMOML"] = str(Path(__file__).parent / "cases")  # so that no test can reach NIST
 settings.register_profile("seeded", derandomize=True, max_examples=30, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def every_figure_is_legible():
+    """Any test that writes a page fails if the text of one of its figures overlaps or is clipped."""
+    save = Figure.savefig
+
+    def checked(figure, *arguments, **options):
+        save(figure, *arguments, **options)
+        if options.get("format") == "png":
+            assert text_faults(figure) == []
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Figure, "savefig", checked)
+        yield
 
 
 class Run:

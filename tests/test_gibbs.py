@@ -204,3 +204,8 @@ def test_a_mixture_takes_its_single_salts_from_gibbs_functions():
     alone = workbench.load_parameters("nacl-gibbs").predict(T_K=298.15, m_mol_kg=3)
     assert mixed["osmotic"][0] == pytest.approx(alone["osmotic"][0], abs=0.003)
     assert "nacl-gibbs" in result.parameters.stored.parameters["beta0_NaCl"].note
+
+
+def test_a_kind_that_no_other_laboratory_measured_is_not_counted_as_tested():
+    data = ["crc_handbook_binary_solubility", "romankiw_chou1983_NaCl_KCl_volume"]
+    assert not workbench.fit(data=data, solute="KCl").left_out["tested"].any()

@@ -76,3 +76,11 @@ def suggest(word: str, known: Iterable[str]) -> str:
         return f"Did you mean {by_lower[close[0]]!r}?"
     names = list(by_lower.values())
     return f"Choose from: {', '.join(names[:20])}{', …' if len(names) > 20 else ''}."
+
+
+def listed(items: Iterable[str], most: int = 4) -> str:
+    """Return 'A, B and C', or 'A, B, C and 5 more'."""
+    names = list(items)
+    if len(names) > most:
+        names = [*names[: most - 1], f"{len(names) - most + 1} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

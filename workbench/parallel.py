@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import sys
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextvars import ContextVar
@@ -19,14 +20,16 @@ _job: list[Callable[[int], Any]] = []  # a forked worker inherits it, so it need
 
 
 def _do(index: int) -> Any:
+    may_fork.set(False)  # every core is taken
     return _job[-1](index)
 
 
 def each(
     function: Callable[[Item], Result], items: Sequence[Item], description: str, fork: bool = True
 ) -> Iterator[Result]:
-    """The function of each item, in order, with progress shown."""
-    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" and may_fork.get() and fork else 1
+    """Yield the function of each item, in order, with progress shown."""
+    is_safe = sys.platform == "linux" and may_fork.get() and threading.active_count() == 1
+    cores = len(os.sched_getaffinity(0)) if is_safe and fork else 1
     workers = min(cores, len(items), _MOST_WORKERS)
     if workers < 2:
         yield from map(function, track(items, description))

@@ -20,9 +20,15 @@ def track(items: Sequence[Item], description: str, *, always: bool = False) -> I
     """Yield the items, under a bar on a terminal. A notebook or the command's log gets a few lines."""
     if len(items) > 1 and sys.stderr.isatty():
         from rich.console import Console
-        from rich.progress import track as rich_track
+        from rich.progress import Progress
 
-        yield from rich_track(items, description, console=Console(stderr=True), transient=True)
+        # Redrawn by hand: a thread that did it would be running when work is forked.
+        with Progress(console=Console(stderr=True), transient=True, auto_refresh=False) as progress:
+            task = progress.add_task(description, total=len(items))
+            for item in items:
+                progress.refresh()
+                yield item
+                progress.advance(task)
         return
     last, logged = time.monotonic(), logs_progress.get() or _in_notebook()
     for done, item in enumerate(items, 1):

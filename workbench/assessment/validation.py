@@ -9,6 +9,7 @@ import pandas as pd
 
 from workbench.chemistry.constants import Array
 from workbench.chemistry.states import States
+from workbench.equilibrium.distance import DISTANCE
 from workbench.fitting.estimation import Fitted
 from workbench.fitting.estimator.laboratories import Laboratory
 from workbench.fitting.preparation import Prepared
@@ -29,7 +30,7 @@ _GROSS = 5  # times the median error of the laboratories
 
 
 def _folds(problem: Problem) -> list[Array]:
-    """Masks of the rows to leave out in turn."""
+    """Return masks of the rows to leave out in turn."""
     laboratory, names = pd.factorize(problem.observations["laboratory"])
     return [
         laboratory % _MOST_FOLDS == fold for fold in range(min(len(names), _MOST_FOLDS)) if len(names) > 1
@@ -37,7 +38,7 @@ def _folds(problem: Problem) -> list[Array]:
 
 
 def without_rows(fitted: Fitted, out: Array) -> Regression:
-    """The whole estimation again. A robust loss's weights, which judge a row by its own source, are kept."""
+    """Estimate anew without these rows. Robust weights, which judge a row by its own source, are kept."""
     prepared, weights = fitted.regression.prepared, fitted.regression.truth.robust_weights
     return regress(
         Prepared(fitted.problem.take(~out), prepared.priors, prepared.counted[~out]), weights[~out]
@@ -45,18 +46,23 @@ def without_rows(fitted: Fitted, out: Array) -> Regression:
 
 
 def without_each_laboratory(fitted: Fitted, never: Array) -> Iterator[tuple[Array, Regression]]:
-    """A mask of the rows left out, and the fit to the others. The rows of `never` are in none of the fits."""
+    """Yield a mask of the rows left out, and the fit to the others. The rows of `never` are in no fit."""
     for out in track(_folds(fitted.problem), "Leaving out sources"):
         yield out, without_rows(fitted, out if (out | never).all() else out | never)
 
 
 def within_reach(rest: Regression, states: States, quantity: str) -> Array:
-    """Where a fit claims to predict: near its data or under a prior, and resting on nothing undetermined."""
+    """Say where a fit claims to predict: near its data or under a prior, and from determined terms."""
     problem, decomposition = rest.objective.problem, rest.decomposition
     reached = np.ones(states.size, dtype=bool)
     # Other sets carry a mixture between the measured compositions, as a prior does.
     if not (rest.prepared.study.prior or (rest.prepared.setup.supplied and problem.model.mixes_salts)):
         own = problem.observations
+        if quantity not in problem.blocks and quantity in (
+            DISTANCE,
+            *problem.model.cannot_give(set(problem.blocks), []),
+        ):
+            return ~reached
         if quantity in problem.blocks:
             own = own.iloc[problem.blocks[quantity][0]]
         seen = own[list(problem.model.inputs)]
@@ -72,7 +78,7 @@ def within_reach(rest: Regression, states: States, quantity: str) -> Array:
 
 
 def leave_out_sources(fitted: Fitted) -> pd.DataFrame:
-    """Each observation as predicted by a fit that has seen nothing of its laboratory.
+    """Predict each observation by a fit that has seen nothing of its laboratory.
 
     Points beyond that fit's reach are not `tested`: `predict` would mark them.
     """

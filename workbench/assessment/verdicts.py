@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri
 
-from workbench.chemistry.constants import Array
+from workbench.chemistry.constants import Array, rms
 from workbench.chemistry.quantities import quantity
 from workbench.chemistry.states import States
 from workbench.fitting.error_model import misfit_features, split_into_laboratories
@@ -170,6 +170,12 @@ def _verdict(
     limit = "its stated uncertainty" if (rows["u"] > 0).any() else "the usual error of a laboratory"
     if np.mean(departure**2 / (rows["stated"] ** 2 + rows["reference_error"] ** 2)) > _WITHIN**2:
         return f"differs from {reference.name} by more than {limit}, {worst}{cause}{outside}"
+    if (times := rms((departure / rows["stated"]).to_numpy())) > _WITHIN:
+        return (
+            "agrees only because "
+            f"{'the reference is' if reference.is_given else 'the others are'} uncertain here: "
+            f"it departs from {reference.name} by {times:.0f} times {limit} (rms){outside}"
+        )
     return f"agrees with {reference.name} within {limit} and that of the reference{outside}"
 
 

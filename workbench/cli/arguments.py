@@ -121,6 +121,7 @@ def _add_predict(predict: argparse.ArgumentParser) -> None:
         predict.add_argument(
             flag, metavar="LIST", action="append", default=[], help=f"{what}; for a mixture, as for --m"
         )
+    predict.add_argument("--columns", metavar="LIST", help="give only these, such as rho_kg_m3,a_w")
     predict.add_argument("--balance", metavar="ION", help="change this ion so that the charges balance")
     predict.add_argument(
         "--litre-at", metavar="T", help="where amounts of ions per litre were measured, such as 20C"

@@ -18,7 +18,8 @@ from workbench.chemistry.ions import ions_of
 from workbench.chemistry.scales import molality_column
 from workbench.chemistry.solutes import IONS, Ion, find_ion, find_solute, solute, solute_list
 from workbench.chemistry.units import find_unit
-from workbench.cli.output import print_summary, print_table
+from workbench.cli.output import is_for_a_person, print_summary, print_table
+from workbench.cli.predictions import chosen_columns, print_predictions
 from workbench.data.catalogue import catalogue, read_toml
 from workbench.data.options import StateOptions
 from workbench.data.readers.cells import SATURATION
@@ -199,7 +200,11 @@ def _predict(arguments: Namespace) -> None:
         table = predict(**lists)
     else:
         table = predict(**dict(zip(lists, zip(*product(*lists.values()), strict=True), strict=True)))
-    print_table(table)
+    chosen = chosen_columns(table, arguments.columns) if arguments.columns else None
+    if is_for_a_person(table):
+        print_predictions(table, parameters.model.inputs, chosen)
+    else:
+        print_table(table[chosen] if chosen else table)
 
 
 def _compare(arguments: Namespace) -> None:

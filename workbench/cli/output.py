@@ -26,9 +26,17 @@ def print_summary(sentences: list[str], table: pd.DataFrame, datasets: list[Data
 
 
 def print_table(frame: pd.DataFrame, digits: int = 7) -> None:
-    if not sys.stdout.isatty() or len(frame) > _MOST_ROWS_ALIGNED:
+    if is_for_a_person(frame):
+        print_aligned(frame, digits)
+    else:
         write_csv(frame, sys.stdout)
-        return
+
+
+def is_for_a_person(frame: pd.DataFrame) -> bool:
+    return sys.stdout.isatty() and len(frame) <= _MOST_ROWS_ALIGNED
+
+
+def print_aligned(frame: pd.DataFrame, digits: int = 7) -> None:
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -40,7 +48,10 @@ def print_table(frame: pd.DataFrame, digits: int = 7) -> None:
             "" if pd.isna(value) else f"{value:.{digits}g}" if isinstance(value, float) else str(value)
         )
     )
-    widths = {name: max(len(str(name)), min(cells[name].str.len().max(), 45)) + 3 for name in cells}
+    widths = {
+        name: max(*map(len, str(name).split("\n")), min(cells[name].str.len().max(), 45)) + 3
+        for name in cells
+    }
     # Too many columns for the screen go in several tables, one under another.
     groups: list[list[str]] = [[]]
     for name in cells:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from workbench.chemistry.constants import ONE_ATMOSPHERE, triangle
+from workbench.chemistry.constants import ONE_ATMOSPHERE, Array, triangle
 from workbench.chemistry.solids import ICE
 from workbench.chemistry.states import States
 from workbench.chemistry.water import saturation_pressure
@@ -21,6 +21,7 @@ from workbench.sets.parameter_set import ParameterSet
 
 _CLOSE_ENOUGH = 0.002  # in φ, ln γ or ln K; where the set is surer than this, it is followed no more closely
 _NARROWEST_K = 20.0  # a narrower range would leave the temperature terms undetermined
+_COOLEST_END = 323.15  # so that 25 °C, about which the terms are written, is well inside
 _SYMBOLS = {"osmotic": "φ", "ln_gamma": "ln γ", SATURATION: "ln(IAP/K)"}
 
 
@@ -29,7 +30,7 @@ def _places(parameters: ParameterSet, model: PitzerGibbs, hottest: float) -> lis
     saturates.
     """
     (low, high), most = parameters.domain.range["T_K"], parameters.domain.range["m_mol_kg"][1]
-    T = np.linspace(low, max(min(high, hottest), low + _NARROWEST_K), 25)
+    T = np.linspace(low, max(min(high, max(hottest, _COOLEST_END)), low + _NARROWEST_K), 25)
     line = States(T_K=T, p_MPa=np.maximum(ONE_ATMOSPHERE, saturation_pressure(T)), m_mol_kg=0 * T)
     limits = {
         own: np.fmin(solubility(model, parameters.values, line, own), most)
@@ -46,9 +47,19 @@ def _places(parameters: ParameterSet, model: PitzerGibbs, hottest: float) -> lis
     return [("osmotic", grid), ("ln_gamma", grid), *saturated]
 
 
-def as_mixture_set(parameters: ParameterSet, hottest: float = np.inf) -> ParameterSet:
-    """Return the nearest `pitzer-mixture` set at 1 atm or saturation, up to a temperature. Other
-    sets stay as they are.
+def _nearest(A: Array, doubt: Array, is_used: Array) -> Array:
+    """Return the matrix that takes values at the places to the used terms that follow them best."""
+    weighted = A * is_used / doubt[:, None]
+    lengths = np.maximum(np.linalg.norm(weighted, axis=0), 1e-300)  # the terms differ by many powers of ten
+    return np.linalg.pinv(weighted / lengths, rcond=1e-9) * (is_used / lengths)[:, None] / doubt
+
+
+def as_mixture_set(
+    parameters: ParameterSet, hottest: float, notices: list[str] | None = None
+) -> ParameterSet:
+    """Return the nearest `pitzer-mixture` set at 1 atm or saturation, up to a temperature.
+
+    What is lost is added to its cautions, and to `notices`. A set of another model is returned as it is.
     """
     model, stored = parameters.model, parameters.stored
     if not isinstance(model, PitzerGibbs):
@@ -63,21 +74,14 @@ def as_mixture_set(parameters: ParameterSet, hottest: float = np.inf) -> Paramet
     }
     mixture, places = PitzerMixture(model.solutes, conventions), _places(parameters, model, hottest)
     zero = dict.fromkeys(mixture.names, 0.0)
-    A, J, y = (
-        np.concatenate([own(states, name) for name, states in places])
-        for own in (
-            lambda states, name: mixture.jacobian(zero, states, name),
-            lambda states, name: model.jacobian(parameters.values, states, name),
-            lambda states, name: (
-                model.value(parameters.values, states, name) - mixture.value(zero, states, name)
-            ),
-        )
-    )
-    is_used = np.array(["beta2" in model.kinds or not name.startswith("beta2") for name in mixture.names])
+    # The new terms θ give A θ + fixed at the places, where the set gives `wanted`, with the Jacobian J.
+    A = np.vstack([mixture.jacobian(zero, states, name) for name, states in places])
+    J = np.vstack([model.jacobian(parameters.values, states, name) for name, states in places])
+    wanted = np.concatenate([model.value(parameters.values, states, name) for name, states in places])
+    y = wanted - np.concatenate([mixture.value(zero, states, name) for name, states in places])
+    is_used = np.array(["beta2" in model.virials or not name.startswith("beta2") for name in mixture.names])
     doubt = np.hypot(np.linalg.norm(J @ parameters.uncertainty.root, axis=1), _CLOSE_ENOUGH)
-    weighted = A * is_used / doubt[:, None]
-    lengths = np.maximum(np.linalg.norm(weighted, axis=0), 1e-300)
-    nearest = np.linalg.pinv(weighted / lengths, rcond=1e-9) * (is_used / lengths)[:, None] / doubt
+    nearest = _nearest(A, doubt, is_used)
     values, root = nearest @ y, nearest @ J @ parameters.uncertainty.root
     T, loss = places[0][1]["T_K"], np.abs(A @ values - y)
     of_row = np.concatenate([[name] * states.size for name, states in places])
@@ -91,6 +95,12 @@ def as_mixture_set(parameters: ParameterSet, hottest: float = np.inf) -> Paramet
         f"{describe({'T_K': box['T_K']})}, "
         f"without its volumes. Up to saturation, that changes it by at most {sizes}."
     )
+    if notices is not None:
+        notices += [
+            f"{parameters.name}: {line}"
+            for line in (caution, *stored.cautions)
+            if line == caution or line.startswith("Check failed")
+        ]
     update: dict[str, Any] = {
         "model": mixture.name,
         "conventions": conventions,

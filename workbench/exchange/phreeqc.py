@@ -48,6 +48,8 @@ _SPELT_OUT = {
     "θ": "theta",
     "ψ": "psi",
     "φ": "phi",
+    "ρ": "density",
+    "−": "-",
     "β": "beta",
     "γ": "gamma",
     "±": "+/-",

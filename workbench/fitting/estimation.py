@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from workbench.chemistry.ions import is_reciprocal
-from workbench.chemistry.quantities import quantity
+from workbench.chemistry.quantities import number, quantity
 from workbench.chemistry.states import States
 from workbench.equilibrium.distance import DISTANCE
-from workbench.errors import InputError, count
+from workbench.errors import InputError, count, listed
 from workbench.fitting.parameter_notes import UNDETERMINED, described_parameters
 from workbench.fitting.preparation import Prepared
 from workbench.fitting.priors import Priors, check_prior, prior_targets
@@ -52,7 +52,7 @@ class Fitted:
 
 
 def estimate(name: str, inputs: Inputs) -> Fitted:
-    """The parameter set alone, without its assessment."""
+    """Return the fitted set alone, without its assessment."""
     used = _usable_rows(inputs)
     check_prior(inputs)
     problem, known = Problem(inputs.model, used), inputs.known_values()
@@ -123,7 +123,7 @@ def _domain(inputs: Inputs, used: pd.DataFrame) -> Domain:
 
 
 def _blank_columns(inputs: Inputs, used: pd.DataFrame) -> dict[str, str]:
-    """What neither the data nor the prior can give."""
+    """Return the columns that neither the data nor the prior can give, with the reasons."""
     model, prior = inputs.model, inputs.prior
     varying = Domain(bounding_box(used, model.inputs)).reach
     constant = [name for name in model.inputs if name not in varying]
@@ -146,17 +146,21 @@ def _cautions(
 ) -> list[str]:
     cautions = list(inputs.study.cautions)
     laboratories = used.groupby("quantity", sort=False)["laboratory"].nunique()
-    if lone := " and ".join(
+    lone = [
         "solubility" if name in inputs.model.fitted_as else quantity(name).symbol
         for name in laboratories.index[laboratories == 1]
-    ):
+    ]
+    if lone:
         consequence = (
             "its interval cannot include differences between laboratories"
             if regression.prepared.as_stated
             else "its interval cannot include differences between laboratories as "
             "measured; it assumes the usual ones"
         )
-        cautions.append(f"Its {lone} data are from {_ONE_SOURCE} or laboratory, so {consequence}.")
+        cautions.append(
+            f"Its {listed(lone, len(lone))} data are {'each ' * (len(lone) > 1)}from "
+            f"{_ONE_SOURCE} or laboratory, so {consequence}."
+        )
     if inputs.study.errors == "stated" and laboratories.max() > 1:
         cautions.append(STATED_ERRORS)
     if undetermined := [name for name, entry in entries.items() if entry.note.startswith(UNDETERMINED)]:
@@ -165,7 +169,8 @@ def _cautions(
             "means nothing."
         )
     cautions += [
-        f"It rests on an assumed {name}, {entry.value:.3g} ± {entry.stderr:.2g}, which these data hardly "
+        f"It rests on an assumed {name}, {number(entry.value)} ± {number(entry.stderr, 2)}, which "
+        "these data hardly "
         "narrow; the uncertainties include that."
         for name, entry in entries.items()
         if entry.note == RESTS_ON_ASSUMPTION and entry.stderr and entry.vary

@@ -1,7 +1,9 @@
 """The data with the fitted curve and its bands, at the conditions where most was measured."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,6 +28,7 @@ _MOST_PANELS, _MOST_CANDIDATES = 6, 200
 _NEAR_SHARE = 0.13
 _DRAWN_AS = {"isopiestic": "osmotic", "Hdil_J_mol": "Lphi_J_mol"}
 _CLEARER_AS = {"rho_kg_m3": "Vphi_cm3_mol", "cp_J_K_g": "Cpphi_J_K_mol"}  # beside their span, no error shows
+_BEYOND: dict[str, Any] = {"color": "black", "ms": 2.5, "clip_on": False, "label": "beyond the frame"}
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,7 @@ class Panel:
     def title(self) -> str:
         shares = {salt: share for name, share in self.conditions.items() if (salt := salt_of_column(name))}
         salts = " + ".join(
-            typeset(salt) if share > 0.995 else f"{share:.2f} {typeset(salt)}"
+            typeset(salt) if share > 0.995 else f"{share:.2f}\N{NO-BREAK SPACE}{typeset(salt)}"
             for salt, share in shares.items()
             if share > 0.005
         )
@@ -62,14 +65,18 @@ class Panel:
 
 
 def busiest(
-    rows: pd.DataFrame, widths: dict[str, float], most: int
+    rows: pd.DataFrame, widths: dict[str, float], most: int, new: Collection[str] = ()
 ) -> list[tuple[dict[str, float], pd.DataFrame]]:
-    """Greedily, the neighbourhoods that hold most sources, and among those the ones furthest apart."""
+    """Return the neighbourhoods that hold most sources and lie furthest apart, chosen one by one.
+
+    Half of them, at least, hold points of the sources that are `new`.
+    """
     found: list[tuple[Array, pd.DataFrame]] = []
     width = np.array(list(widths.values()))
     while widths and len(found) < most and len(rows):
         states, source = rows[list(widths)].to_numpy() / width, pd.factorize(rows["source"])[0]
-        centres = np.unique(states.round(2), axis=0)
+        is_wanted = rows["source"].isin(new).to_numpy() & (2 * len(found) < most)
+        centres = np.unique(states[is_wanted if is_wanted.any() else slice(None)].round(2), axis=0)
         best: tuple[float, Array] | None = None
         for centre in centres[:: 1 + len(centres) // _MOST_CANDIDATES]:
             near = np.all(np.abs(states - centre) <= 1, axis=1)
@@ -84,7 +91,9 @@ def busiest(
     return [(dict(zip(widths, centre * width, strict=True)), own) for centre, own in found] or [({}, rows)]
 
 
-def _panels(name: str, rows: pd.DataFrame, inputs: tuple[str, ...], most: int) -> list[Panel]:
+def _panels(
+    name: str, rows: pd.DataFrame, inputs: tuple[str, ...], most: int, new: Collection[str]
+) -> list[Panel]:
     salts = [column for column in inputs if salt_of_column(column)]
     if salts:
         total = rows[salts].sum(axis=1)
@@ -97,10 +106,20 @@ def _panels(name: str, rows: pd.DataFrame, inputs: tuple[str, ...], most: int) -
         if column != x
     }
     panels = []
-    for conditions, own in busiest(rows, widths, most) if len(rows) else ():
+    for conditions, own in busiest(rows, widths, most, new) if len(rows) else ():
         whole = sum(conditions[column] for column in salts)
         panels.append(Panel(name, x, conditions | {c: conditions[c] / whole for c in salts}, own))
     return panels
+
+
+def _limits(curve: Array, half_width: Array, points: Array) -> tuple[float, float]:
+    """Return the ends of an axis for the curve, the narrower part of its band, and all but wild points."""
+    room = 1.5 * np.nanpercentile(half_width, 40)
+    low, high = np.nanmin(curve) - room, np.nanmax(curve) + room
+    reach = max(high - low, 3 * np.ptp(np.nanpercentile(points, [25, 75])))
+    shown = [low, high, *points[(points > low - reach) & (points < high + reach)]]
+    margin = 0.08 * np.ptp(shown) or 0.01 * abs(high) or 1.0
+    return min(shown) - margin, max(shown) + margin
 
 
 def _draw_panel(ax: Axes, panel: Panel, parameters: ParameterSet, styles: Styles) -> None:
@@ -114,17 +133,23 @@ def _draw_panel(ax: Axes, panel: Panel, parameters: ParameterSet, styles: Styles
     curve = model.evaluate(parameters.values, states)
     bands = parameters.uncertainty.columns(states, curve)
     moved = model.evaluate(parameters.values, panel.states(at))[name] + panel.rows["residual"]
-    plot_sources(panel.rows.assign(moved=moved), panel.x, "moved", ax, styles)
+    half = 2 * bands.get(f"u_{name}", np.zeros(len(x)))
+    limits = _limits(curve[name], half, moved.to_numpy())
+    plot_sources(panel.rows.assign(moved=moved.clip(*limits)), panel.x, "moved", ax, styles)
+    for points in ax.lines:
+        points.set_clip_on(False)
+    for end, marker, is_beyond in zip(limits, "v^", (moved < limits[0], moved > limits[1]), strict=True):
+        if is_beyond.any():
+            ax.plot(at[is_beyond], np.full(is_beyond.sum(), end), marker, **_BEYOND)
     ax.plot(x, curve[name], color="black", linewidth=0.8, zorder=1.5, label="model")
-    low, high = np.nanpercentile([*moved, *curve[name]], [0.5, 99.5])
-    if tagged(name, "low") in bands:
-        ends = bands[tagged(name, "low")], bands[tagged(name, "high")]
-        ax.fill_between(x, *ends, color=GREY, alpha=0.15, linewidth=0, label="95 % for a new measurement")
-    if f"u_{name}" in bands:
-        ends = curve[name] - 2 * bands[f"u_{name}"], curve[name] + 2 * bands[f"u_{name}"]
-        ax.fill_between(x, *ends, color=GREY, alpha=0.4, linewidth=0, label="95 % for the property")
-    if high > low:
-        ax.set_ylim(low - 0.1 * (high - low), high + 0.1 * (high - low))
+    if half.any():
+        ends = curve[name] - half, curve[name] + half
+        ax.fill_between(x, *ends, color=GREY, alpha=0.25, linewidth=0, label="95 % for the property")
+    for column in (tagged(name, end) for end in ("low", "high") if tagged(name, end) in bands):
+        ax.plot(
+            x, bands[column], "--", color=GREY, linewidth=0.6, zorder=1, label="95 % for a new measurement"
+        )
+    ax.set_ylim(limits)
     ax.set(title=panel.title, ylabel=quantity(name).label)
 
 
@@ -135,7 +160,10 @@ def _draw(figure: Figure, panels: list[Panel], parameters: ParameterSet, styles:
     shared_legend(figure, 4 if columns > 1 else 2)
 
 
-def add_curves(page: Page, parameters: ParameterSet, residuals: pd.DataFrame, styles: Styles) -> None:
+def add_curves(
+    page: Page, parameters: ParameterSet, residuals: pd.DataFrame, styles: Styles, new: Collection[str] = ()
+) -> None:
+    """Add the figure. The sources that are `new` are sure to be in it."""
     model, used = parameters.model, residuals[residuals["used"]]
     first = States({name: used[name].to_numpy()[:1] for name in model.inputs})
     predicted = model.evaluate(parameters.values, first)
@@ -145,13 +173,18 @@ def add_curves(page: Page, parameters: ParameterSet, residuals: pd.DataFrame, st
     found = {name: rows[np.isfinite(rows["residual"])] for name, rows in found.items() if name in predicted}
     found = {name: rows for name, rows in found.items() if len(rows) and _CLEARER_AS.get(name) not in found}
     most = _MOST_PANELS // len(found) if 0 < len(found) < 3 else 3
-    panels = [panel for name, rows in found.items() for panel in _panels(name, rows, model.inputs, most)]
+    panels = [panel for name, rows in found.items() for panel in _panels(name, rows, model.inputs, most, new)]
     if panels:
         page.figure(
             "curves",
             partial(_draw, panels=panels, parameters=parameters, styles=styles),
             "The data with the model, where most was measured. Points from nearby conditions are carried "
-            "to those of the panel along the model.",
+            "to those of the panel along the model."
+            + (
+                " A heat of dilution is drawn as the φL of its start."
+                if "Hdil_J_mol" in set(used["quantity"])
+                else ""
+            ),
             (3.0 if len(panels) < 3 else 2.4 * np.ceil(len(panels) / 3)),
             7.2 if len(panels) > 1 else 4.8,
         )

@@ -10,12 +10,12 @@ from workbench.assessment.additivity import ionic_cycle, standard_volume
 from workbench.assessment.deviations import deviation_table, views
 from workbench.assessment.result import FitResult
 from workbench.chemistry.quantities import number, quantity
-from workbench.errors import count, name_rows
+from workbench.errors import count, listed, name_rows
 from workbench.fitting.parameter_notes import WEAK
 from workbench.reporting import sections, summary
 from workbench.reporting.curves import add_curves
 from workbench.reporting.methods import methods
-from workbench.reporting.names import listed, rounded, source_names
+from workbench.reporting.names import rounded, source_names
 from workbench.reporting.page import Page, save_csv
 from workbench.reporting.plots import Styles, plot_change
 from workbench.reporting.solubility_sections import (
@@ -39,7 +39,7 @@ def write_fit_page(result: FitResult, folder: Path) -> None:
     page.bullets(summary.fit_cautions(result))
     if model.solids:
         add_fitted_phase_diagrams(page, result, styles)
-    add_curves(page, parameters, residuals, styles)
+    add_curves(page, parameters, residuals, styles, result.added)
     page.heading("Residuals")
     sections.add_residual_figures(page, residuals, model.inputs, styles)
     sections.add_explorer(page, residuals, model.inputs, styles)
@@ -49,7 +49,7 @@ def write_fit_page(result: FitResult, folder: Path) -> None:
         page.table("kinds", result.kinds, "Each kind of data in this fit, and in a fit of that kind alone.")
     _add_parameters(page, result)
     if result.old and result.old_residuals is not None:
-        _add_old_against_new(page, result, result.old, result.old_residuals)
+        _add_old_against_new(page, result, result.old, result.old_residuals, styles)
     _add_uncertainty(page, result)
     _add_checks(page, result, styles)
     page.heading("Methods")
@@ -177,17 +177,22 @@ def _add_parameters(page: Page, result: FitResult) -> None:
 
 
 def _add_old_against_new(
-    page: Page, result: FitResult, old: ParameterSet, old_residuals: pd.DataFrame
+    page: Page, result: FitResult, old: ParameterSet, old_residuals: pd.DataFrame, styles: Styles
 ) -> None:
     page.heading(f"What changed from {old.name}")
     add_solids_against(page, result, old)
     new, keys = result.parameters, ["quantity", "source"]
     shared = [q for q in new.model.interval_quantities if q in old.model.interval_quantities]
-    if (
-        name := next((q for q in shared if q in new.stored.statistics["rms"]), shared[0] if shared else None)
-        if len(new.solutes) <= 4
-        else None
-    ):
+    name = next((q for q in shared if q in new.stored.statistics["rms"]), shared[0] if shared else None)
+    if len(new.solutes) > 1:
+        on = ["source", "row", "quantity"]
+        rows = result.residuals[result.residuals["used"]].merge(
+            old_residuals[[*on, "model"]], on=on, suffixes=("", "_old")
+        )
+        rows = rows.assign(change=rows["model"] - rows["model_old"])[rows["quantity"] == name]
+        if rows["change"].notna().any():
+            sections.add_change_at_the_data(page, rows, old.name, new.model.inputs, styles)
+    elif name:
         caption = (
             f"Where predictions moved from {old.name}, over the range. Along an input that is not drawn, "
             "the largest move; dots are measured states."

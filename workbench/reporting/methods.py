@@ -3,8 +3,7 @@
 from pathlib import Path
 
 from workbench.assessment.result import FitResult
-from workbench.errors import count
-from workbench.reporting.names import listed
+from workbench.errors import count, listed
 
 _WATER = "IAPWS-95 (Wagner and Pruß, J. Phys. Chem. Ref. Data 31, 387, 2002)"
 _PERMITTIVITIES = {

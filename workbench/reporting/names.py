@@ -33,28 +33,50 @@ _HEADINGS = {
     "stderr": "standard error",
     "a_w": "water activity",
 }
+# Columns that are predicted but never measured: what each is called, and its unit
+_PREDICTED = {
+    "V0_cm3_mol": ("V°", "cm³/mol"),
+    "Vpartial_cm3_mol": ("partial molar volume", "cm³/mol"),
+    "Vphi_eq9_cm3_mol": ("φV by eq. 9", "cm³/mol"),
+    "Vphi_eq20_cm3_mol": ("φV by eq. 20", "cm³/mol"),
+    "compressibility_per_MPa": ("compressibility", "1/MPa"),
+    "expansivity_per_K": ("expansivity", "1/K"),
+    "charge_imbalance_percent": ("charge imbalance", "%"),
+    "rho_measured_kg_m3": ("measured ρ", "kg/m³"),
+    "G0_J_mol": ("G°", "J/mol"),
+    "H0_J_mol": ("H°", "J/mol"),
+    "S0_J_K_mol": ("S°", "J/(K mol)"),
+    "Cp0_J_K_mol": ("Cp°", "J/(K mol)"),
+    "Sex_J_K_mol": ("excess entropy", "J/(K mol)"),
+    "G_water_J_mol": ("G of water", "J/mol"),
+    "H_water_J_mol": ("H of water", "J/mol"),
+    "S_water_J_K_mol": ("S of water", "J/(K mol)"),
+    "Cp_water_J_K_mol": ("Cp of water", "J/(K mol)"),
+    "Cp_J_K_kg_water": ("Cp", "J/(K kg of water)"),
+    "h_J_g": ("enthalpy", "J/g"),
+    "s_J_g_K": ("entropy", "J/(K g)"),
+}
+_OF_A_SOLID = {
+    r"SI_(.+)": ("SI", ""),
+    r"ln_saturation_(.+)": ("ln(IAP/K)", ""),
+    r"Hsol_(.+)_J_mol": ("enthalpy of solution", "J/mol"),
+}
 _FORMULA = re.compile(r"(?<![\w./:-])(?:\d*(?:[A-Z][a-z]?\d*|\((?:[A-Z][a-z]?\d*)+\)\d*){2,}\.?)+(?![\w/-])")
 
 
 def rounded(value: float, u: float | None) -> str:
-    """The value to the second digit of its uncertainty."""
-    if u is None or not np.isfinite(u) or u <= 0:
+    """Return the value to the second digit of its uncertainty."""
+    if u is None or not np.isfinite([value, u]).all() or u <= 0:
         return number(value, 6)
     place = int(np.floor(np.log10(u))) - 1
     power = int(np.floor(np.log10(max(abs(value), u))))
-    if place > 0 or power < -4:
+    if 0 < place < 4 and power < 6:
+        text = f"{round(value, -place) + 0.0:.0f} ± {round(u, -place):.0f}"
+    elif place > 0 or power < -3:
         text = f"({value / 10**power:.{power - place}f} ± {u / 10**power:.{power - place}f})e{power}"
     else:
         text = f"{value:.{-place}f} ± {u:.{-place}f}"
     return text.replace("-", "−")
-
-
-def listed(items: Iterable[str], most: int = 4) -> str:
-    """'A, B and C', or 'A, B, C and 5 more'."""
-    names = list(items)
-    if len(names) > most:
-        names = [*names[: most - 1], f"{len(names) - most + 1} more"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 def parameter_symbol(name: str) -> str:
@@ -75,6 +97,15 @@ def heading(column: str) -> str:
     if column in QUANTITIES or salt_of_column(column):
         return quantity(column).label
     return column.replace("_", " ")
+
+
+def described(column: str) -> tuple[str, str]:
+    """Return what a predicted column is called, and its unit."""
+    for pattern, (name, unit) in _OF_A_SOLID.items():
+        if match := re.fullmatch(pattern, column):
+            return f"{name} of {typeset(match[1])}", unit
+    own = quantity(column)
+    return _PREDICTED.get(column, (own.on_axis or own.symbol, own.unit))
 
 
 def source_names(datasets: Iterable[Dataset] = ()) -> dict[str, str]:

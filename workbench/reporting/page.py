@@ -22,6 +22,7 @@ from workbench.chemistry.quantities import number, quantity
 from workbench.exchange.spreadsheet import write_csv
 from workbench.files import file_name
 from workbench.parallel import each
+from workbench.reporting.layout import fit_text
 from workbench.reporting.names import heading, readable, source_names
 from workbench.reporting.style import WIDTH, house_style
 
@@ -70,7 +71,7 @@ class Page:
         """
         whole = frame if shown is None else shown
         whole = whole.loc[:, ~(whole.isna() | whole.eq("")).all() | whole.empty]
-        shown, links = whole.head(_MOST_ROWS_SHOWN), links or {}
+        shown, links = whole.head(_MOST_ROWS_SHOWN) if name else whole, links or {}
         if len(shown) < len(whole):
             caption += f" The first {len(shown)} of {len(whole)} rows; all are in {name}.csv."
         if fold is None:
@@ -156,6 +157,8 @@ def _save_figure(block: dict[str, Any], folder: Path) -> bytes:
         FigureCanvasAgg(figure)  # so that one renderer measures and draws
         block["draw"](figure)
         layout.execute(figure)
+        if fit_text(figure):
+            layout.execute(figure)
         figure.set_layout_engine(None)  # with any engine, every save draws twice
         figure.savefig(raw, format="png", pil_kwargs={"compress_level": 1})
         figure.savefig(

@@ -291,5 +291,7 @@ def draw_solubility_curve(
         )
     if len(measured):
         plot_sources(measured, "T_K", "m_mol_kg", ax, styles)
-    ax.set(xlabel=quantity("T_K").label, ylabel=quantity(molality_column(solutes[0])).label, ylim=(0, None))
+    # A band may widen without bound past the last solubility, and must not squeeze the rest.
+    top = 1.1 * np.nanmax([*table["m_mol_kg"], *measured["m_mol_kg"], 0.0]) or None
+    ax.set(xlabel=quantity("T_K").label, ylabel=quantity(molality_column(solutes[0])).label, ylim=(0, top))
     shared_legend(figure, 4)

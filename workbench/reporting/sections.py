@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.markers import MarkerStyle
 
 from workbench.assessment.deviations import views
-from workbench.chemistry.quantities import quantity
+from workbench.chemistry.quantities import per_unit, quantity
 from workbench.chemistry.scales import salt_of_column
 from workbench.chemistry.solutes import solute
 from workbench.data.dataset import Dataset
@@ -59,6 +59,27 @@ def add_residual_figures(
                 else f"Residuals of {quantity(name).symbol}, measured − model.",
                 2.7,
             )
+
+
+def add_change_at_the_data(
+    page: Page, rows: pd.DataFrame, old: str, inputs: tuple[str, ...], styles: Styles
+) -> None:
+    """Draw the column `change` of one quantity's rows. A map of a mixture's range would be mostly
+    past saturation.
+    """
+    rows, inputs = _with_few_salts(rows, inputs)
+    across, of = varying_inputs(rows, inputs), quantity(rows["quantity"].iloc[0])
+
+    def draw(figure: Figure) -> None:
+        for ax, x in zip(figure.subplots(1, len(across), sharey=True, squeeze=False)[0], across, strict=True):
+            plot_sources(rows, x, "change", ax, styles).set_ylabel(
+                per_unit(f"new − old {of.symbol}", of.unit)
+            )
+            ax.axhline(0, color="black", linewidth=0.5, zorder=0)
+            ax.label_outer()
+        shared_legend(figure)
+
+    page.figure("change", draw, f"How far predictions moved from {old}, at the measured states.", 2.7)
 
 
 def add_coverage(

@@ -10,6 +10,7 @@ from typing import Any
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from workbench.chemistry.solids import named_solids
 from workbench.data.catalogue import catalogue
@@ -58,6 +59,8 @@ _RC: Any = {
     "lines.linewidth": 1.1,
     "xtick.direction": "in",
     "ytick.direction": "in",
+    "xtick.major.pad": 4.5,  # so that the labels at the origin keep apart
+    "ytick.major.pad": 4.5,
     "savefig.dpi": 170,
 }
 
@@ -132,11 +135,20 @@ def shared_legend(figure: Figure, columns: int = 4, first: Mapping[str, Any] | N
     """Put one legend under all the panels, in as many columns as fit, and lengthen the figure by
     its height.
     """
-    entries = dict(first or {}) | {
+    drawn = {
         text: handle
         for ax in figure.axes
         for handle, text in zip(*ax.get_legend_handles_labels(), strict=True)
-        if text not in (first or ())
+    }
+    is_points = {
+        text: isinstance(handle, Line2D) and handle.get_linestyle() == "None"
+        for text, handle in drawn.items()
+    }
+    entries = dict(first or {})
+    entries |= {
+        text: drawn[text]
+        for text in sorted(drawn, key=is_points.__getitem__, reverse=True)
+        if text not in entries
     }
     for ncols in range(min(columns, len(entries)), 0, -1) if len(entries) <= _MOST_IN_LEGEND else ():
         legend = figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=ncols)

@@ -9,8 +9,8 @@ from workbench.assessment.comparison import Comparison
 from workbench.assessment.result import FitResult
 from workbench.chemistry.quantities import amount, quantity
 from workbench.chemistry.states import States
-from workbench.errors import count
-from workbench.reporting.names import listed, parameter_symbol, rounded
+from workbench.errors import count, listed
+from workbench.reporting.names import parameter_symbol, rounded
 from workbench.sets.domain import bounding_box, describe
 
 _STRAINED = 3.0
@@ -26,9 +26,12 @@ def _what_was_fitted(result: FitResult) -> str:
     figures, fitted_as = result.parameters.stored.statistics, result.parameters.model.fitted_as
     measured = {fitted_as.get(name, name) for name in result.residuals["quantity"]}
     misfit = listed(
-        f"{amount(rms, name)} in {quantity(name).symbol}"
-        for name, rms in figures["rms"].items()
-        if name in measured
+        [
+            f"{amount(rms, name)} in {quantity(name).symbol}"
+            for name, rms in figures["rms"].items()
+            if name in measured
+        ],
+        most=len(measured),
     )
     verb = "The set was fitted to" if result.failures else "The fit follows"
     return (
@@ -50,8 +53,8 @@ def _agreement(result: FitResult) -> str:
     shares = tested.groupby("source")["inside"].mean().sort_values()
     apart = shares.index[shares < 0.5]
     return (
-        f"With each laboratory left out in turn, {100 * tested['inside'].mean():.0f} % of the points fall in "
-        "the 95 % interval that the others give"
+        f"With each laboratory left out in turn, {100 * tested['inside'].mean():.0f} % of the "
+        f"{count(len(tested), 'point')} near other data fall in the 95 % interval that the others give"
         + (
             f"; {listed(apart)} {'disagrees' if len(apart) == 1 else 'disagree'} with the rest."
             if len(apart)
@@ -147,7 +150,7 @@ def fit_cautions(result: FitResult) -> list[str]:
 
 
 def corrections_by_source(result: FitResult) -> pd.DataFrame:
-    """Where the old set is wrong, as each source shows it."""
+    """Return where the old set is wrong, as each source shows it."""
     assert result.corrections is not None
     lines = [
         {
@@ -168,7 +171,9 @@ def comparison_summary(comparison: Comparison) -> list[str]:
     against = "what the other laboratories give without it" if comparison.is_consensus else reference.name
     kinds = sources["verdict"].str.extract("^(agrees|differs|discordant|cannot)")[0]
     lines = [f"Each series is judged against {against}: {(kinds == 'agrees').sum()} of {len(sources)} agree."]
+    kinds = kinds.mask(sources["verdict"].str.startswith("agrees only"), "agrees only")
     for kind, words in (
+        ("agrees only", "Agreeing only within the reference's uncertainty, and not their own"),
         ("discordant", "Discordant, wholly or in part"),
         ("differs", "Off by more than their stated uncertainty"),
         ("cannot", "Not judged, since no other laboratory measured nearby"),

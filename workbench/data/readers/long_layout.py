@@ -18,6 +18,7 @@ from workbench.data.readers.raw_table import (
     cell_text,
     conditions,
     filled,
+    is_remark,
     line_text,
     meaning,
 )
@@ -237,7 +238,8 @@ class _Body:
         if filled(cells):
             self.blocks += [(len(self.rows), condition) for condition in conditions(cells)]
             self.captions.append(line_text(cells))
-            self._note("text, not read as data", number)
+            if not is_remark(cells):
+                self._note("text, not read as data", number)
         return False
 
     def _note(self, what: str, number: int) -> bool:

@@ -125,3 +125,9 @@ def add_conditions(table: RawTable, blocks: list[tuple[int, Condition]], file: o
 def _is_second_salt(header: Header, table: RawTable) -> bool:
     salts = {column.header.salt for column in table.columns if column.header.role == CONCENTRATION}
     return bool(header.salt) and header.salt not in salts
+
+
+def is_remark(cells: list[Cell]) -> bool:
+    """Say whether a line is marked as a comment, and is no row of numbers that was commented out."""
+    first, *others = [cell_text(cell) for cell in filled(cells)]
+    return first.startswith(("#", "//")) and not any(map(is_number, [first.lstrip("#/ "), *others]))

@@ -17,6 +17,7 @@ from workbench.data.readers.raw_table import (
     cell_text,
     conditions,
     filled,
+    is_remark,
     line_text,
     meaning,
     understood,
@@ -147,7 +148,7 @@ def read_wide(rows: Iterable[Row], options: ReadOptions, file: object) -> RawTab
             values = values or _measured_header(present)
             blocks += [(len(points), condition) for condition in conditions(cells)]
             table.captions += [line_text(cells)]
-            text_rows.append(number)
+            text_rows += [] if is_remark(cells) else [number]
     if values is None:
         raise InputError(
             "this is a wide table, and nothing says what its cells hold",

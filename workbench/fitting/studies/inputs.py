@@ -142,13 +142,7 @@ def gather(
         )
     bases = [as_set(item, solutes, notices) for item in sets]
     if issubclass(cls, PitzerMixture):
-        restated = [as_mixture_set(base) for base in bases]
-        notices += [
-            f"{new.name}: {new.stored.cautions[0]}"
-            for new, old in zip(restated, bases, strict=True)
-            if new is not old
-        ]
-        bases = restated
+        bases = [as_mixture_set(base, usable["T_K"].max(), notices) for base in bases]
     model = configure(cls, solutes, bases, study, table)
     defaults = [] if study.prior else default_starts(model, bases, study, usable, notices)
     if defaults:

@@ -36,7 +36,7 @@ def choose_solutes(named: str | None, datasets: list[Dataset], mixtures: bool) -
 
 
 def select_rows(datasets: list[Dataset], solutes: list[str], needed: tuple[str, ...]) -> list[Dataset]:
-    """Each dataset's rows of these solutes, with its notices issued and tables given twice flagged."""
+    """Return each dataset's rows of these solutes, with its notices issued and tables given twice flagged."""
     chosen, taken = [], Counter[str]()
     for dataset in datasets:
         selected = dataset.select(solutes) if solutes else dataset
@@ -98,7 +98,7 @@ def require_inputs(table: pd.DataFrame, inputs: tuple[str, ...]) -> None:
 
 
 def observe(model: Model, table: pd.DataFrame, study: Study, datasets: list[Dataset]) -> pd.DataFrame:
-    """A row per measured value. `left_out` is empty for those that are fitted, and else the reason."""
+    """Return a row per measured value. `left_out` is empty for those that are fitted, and else the reason."""
     require_inputs(table, model.inputs)
     found = [rows for rows in model.observe(table) if len(rows)]
     seen = pd.concat(found) if found else table.iloc[:0]
@@ -131,6 +131,12 @@ def observe(model: Model, table: pd.DataFrame, study: Study, datasets: list[Data
     for weight in study.weights:
         observations.loc[_matching(observations, weight), "weight"] *= weight.factor
     add_flag(observations, observations["weight"] == 0, "given no weight", "left_out")
+    impossible = observations.query("quantity == 'osmotic' and measured <= 0 and left_out == ''")
+    for source, rows in impossible.groupby("source", sort=False):
+        warn(
+            f"{source}: {name_rows(rows['row'])}: the water activity is not below 1, which no "
+            "salt allows; fitted all the same"
+        )
     return observations
 
 

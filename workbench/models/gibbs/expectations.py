@@ -75,7 +75,8 @@ def of_solid(mineral: Solid, saturates: bool) -> list[Series]:
         sum(mineral.ions.values()),
     )
     further_atoms = sum(n * (Formula(ion.formula).atoms - 1) for ion, n in mineral.ions.items())
-    Cp = R * float(np.dot([ions, further_atoms, mineral.waters], list(usual["Cp_R"].values())))
+    each = usual["Cp_R"]
+    Cp = R * (ions * each["ion"] + further_atoms * each["atom"] + mineral.waters * each["water"])
     grams = sum(n * salt.molar_mass for salt, n in mineral.salts) + mineral.waters * WATER_MOLAR_MASS
     volume = grams / usual["density_g_cm3"]
     terms = usual_slopes(mineral, ["A1", "A2"])

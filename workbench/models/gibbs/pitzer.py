@@ -42,9 +42,8 @@ class Conventions(Schema):
     alphas: tuple[PositiveFloat, PositiveFloat] | None = None  # by default, those of the charge type
     permittivity: Permittivity = "fernandez"
     solids: list[str] = Field(default_factory=list)  # that saturate
-    dissolved: list[str] = Field(
-        default_factory=list
-    )  # of which heats of solution are known; the first is predicted
+    # Those whose heats of solution are known. `Hsol_J_mol` is that of the first.
+    dissolved: list[str] = Field(default_factory=list)
 
 
 @cache
@@ -81,7 +80,7 @@ class PitzerGibbs(GibbsModel, SaturatingModel):
             raise InputError(
                 f"{foreign[0]} is not {self.salt.formula} or a hydrate of it", "Use pitzer-mixture."
             )
-        self.kinds = ["beta0", "beta1", "Cphi", *["beta2"] * (self.salt.ionic_strength > 1)]
+        self.virials = ["beta0", "beta1", "Cphi"] + ([] if self.salt.ionic_strength == 1 else ["beta2"])
 
     @classmethod
     def for_data(cls, solutes: list[str], conventions: dict[str, Any], table: pd.DataFrame) -> Self:
@@ -103,7 +102,7 @@ class PitzerGibbs(GibbsModel, SaturatingModel):
     def _groups(self) -> dict[str | Solid, list[Series]]:
         """The parameters of each virial coefficient, of the standard state and of each solid."""
         groups: dict[str | Solid, list[Series]] = {
-            kind: expectations.of_coefficient(kind, self.salt, self.alphas) for kind in self.kinds
+            kind: expectations.of_coefficient(kind, self.salt, self.alphas) for kind in self.virials
         }
         groups["standard"] = expectations.of_standard_state(self.salt)
         return groups | {own: expectations.of_solid(own, own in self.solids) for own in self.crystals}
@@ -126,9 +125,7 @@ class PitzerGibbs(GibbsModel, SaturatingModel):
 
     def spreads(self, trusted: set[str]) -> list[Spread]:
         return [
-            Spread(
-                tuple(own), np.diag([spread for _, spread in own.values()]), firm=next(iter(own)) == "beta2"
-            )
+            Spread(tuple(own), np.diag([spread for _, spread in own.values()]), firm="beta2" in own)
             for own in self._series
         ]
 
@@ -138,9 +135,9 @@ class PitzerGibbs(GibbsModel, SaturatingModel):
 
         T, p, A_phi = Jet(states["T_K"], 1.0), Jet(states["p_MPa"], dy=1.0), self.limiting_slope(states)
         of_T, potentials = series.in_temperature(T), series.heat_capacity_potentials(T)
-        A_reference, water_reference = _at_reference(self.conventions.permittivity)
+        A_reference = _at_reference(self.conventions.permittivity)[0]
         nu, virials = self.salt.nu_cation * self.salt.nu_anion, {}
-        for kind in self.kinds:
+        for kind in self.virials:
             basis = series.in_both(of_T, p, LENGTHS[kind])
             basis = basis * (A_phi / A_reference.value) ** _PAIRING_POWER if kind == "beta2" else basis
             alpha = {"beta1": self.alphas[0], "beta2": self.alphas[1]}.get(kind)
@@ -148,23 +145,34 @@ class PitzerGibbs(GibbsModel, SaturatingModel):
             virials[kind] = (
                 Virial(coefficient, nu**1.5, 2) if kind == "Cphi" else Virial(coefficient, 2 * nu, 1, alpha)
             )
-        # This term adds nothing to G°, S°, Cp° or V° at 25 °C and 1 atm, so that Cp0 and V0 are the whole of
-        # those.
-        constant_Cp, at = series.first_rows(potentials, 1), 4 * R * Jet(T_REFERENCE, 1.0) * A_reference
-        born = 4 * R * T * A_phi - at.value - (T - T_REFERENCE) * at.dx - (p - ONE_ATMOSPHERE) * at.dy
-        born = born + constant_Cp * (T_REFERENCE * at.dxx)
+        born = self._born_term(T, p, A_phi, potentials)
         standard = stack([potentials, series.in_both(of_T, p, LENGTHS["V0"], integrated=True), born])
-        solids = {}
-        for own in self.crystals:
-            water = states.water_gibbs - water_reference.value - (T - T_REFERENCE) * water_reference.dx
-            rows = [-R * T] * (own in self.solids) + [
-                1 - T / T_REFERENCE,
-                -constant_Cp,
-                (T - T_REFERENCE) ** 2 / 200 - constant_Cp * (-T_REFERENCE / 100),
-                ONE_ATMOSPHERE - p,
-            ]
-            solids[own] = Sum([*places(own), FIXED], stack([*rows, own.waters * WATER_MOLAR_MASS * water]))
+        solids = {
+            crystal: Sum(
+                [*places(crystal), FIXED], self._solid_terms(crystal, T, p, potentials, states.water_gibbs)
+            )
+            for crystal in self.crystals
+        }
         return Terms(A_phi, Sum(places("standard"), standard), virials, solids)
+
+    def _born_term(self, T: Jet, p: Jet, A_phi: Jet, potentials: Jet) -> Jet:
+        """Return 4RT A_φ, less what it adds to G°, S°, Cp° and V° at 25 °C and 1 atm."""
+        reference = 4 * R * Jet(T_REFERENCE, 1.0) * _at_reference(self.conventions.permittivity)[0]
+        tangent = reference.value + (T - T_REFERENCE) * reference.dx + (p - ONE_ATMOSPHERE) * reference.dy
+        return 4 * R * T * A_phi - tangent + series.first_rows(potentials, 1) * (T_REFERENCE * reference.dxx)
+
+    def _solid_terms(self, crystal: Solid, T: Jet, p: Jet, potentials: Jet, water: Jet) -> Jet:
+        """Return what each parameter of `expectations.of_solid`, and then the solid's water, adds
+        to ΔG of solution.
+        """
+        unit_Cp, reference = series.first_rows(potentials, 1), _at_reference(self.conventions.permittivity)[1]
+        of_ln_K = [-R * T] if crystal in self.solids else []
+        of_enthalpy, of_volume = 1 - T / T_REFERENCE, ONE_ATMOSPHERE - p
+        of_Cp_per_100_K = ((T - T_REFERENCE) ** 2 / 2 + unit_Cp * T_REFERENCE) / 100
+        of_water = (
+            crystal.waters * WATER_MOLAR_MASS * (water - reference.value - (T - T_REFERENCE) * reference.dx)
+        )
+        return stack([*of_ln_K, of_enthalpy, -unit_Cp, of_Cp_per_100_K, of_volume, of_water])
 
     def brine(self, values: Values, states: States) -> Brine:
         gibbs, name = self.gibbs(values, states), identifier(self.salt.formula)
@@ -209,12 +217,9 @@ class PitzerGibbs(GibbsModel, SaturatingModel):
         if quantity != SOUND_SPEED:
             return super().jacobian(values, states, quantity)
         # w² = V²/(mass S), where S = G_Tp²/G_TT − G_pp. G_TT is taken as given: w hardly depends on a true
-        # heat
-        # capacity, but steeply on one near zero, to which a fit would drive it to take up errors in w.
-        gibbs, each = (
-            self.gibbs(values, states),
-            states.once((self, "whole"), lambda: self.gibbs_by_term(states).whole),
-        )
+        # heat capacity, but steeply on one near zero, to which a fit would drive it to take up errors in w.
+        gibbs = self.gibbs(values, states)
+        each = states.once((self, "whole"), lambda: self.gibbs_by_term(states).whole)
         G = gibbs.whole
         ratio = G.dxy / G.dxx
         of_S = (2 * ratio * each.dxy - each.dyy) / (ratio * G.dxy - G.dyy)

@@ -1,8 +1,7 @@
 """The functions of T and p in `pitzer-gibbs`. All but the first of a series are zero at 25 °C and 1 atm.
 
-They are Chebyshev's polynomials in u, which is ln((T − 227 K)/(660 K − T)) scaled to ±1 at 250 and 623 K. In
-u,
-the properties of brines change at an even pace. Pressure enters as powers of P = (p − 1 atm)/100 MPa.
+They are Chebyshev's polynomials in u, which is ln((T − 227 K)/(660 K − T)) scaled to ±1 at 250 and 623 K.
+In u, the properties of brines change at an even pace. Pressure enters as powers of P = (p − 1 atm)/100 MPa.
 """
 
 from functools import cache

@@ -41,6 +41,7 @@ _PROPERTIES = (
         _BOILING: T,
     }
 )
+_FREQUENCY = "Frequency, MHz"  # of ultrasound, whose speed hardly depends on it
 _LIQUID = ("", "Liquid", "Solution")
 _COVERAGE_FACTOR_AT_95 = 2.0  # as NIST's evaluators use it
 
@@ -154,7 +155,9 @@ class Property:
         raise PassedOver("not given as direct values, nor against a reference that is understood")
 
     def _conditions(self) -> Iterator[tuple[Element, str | Share | None]]:
-        """Each variable and constraint with its meaning; that of a crystal's composition is none."""
+        """Each variable and constraint with its meaning; a crystal's composition, or a frequency,
+        has none.
+        """
         for tag, phase in (("Variable", "eVarPhase"), ("Constraint", "eConstraintPhase")):
             for element in self.block.findall(tag):
                 kind, where = text(element, f"{tag}ID/{tag}Type/*"), text(element, f".//{phase}")
@@ -162,7 +165,7 @@ class Property:
                     yield element, _CONDITIONS[kind]
                 elif kind in SCALES and where in _LIQUID:
                     yield element, self._share(kind, element.find(f"{tag}ID"), element)
-                elif kind in SCALES and where.startswith("Crystal"):
+                elif kind == _FREQUENCY or (kind in SCALES and where.startswith("Crystal")):
                     yield element, None
                 else:
                     raise PassedOver(f"its condition {kind!r} is not understood, or is not of the liquid")

@@ -1,0 +1,81 @@
+"""Predictions for a person at a terminal: each quantity as value ± uncertainty, with its unit."""
+
+import shutil
+
+import pandas as pd
+
+from workbench.chemistry.quantities import number, per_unit, tagged
+from workbench.cli.output import print_aligned
+from workbench.errors import InputError
+from workbench.reporting.names import described, rounded
+
+_MARKS = ("in_range", "in_gap")  # a warning has said what these show
+_NEW = "new measurement, 95 %"
+_FAR_FROM_SATURATION = -1.0  # in log₁₀(IAP/K)
+_WIDTH_OF_NAMES, _WIDTH_OF_A_STATE = 48, 26
+
+
+def chosen_columns(table: pd.DataFrame, text: str) -> list[str]:
+    """Return the columns that `--columns` names."""
+    names = list(dict.fromkeys(name.strip() for name in text.split(",")))
+    if unknown := [name for name in names if name not in table]:
+        raise InputError(f"there is no column {unknown[0]!r}", f"Choose from {', '.join(_values(table))}.")
+    return names
+
+
+def _values(table: pd.DataFrame) -> list[str]:
+    """Return the columns that are no uncertainty or bound of another."""
+    attached = {own for name in table for own in (f"u_{name}", tagged(name, "low"), tagged(name, "high"))}
+    return [name for name in table if name not in attached]
+
+
+def _worth_showing(table: pd.DataFrame) -> list[str]:
+    """Leave out what is blank or said otherwise, and the solids that are far from saturation."""
+    has_indices = any(name.startswith("SI_") for name in table)
+    names = [name for name in _values(table) if name not in _MARKS and table[name].notna().any()]
+    repeated = ("ln_saturation_",) * has_indices + ("m_", "c_", "w_") * ("sample" in table)
+    names = [name for name in names if not name.startswith(repeated)]
+    return [name for name in names if not name.startswith("SI_") or table[name].max() > _FAR_FROM_SATURATION]
+
+
+def _cells(table: pd.DataFrame, name: str) -> list[str]:
+    if table[name].dtype.kind != "f":
+        return [str(value) for value in table[name].fillna("")]
+    pairs = zip(table[name], table.get(f"u_{name}", [None] * len(table)), strict=True)
+    return ["" if pd.isna(value) else rounded(value, u) for value, u in pairs]
+
+
+def _notes(table: pd.DataFrame) -> list[str]:
+    marks = zip(table["in_range"], table["in_gap"], strict=True)
+    return ["out of range" if not inside else "far from data" if in_gap else "" for inside, in_gap in marks]
+
+
+def _interval(table: pd.DataFrame, name: str) -> str:
+    ends = [table[column].iloc[0] for end in ("low", "high") if (column := tagged(name, end)) in table]
+    return "" if len(ends) < 2 or pd.isna(ends).any() else f"± {number((ends[1] - ends[0]) / 2, 2)}"
+
+
+def _laid_out(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    """Put a few states side by side, and more of them one under another."""
+    cells, notes = {described(name): _cells(table, name) for name in names}, _notes(table)
+    if len(table) == 1:
+        lines = [(*described(name), _cells(table, name)[0], _interval(table, name)) for name in names]
+        shown = pd.DataFrame([*lines, ("", "", notes[0], "")], columns=["quantity", "unit", "value", _NEW])
+        return shown.loc[shown["value"] != "", ["quantity", "value", "unit", _NEW]]
+    if _WIDTH_OF_NAMES + _WIDTH_OF_A_STATE * len(table) > shutil.get_terminal_size().columns:
+        return pd.DataFrame({"\n".join(key).strip(): own for key, own in cells.items()}).assign(note=notes)
+    rows = [[per_unit(*key), *own] for key, own in cells.items()] + ([["", *notes]] if any(notes) else [])
+    return pd.DataFrame(rows, columns=["quantity", *(f"state {i + 1}" for i in range(len(table)))])
+
+
+def print_predictions(table: pd.DataFrame, inputs: tuple[str, ...], chosen: list[str] | None) -> None:
+    """Print the chosen columns after those that tell the states apart; or else all that are worth showing."""
+    states = [name for name in (("sample",) if "sample" in table else inputs) if name in table]
+    names = list(dict.fromkeys([*states, *chosen])) if chosen else _worth_showing(table)
+    shown = _laid_out(table, names)
+    print_aligned(shown)
+    is_uncertain = any(f"u_{name}" in table for name in names)
+    print(
+        "± is a standard uncertainty. " * is_uncertain
+        + "--columns chooses; a pipe or file gets every column."
+    )

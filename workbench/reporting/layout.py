@@ -1,0 +1,43 @@
+"""Text that fits its panel. Matplotlib's layout makes room around a panel, but not along it."""
+
+import textwrap
+from itertools import pairwise
+
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+from matplotlib.ticker import AutoLocator, MaxNLocator
+
+_OVERHANG = 1.05  # a label may be this many times as long as its side of the panel
+_LEAST_GAP = 2  # points between two tick labels
+
+
+def fit_text(figure: Figure) -> bool:
+    """Wrap long labels and thin out crowded ticks, once the figure is laid out. Say if any changed."""
+    changes = []
+    for ax in (ax for ax in figure.axes if ax.axison and ax.get_visible()):
+        width, height = ax.bbox.size
+        changes += [_wrap(ax.title, width), _wrap(ax.xaxis.label, width), _wrap(ax.yaxis.label, height)]
+        changes.append(_thin_ticks(ax.xaxis, width, _LEAST_GAP * figure.dpi / 72))
+    return any(changes)
+
+
+def _wrap(label: Text, room: float) -> bool:
+    text = label.get_text()
+    if not text or (length := max(label.get_window_extent().size)) <= _OVERHANG * room:
+        return False
+    lines = text.replace(" / ", "\n/\N{NO-BREAK SPACE}").split("\n")  # the unit goes on a line of its own
+    letters = max(int(max(map(len, text.split("\n"))) * room / length), 8)
+    label.set_text("\n".join(textwrap.fill(line, letters, break_long_words=False) for line in lines))
+    return True
+
+
+def _thin_ticks(axis: Axis, room: float, gap: float) -> bool:
+    if not isinstance(axis.get_major_locator(), AutoLocator):
+        return False
+    boxes = [label.get_window_extent() for label in axis.get_ticklabels() if label.get_text()]
+    if not any(right.x0 - left.x1 < gap for left, right in pairwise(boxes)):
+        return False
+    widest = max(box.width for box in boxes)
+    axis.set_major_locator(MaxNLocator(max(int(room / (1.5 * widest + gap)), 1), steps=[1, 2, 5, 10]))
+    return True
