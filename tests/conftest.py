@@ -25,7 +25,7 @@ def every_figure_is_legible():
 
     def checked(figure, *arguments, **options):
         save(figure, *arguments, **options)
-        if options.get("format") == "png":
+        if options.get("format") == "rgba":
             assert text_faults(figure) == []
 
     with pytest.MonkeyPatch.context() as patch:

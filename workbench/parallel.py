@@ -24,12 +24,10 @@ def _do(index: int) -> Any:
     return _job[-1](index)
 
 
-def each(
-    function: Callable[[Item], Result], items: Sequence[Item], description: str, fork: bool = True
-) -> Iterator[Result]:
+def each(function: Callable[[Item], Result], items: Sequence[Item], description: str) -> Iterator[Result]:
     """Yield the function of each item, in order, with progress shown."""
     is_safe = sys.platform == "linux" and may_fork.get() and threading.active_count() == 1
-    cores = len(os.sched_getaffinity(0)) if is_safe and fork else 1
+    cores = len(os.sched_getaffinity(0)) if is_safe else 1
     workers = min(cores, len(items), _MOST_WORKERS)
     if workers < 2:
         yield from map(function, track(items, description))

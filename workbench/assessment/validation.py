@@ -23,7 +23,7 @@ from workbench.progress import track
 from workbench.sets.domain import Domain, bounding_box, coordinate
 from workbench.sets.parameter_set import ParameterSet
 
-_MOST_ROWS_FORKED = 20_000
+_MOST_ROWS_REFITTED = 2000  # beyond this, what laboratories share limits a fit, and more rows add little
 _MOST_FOLDS = 20  # more laboratories than this are left out several at a time
 _BLOCKS_ALONG_AN_INPUT = 7
 _GROSS = 5  # times the median error of the laboratories
@@ -43,6 +43,15 @@ def without_rows(fitted: Fitted, out: Array) -> Regression:
     return regress(
         Prepared(fitted.problem.take(~out), prepared.priors, prepared.counted[~out]), weights[~out]
     )
+
+
+def _surplus(observations: pd.DataFrame) -> Array:
+    """Return a mask of the rows that the refits of a large table do without. Small sources lose none."""
+    if len(observations) <= _MOST_ROWS_REFITTED:
+        return np.zeros(len(observations), dtype=bool)
+    series = observations.sample(frac=1, random_state=0).groupby(["source", "quantity"], sort=False)
+    place = series.cumcount().reindex(observations.index).to_numpy()
+    return place > np.sort(place)[_MOST_ROWS_REFITTED]
 
 
 def without_each_laboratory(fitted: Fitted, never: Array) -> Iterator[tuple[Array, Regression]]:
@@ -82,10 +91,10 @@ def leave_out_sources(fitted: Fitted) -> pd.DataFrame:
 
     Points beyond that fit's reach are not `tested`: `predict` would mark them.
     """
-    problem = fitted.problem
+    problem, surplus = fitted.problem, _surplus(fitted.problem.observations)
 
     def predicted_without(out: Array) -> Array:
-        rest, found = without_rows(fitted, out), np.zeros((3, problem.n))
+        rest, found = without_rows(fitted, out | surplus), np.zeros((3, problem.n))
         for quantity, (rows, states) in problem.blocks.items():
             if out[rows].any():
                 left = states.take(out[rows])
@@ -97,10 +106,7 @@ def leave_out_sources(fitted: Fitted) -> pd.DataFrame:
                 )
         return found
 
-    # Each worker needs as much memory as the fit did.
-    folds = each(
-        predicted_without, _folds(problem), "Leaving out sources", fork=problem.n < _MOST_ROWS_FORKED
-    )
+    folds = each(predicted_without, _folds(problem), "Leaving out sources")
     residual, half_width, tested = sum(folds, np.zeros((3, problem.n)))
     return problem.observations[["source", "row", "quantity", "measured"]].assign(
         residual=residual, half_width=half_width, tested=tested > 0, inside=np.abs(residual) <= half_width

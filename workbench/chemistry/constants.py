@@ -19,6 +19,7 @@ WATER_MOLAR_MASS = 18.015268  # g/mol, as in IAPWS-95
 WATER_MOLALITY = 1000 / WATER_MOLAR_MASS
 WATER_CRITICAL_T = 647.096
 WATER_CRITICAL_P = 22.064
+_ROWS_AT_A_TIME = 4096
 
 
 def as_arrays(*values: Any) -> list[Array]:
@@ -35,7 +36,11 @@ def triangle(matrix: Array) -> Array:
     """Return a square R with the same RᵀR, so that n rows become as few as there are columns."""
     width = matrix.shape[1]
     R = np.zeros((width, width))
-    if len(matrix):
-        top = scipy.linalg.qr(matrix, mode="raw", check_finite=False)[1]
-        R[: len(top)] = top
+    # In blocks that fit the cache, and by LAPACK's recursive QR, which is several times as quick on a tall
+    # one
+    for start in range(0, len(matrix) if width else 0, _ROWS_AT_A_TIME):
+        block = matrix[start : start + _ROWS_AT_A_TIME]
+        block = np.vstack([R, block]) if start else block
+        top = scipy.linalg.lapack.dgeqrt(min(32, *block.shape), block)[0][:width]
+        R[: len(top)] = np.triu(top)
     return R

@@ -135,7 +135,7 @@ def liquid_pressure(
 ) -> tuple[Array, Array]:
     """`at_least_saturation`, for states that must all be liquid."""
     for bad, cause, remedy, column in not_liquid(T, p, ion_molality):
-        state = f"at {T[bad][0]:g} K and {p[bad][0]:g} MPa"
+        state = f"at {T[bad][0]:g} K and {p[bad][0]:g} MPa".removesuffix(" and nan MPa")
         raise InputError(f"{state} {cause}", remedy, file=file, rows=rows[bad], column=column)
     return at_least_saturation(T, p)
 

@@ -8,7 +8,7 @@ import pandas as pd
 from workbench.progress import track
 from workbench.sets.parameter_set import ParameterSet
 
-_BLOCK = 50_000
+_BLOCK = 20_000
 _MANY_ROWS = 20_000  # from here on, polars repays the time that it takes to load
 
 
@@ -17,20 +17,27 @@ def _as_text(cell: object) -> object:
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
-def _write_numbers(frame: pd.DataFrame, stream: TextIO, digits: int) -> None:
+def _write_many(frame: pd.DataFrame, stream: TextIO, digits: int) -> None:
     import polars
     from polars import selectors
 
-    table = polars.DataFrame(
-        {str(_as_text(name)): frame[name].to_numpy() for name in frame}, nan_to_null=True
-    )
+    def column(cells: pd.Series) -> polars.Series:
+        if cells.dtype.kind in "fiub":
+            return polars.Series(cells.to_numpy(), nan_to_null=True)
+        codes, texts = pd.factorize(cells)  # a missing cell has the code −1
+        return polars.Series([*(str(_as_text(text)) or None for text in texts), None], dtype=polars.String)[
+            codes
+        ]
+
     shown = (
         selectors.float().round_sig_figs(digits),
         selectors.boolean().replace_strict({True: "True", False: "False"}),
     )
     stream.flush()
-    for start in track(range(0, len(table), _BLOCK), "Writing"):
-        block, target = table.slice(start, _BLOCK).with_columns(*shown), getattr(stream, "buffer", None)
+    for start in track(range(0, len(frame), _BLOCK), "Writing"):
+        rows = frame.iloc[start : start + _BLOCK]
+        table = polars.DataFrame({str(_as_text(name)): column(rows[name]) for name in rows})
+        block, target = table.with_columns(*shown), getattr(stream, "buffer", None)
         if target is None:
             stream.write(block.write_csv(include_header=start == 0))
         else:
@@ -40,8 +47,8 @@ def _write_numbers(frame: pd.DataFrame, stream: TextIO, digits: int) -> None:
 
 
 def write_csv(frame: pd.DataFrame, stream: TextIO, digits: int = 10) -> None:
-    if len(frame) > _MANY_ROWS and digits <= 15 and all(kind.kind in "fiub" for kind in frame.dtypes):
-        _write_numbers(frame, stream, digits)
+    if len(frame) > _MANY_ROWS and digits <= 15:
+        _write_many(frame, stream, digits)
         return
     for start in track(range(0, max(len(frame), 1), _BLOCK), "Writing"):
         block = frame.iloc[start : start + _BLOCK]

@@ -16,6 +16,8 @@ from workbench.resources import table
 from workbench.sets.domain import coordinate, is_concentration
 
 _APART = 100.0  # correlation lengths between things that have nothing in common
+_MOST_ENTRIES = 1_600_000  # rows times columns of one kind of error, which bounds the memory of a large table
+_LEAST_COLUMNS = 12
 
 
 def positions(states: States, inputs: tuple[str, ...]) -> Array:
@@ -36,6 +38,10 @@ def positions(states: States, inputs: tuple[str, ...]) -> Array:
     return np.column_stack(columns)
 
 
+def _most_columns(rows: int, wanted: int) -> int:
+    return int(np.clip(_MOST_ENTRIES // rows, _LEAST_COLUMNS, wanted))
+
+
 def misfit_features(states: States, inputs: tuple[str, ...]) -> Array:
     """Return the columns of a smooth function of unit size, finer than those that an equation follows."""
     fine = positions(states, inputs) / table("estimator")["smoothness"]["misfit_length"]
@@ -43,7 +49,7 @@ def misfit_features(states: States, inputs: tuple[str, ...]) -> Array:
         [Kernel(np.ones((states.size, 1)), fine)],
         states.size,
         tolerance=1e-3,
-        most=60,
+        most=_most_columns(states.size, 60),
     )
 
 
@@ -61,10 +67,10 @@ def _kernels(errors: ErrorTerms) -> tuple[list[Kernel], list[Kernel]]:
     ]
 
 
-def _columns(kernels: list[Kernel], rows: Array, scatter: Array) -> Array:
-    """Errors under a tenth of the usual scatter are left out."""
+def _columns(kernels: list[Kernel], rows: Array, scatter: Array, most: int) -> Array:
+    """Return their columns at these rows. Errors under a tenth of the usual scatter are left out."""
     scaled = [Kernel(k.sizes[rows] / scatter[:, None], k.positions[rows]) for k in kernels]
-    return scatter[:, None] * features(scaled, len(rows), tolerance=1e-2, most=200)
+    return scatter[:, None] * features(scaled, len(rows), tolerance=1e-2, most=most)
 
 
 def _shape_of_scatter(stated: Array, usual: Array) -> Array:
@@ -88,8 +94,18 @@ def _copies(states: States, inputs: tuple[str, ...], scatter: Array | None) -> A
             columns.append(states[name] / same[name] / (scatter.max() if name == "measured" else 1.0))
         else:
             columns.append(_APART * pd.factorize(states[name])[0])
-    x = np.column_stack(columns)
-    return KDTree(x).query_ball_point(x, 1.0, p=np.inf, return_length=True)
+    x, copies, suspects = np.column_stack(columns), np.ones(states.size, dtype=int), np.arange(states.size)
+    for column in x.T:  # a row with no neighbour along one input has none at all
+        suspects = suspects[np.argsort(column[suspects])]
+        is_close = np.diff(column[suspects]) <= 1.0
+        suspects = (
+            suspects[np.append(is_close, False) | np.append(False, is_close)] if len(suspects) else suspects
+        )
+    if len(suspects):
+        copies[suspects] = KDTree(x[suspects]).query_ball_point(
+            x[suspects], 1.0, p=np.inf, return_length=True
+        )
+    return copies
 
 
 def split_into_laboratories(
@@ -108,7 +124,7 @@ def split_into_laboratories(
             scatter, weight = np.where(np.isnan(stated), usual, stated), np.ones(len(own))
             if systematic:
                 scatter, weight = _shape_of_scatter(stated, usual), weight * np.median(weights)
-            shared, grouped = (_columns(kind, own, usual) for kind in kernels)
+            shared, grouped = (_columns(kind, own, usual, _most_columns(problem.n, 200)) for kind in kernels)
             copies = _copies(
                 states.take(own), problem.model.inputs, usual if systematic and terms.sized else None
             )

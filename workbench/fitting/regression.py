@@ -135,7 +135,7 @@ def find_truth(
     ties = of_parameters @ tie_matrix(prepared.setup.at(values))
     parts = [Part(own, Size.of("misfit")) for own in of_misfits] + [Part(of_parameters @ expectation.held)]
     parts += [part._replace(root=ties @ part.root) for part in expectation.parts]
-    usual = [lab.resized(1, 1, weights[lab.rows] ** -0.5) for lab in prepared.laboratories]
+    usual = [replace(lab, scatter=lab.scatter / np.sqrt(weights[lab.rows])) for lab in prepared.laboratories]
     model = MixedModel(usual, design, ties[:, ~prepared.usual_root.any(axis=1)], parts, y)
     posterior = model.posterior(
         scatter_alone=prepared.as_stated,

@@ -39,10 +39,11 @@ def write_fit_page(result: FitResult, folder: Path) -> None:
     page.bullets(summary.fit_cautions(result))
     if model.solids:
         add_fitted_phase_diagrams(page, result, styles)
-    add_curves(page, parameters, residuals, styles, result.added)
+    drawn = sections.rows_to_draw(page, residuals)
+    add_curves(page, parameters, drawn, styles, result.added)
     page.heading("Residuals")
-    sections.add_residual_figures(page, residuals, model.inputs, styles)
-    sections.add_explorer(page, residuals, model.inputs, styles)
+    sections.add_residual_figures(page, drawn, model.inputs, styles)
+    sections.add_explorer(page, drawn, model.inputs, styles)
     caption = "Measured − model, over the rows that were fitted. AAD is the mean absolute relative deviation."
     page.table("deviations", result.deviations, caption)
     if result.kinds is not None:
@@ -51,7 +52,7 @@ def write_fit_page(result: FitResult, folder: Path) -> None:
     if result.old and result.old_residuals is not None:
         _add_old_against_new(page, result, result.old, result.old_residuals, styles)
     _add_uncertainty(page, result)
-    _add_checks(page, result, styles)
+    _add_checks(page, result, drawn, styles)
     page.heading("Methods")
     page.text(methods(result))
     page.bullets(stored.notes)
@@ -60,7 +61,7 @@ def write_fit_page(result: FitResult, folder: Path) -> None:
     save_csv(residuals, folder / "residuals.csv")
 
 
-def _add_checks(page: Page, result: FitResult, styles: Styles) -> None:
+def _add_checks(page: Page, result: FitResult, drawn: pd.DataFrame, styles: Styles) -> None:
     residuals, inputs = result.residuals, result.parameters.model.inputs
     page.heading("Checks")
     shown = result.checks.replace({"passed": {True: "yes", False: "no"}})
@@ -78,7 +79,7 @@ def _add_checks(page: Page, result: FitResult, styles: Styles) -> None:
             precise=[*inputs, "measured"],
             fold=f"Show the {count(len(marked), 'point')}",
         )
-    sections.add_coverage(page, residuals[residuals["used"]], inputs, styles)
+    sections.add_coverage(page, drawn[drawn["used"]], inputs, styles)
     add_tie_lines(page, result.parameters.solutes, result.datasets)
     if result.selection:
         caption = (

@@ -154,20 +154,21 @@ def _save_figure(block: dict[str, Any], folder: Path) -> bytes:
     with house_style():
         layout, raw = ConstrainedLayoutEngine(), io.BytesIO()
         figure = Figure(block["size"], dpi=rcParams["savefig.dpi"], layout=layout)
-        FigureCanvasAgg(figure)  # so that one renderer measures and draws
+        canvas = FigureCanvasAgg(figure)  # so that one renderer measures and draws
         block["draw"](figure)
         layout.execute(figure)
         if fit_text(figure):
             layout.execute(figure)
         figure.set_layout_engine(None)  # with any engine, every save draws twice
-        figure.savefig(raw, format="png", pil_kwargs={"compress_level": 1})
+        figure.savefig(raw, format="rgba")
         figure.savefig(
             folder / f"{block['name']}.pdf",
             metadata={"CreationDate": None, "Creator": None, "Producer": None},
         )
     path = folder / f"{block['name']}.png"
     # A palette keeps line art looking the same at a third of the size.
-    Image.open(raw).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
+    picture = Image.frombytes("RGBA", canvas.get_width_height(), raw.getvalue()).convert("RGB")
+    picture.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
         path, dpi=(figure.dpi, figure.dpi)
     )
     return path.read_bytes()

@@ -21,7 +21,7 @@ from workbench.reporting.plots import Styles, plot_residuals, plot_sources, resi
 from workbench.reporting.style import shared_legend
 from workbench.sets.domain import Domain, bounding_box
 
-_MOST_EXPLORED = 5000
+_MOST_EXPLORED, _MOST_DRAWN = 5000, 15_000
 
 
 def varying_inputs(rows: pd.DataFrame, inputs: tuple[str, ...]) -> list[str]:
@@ -35,6 +35,25 @@ def _with_few_salts(rows: pd.DataFrame, inputs: tuple[str, ...]) -> tuple[pd.Dat
         return rows, inputs
     strength = rows[list(salts)].to_numpy() @ list(salts.values())
     return rows.assign(I_mol_kg=strength), (*(name for name in inputs if name not in salts), "I_mol_kg")
+
+
+def _sample(rows: pd.DataFrame, most: int) -> pd.DataFrame:
+    """Return about so many of them: an even sample, with the largest residuals of each quantity."""
+    is_large = (
+        rows["residual"].abs().groupby(rows["quantity"]).rank(ascending=False, method="first") <= most // 5
+    )
+    is_drawn = np.random.default_rng(0).random(len(rows)) < 0.8 * most / len(rows)
+    return rows[is_large | is_drawn]
+
+
+def rows_to_draw(page: Page, residuals: pd.DataFrame) -> pd.DataFrame:
+    """Return them all; or of a very large table a sample, and then say so on the page."""
+    if len(residuals) <= _MOST_DRAWN:
+        return residuals
+    page.text(
+        "The figures have a sample of the rows, with the largest residuals; residuals.csv has them all."
+    )
+    return _sample(residuals, _MOST_DRAWN // 2)
 
 
 def add_residual_figures(
@@ -108,8 +127,7 @@ def add_explorer(page: Page, residuals: pd.DataFrame, inputs: tuple[str, ...], s
     for name, rows in views(used).items():
         rows = rows[np.isfinite(rows["residual"])]
         if len(rows) > _MOST_EXPLORED:
-            largest = rows["residual"].abs().nlargest(_MOST_EXPLORED // 5).index
-            rows = rows.loc[largest.union(rows.index[:: len(rows) * 5 // (4 * _MOST_EXPLORED) + 1])]
+            rows = _sample(rows, _MOST_EXPLORED)
             page.text(
                 f"The plot below has {len(rows)} of the {quantity(name).symbol} residuals: the "
                 "largest, and an even sample."

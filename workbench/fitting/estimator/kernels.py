@@ -8,8 +8,6 @@ from scipy.spatial.distance import cdist
 
 from workbench.chemistry.constants import Array
 
-_MOST_ENTRIES = 4_000_000  # bounds the memory of a large table
-
 
 class Kernel(NamedTuple):
     """Random functions that share one correlation. Both arrays have a row for each point."""
@@ -41,7 +39,7 @@ def features(kernels: Sequence[Kernel], n: int, tolerance: float, most: int) -> 
     left = sum((np.sum(k.sizes**2, axis=1) for k in kernels), np.zeros(n))
     # The first large pivot, in order of position: neither rounding nor the order of rows then chooses it.
     order = np.lexsort(np.hstack([np.zeros((n, 1)), *(k.positions for k in kernels)]).round(2).T)
-    columns, rank = np.empty((min(n, most, _MOST_ENTRIES // n), n)), 0
+    columns, rank = np.empty((min(n, most), n)), 0
     while rank < len(columns) and left.max() > tolerance:
         pivot = order[np.argmax(left[order] > 0.77 * left.max())]
         own = sum(k.sizes @ k.sizes[pivot] * matern(k.positions, k.positions[[pivot]])[:, 0] for k in kernels)

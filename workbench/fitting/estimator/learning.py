@@ -60,23 +60,25 @@ class _Rotated:
         upper = triangle(np.hstack([lab.systematic, rows]) / lab.noise[:, None])[: len(rows)]
         errors, rows = np.hsplit(upper, [lab.systematic.shape[1]])
         errors, self.head, self.tail = errors[:k], rows[:k], rows[k:]
-        self.covariances = [Z @ Z.T for Z in np.hsplit(errors, [lab.shared.shape[1]])]
+        self.roots = np.hsplit(errors, [lab.shared.shape[1]])  # of its shared errors and of its grouped ones
+        self.covariances = [Z @ Z.T for Z in self.roots]
 
     def whitened(self, shared: float, grouped: float, scatter: float) -> tuple[Array, list[Array]]:
-        """Return the rows at unit variance, and the parts of it that the shared and grouped errors make."""
-        parts = [size**2 * own for size, own in zip((shared, grouped), self.covariances, strict=True)]
-        whiten = _inverse_root(sum(parts) + scatter**2 * np.eye(len(self.head))).T
-        return np.vstack([whiten @ self.head, self.tail / scatter]), [whiten @ K @ whiten.T for K in parts]
+        """Return the rows at unit variance, and in those rows the roots of the shared and grouped errors."""
+        covariance = shared**2 * self.covariances[0] + grouped**2 * self.covariances[1]
+        whiten = _inverse_root(covariance + scatter**2 * np.eye(len(self.head))).T
+        roots = [size * whiten @ Z for size, Z in zip((shared, grouped), self.roots, strict=True)]
+        return np.vstack([whiten @ self.head, self.tail / scatter]), roots
 
-    def evidence(self, residual: Array, explained: Array, parts: list[Array]) -> list[Array]:
+    def evidence(self, residual: Array, explained: Array, roots: list[Array]) -> list[Array]:
         """Return |â|² and γ of eq. 5 for its shared errors, its grouped ones and its scatter.
 
         `explained` is a root of the covariance of X b at its whitened rows.
         """
         k = len(self.head)
-        of_residuals = np.eye(k) - explained[:k] @ explained[:k].T  # the covariance of the first k of them
         shared, grouped = (
-            np.array([residual[:k] @ K @ residual[:k], np.vdot(K, of_residuals)]) for K in parts
+            np.array([np.sum((residual[:k] @ Z) ** 2), np.sum(Z**2) - np.sum((explained[:k].T @ Z) ** 2)])
+            for Z in roots
         )
         whole = np.array([residual @ residual, self.points - np.vdot(explained, explained)])
         return [shared, grouped, whole - shared - grouped]
