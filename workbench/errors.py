@@ -28,7 +28,7 @@ class InputError(ValueError):
         super().__init__(f"{where + ': ' if where else ''}{cause}. {remedy}".strip())
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """So that it comes back from another process as it was raised."""
+        """Let it come back from another process as it was raised."""
         return ValueError.__new__, (type(self), *self.args), self.__dict__
 
 
@@ -48,7 +48,7 @@ def warn(message: str) -> None:
 
 
 def name_rows(rows: Iterable[int], most: int = 12) -> str:
-    """'rows 2-5, 9': runs are joined and a long list is cut."""
+    """Name rows as in 'rows 2-5, 9'. Runs are joined and a long list is cut."""
     numbers = sorted({int(row) for row in rows})
     if not numbers:
         return ""
@@ -69,7 +69,7 @@ def count(number: int, noun: str) -> str:
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
-    """The nearest known word, or else the choices."""
+    """Return the nearest known word, or else the choices."""
     by_lower = {name.lower(): name for name in known}
     close = difflib.get_close_matches(word.lower()[:100], by_lower, n=1)
     if close:

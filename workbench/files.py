@@ -34,7 +34,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def decode(raw: bytes, file: object, encoding: str | None = None) -> tuple[str, str]:
-    """The text with plain line ends, and a notice if its encoding was a guess."""
+    """Return the text with plain line ends, and a notice if its encoding was a guess."""
     notice = ""
     encoding = encoding or _marked_encoding(raw)
     try:
@@ -107,7 +107,7 @@ def file_name(text: str) -> str:
 
 @contextmanager
 def staged(out: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
-    """A scratch folder whose files move into `out` only once all of them are written."""
+    """Give a scratch folder whose files move into `out` only once all of them are written."""
     try:
         out.mkdir(parents=True, exist_ok=True)
         stage = Path(tempfile.mkdtemp(prefix=".partial-", dir=out))

@@ -21,7 +21,7 @@ _PATTERNS = {
 
 @cache
 def table(name: str) -> dict[str, Any]:
-    """One of the package's own tables of constants."""
+    """Return one of the package's own tables of constants."""
     return tomllib.loads((_PACKAGE / "tables" / f"{name}.toml").read_text(encoding="utf-8"))
 
 
@@ -35,7 +35,7 @@ def is_bundled(path: Path, kind: str) -> bool:
 
 
 def locate(name: str | Path, kind: str, folder: Path = Path()) -> Path:
-    """A file, relative to `folder`, or else the bundled item of that name."""
+    """Return a file, relative to `folder`, or else the bundled item of that name."""
     path = folder / name
     try:
         if path.is_file():

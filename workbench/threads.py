@@ -27,7 +27,10 @@ def one_thread() -> AbstractContextManager[object]:
 
 
 def in_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
-    """In order, a few at a time. Whole blocks of states, unlike single products, are worth a thread each."""
+    """Yield the function of each item in order, a few at a time.
+
+    Whole blocks of states, unlike single products, are worth a thread each.
+    """
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     workers = min(cores, _MOST_THREADS)
     yield from map(function, items[:1])  # alone, since it fills the caches

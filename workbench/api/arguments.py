@@ -50,7 +50,7 @@ def reading_options(solute: str | None, options: dict[str, Any]) -> ReadOptions:
 def set_for(
     params: SetLike, model: type[Model] | None, tables: Tables, solute: str | None, options: dict[str, Any]
 ) -> ParameterSet:
-    """From a database, the salts that the tables hold."""
+    """Load the set; of a database, take the salts that the tables hold."""
     if not solute and not isinstance(params, ParameterSet) and is_database(params):
         datasets = [read(table, reading_options(None, options)) for table in as_list(tables)]
         solute = "+".join(salt for dataset in datasets for salt in dataset.solutes)

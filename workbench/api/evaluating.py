@@ -122,7 +122,7 @@ def residuals(params: SetLike, data: Tables, read_options: dict[str, Any] | None
 
 
 def bundled_datasets(solute: str | None = None) -> list[Dataset]:
-    """The datasets that come with the workbench.
+    """Return the datasets that come with the workbench.
 
     Args:
         solute: Only those that hold this salt, or all these salts.
@@ -217,7 +217,7 @@ def isotherm(
 
 
 def export_parameters(params: SetLike, format: str, *, solute: str | None = None) -> str:
-    """A parameter set as text for another program. A PHREEQC block is first checked in the engine.
+    """Return a parameter set as text for another program. A PHREEQC block is first checked in the engine.
 
     Args:
         params: The set.

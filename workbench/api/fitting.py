@@ -96,7 +96,7 @@ def fit(
 def _model_for(
     tables: list[DataLike], solute: str | None, options: dict[str, Any], prior: SetLike | None
 ) -> str:
-    """That of the prior, or else the one that suits what was measured."""
+    """Return the model of the prior, or else the one that suits what was measured."""
     if prior is not None and not is_database(prior):
         return load_parameters(prior).model.name
     name = suitable_model(

@@ -35,7 +35,7 @@ def deviations(residuals: pd.DataFrame) -> pd.DataFrame:
 def water_properties(
     T_K: ArrayLike, p_MPa: ArrayLike, permittivity: Permittivity = "fernandez"
 ) -> pd.DataFrame:
-    """The density of liquid water, from IAPWS-95, and the Debye–Hückel slopes.
+    """Return the density of liquid water, from IAPWS-95, and the Debye–Hückel slopes.
 
     Args:
         T_K: Temperatures.
@@ -58,7 +58,7 @@ def water_properties(
 
 
 def check_tie_lines(data: DataLike) -> pd.DataFrame:
-    """Whether the line from each liquid through its wet residue points at the solid that the table names.
+    """Say whether the line from each liquid through its wet residue points at the solid that the table names.
 
     Args:
         data: Solubilities of two salts, with the compositions of the residues.

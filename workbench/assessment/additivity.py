@@ -20,7 +20,7 @@ class Cycle(NamedTuple):
 
 
 def standard_volume(parameters: ParameterSet, T: float = T_CHECKED) -> tuple[float, float] | None:
-    """V° and its uncertainty at 1 atm, if the set gives both."""
+    """Return V° and its uncertainty at 1 atm, if the set gives both."""
     if set(parameters.model.inputs) != {"T_K", "p_MPa", "m_mol_kg"}:
         return None
     states = States(T_K=np.array([T]), p_MPa=np.array([ONE_ATMOSPHERE]), m_mol_kg=np.zeros(1))
@@ -32,7 +32,9 @@ def standard_volume(parameters: ParameterSet, T: float = T_CHECKED) -> tuple[flo
 
 
 def ionic_cycle(formula: str, T: float = T_CHECKED) -> Cycle | None:
-    """V°(MX) = V°(MY) + V°(NX) − V°(NY) per equivalent, by the best cycle that the bundled sets close."""
+    """Return V°(MX) = V°(MY) + V°(NX) − V°(NY) per equivalent, by the best cycle that the
+    bundled sets close.
+    """
     own, sets = solute(formula), bundled("parameter set")
 
     def equivalents(salt: Solute) -> int:

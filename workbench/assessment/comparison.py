@@ -101,7 +101,9 @@ def _of_set(against: ParameterSet) -> Callable[[str], Reference]:
 
 
 def _of_the_others(fitted: Fitted) -> Callable[[str], Reference]:
-    """For each laboratory, the consensus without it. One that is wholly flagged is in no consensus."""
+    """Return, for each laboratory, the consensus without it. One that is wholly flagged
+    is in no consensus.
+    """
 
     def of(regression: Regression) -> Reference:
         return Reference("the others", regression.uncertainty, partial(within_reach, regression))
@@ -116,7 +118,7 @@ def _of_the_others(fitted: Fitted) -> Callable[[str], Reference]:
 
 
 def _far_from_the_consensus(fitted: Fitted) -> Array:
-    """The rows of laboratories that a majority overrules. Nobody else is to be judged by them."""
+    """Return the rows of laboratories that a majority overrules. Nobody else is to be judged by them."""
     regression, far = fitted.regression, np.zeros(fitted.problem.n, dtype=bool)
     residual, laboratories = fitted.problem.residual(regression.values), regression.truth.laboratories
     usual = np.empty(len(far))

@@ -10,7 +10,9 @@ _CLEAR = 3.0  # standard uncertainties
 
 
 def corrections(fitted: Fitted, old: ParameterSet) -> pd.DataFrame:
-    """The measured states at which the fit leaves the old set clearly, and by more than a usual scatter."""
+    """Return the measured states at which the fit leaves the old set clearly, and by more than
+    a usual scatter.
+    """
     problem, regression, frames = fitted.problem, fitted.regression, []
     for name, (rows, states) in problem.blocks.items():
         if name in (*old.model.quantities, *old.model.fitted_as.values()):

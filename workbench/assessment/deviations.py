@@ -13,7 +13,7 @@ _BLOCK = 16384
 
 
 def residual_table(parameters: ParameterSet, observations: pd.DataFrame) -> pd.DataFrame:
-    """Every observation, used or not, with the model's value and any other view of it."""
+    """Return every observation, used or not, with the model's value and any other view of it."""
     model = parameters.model
     table = observations[
         ["source", "row", *model.inputs, *(name for name in _KEPT if name in observations)]
@@ -42,7 +42,9 @@ def residual_table(parameters: ParameterSet, observations: pd.DataFrame) -> pd.D
 
 
 def views(residuals: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """For each quantity, and each other view of one, its rows with `measured`, `model` and `residual`."""
+    """Return, for each quantity and each other view of one, its rows with `measured`,
+    `model` and `residual`.
+    """
     found = {str(name): rows for name, rows in residuals.groupby("quantity", sort=False)}
     for column in residuals.columns[residuals.columns.str.contains("_residual")]:
         view = column.replace("_residual", "")
@@ -66,7 +68,9 @@ def statistics(rows: pd.DataFrame) -> dict[str, float]:
 
 
 def deviation_table(residuals: pd.DataFrame) -> pd.DataFrame:
-    """By quantity and source, over the rows that were used, with a row for all sources together."""
+    """Return the statistics by quantity and source, over the rows that were used, with a row
+    for all sources together.
+    """
     lines = []
     for name, rows in views(residuals[residuals["used"]]).items():
         groups = list(rows.groupby("source", sort=False))

@@ -23,7 +23,7 @@ _VISIBLE_FLEX = 2e-3  # of the curve's height
 
 
 def outlier_limit(n: int) -> float:
-    """In standard deviations; sound data rarely pass it however many there are."""
+    """Return the limit in standard deviations; sound data rarely pass it however many there are."""
     return max(5.0, float(-ndtri(0.005 / n)))
 
 
@@ -65,7 +65,7 @@ def influence(fitted: Fitted) -> tuple[pd.DataFrame, float]:
 
 
 def gap_findings(domain: Domain) -> tuple[float, list[str]]:
-    """The share of the range that is far from all data, and the largest such regions."""
+    """Return the share of the range that is far from all data, and the largest such regions."""
     grid = domain.grid(p_MPa=11)
     in_gap = domain.in_gap(grid)
     frame, remaining, regions = pd.DataFrame(grid), in_gap.copy(), list[str]()
@@ -95,7 +95,7 @@ def _grid_index(domain: Domain, grid: States) -> Array:
 
 
 def _grow(index: Array, allowed: Array, start: int) -> Array:
-    """A box of grid points around one, grown while all of it is allowed."""
+    """Return a box of grid points around one, grown while all of it is allowed."""
     limits = np.column_stack([index[:, start], index[:, start]])
 
     def box(trial: Array) -> Array:
@@ -113,7 +113,7 @@ def _grow(index: Array, allowed: Array, start: int) -> Array:
 
 
 def inflections(x: Array, curves: Array) -> Array:
-    """How often each row bends the other way, counting only bends that would show in a plot."""
+    """Return how often each row bends the other way, counting only bends that would show in a plot."""
     counts = []
     for curve in curves:
         if not np.isfinite(curve).all():
@@ -132,8 +132,8 @@ def inflections(x: Array, curves: Array) -> Array:
 
 
 def flexing(parameters: ParameterSet) -> tuple[float, str]:
-    """The share of curves against concentration that have more inflections than is natural, and where
-    they are.
+    """Return the share of curves against concentration that have more inflections than is
+    natural, and where they are.
     """
     model, domain = parameters.model, parameters.domain
     along = model.inputs[-1]

@@ -69,7 +69,7 @@ def _grade(ratio: float) -> str:
 
 
 def _matches(rows_a: Array, tree_a: KDTree, rows_b: Array, tree_b: KDTree) -> tuple[Array, Array]:
-    """Each point with its nearest in the other source, if near; a couple counts once."""
+    """Return each point with its nearest in the other source, if near; a couple counts once."""
     couples = []
     for rows, tree, other_rows, other, order in (
         (rows_a, tree_a, rows_b, tree_b, 1),

@@ -23,7 +23,7 @@ class _NotConverged(Exception):
 
 
 def _is_plain(full: Regression) -> bool:
-    """Whether the set follows the rows as they were measured."""
+    """Say whether the set follows the rows as they were measured."""
     return not np.any(full.objective.known)
 
 
@@ -51,7 +51,7 @@ class _Profile(lmfit.confidence.ConfidenceInterval):
         return float(np.sum(self.objective.residual(parameters.valuesdict()) ** 2))
 
     def _start(self, name: str, value: float) -> lmfit.Parameters:
-        """The others moved as the covariance predicts, unless they fit better where they were."""
+        """Move the other parameters as the covariance predicts, unless they fit better where they were."""
         still, moved = deepcopy(self.params), deepcopy(self.params)
         distance = (value - still[name].value) / self.params[name].stderr ** 2
         for other in self.full.free:
@@ -104,7 +104,10 @@ class _Profile(lmfit.confidence.ConfidenceInterval):
 
 
 def profile(full: Regression) -> pd.DataFrame:
-    """95 % limits. A side that the data do not bound is infinite, and one that was not found is NaN."""
+    """Return the 95 % limits.
+
+    A side that the data do not bound is infinite, and one that was not found is NaN.
+    """
     if not 2 <= len(full.free) < full.objective.problem.n + len(full.objective.prior.matrix):
         raise InputError(
             "a profile needs two or more free parameters, and more points than that",

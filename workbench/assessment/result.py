@@ -65,14 +65,14 @@ class FitResult:
 
     @property
     def failures(self) -> list[str]:
-        """A sentence or two on each check that failed, with its size and what to try."""
+        """Return a sentence or two on each check that failed, with its size and what to try."""
         failed = self.checks[~self.checks["passed"].astype(bool)]
         return [
             f"Check failed ({name}). {message}" for name, message in failed[["check", "message"]].to_numpy()
         ]
 
     def predict(self, at: pd.DataFrame | None = None, **state: Any) -> pd.DataFrame:
-        """The same as `ParameterSet.predict` of the fitted set."""
+        """Predict as does `ParameterSet.predict` of the fitted set."""
         return self.parameters.predict(at, **state)
 
     def __repr__(self) -> str:
@@ -161,7 +161,7 @@ def _other_intervals(fitted: Fitted, study: Study) -> pd.DataFrame | None:
 
 
 def _source_errors(fitted: Fitted) -> pd.DataFrame:
-    """The size of each source's scatter and systematic error, as the fit finds them."""
+    """Return the size of each source's scatter and systematic error, as the fit finds them."""
     problem, regression, lines = fitted.problem, fitted.regression, []
     whitener, stated = Whitener(problem.n, regression.truth.laboratories), problem.observations["u"]
     scatter = whitener.scatter(regression.truth.departure) / np.where(

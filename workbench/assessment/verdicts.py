@@ -37,7 +37,7 @@ class Reference:
     is_given: bool = False  # the user named it
 
     def errors_at(self, states: States, name: str, errors: ErrorTerms) -> Array:
-        """A root of the covariance of its error at these states."""
+        """Return a root of the covariance of its error at these states."""
         own = self.uncertainty
         multiple = (
             own.misfit_multiple(states, name, errors) if self.is_fitted else states.full(float(errors.sized))

@@ -19,7 +19,7 @@ _G_SERIES_BELOW = 0.1  # the closed form cancels near 0
 
 
 def slopes(water: Liquid, permittivity: str = "fernandez") -> tuple[Array, Array]:
-    """A_φ, and A_V = −4RT ∂A_φ/∂p."""
+    """Return A_φ, and A_V = −4RT ∂A_φ/∂p."""
     epsilon, depsilon_dp = PERMITTIVITIES[permittivity](water)
     epsilon_T = epsilon * water.T
     A_phi = _A_PHI_FACTOR * np.sqrt(water.rho / epsilon_T) / epsilon_T
@@ -27,7 +27,7 @@ def slopes(water: Liquid, permittivity: str = "fernandez") -> tuple[Array, Array
 
 
 def osmotic_slope(water: Liquid, permittivity: str = "fernandez") -> Jet:
-    """A_φ with x = T and y = p. A_H = 4RT² ∂A_φ/∂T and A_J = ∂A_H/∂T follow from it."""
+    """Return A_φ with x = T and y = p. A_H = 4RT² ∂A_φ/∂T and A_J = ∂A_H/∂T follow from it."""
     A_phi, A_V = slopes(water, permittivity)
     h = np.minimum(0.25, (648 - water.T) / 200)
     here, T = np.array([A_phi, -A_V / (4 * R * water.T)]), [water.T + k * h for k in (-2, -1, 1, 2)]
@@ -42,14 +42,14 @@ def osmotic_slope(water: Liquid, permittivity: str = "fernandez") -> Jet:
 
 
 def usual_alphas(salt: Solute) -> tuple[float, float]:
-    """α₁ and α₂ for this charge type, as PHREEQC takes them."""
+    """Return α₁ and α₂ for this charge type, as PHREEQC takes them."""
     if not salt.is_multiply_charged:
         return 2.0, 12.0
     return (1.4, 12.0) if salt.cation.charge == -salt.anion.charge == 2 else (2.0, 50.0)
 
 
 def g(x: Array) -> Array:
-    """Pitzer's g(x) = 2[1 − (1 + x)e⁻ˣ]/x²."""
+    """Return Pitzer's g(x) = 2[1 − (1 + x)e⁻ˣ]/x²."""
     small = np.abs(x) < _G_SERIES_BELOW  # some databases have a negative α
     safe = np.where(small, _G_SERIES_BELOW, x)
     value = 2 * (1 - (1 + safe) * np.exp(-safe)) / (safe * safe)

@@ -38,7 +38,7 @@ class Isotherms:
         self._factors = _GROUP_COEFFICIENTS @ np.exp(np.multiply.outer(_T_POWERS, np.log(self.tau)))
 
     def residual(self, delta: Array) -> tuple[Array, Array, Array]:
-        """φʳ, δ ∂φʳ/∂δ and δ² ∂²φʳ/∂δ²."""
+        """Return φʳ, δ ∂φʳ/∂δ and δ² ∂²φʳ/∂δ²."""
         powers = np.empty((_D.max() + 1, len(delta)))
         powers[0] = 0.0  # serves c = 0; no term has d = 0
         powers[1] = delta
@@ -63,7 +63,7 @@ class Isotherms:
         return phi, first, second
 
     def pressure(self, rho: Array) -> tuple[Array, Array]:
-        """p in MPa, and ∂p/∂ρ."""
+        """Return p in MPa, and ∂p/∂ρ."""
         _, first, second = self.residual(rho / RHO_C)
         RT = R_SPECIFIC * 1e-3 * self.T
         return rho * RT * (1 + first), RT * (1 + 2 * first + second)

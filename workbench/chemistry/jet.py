@@ -71,7 +71,7 @@ class Jet:
         return self.chain(np.log(self.value), 1 / self.value, -1 / self.value**2)
 
     def chain(self, f: Any, slope: Any, curvature: Any) -> Jet:
-        """f(self), given f, f′ and f″ at this value."""
+        """Return f(self), given f, f′ and f″ at this value."""
         return Jet(
             f,
             slope * self.dx,

@@ -36,7 +36,7 @@ class Engine:
             raise EngineError(" ".join(self._phreeqc.GetErrorString().split())[:300])
 
     def run(self, solutions: list[str], expressions: list[str]) -> Array:
-        """A row for each solution, and a column for each BASIC expression."""
+        """Run the engine, and return a row for each solution, and a column for each BASIC expression."""
         program = [f"PUNCH {expression}" for expression in expressions]
         return np.array(self.punched(solutions, program, len(expressions)), dtype=float).T
 
@@ -77,5 +77,5 @@ def _slope_ratio() -> CubicSpline:
 
 
 def engine_slope(water: Liquid) -> Array:
-    """The A_φ with which the engine's databases were fitted: Bradley and Pitzer's, on other water."""
+    """Return the A_φ with which the engine's databases were fitted: Bradley and Pitzer's, on other water."""
     return slopes(water, "bradley-pitzer")[0] * _slope_ratio()(np.minimum(water.T, _HOTTEST))

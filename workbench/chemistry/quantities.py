@@ -65,7 +65,7 @@ def typeset(formula: str) -> str:
 
 
 def per_unit(symbol: str, unit: str) -> str:
-    """An axis label in the IUPAC manner: 'ρ / (kg/m³)'."""
+    """Return an axis label in the IUPAC manner: 'ρ / (kg/m³)'."""
     if not unit:
         return symbol
     return f"{symbol} / ({unit})" if "/" in unit else f"{symbol} / {unit}"

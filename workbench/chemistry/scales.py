@@ -17,13 +17,13 @@ def molarity_column(formula: str) -> str:
 
 
 def salt_of_column(column: str) -> str | None:
-    """The formula in a mixture's column, such as m_NaCl_mol_kg."""
+    """Return the formula in a mixture's column, such as m_NaCl_mol_kg."""
     match = re.fullmatch(r"m_([A-Z(][^_]*)_mol_kg", column)
     return match[1] if match and match[1] not in IONS else None
 
 
 def mole_fraction(m: Array) -> Array:
-    """Of the undissociated salt."""
+    """Return that of the undissociated salt."""
     return m / (m + WATER_MOLALITY)
 
 
@@ -32,7 +32,7 @@ def molality_from_mole_fraction(X: Array) -> Array:
 
 
 def mass_fractions(m: Array, M: Array) -> Array:
-    """Of each salt in a mixture; m has a row per salt."""
+    """Return the mass fraction of each salt in a mixture; m has a row per salt."""
     grams = m * M[:, None]
     return grams / (1000 + grams.sum(axis=0))
 
@@ -47,5 +47,5 @@ def apparent_volume(rho: Array, m: Array, M: Array | float, rho_water: Array) ->
 
 
 def density_per_apparent_volume(rho: Array, m: Array, M: Array | float) -> Array:
-    """∂ρ/∂φV, which vanishes with m: this is why φV is noisy when dilute."""
+    """Return ∂ρ/∂φV, which vanishes with m: this is why φV is noisy when dilute."""
     return -1e-3 * rho**2 * m / (1000 + m * M)

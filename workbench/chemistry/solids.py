@@ -63,7 +63,7 @@ class Solid:
 
     @cached_property
     def composition(self) -> tuple[tuple[str, float], ...]:
-        """The same for every spelling of this solid."""
+        """Return a key that is the same for every spelling of this solid."""
         return tuple(sorted((str(ion), round(n / self.size, 9)) for ion, n in self.ions.items()))
 
     def mass_fraction(self, formula: str) -> float:
@@ -130,7 +130,9 @@ def _from_formula(formula: str) -> Solid | None:
 
 
 def _ions_in(formula: str) -> Mapping[Ion, float]:
-    """Of a flat formula such as K2Mg(SO4)2. Empty if it is no neutral combination of known ions."""
+    """Return the ions of a flat formula such as K2Mg(SO4)2, or none if it is no neutral
+    combination of known ions.
+    """
     by_length = sorted([*ANIONS, *CATIONS], key=lambda ion: -len(ion.formula))
     counts: Counter[Ion] = Counter()
     while formula:

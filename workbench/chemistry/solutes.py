@@ -24,7 +24,7 @@ class Ion:
 
     @property
     def label(self) -> str:
-        """The name in a column: the formula, with the charge only where two ions share that."""
+        """Return the name in a column: the formula, with the charge only where two ions share that."""
         return str(self) if self.formula in ("Fe", "Fe(CN)6") else self.formula
 
 
@@ -103,12 +103,12 @@ class Solute:
 
     @property
     def ionic_strength(self) -> float:
-        """I/m."""
+        """Return I/m."""
         return -self.nu * self.cation.charge * self.anion.charge / 2
 
     @property
     def is_multiply_charged(self) -> bool:
-        """In both ions, which then pair so strongly that Pitzer's equations need β²."""
+        """Say whether both ions are, which then pair so strongly that Pitzer's equations need β²."""
         return min(self.cation.charge, -self.anion.charge) > 1
 
     @cached_property
@@ -188,7 +188,7 @@ def solute(text: str) -> Solute:
 
 @cache
 def solute_from_elements(formula: str) -> Solute | None:
-    """A salt whose formula may be in any order, such as Hill's Cl2Mg."""
+    """Return a salt whose formula may be in any order, such as Hill's Cl2Mg."""
     elements = set(re.findall("[A-Z][a-z]?", formula))
     for salt in dict.fromkeys(_known().values()):
         if set(re.findall("[A-Z][a-z]?", salt.formula)) == elements and Formula(

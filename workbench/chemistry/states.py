@@ -25,12 +25,12 @@ class States(dict[str, Array]):
 
     @classmethod
     def of(cls, frame: pd.DataFrame) -> "States":
-        """From a table's columns."""
+        """Make them from a table's columns."""
         return cls({name: frame[name].to_numpy() for name in frame})
 
     @property
     def size(self) -> int:
-        """The number of states."""
+        """Return the number of states."""
         return len(next(iter(self.values())))
 
     @cached_property
@@ -40,11 +40,11 @@ class States(dict[str, Array]):
 
     @cached_property
     def water_gibbs(self) -> Jet:
-        """The Gibbs energy of a gram of it, with its derivatives in T and p."""
+        """Return the Gibbs energy of a gram of water, with its derivatives in T and p."""
         return gibbs_energy(self.water)
 
     def once(self, key: Hashable, compute: Callable[[], Result]) -> Result:
-        """What `compute` gave the first time that it was asked for under this key."""
+        """Return what `compute` gave the first time that it was asked for under this key."""
         kept = self.__dict__.setdefault("_kept", {})
         if key not in kept:
             kept[key] = compute()
@@ -58,5 +58,5 @@ class States(dict[str, Array]):
         return taken
 
     def full(self, value: float) -> Array:
-        """A column with one value."""
+        """Return a column with one value."""
         return np.full(self.size, value)

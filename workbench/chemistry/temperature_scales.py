@@ -7,7 +7,7 @@ from workbench.chemistry.water import T_LIMITS
 
 
 def from_ipts68(T: Array) -> Array:
-    """To 1 mK, by the differences that define ITS-90, as `chemicals` tabulates them."""
+    """Convert to ITS-90 within 1 mK, by the differences that define ITS-90, as `chemicals` tabulates them."""
     from chemicals.temperature import T_converter
 
     distinct, where = np.unique(T, return_inverse=True)

@@ -99,7 +99,7 @@ _WORDS = {"per": "", "in": "", "of": "", "pct": "percent", "degree": "deg", "deg
 
 
 def words(text: str) -> list[str]:
-    """'ρ/(g·cm⁻³)' and 'RHO_G_PER_CM3' both join to 'rhogcm3'."""
+    """Split a header into words, so that 'ρ/(g·cm⁻³)' and 'RHO_G_PER_CM3' both join to 'rhogcm3'."""
     text = unicodedata.normalize("NFKC", text.replace("º", "°").replace("˚", "°")).lower().translate(_SYMBOLS)
     text = re.sub(r"(?<=[a-z])\^?[({]?-1(?!\d)", " ", text.replace("per cent", "percent"))
     return [spelled for word in re.findall(r"[^\W_]+", text) if (spelled := _WORDS.get(word, word))]

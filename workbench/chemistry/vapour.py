@@ -18,7 +18,7 @@ _HIGHEST = 623.15  # K; nearer the critical point the salt enters the vapour
 
 @cache
 def _coefficients() -> CubicSpline:
-    """Of x, x² and x³."""
+    """Return the coefficients of x, x² and x³."""
     T = np.linspace(T_LIMITS[0], _HIGHEST, 80)
     isotherms, p_sat = Isotherms(T), saturation_pressure(T)
     rho_liquid, rho_vapour = approximate_saturated_densities(T)
@@ -44,7 +44,7 @@ def ln_water_activity(T: Array, vapour_pressure: Array) -> Array:
 
 
 def vapour_pressure(T: Array, a_w: Array) -> Array:
-    """In MPa, by Newton's method in ln x."""
+    """Return it in MPa, by Newton's method in ln x."""
     p_sat, (a, b, c) = _at(T)
     # Far outside its range a set may give any activity at all; no liquid has one of 1.05.
     ln_a = np.log(np.where((a_w > 0) & (a_w < 1.05), a_w, np.nan))

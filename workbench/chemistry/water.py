@@ -76,7 +76,7 @@ def _solve_density(T: Array, p: Array) -> tuple[Array, Array]:
 
 @cache
 def _saturation_curve() -> tuple[Array, Array, Array, Array]:
-    """T, p, liquid density and bulk modulus where both phases have one pressure and Gibbs energy."""
+    """Return T, p, liquid density and bulk modulus where both phases have one pressure and Gibbs energy."""
     T = TC - _NODES**2
     isotherms = Isotherms(T)
     delta = np.array(approximate_saturated_densities(T)) / RHO_C
@@ -108,7 +108,7 @@ class Fault(NamedTuple):
 
 
 def not_liquid(T: Array, p: Array, ion_molality: Array) -> Iterator[Fault]:
-    """Each way in which some of these states are no liquid that is known."""
+    """Yield each way in which some of these states are no liquid that is known."""
     low, high = T_LIMITS
     if (bad := T < low).any():
         cause = f"the temperature is below {low:g} K, where the equations for water end"
@@ -125,7 +125,7 @@ def not_liquid(T: Array, p: Array, ion_molality: Array) -> Iterator[Fault]:
 
 
 def at_least_saturation(T: Array, p: Array) -> tuple[Array, Array]:
-    """The pressure to use, and where 'at saturation' was meant."""
+    """Return the pressure to use, and where 'at saturation' was meant."""
     p_sat = saturation_pressure(T)
     return np.where(p < p_sat, p_sat, p), p < p_sat * (1 - 1e-6)
 
@@ -133,7 +133,7 @@ def at_least_saturation(T: Array, p: Array) -> tuple[Array, Array]:
 def liquid_pressure(
     T: Array, p: Array, ion_molality: Array, rows: Array, file: object = ""
 ) -> tuple[Array, Array]:
-    """`at_least_saturation`, for states that must all be liquid."""
+    """Do as `at_least_saturation` does, for states that must all be liquid."""
     for bad, cause, remedy, column in not_liquid(T, p, ion_molality):
         state = f"at {T[bad][0]:g} K and {p[bad][0]:g} MPa".removesuffix(" and nan MPa")
         raise InputError(f"{state} {cause}", remedy, file=file, rows=rows[bad], column=column)

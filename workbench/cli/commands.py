@@ -37,7 +37,7 @@ _KINDS = {"--T": "temperature", "--p": "pressure"}
 
 
 def _number(text: str, flag: str) -> Any:
-    """In the project's unit, unless it carries its own."""
+    """Return the number in the project's unit, which it is taken to have unless it carries its own."""
     if flag == "--p" and text.lower() in SATURATION:
         return text
     with suppress(ValueError):

@@ -15,7 +15,7 @@ _MOST_ROWS_ALIGNED = 5000
 
 
 def print_summary(sentences: list[str], table: pd.DataFrame, datasets: list[Dataset]) -> None:
-    """For a person at a terminal: the report's opening, and a short table."""
+    """Print, for a person at a terminal, the report's opening, and a short table."""
     names = source_names(datasets)
     print(
         textwrap.fill(readable(" ".join(sentences), names), min(shutil.get_terminal_size().columns, 100)),

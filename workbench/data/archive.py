@@ -24,7 +24,7 @@ def is_doi(name: object) -> bool:
 
 
 def fetch(name: str) -> Path:
-    """The file of `doi:…`, which is downloaded only if the cache lacks it."""
+    """Return the file of `doi:…`, which is downloaded only if the cache lacks it."""
     doi, base = name[len("doi:") :].strip(), os.environ.get("WORKBENCH_THERMOML") or ARCHIVE
     if not _DOI.fullmatch(doi):
         raise InputError("this is not a DOI", "Write it like doi:10.1021/je2013704.", file=name)

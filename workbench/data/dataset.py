@@ -89,7 +89,7 @@ class Dataset:
 
     @property
     def table(self) -> pd.DataFrame:
-        """The table as understood, as `workbench show` prints it."""
+        """Return the table as understood, as `workbench show` prints it."""
         frame = self.frame
         # The salts of a table by ion are only one way of pairing them.
         amounts = [name for name in frame if ion_of_column(name)] or molality_columns(frame)
@@ -102,7 +102,7 @@ class Dataset:
 
     @property
     def solutes(self) -> list[str]:
-        """The known salts that it holds."""
+        """Return the known salts that it holds."""
         names = self.frame["solute"].unique() if "solute" in self.frame else []
         return list(dict.fromkeys(salt for name in names for salt in name.split("+") if find_solute(salt)))
 
@@ -118,7 +118,7 @@ class Dataset:
         return per_litre or [name for name in self.frame if ion_of_column(name)] or salts
 
     def select(self, solutes: list[str]) -> "Dataset":
-        """The rows that hold no other salt than these, with a molality column for each of them."""
+        """Return the rows that hold no other salt than these, with a molality column for each of them."""
         frame = self.frame.copy()
         if "solute" not in frame:
             return self
@@ -142,7 +142,7 @@ class Dataset:
         return replace(self, frame=frame[keep])
 
     def with_columns(self, needed: tuple[str, ...], decimal: str | None = None) -> pd.DataFrame:
-        """The frame with what a model needs beyond it: X, and the columns of a user's own model."""
+        """Return the frame with what a model needs beyond it: X, and the columns of a user's own model."""
         frame = self.frame.copy()
         if "m_mol_kg" in frame and "X" in needed and "X" not in frame:
             frame["X"] = mole_fraction(frame["m_mol_kg"])
@@ -153,14 +153,14 @@ class Dataset:
         return frame
 
     def unused_notice(self, needed: tuple[str, ...] = ()) -> list[str]:
-        """Of the columns that were not understood, and that the model does not need."""
+        """Return a notice of the columns that were not understood, and that the model does not need."""
         names = [name for name in self.unused if name.removeprefix("u_") not in needed]
         if not names:
             return []
         return [f"not used: {'columns' if len(names) > 1 else 'column'} {', '.join(map(repr, names))}"]
 
     def hint(self) -> str:
-        """What a table that seems to measure nothing may have meant."""
+        """Return what a table that seems to measure nothing may have meant."""
         about_pressure = (f"{notice[0].upper()}{notice[1:]}." for notice in self.notices if "psat/" in notice)
         return next(about_pressure, self.whose_gamma())
 

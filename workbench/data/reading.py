@@ -67,7 +67,7 @@ def chosen_rows(dataset: Dataset, options: ReadOptions) -> Dataset:
 
 
 def read(data: DataLike, options: ReadOptions, needed: tuple[str, ...] = ()) -> Dataset:
-    """Every row, with its notices kept and not yet issued.
+    """Read every row, with its notices kept and not yet issued.
 
     `needed` may name columns of a user's own model.
     """
@@ -200,7 +200,7 @@ def _dataset(
 
 
 def read_states(data: DataLike, solutes: list[str], options: dict[str, Any]) -> Dataset | pd.DataFrame:
-    """A table of states to predict at."""
+    """Read a table of states to predict at."""
     if (
         not options
         and isinstance(data, str | Path)

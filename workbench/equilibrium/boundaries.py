@@ -38,7 +38,7 @@ class Boundary:
         self.origins = np.zeros((2, len(model.solutes)))  # of the first ray and of the last
 
     def _rays(self, t: Array, ice: bool) -> tuple[States, Array]:
-        """The saturated states, and the index of the solid."""
+        """Return the saturated states, and the index of the solid."""
         T, y = self.path(t)
         states = States(T_K=T, p_MPa=np.maximum(self.p, saturation_pressure(T)))
         brine, direction = self.model.brine(self.values, states), np.zeros((len(self.model.solutes), len(t)))
@@ -164,7 +164,7 @@ class Boundary:
         return [part for part in (*before, rows, *after) if part is not None]
 
     def _meeting(self, last: pd.DataFrame, first: pd.DataFrame) -> pd.DataFrame | None:
-        """The invariant point between two stretches, unless one folds back before they meet."""
+        """Return the invariant point between two stretches, unless one folds back before they meet."""
         ends = {rows["kind"].iloc[0]: rows for rows in (first, last)}
         if set(ends) == {"frozen", "branch"}:
             return ends["branch"].assign(
@@ -192,7 +192,9 @@ def isotherm(
 def solubility_curve(
     model: SaltModel, values: Values, highest: float, p: float, points: int = 50
 ) -> pd.DataFrame:
-    """Of one salt, from its eutectic or from as cold as water is known, with its ice line and transitions."""
+    """Return the solubility of one salt, from its eutectic or from as cold as water is known,
+    with its ice line and transitions.
+    """
     low, high = T_LIMITS[0], max(highest, FREEZING + 1)
     return Boundary(model, values, p, lambda t: (low + t * (high - low), 0 * t)).table(points)
 

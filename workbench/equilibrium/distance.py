@@ -55,17 +55,17 @@ class Tangent(NamedTuple):
 
     @property
     def scale(self) -> Array:
-        """The distance, in per cent of the total molality, per unit of ln(product / K)."""
+        """Return the distance, in per cent of the total molality, per unit of ln(product / K)."""
         return 100 / _steepness(self.gradient * self.m.sum(axis=0))
 
     @property
     def error_scale(self) -> Array:
-        """The distance that an error of 1 % in each salt's own molality makes."""
+        """Return the distance that an error of 1 % in each salt's own molality makes."""
         return _steepness(self.gradient * self.m) * self.scale / 100
 
     @property
     def foot(self) -> Array:
-        """The molalities at the nearest point of the curve."""
+        """Return the molalities at the nearest point of the curve."""
         slopes = self.gradient * self.m
         length = self.ln_saturation / _steepness(slopes)
         return self.m * np.exp(-length / (1 + (length / _LONGEST_STEP) ** 2) * slopes / _steepness(slopes))

@@ -59,14 +59,14 @@ class SaltModel(Protocol):
         """Return the solutions at the temperatures and pressures of these states."""
 
     def value(self, values: Values, states: States, quantity: str) -> Array:
-        """As that of `Model`."""
+        """Return one quantity, as `Model.value` does."""
 
     def jacobian(self, values: Values, states: States, quantity: str) -> Array:
-        """As that of `Model`."""
+        """Return its derivatives, as `Model.jacobian` does."""
 
 
 def ln_saturation_of(brine: Solution, solids: Sequence[Solid], names: Array, salts: Array) -> Array:
-    """In each solution, of the solid that `names` gives for it."""
+    """Return ln(IAP/K) in each solution, of the solid that `names` gives for it."""
     activities = brine.activities(salts)
     ratio = np.full(salts.shape[1:], np.nan)
     for solid in solids:

@@ -26,8 +26,8 @@ def solid_fractions(formula: str, solutes: list[str]) -> Array:
 
 
 def check_solids(frame: pd.DataFrame, solutes: list[str]) -> pd.DataFrame:
-    """For each row with a residue: the solid that its tie line points at most nearly, and whether that
-    is the stated one.
+    """Return, for each row with a residue, the solid that its tie line points at most nearly,
+    and whether that is the stated one.
     """
     named = named_solids(frame["solid"])
     corners = np.array([solid_fractions(name, solutes) for name in named])

@@ -202,7 +202,7 @@ def _same(ours: Array, theirs: Array | None) -> bool:
 
 
 def _slope_terms(parameters: ParameterSet, model: PitzerMixture) -> Array:
-    """A_φ in PHREEQC's temperature terms, in the middle of the set's pressures."""
+    """Return A_φ in PHREEQC's temperature terms, in the middle of the set's pressures."""
     if not isinstance(model.conventions.A_phi, str):
         return np.atleast_1d(model.conventions.A_phi)
     (low, high), pressures = parameters.domain.range["T_K"], parameters.domain.range["p_MPa"]
@@ -263,7 +263,7 @@ def _coefficients(parameters: ParameterSet, model: PitzerMixture, database: Data
 def _phase(
     mineral: Solid, parameters: ParameterSet, forms: list[Phase], by_mineral: bool
 ) -> tuple[str, float, list[str]]:
-    """Its name in PHREEQC, how many of our formulas that is, and its entry if it needs one."""
+    """Return its name in PHREEQC, how many of our formulas that is, and its entry if it needs one."""
     known = next(iter(forms), None)
     if mineral == ICE:
         T = np.linspace(T_LIMITS[0], 278, 40)
@@ -294,7 +294,7 @@ def _phase(
 
 
 def _flat_formula(mineral: Solid) -> str:
-    """CaMg2Cl6:12H2O: the engine takes no number in front of a salt."""
+    """Write it like CaMg2Cl6:12H2O, since the engine takes no number in front of a salt."""
     parts = []
     for ion, n in sorted(mineral.ions.items(), key=lambda item: item[0].charge < 0):
         whole = re.fullmatch("[A-Z][a-z]?", ion.formula)

@@ -77,7 +77,7 @@ class Database:
 
     @cached_property
     def _undefined(self) -> list[Ion]:
-        """The ions that a file of coefficients alone names, and that its database lacks."""
+        """Return the ions that a file of coefficients alone names, and that its database lacks."""
         named, known = (
             {name for _, names in self.terms for name in names},
             {e.partition("(")[0] for e in self.elements.values()},
@@ -86,7 +86,7 @@ class Database:
 
     @cached_property
     def engine(self) -> Engine:
-        """The engine with these definitions. It raises `EngineError` if it rejects them."""
+        """Return the engine with these definitions. It raises `EngineError` if it rejects them."""
         added = "".join(
             f"SOLUTION_MASTER_SPECIES\n{element_of(ion)} {ion} 0 {molar_mass(ion)} {molar_mass(ion)}\n"
             f"SOLUTION_SPECIES\n{ion} = {ion}\n"
@@ -186,7 +186,7 @@ def _parse(path: Path) -> Database:
 
 
 def _option(word: str, known: tuple[str, ...]) -> str:
-    """With a dash it may be abbreviated; without, it must be whole."""
+    """Return the option that a word names. With a dash it may be abbreviated; without, it must be whole."""
     name = word.lower()
     if re.match(r"-[a-z]", name):
         found = next((option for option in known if option.startswith(name[1:])), "")
@@ -208,7 +208,7 @@ def _read_pitzer(database: Database, option: str, words: list[str]) -> str:
 
 
 def species(name: str) -> str:
-    """Mg++ and Mg+2 are one, as are Na+ and Na+1."""
+    """Return the one spelling of a species: Mg++ and Mg+2 are one, as are Na+ and Na+1."""
     return re.sub(r"([+-])\1+$", lambda match: f"{match[1]}{len(match[0])}", re.sub(r"(?<=[+-])1$", "", name))
 
 

@@ -150,7 +150,7 @@ def database_set(
 
 
 def _interaction_values(database: Database, system: IonSystem) -> tuple[dict[str, Array], list[str]]:
-    """A0 to A5 of each coefficient that the database has, and the names of what it lacks."""
+    """Return A0 to A5 of each coefficient that the database has, and the names of what it lacks."""
     values, lacking = {}, []
     for name, option, species in interactions(system):
         found, binary = database.get(option, *species), option in _BINARY_OPTIONS.values()

@@ -55,7 +55,9 @@ class Enforcement:
 
     @property
     def contradicted(self) -> set[str]:
-        """The constants of the solids that break limits which are kept, and so were carried too far."""
+        """Return the constants of the solids that break limits which are kept, and so
+        were carried too far.
+        """
         rivals = set(self.limits.rivals[self._is_broken(0.0) & ~self._is_given_up]) - {""}
         return {ln_K_name(solid(formula)) for formula in rivals}
 

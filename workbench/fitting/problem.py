@@ -19,7 +19,7 @@ _LABELS = ["source", "laboratory", "dataset", "flag", "left_out", "quantity", "i
 
 
 def by_quantity(observations: pd.DataFrame) -> dict[str, tuple[Array, States]]:
-    """The positions and states of each quantity's observations."""
+    """Return the positions and states of each quantity's observations."""
     states = States.of(observations[observations.columns.difference(_LABELS, sort=False)])
     return {
         str(name): (rows, states.take(rows))
@@ -44,7 +44,7 @@ class Problem:
         self.is_lone = observations["laboratory"].nunique() == 1
 
     def take(self, chosen: Array) -> "Problem":
-        """The problem of the rows that a mask chooses. What was worked out for them is kept."""
+        """Return the problem of the rows that a mask chooses. What was worked out for them is kept."""
         part = Problem(self.model, self.observations[chosen].reset_index(drop=True))
         for name, (rows, _) in part.blocks.items():
             all_rows, states = self.blocks[name]
@@ -52,7 +52,7 @@ class Problem:
         return part
 
     def as_measured(self) -> "Problem":
-        """With each quantity in its own form, in which a linear model is linear."""
+        """Return the problem with each quantity in its own form, in which a linear model is linear."""
         return Problem(
             self.model, self.observations, {form: name for name, form in self.model.fitted_as.items()}
         )
@@ -104,7 +104,7 @@ class Problem:
 
     @cached_property
     def design(self) -> tuple[Array, Array]:
-        """For a linear problem, A and y such that residual = y − Aθ."""
+        """Return, for a linear problem, A and y such that residual = y − Aθ."""
         A, y = np.empty((self.n, len(self.model.names))), np.empty(self.n)
         return self._fill_design(A, y, self.model.parameters().valuesdict(), self.measured, self.blocks)
 
@@ -155,7 +155,7 @@ class Problem:
         return residual
 
     def jacobian(self, values: Values) -> Array:
-        """Of the model, so minus that of the residual."""
+        """Return the Jacobian of the model, which is minus that of the residual."""
         if self.linear:
             return self.design[0]
         jacobian = np.empty((self.n, len(self.model.names)))

@@ -49,7 +49,7 @@ class Measurement:
 
 
 def observed(table: pd.DataFrame, quantity: str, column: str | None = None) -> pd.DataFrame:
-    """The rows that have a value in the column, as observations of the quantity."""
+    """Return the rows that have a value in the column, as observations of the quantity."""
     column = column or quantity
     rows = table[table[column].notna()]
     return rows.assign(quantity=quantity, measured=rows[column], u=rows.get(f"u_{column}", np.nan))

@@ -44,7 +44,7 @@ class ErrorTerms:
 
     @property
     def misfit(self) -> Array:
-        """The shape of what an equation cannot follow."""
+        """Return the shape of what an equation cannot follow."""
         return self.prior if self.sized else self.scatter
 
 
@@ -58,7 +58,7 @@ def total_molality(states: States) -> Array:
 
 
 def salt_shares(states: States) -> dict[str, Array]:
-    """Of each salt in a mixture, which comes from a stock with an error of its own."""
+    """Return the share of each salt in a mixture, which comes from a stock with an error of its own."""
     total = np.maximum(total_molality(states), 1e-300)
     return {salt: values / total for name, values in states.items() if (salt := salt_of_column(name))}
 
@@ -88,5 +88,5 @@ def stock_of(states: States) -> Array:
 
 
 def technique(states: States) -> Array:
-    """How much less or more exact than usual the way is in which each row was measured."""
+    """Return how much less or more exact than usual the way is in which each row was measured."""
     return np.nan_to_num(states.get("error_scale", states.full(1.0)), nan=1.0)

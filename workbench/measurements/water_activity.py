@@ -95,7 +95,7 @@ TECHNIQUES: list[Technique] = [
 
 
 def osmotic_observations(table: pd.DataFrame, ions: Array) -> pd.DataFrame:
-    """The rows that measure the water activity in any way."""
+    """Return the rows that measure the water activity in any way."""
     usual = constants("usual_errors")
     per_ln_water = WATER_MOLALITY / np.where(ions > 0, ions, np.nan)
     measured, u, scale = np.full((3, len(table)), np.nan)
@@ -121,7 +121,7 @@ def water_bounds(states: States, osmotic: tuple[Array, Array], ions: Array) -> d
 
 
 def water_errors(states: States, error: Array, ions: Array, predicted: dict[str, Array]) -> dict[str, Array]:
-    """Of a_w and the vapour pressure, from that of φ."""
+    """Return the errors of a_w and the vapour pressure, from that of φ."""
     relative = error * ions / WATER_MOLALITY
     pressure = predicted[VAPOUR_PRESSURE]
     slope = 1e-6 / (

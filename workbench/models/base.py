@@ -85,17 +85,17 @@ class Model:
 
     @classmethod
     def for_data(cls, solutes: list[str], conventions: dict[str, Any], table: pd.DataFrame) -> Self:
-        """The model, with whatever conventions are missing chosen to suit the data."""
+        """Return the model, with whatever conventions are missing chosen to suit the data."""
         return cls(solutes, conventions)
 
     @classmethod
     def columns(cls) -> tuple[str, ...]:
-        """The inputs and quantities, as far as they are the same for all solutes."""
+        """Return the inputs and quantities, as far as they are the same for all solutes."""
         return (*getattr(cls, "inputs", ()), *getattr(cls, "quantities", ()))
 
     @cached_property
     def salt(self) -> Solute:
-        """The only solute."""
+        """Return the only solute."""
         if len(self.solutes) != 1:
             found = ", ".join(self.solutes) or "none"
             raise InputError(
@@ -106,28 +106,28 @@ class Model:
     # The equation
 
     def parameters(self) -> lmfit.Parameters:
-        """With starting values."""
+        """Return the parameters, with starting values."""
         raise NotImplementedError
 
     @cached_property
     def names(self) -> list[str]:
-        """Of the parameters."""
+        """Return the names of the parameters."""
         return list(self.parameters())
 
     def vector(self, values: Values) -> Array:
-        """The values in the order of `names`."""
+        """Return the values in the order of `names`."""
         return np.array([values[name] for name in self.names])
 
     def evaluate(self, values: Values, states: States) -> dict[str, Array]:
-        """Every prediction, by column name."""
+        """Return every prediction, by column name."""
         raise NotImplementedError
 
     def value(self, values: Values, states: States, quantity: str) -> Array:
-        """One column of `evaluate`; override it where that alone is quicker."""
+        """Return one column of `evaluate`; override it where that alone is quicker."""
         return self.evaluate(values, states)[quantity]
 
     def jacobian(self, values: Values, states: States, quantity: str) -> Array:
-        """∂quantity/∂parameters, a row per state. By central differences unless overridden."""
+        """Return ∂quantity/∂parameters, a row per state. By central differences unless overridden."""
         columns = []
         for name in self.names:
             step = 1.0 if self.linear else 1e-6 * (abs(values[name]) or 1.0)
@@ -138,14 +138,16 @@ class Model:
         return np.column_stack(columns)
 
     def design(self, states: States, quantity: str, measured: Array) -> tuple[Array, Array]:
-        """For a linear model, A and c such that residual = measured − c − Aθ."""
+        """Return For a linear model, A and c such that residual = measured − c − Aθ."""
         zero = dict.fromkeys(self.names, 0.0)
         return self.jacobian(zero, states, quantity), self.value(zero, states, quantity)
 
     # Asked by a study, as it reads its tables and the sets that it names
 
     def observe(self, table: pd.DataFrame) -> list[pd.DataFrame]:
-        """The table's rows once for each thing measured in them, with `quantity`, `measured` and `u`."""
+        """Return the table's rows once for each thing measured in them, with `quantity`,
+        `measured` and `u`.
+        """
         found = (measurement(quantity).observe(self, table) for quantity in self.quantities)
         return [rows for rows in found if "measured" in rows]
 
@@ -154,20 +156,22 @@ class Model:
         return []
 
     def lacks_starts(self, given: "list[Model]") -> bool:
-        """Whether `default_start` is wanted even beside these."""
+        """Say whether `default_start` is wanted even beside these."""
         return False
 
     def can_start_from(self, other: "Model") -> bool:
-        """Whether a set of the other model may supply values to hold."""
+        """Say whether a set of the other model may supply values to hold."""
         return set(other.solutes) <= set(self.solutes)
 
     def names_from(self, other: "Model") -> dict[str, str]:
-        """The parameters that a set of the other model supplies: own name → its name."""
+        """Return the parameters that a set of the other model supplies: own name → its name."""
         return {name: name for name in self.names if name in other.names} if other.name == self.name else {}
 
     @classmethod
     def conventions_from(cls, other: "Model", about: Mapping[str, Any]) -> dict[str, Any]:
-        """What a fit inherits from a set of the other model; `about` has its name, range and misfit."""
+        """Return what a fit inherits from a set of the other model; `about` has its name,
+        range and misfit.
+        """
         return other.conventions.model_dump(mode="json") if other.name == cls.name else {}
 
     def held_for(self, measured: set[str]) -> dict[str, str]:
@@ -178,7 +182,9 @@ class Model:
         return {}
 
     def held_for_rows(self, observations: pd.DataFrame, supplied: set[str]) -> dict[str, str]:
-        """The same, where it depends on the states measured or on which parameters a set has `supplied`."""
+        """Return the parameters to hold, where that depends on the states measured or on which
+        parameters a set has `supplied`.
+        """
         return {}
 
     # Asked by a fit
@@ -192,26 +198,34 @@ class Model:
         return {}
 
     def spreads(self, trusted: set[str]) -> list[Spread]:
-        """What is usual for the parameters themselves; `trusted` ones have values that are to be believed.
+        """Return what is usual for the parameters themselves; `trusted` ones have values that
+        are to be believed.
 
         With none, priors are put on the predictions, which suits terms that mean nothing one by one.
         """
         return []
 
     def error_terms(self, states: States, quantity: str, level: Array) -> ErrorTerms:
-        """The ways in which a measurement of the quantity goes wrong, at their usual sizes."""
+        """Return the ways in which a measurement of the quantity goes wrong, at their usual sizes."""
         return typical_errors(states, quantity, level)
 
     def prior_points(self, grid: States) -> list[tuple[str, States]]:
-        """The quantities and states at which another set's predictions can stand in for measurements."""
+        """Return the quantities and states at which another set's predictions can stand
+        in for measurements.
+        """
         return [(quantity, grid) for quantity in self.interval_quantities]
 
     def rough_level(self, states: States, quantity: str, medians: Mapping[str, float]) -> Array:
-        """A value good enough to size errors by, before any fit. `medians` are those of the measurements."""
+        """Return a value good enough to size errors by, before any fit.
+
+        `medians` are those of the measurements.
+        """
         return states.full(medians.get(quantity, 0.0))
 
     def inputs_without_terms(self, constant: list[str]) -> list[str]:
-        """Of the inputs that the data never vary, those along which no term says how the truth goes on."""
+        """Of the inputs that the data never vary, return those along which no term says how the
+        truth goes on.
+        """
         return constant
 
     def cannot_give(self, measured: set[str], constant: list[str]) -> dict[str, str]:
@@ -226,13 +240,15 @@ class Model:
 
     @property
     def interval_quantities(self) -> tuple[str, ...]:
-        """The predicted columns that get `_low` and `_high`."""
+        """Return the predicted columns that get `_low` and `_high`."""
         return self.quantities
 
     def variances(
         self, values: Values, states: States, root: Array, predicted: dict[str, Array]
     ) -> dict[str, Array]:
-        """Of every prediction, for the covariance root rootᵀ. By differences unless overridden."""
+        """Return the variance of every prediction, for the covariance root rootᵀ. By
+        differences unless overridden.
+        """
         variances, step = {name: states.full(0.0) for name in predicted}, 1e-2 if self.linear else 1e-4
         for column in root.T:
             # Zeros may switch a part of the equation off, so a result may appear that was not asked for.
@@ -251,7 +267,7 @@ class Model:
         states: States,
         predicted: dict[str, Array],
     ) -> dict[str, Array]:
-        """The equation's misfit in other columns, from that in `interval_quantities`.
+        """Return the equation's misfit in other columns, from that in `interval_quantities`.
 
         That is given both in the quantity's unit, as `sizes`, and as `multiples` of its usual shape.
         """

@@ -110,7 +110,7 @@ class Chapter:
         self.claims.append(Claim(claim, published, computed, note=note, testable=False))
 
     def holds(self, start: str) -> bool:
-        """Whether every claim or check whose text so begins came back."""
+        """Say whether every claim or check whose text so begins came back."""
         return all(
             c.status != NOT_REPRODUCED for c in [*self.claims, *self.checks] if c.claim.startswith(start)
         )

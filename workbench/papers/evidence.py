@@ -12,12 +12,12 @@ VPHI = "Vphi_cm3_mol"
 
 
 def volume_sources(solute: str) -> list[DataLike]:
-    """Every bundled table with measured volumes of the solute."""
+    """Return every bundled table with measured volumes of the solute."""
     return [d for d in bundled_datasets(solute) if d.record.kind == "measured" and "rho_kg_m3" in d.frame]
 
 
 def apparent_volume_residuals(parameters: ParameterSet, data: Sequence[DataLike]) -> pd.DataFrame:
-    """All rows, with φV as `measured`, `model` and `residual`.
+    """Return all rows, with φV as `measured`, `model` and `residual`.
 
     Flagged rows and those out of range are not `used`.
     """

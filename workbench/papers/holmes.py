@@ -72,8 +72,8 @@ def _at(parameters: ParameterSet, **changes: float) -> pd.Series:
 
 
 def _allowances(parameters: ParameterSet) -> tuple[pd.Series, pd.Series]:
-    """For each property: what the rounding of Holmes's coefficients allows, and the 95 % interval of
-    our standard state.
+    """Return, for each property, what the rounding of Holmes's coefficients allows, and the 95
+    % interval of our standard state.
     """
     values, exact = parameters.values, _at(parameters)
     own = load_parameters("mgcl2-standard-state").stored.covariance

@@ -70,7 +70,7 @@ def _at_25(parameters: ParameterSet, m: pd.Series) -> np.ndarray:
 
 
 def _rounding_error(parameters: ParameterSet, m: pd.Series) -> np.ndarray:
-    """The most that printing each coefficient to four digits can move φV."""
+    """Return the most that printing each coefficient to four digits can move φV."""
     exact = _at_25(parameters, m)
     steps = {
         name: 0.5 * 10 ** (np.floor(np.log10(abs(value))) - 3)
@@ -221,7 +221,7 @@ def _magnesium(paper: Chapter, rows: pd.DataFrame) -> None:
 
 
 def _between_sources(rows: pd.DataFrame) -> pd.DataFrame:
-    """At each whole molality that sources share, the spread of their mean residuals."""
+    """Return, at each whole molality that sources share, the spread of their mean residuals."""
     near = rows[(rows["m_mol_kg"] > 0.75) & ((rows["m_mol_kg"] - rows["m_mol_kg"].round()).abs() < 0.25)]
     means = (
         near.assign(percent=100 * near["density_miss"] / near["density"])

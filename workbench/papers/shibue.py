@@ -188,7 +188,7 @@ def _critical_temperature(paper: Chapter) -> None:
 
 
 def _sodium_chloride(paper: Chapter) -> None:
-    """A test from outside: can the two forms follow a critical curve that nobody here wrote?"""
+    """Test whether the two forms can follow a critical curve from another source."""
     X = np.linspace(0, _X_MAX, 81)[1:]
     points = [critical_point_of_nacl(x) for x in X]
     locus = pd.DataFrame({"X": X, "pc_MPa": [p["Pc"] for p in points], "Tc_K": [p["Tc"] for p in points]})

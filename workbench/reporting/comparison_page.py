@@ -111,7 +111,7 @@ def _add_pictures(
 
 
 def _busiest_conditions(rows: pd.DataFrame, axes: list[str]) -> dict[str, pd.DataFrame]:
-    """Those that sources share, by title."""
+    """Return the conditions that sources share, by title."""
     found = busiest(rows, {axis: natural_reach(axis, 0) / 4 for axis in axes}, _MOST_PANELS) if axes else []
     return {
         ", ".join(f"{value:.3g} {quantity(axis).unit}" for axis, value in centre.items()): own

@@ -80,7 +80,7 @@ def rounded(value: float, u: float | None) -> str:
 
 
 def parameter_symbol(name: str) -> str:
-    """beta0_NaCl_A1 as β⁰(NaCl), term A1."""
+    """Write beta0_NaCl_A1 as β⁰(NaCl), term A1."""
     stem, *parts = name.split("_")
     if stem not in _SYMBOLS:
         return name
@@ -109,7 +109,7 @@ def described(column: str) -> tuple[str, str]:
 
 
 def source_names(datasets: Iterable[Dataset] = ()) -> dict[str, str]:
-    """The label of each bundled source, or of these. Two tables of one paper get different ones."""
+    """Return the label of each bundled source, or of these. Two tables of one paper get different ones."""
     datasets = [dataset for dataset in datasets if dataset.record.label]
     labels = {dataset.name: dataset.record.label for dataset in datasets}
     if not labels:
@@ -131,7 +131,7 @@ def _end_of(name: str) -> str:
 
 
 def readable(text: str, sources: Mapping[str, str]) -> str:
-    """A sentence with its sources, parameters and formulas as a chemist writes them."""
+    """Return a sentence with its sources, parameters and formulas as a chemist writes them."""
 
     def word(match: re.Match[str]) -> str:
         name = match[0]

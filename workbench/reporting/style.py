@@ -75,7 +75,7 @@ def house_style() -> Iterator[None]:
 
 
 def literal(text: str) -> str:
-    """Text that matplotlib shows as it is: no mathematics, and not hidden for a leading underscore."""
+    """Return text that matplotlib shows as it is: no mathematics, and not hidden for a leading underscore."""
     text = text if len(text) <= 40 else text[:39] + "…"
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
 

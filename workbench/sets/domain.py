@@ -91,7 +91,7 @@ class Domain:
 
     @cached_property
     def reach(self) -> dict[str, float]:
-        """For each input that varies."""
+        """Return the distance that makes a gap, for each input that varies."""
         spans = {
             name: float(np.ptp(coordinate(name, np.array(limits)))) for name, limits in self.range.items()
         }
@@ -133,7 +133,7 @@ class Domain:
         return KDTree(self._scaled(self.measured_states))
 
     def _cells(self, scaled: Array) -> Array:
-        """A number for each cell of unit size, which no other cell of the range has."""
+        """Return a number for each cell of unit size, which no other cell of the range has."""
         corners = self._scaled(States({name: np.array(limits) for name, limits in self.range.items()}))
         counts = np.ceil(corners[1] - corners[0]) + 4
         return np.floor(scaled - corners[0]) @ np.cumprod([1, *counts[:-1]])

@@ -32,7 +32,7 @@ class Parameter(Schema):
 
     @property
     def is_undecided(self) -> bool:
-        """Whether it only stands in for a value that nobody has."""
+        """Say whether it only stands in for a value that nobody has."""
         return NOT_SUPPORTED in self.note or self.note.startswith(NOT_GIVEN)
 
 
@@ -83,7 +83,7 @@ class Provenance(Schema):
 
     @property
     def datasets_seen(self) -> list[SeenDataset]:
-        """Its own, and those that it has seen through its prior."""
+        """Return its own datasets, and those that it has seen through its prior."""
         return self.datasets + self.datasets_of_prior
 
 

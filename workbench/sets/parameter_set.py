@@ -107,23 +107,23 @@ class ParameterSet:
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row for each parameter, with its value, standard error and note."""
+        """Return a row for each parameter, with its value, standard error and note."""
         rows = [{"parameter": name, **self.stored.parameters[name].model_dump()} for name in self.model.names]
         return pd.DataFrame(rows).astype({"stderr": float, "printed": float})
 
     @property
     def dropped_terms(self) -> list[str]:
-        """The optional terms that the data did not support."""
+        """Return the optional terms that the data did not support."""
         return [name for name, entry in self.stored.parameters.items() if NOT_SUPPORTED in entry.note]
 
     @property
     def covariance(self) -> pd.DataFrame | None:
-        """Of the fitted parameters; a published set has none."""
+        """Return the covariance of the fitted parameters; a published set has none."""
         stored = self.stored.covariance
         return pd.DataFrame(stored.matrix, stored.names, stored.names) if stored else None
 
     def replace(self, values: Mapping[str, float] | None = None, **conventions: Any) -> "ParameterSet":
-        """A copy with other values or conventions. New values void the fit's uncertainty.
+        """Return a copy with other values or conventions. New values void the fit's uncertainty.
 
         Args:
             values: Parameters by name.
@@ -163,16 +163,16 @@ class ParameterSet:
 
     @cached_property
     def uncertainty(self) -> Uncertainty:
-        """What `predict` works out its `u_`, `_low` and `_high` columns from."""
+        """Return what `predict` works out its `u_`, `_low` and `_high` columns from."""
         return Uncertainty.of(self.stored, self.model, self.values)
 
     @property
     def blank_columns(self) -> dict[str, str]:
-        """What the data behind the set cannot give, each with the reason."""
+        """Return what the data behind the set cannot give, each with the reason."""
         return self.stored.uncertainty.blank if self.stored.uncertainty else {}
 
     def half_width(self, states: States, quantity: str, level: Array) -> Array:
-        """Of the 95 % interval for a new laboratory's measurement."""
+        """Return the half-width of the 95 % interval for a new laboratory's measurement."""
         return self.uncertainty.half_width(states, quantity, level)
 
     def predict(self, at: pd.DataFrame | Dataset | None = None, **state: Any) -> pd.DataFrame:
@@ -224,7 +224,7 @@ class ParameterSet:
         return pd.DataFrame((states.shown or states) | columns, copy=False)
 
     def _predict_block(self, states: States) -> tuple[dict[str, Array], dict[str, int]]:
-        """The columns, and the number of states at which the equation fails, under the reason."""
+        """Return the columns, and the number of states at which the equation fails, under the reason."""
         predicted = self.model.evaluate(self.values, states)
         predicted |= self.uncertainty.columns(states, predicted)
         for name in self.blank_columns:
@@ -258,7 +258,7 @@ class ParameterSet:
             warn(f"{count(in_gap, 'state')} in a gap of the data behind {self.name}{known}; see in_gap")
 
     def solubility(self, formula: str, **state: Any) -> pd.DataFrame:
-        """How much of a solid dissolves.
+        """Return how much of a solid dissolves.
 
         Args:
             formula: The solid, by formula or by its mineral's name.
@@ -293,7 +293,7 @@ class ParameterSet:
         points: int = 50,
         solute: str | None = None,
     ) -> pd.DataFrame:
-        """The saturation branches at one temperature; or, for one salt and no temperature, at all.
+        """Return the saturation branches at one temperature; or, for one salt and no temperature, at all.
 
         Args:
             T_K: The temperature; by default, the set's own.
@@ -348,7 +348,7 @@ class ParameterSet:
 
 
 def read_set(params: str | Path, model: type[Model] | None = None) -> ParameterSet:
-    """A JSON file or a bundled set. `model` is the class of a model of your own that the file names."""
+    """Read a JSON file or a bundled set. `model` is the class of a model of your own that the file names."""
     path = locate(params, "parameter set")
     stored = read_parameter_file(path)
     if stored.based_on:

@@ -110,7 +110,7 @@ def _require(states: States, names: Sequence[str]) -> None:
 
 
 def states_of(dataset: Dataset, model: Model) -> pd.DataFrame:
-    """The columns of a table that the model takes.
+    """Return the columns of a table that the model takes.
 
     A salt that a table of mixtures does not name is not assumed absent.
     """
@@ -158,7 +158,7 @@ def _refuse_impossible(states: States) -> None:
 
 
 def _labels(model: Model) -> list[str]:
-    """What stands for each salt in a column's name."""
+    """Return what stands for each salt in a column's name."""
     return model.solutes if len(model.solutes) > 1 else [""]
 
 
@@ -202,7 +202,7 @@ def _molar_masses(model: Model) -> Array:
 
 
 def _from_molarities(model: Model, values: Values | None, states: States) -> None:
-    """At the state's own temperature and pressure, with the set's own density."""
+    """Return At the state's own temperature and pressure, with the set's own density."""
     if values is None or "rho_kg_m3" not in model.quantities:
         raise InputError(
             f"a molarity needs the density, which a {model.name} set does not give", "Give molalities."

@@ -127,7 +127,10 @@ def solubility(parameters: StoredSet, formula: str, state: dict[str, Any]) -> pd
 def boundary(
     parameters: StoredSet, T_K: float | None, p_MPa: float | None, points: int, evenly: bool = False
 ) -> pd.DataFrame:
-    """With no warnings. With no temperature, one salt is followed over all of them."""
+    """Return the stable boundary, with no warnings.
+
+    With no temperature, one salt is followed over all of them.
+    """
     model, domain = _mixture(parameters), parameters.domain
     if T_K is None and len(model.solutes) == 1 and "T_K" in domain.reach:
         table = boundaries.solubility_curve(
@@ -211,7 +214,9 @@ class _Curve:
         self.factor = uncertainty.coverage_factor
 
     def along(self, direction: Array) -> tuple[Array, Array]:
-        """The standard uncertainty of a step in this direction, and the half-width for a new measurement."""
+        """Return the standard uncertainty of a step in this direction, and the half-width for a
+        new measurement.
+        """
         slope = np.abs((self.gradient * direction).sum(axis=0))
         u = np.hypot(np.linalg.norm(self.moves, axis=1), self.misfit)
         return u / slope, self.factor * np.hypot(u, self.laboratory) / slope

@@ -22,7 +22,7 @@ _LOST_OVER_ROOT_MOLALITY = 0.3
 
 
 def steps_beyond(box: Box, states: States, lost_over: Mapping[str, float]) -> Array:
-    """How far each state is outside the box, in steps that each cost the trust in a published set."""
+    """Return how far each state is outside the box, in steps that each cost the trust in a published set."""
     squares = states.full(0.0)
     for name, limits in box.items():
         step = _LOST_OVER_ROOT_MOLALITY if is_concentration(name) else lost_over.get(name, np.inf)
@@ -58,7 +58,9 @@ class Uncertainty:
 
     @cached_property
     def root(self) -> Array:
-        """Of all that is uncertain in the parameters, with no more columns than there are of them."""
+        """Return a root of the covariance of all that is uncertain in the parameters, with no
+        more columns than there are of them.
+        """
         both = np.hstack([self.fitted, self.assumed])
         rows = np.flatnonzero(both.any(axis=1))
         if both.shape[1] <= len(rows):
@@ -68,7 +70,7 @@ class Uncertainty:
         return root
 
     def misfit_multiple(self, states: States, quantity: str, errors: ErrorTerms) -> Array:
-        """What no parameter describes, in units of its usual shape.
+        """Return what no parameter describes, in units of its usual shape.
 
         A quantity that was not fitted is taken to be followed as badly as the worst that was.
         """
@@ -80,14 +82,14 @@ class Uncertainty:
         return np.hypot(misfit, steps_beyond(known, states, errors.lost_over))
 
     def standard(self, states: States, quantity: str, level: Array) -> Array:
-        """Of the property itself."""
+        """Return the standard uncertainty of the property itself."""
         errors = self.model.error_terms(states, quantity, level)
         moves = self.model.jacobian(self.values, states, quantity) @ self.root
         beyond = self.misfit_multiple(states, quantity, errors) * errors.misfit
         return np.sqrt(np.einsum("ij,ij->i", moves, moves) + beyond**2)
 
     def of_laboratory(self, quantity: str, errors: ErrorTerms) -> Array:
-        """The standard deviation of a new laboratory's errors."""
+        """Return the standard deviation of a new laboratory's errors."""
         fitted = self.new_laboratory.multipliers if self.new_laboratory else {}
         # A quantity that was not fitted is taken to be as uncertain, for its kind, as the worst that was.
         worst = max(fitted.values(), key=lambda multipliers: multipliers.get("scatter", 0.0), default={})
@@ -102,12 +104,12 @@ class Uncertainty:
         )
 
     def half_width(self, states: States, quantity: str, level: Array) -> Array:
-        """Of the 95 % interval for a new laboratory's measurement."""
+        """Return the half-width of the 95 % interval for a new laboratory's measurement."""
         laboratory = self.of_laboratory(quantity, self.model.error_terms(states, quantity, level))
         return self.coverage_factor * np.hypot(self.standard(states, quantity, level), laboratory)
 
     def columns(self, states: States, predicted: dict[str, Array]) -> dict[str, Array]:
-        """`_low` and `_high` for what is measured, and `u_` for all that is predicted."""
+        """Return `_low` and `_high` for what is measured, and `u_` for all that is predicted."""
         if self.new_laboratory is None:
             return {}
         model = self.model

@@ -101,7 +101,7 @@ def canonical_frame(
 
 
 def joined(name: str, frames: list[pd.DataFrame], tables: list[RawTable], record: Record) -> Dataset:
-    """One dataset from the tables of a file, and the frames made of them."""
+    """Return one dataset from the tables of a file, and the frames made of them."""
     frame = pd.concat(frames, ignore_index=True)
     for column in frame.columns.intersection(
         ["solid", "reference_salt", "inconsistent", "solute", "sample", "dissolved"]

@@ -81,7 +81,7 @@ def is_number(cell: Cell) -> bool:
 
 
 def _decimal_mark(digits: str) -> str:
-    """The decimal mark that these digits prove, if they prove one."""
+    """Return the decimal mark that these digits prove, if they prove one."""
     points, commas = digits.count("."), digits.count(",")
     if points and commas:
         return "." if digits.rfind(".") > digits.rfind(",") else ","

@@ -81,7 +81,7 @@ class Composition:
             self.frame[f"w_{measure.header.salt}_residue"] = measure.values
 
     def _refuse(self, bad: Array, measure: Measure, cause: str, remedy: str) -> None:
-        """The rows that are bad; or the table, if `bad` is one value."""
+        """Refuse the rows that are bad; or the table, if `bad` is one value."""
         if bad.ndim:
             self.faults.add(bad, cause, remedy, measure.header.text)
         elif bad:
@@ -175,7 +175,9 @@ class Composition:
         return measures
 
     def _is_as_dilute_as(self, share: Array) -> bool:
-        """Whether measured densities bear out a share under 1 %: a hundred times more would be far denser."""
+        """Say whether measured densities bear out a share under 1 %: a hundred times more would
+        be far denser.
+        """
         rho = self._density(np.zeros(len(share)))
         return rho is not None and bool(np.nanmedian(np.abs(rho / self._water() - 1) - 15 * share) < 0.002)
 

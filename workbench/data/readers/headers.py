@@ -241,7 +241,7 @@ def _take_salt(found: list[str]) -> tuple[str, list[str]]:
 
 
 def _parse_water(rest: list[str]) -> bool:
-    """Whether the other words of a header that names water make it a share of the solution."""
+    """Say whether the other words of a header that names water make it a share of the solution."""
     joined = "".join(word for word in rest if word not in _FILLERS and word not in _PARTS)
     return bool(re.fullmatch(r"(w|wt|x|(mass|weight|mole?)(fraction)?)?(wt|mass)?(percent)?", joined))
 
@@ -309,7 +309,9 @@ def _concentration(text: str, name: str, unit: Unit | None, salt: str, part: str
 
 
 def suspected_role(text: str) -> str:
-    """The state that a header not understood seems to give, so that it is never replaced by a default."""
+    """Return the state that a header not understood seems to give, so that it is never
+    replaced by a default.
+    """
     found = words(text)
     if not _OTHER_THAN_A_STATE.isdisjoint(found):
         return ""
@@ -321,7 +323,7 @@ def suspected_role(text: str) -> str:
 
 
 def example(role: str) -> str:
-    """A header that would do, for messages."""
+    """Return a header that would do, for messages."""
     return {
         "T_K": "t/°C",
         "p_MPa": "p/bar",

@@ -47,7 +47,7 @@ def _recognised(cells: list[Cell], options: ReadOptions) -> int:
 
 
 def find_header(head: list[Row], options: ReadOptions) -> tuple[int, int]:
-    """The index of the row that looks most like a header, and how much it does."""
+    """Return the index of the row that looks most like a header, and how much it does."""
     best, numeric_rows = (0, 0), 0
     for index, (_, cells) in enumerate(head):
         score = _recognised(cells, options)
@@ -60,7 +60,7 @@ def find_header(head: list[Row], options: ReadOptions) -> tuple[int, int]:
 
 
 def header_score(head: list[Row], options: ReadOptions) -> tuple[int, int]:
-    """How well a way of splitting the text works: numbers under the header, then the header itself."""
+    """Return how well a way of splitting the text works: numbers under the header, then the header itself."""
     index, score = find_header(head, options)
     below = [filled(cells) for _, cells in head[index + 1 : index + 30]]
     return int(any(any(map(is_number, cells)) for cells in below) and score > 0), score
@@ -213,7 +213,7 @@ class _Body:
         return True
 
     def _spoilt(self, cells: list[Cell], cause: str, remedy: str) -> bool:
-        """A row of data whose cells cannot be told apart."""
+        """Return a row of data whose cells cannot be told apart."""
         self.faults.setdefault((cause, remedy), []).append(len(self.rows))
         cells[:] = [""] * len(self.headers)
         return True

@@ -34,7 +34,7 @@ class Measure:
 def read_columns(
     table: RawTable, options: ReadOptions, faults: Faults
 ) -> tuple[list[Measure], dict[str, Array]]:
-    """The numeric columns, and the text columns by role. Notices are added to the table's."""
+    """Return the numeric columns, and the text columns by role. Notices are added to the table's."""
     file = faults.file
     columns = _usable(table, options, file)
     for column in columns:
@@ -113,7 +113,7 @@ def _read(reader: NumberReader, column: Column, unit: Unit, faults: Faults) -> N
 
 
 def _round_off(values: Array) -> Array:
-    """To 13 digits, so that 25 °C and 298.15 K are the same number."""
+    """Round to 13 digits, so that 25 °C and 298.15 K are the same number."""
     size = np.where(np.isfinite(values) & (np.abs(values) > 1e-9), np.abs(values), 1.0)
     scale = 10.0 ** (12 - np.floor(np.log10(size)))
     return np.round(values * scale) / scale
@@ -125,7 +125,7 @@ def _texts(column: Column) -> Array:
 
 
 def clean_text(text: str) -> str:
-    """One line, without terminal codes or control characters."""
+    """Return one line, without terminal codes or control characters."""
     text = re.sub(r"\x1b\[[0-9;]*[A-Za-z]", "", unicodedata.normalize("NFC", text))
     return " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text).split())
 
@@ -225,7 +225,7 @@ def _attach_uncertainty(
 
 
 def as_fraction(measure: Measure) -> Measure:
-    """The same cells read as fractions and not as per cent."""
+    """Return the same cells read as fractions and not as per cent."""
     unit = measure.unit._replace(factor=1.0)
     return replace(
         measure, unit=unit, values=_round_off(measure.values * 100), uncertainties=measure.uncertainties * 100

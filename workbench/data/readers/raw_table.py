@@ -60,7 +60,7 @@ def meaning(text: str, options: ReadOptions, by_ion: bool = False) -> Header | N
 
 
 def understood(text: str) -> Header:
-    """A header that the user gave in an option."""
+    """Read a header that the user gave in an option."""
     header = parse_header(text) or ion_header(text)
     if header is None or header.problem:
         why = f" ({header.problem})" if header else ""
@@ -71,7 +71,7 @@ def understood(text: str) -> Header:
 
 
 def conditions(cells: list[Cell]) -> list[Condition]:
-    """What a line such as 'm = 0.18388', 'p/MPa: 10' or 'MgCl2' says of the rows below it."""
+    """Return what a line such as 'm = 0.18388', 'p/MPa: 10' or 'MgCl2' says of the rows below it."""
     present = filled(cells)
     name = re.sub(r"(?i)^#?\s*(solute|salt)\b\s*[=:]?", "", line_text(cells)).strip(" #")
     if len(name) < 60 and find_solute(name):

@@ -49,7 +49,7 @@ def check_magnitude(measure: Measure, faults: Faults) -> None:
 
 
 def check_temperature(T: Measure, p: Array, faults: Faults) -> None:
-    """The two slips that would otherwise pass, in part, as cold or hot solutions."""
+    """Catch the two slips that would otherwise pass, in part, as cold or hot solutions."""
     name, known = T.header.text, np.isfinite(T.values)
     if T.unit.label == "K" and (bad := T.values < _COLDER_THAN_ANY_BRINE).any():
         cause = f"{T.values[bad][0]:g} K is below {T_LIMITS[0]:g} K: this looks like °C given as kelvin"
@@ -94,7 +94,7 @@ def calibration_and_density(frame: pd.DataFrame, m: Array, rho_water: Array) -> 
 
 
 def _fingerprints(frame: pd.DataFrame) -> pd.Series:
-    """A hash of each row's state and values, to the digits that survive a change of units."""
+    """Return a hash of each row's state and values, to the digits that survive a change of units."""
     numbers = [*molality_columns(frame), "T_K", "p_MPa", "m_final_mol_kg", *MEASURED]
     columns = [
         name for name in numbers if name in frame and name not in ("rho_minus_rho_water_kg_m3", "solid")

@@ -22,7 +22,9 @@ def _is_state(header: Header | None) -> bool:
 
 
 def find_blocks(head: list[Row], index: int, options: ReadOptions) -> Blocks:
-    """None, unless each would say what sets it apart: by a state among its columns, or by a title."""
+    """Return the tables that stand side by side, if each says what sets it apart: by a state
+    among its columns, or by a title.
+    """
     names = [cell_text(cell) for cell in head[index][1]]
     headers = [meaning(name, options) if name else None for name in names]
     blocks = _between_empty_columns(names, headers, head[index + 1 :]) or _by_repeats(names, headers)
@@ -71,7 +73,7 @@ def _cells(cells: list[Cell], columns: list[int]) -> list[Cell]:
 
 
 def split(rows: list[Row], index: int, blocks: Blocks) -> list[list[Row]]:
-    """Each table's rows, with the columns that all share. Text over the first alone holds for all."""
+    """Return each table's rows, with the columns that all share. Text over the first alone holds for all."""
     owned, width = {i for block in blocks for i in block}, len(rows[index][1])
     tables: list[list[Row]] = [[] for _ in blocks]
     layouts = [[i for i in range(width) if i in block or i not in owned] for block in blocks]

@@ -93,7 +93,7 @@ def _aligned(token: re.Pattern[str], head: str, file: object) -> Callable[[str],
 
 
 def _column_spans(token: re.Pattern[str], lines: Iterable[str]) -> list[tuple[int, int]]:
-    """Where each column stands, from the fullest rows of numbers."""
+    """Return where each column stands, from the fullest rows of numbers."""
     rows = [list(token.finditer(line.expandtabs())) for line in lines]
     rows = [row for row in rows if sum(is_number(match[0]) for match in row) > max(1, len(row) / 2)]
     width = max(map(len, rows), default=0)

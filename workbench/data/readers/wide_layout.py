@@ -29,7 +29,7 @@ _COLDEST_KELVIN = 230
 
 
 def _state_headers(cells: list[Cell], options: ReadOptions) -> list[Header]:
-    """Those that lead the row. A corner cell such as 'T/K \\ p/MPa' holds two."""
+    """Return the headers that lead the row. A corner cell such as 'T/K \\ p/MPa' holds two."""
     headers: list[Header] = []
     for cell in filled(cells):
         if is_number(cell) or "=" in str(cell):
@@ -44,7 +44,7 @@ def _state_headers(cells: list[Cell], options: ReadOptions) -> list[Header]:
 
 
 def _level(cell: Cell) -> Condition | None:
-    """A column head that carries its own unit: '5 MPa' or 'p = 5 MPa'."""
+    """Read a column head that carries its own unit: '5 MPa' or 'p = 5 MPa'."""
     if not isinstance(cell, str):
         return None
     written = split_number(cell)
@@ -61,7 +61,7 @@ def _are_levels(cells: list[Cell]) -> bool:
 
 
 def _heads(cells: list[Cell]) -> list[Cell]:
-    """The row without the headers that lead it."""
+    """Return the row without the headers that lead it."""
     present = filled(cells)
     return present[next((i for i, c in enumerate(present) if is_number(c) or "=" in str(c)), len(present)) :]
 

@@ -111,7 +111,7 @@ def _is_header(cell: Cell) -> bool:
 def workbook_rows(
     raw: bytes, file: object, sheet: str | None, holds_table: Callable[[list[Row]], bool]
 ) -> tuple[Iterator[Row], str]:
-    """The rows of the chosen sheet, and a notice if there was a choice."""
+    """Return the rows of the chosen sheet, and a notice if there was a choice."""
     with _as_input_error(file):
         sheets = _sheets(raw, file)
     if sheet is not None:

@@ -29,17 +29,17 @@ class Laboratory:
 
     @property
     def noise(self) -> Array:
-        """The scatter by which each row is weighed."""
+        """Return the scatter by which each row is weighed."""
         return self.scatter * np.sqrt(self.copies)
 
     @property
     def total(self) -> Array:
-        """The standard deviation of each row, with all its errors."""
+        """Return the standard deviation of each row, with all its errors."""
         return np.sqrt(self.scatter**2 + np.sum(self.systematic**2, axis=1))
 
     @property
     def group_size(self) -> Array:
-        """For each row, the number of points that in effect share its grouped errors."""
+        """Return, for each row, the number of points that in effect share its grouped errors."""
         unit = self.grouped / np.maximum(np.linalg.norm(self.grouped, axis=1, keepdims=True), 1e-300)
         return np.maximum(np.sum(unit @ (unit.T / self.copies @ unit) * unit, axis=1), 1.0)
 

@@ -30,7 +30,7 @@ class Decomposition:
 
     @property
     def root(self) -> Array:
-        """A root of the covariance, (AᵀA)⁺."""
+        """Return a root of the covariance, (AᵀA)⁺."""
         return self.directions[:, : self.rank] / self.singular[: self.rank] / self.scale[:, None]
 
     @property

@@ -40,7 +40,7 @@ class Setup:
     notices: list[str] = field(default_factory=list)
 
     def at(self, values: Mapping[str, float]) -> lmfit.Parameters:
-        """A copy of the parameters, in which the free ones have these values."""
+        """Return a copy of the parameters, in which the free ones have these values."""
         moved = deepcopy(self.parameters)
         for name in set(free_names(moved)) & set(values):
             moved[name].value = float(values[name])
@@ -110,7 +110,10 @@ def _check_names(model: Model, study: Study) -> None:
 
 
 def _varies(parameter: lmfit.Parameter, entry: Parameter | None, study: Study, held: bool) -> bool:
-    """The study's word on this parameter, or else its patterns, or else that of the model and the sets."""
+    """Say whether it is fitted.
+
+    The study's entry decides, or else its patterns, or else the model and the sets.
+    """
     constraint = study.parameters.get(parameter.name)
     if constraint and constraint.vary is not None:
         return constraint.vary
@@ -218,7 +221,7 @@ def is_constrained(parameters: lmfit.Parameters) -> bool:
 
 
 def tie_matrix(parameters: lmfit.Parameters) -> Array:
-    """∂(all parameters)/∂(free parameters)."""
+    """Return ∂(all parameters)/∂(free parameters)."""
     names, free = list(parameters), free_names(parameters)
     matrix = np.eye(len(names))[:, [names.index(name) for name in free]]
     for row, (name, parameter) in enumerate(parameters.items()):

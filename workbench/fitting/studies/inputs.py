@@ -47,7 +47,7 @@ class Inputs:
     notices: list[str] = field(default_factory=list)
 
     def known_values(self) -> dict[str, Parameter]:
-        """What the starts and the prior say of this model's parameters."""
+        """Return what the starts and the prior say of this model's parameters."""
         known: dict[str, Parameter] = {}
         for base in [*self.starts, *filter(None, [self.prior])]:
             names, entries = self.model.names_from(base.model), base.stored.parameters

@@ -15,7 +15,9 @@ _SOURCE = "pitzer.dat"
 def with_reference_activities(
     table: pd.DataFrame, solutes: list[str], model: str
 ) -> tuple[pd.DataFrame, list[str]]:
-    """For the rows that give nothing but the two molalities, with a notice for each reference."""
+    """Add the water activity of the reference to the rows that give nothing but the two
+    molalities, with a notice for each reference.
+    """
     if "reference_salt" not in table or "m_reference_mol_kg" not in table:
         return table, []
     bare = table.reindex(columns=["osmotic", "a_w", VAPOUR_PRESSURE]).isna().all(axis=1)

@@ -14,7 +14,7 @@ _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
 def fingerprints(observations: pd.DataFrame, inputs: tuple[str, ...]) -> Array:
-    """A hash of each state and value, to the digits that survive a change of units or of file."""
+    """Return a hash of each state and value, to the digits that survive a change of units or of file."""
     prints = np.zeros(len(observations), dtype=np.uint64)
     for column in (*sorted(inputs), "measured"):
         mantissa, exponent = np.frexp(observations[column].to_numpy(dtype=float) * np.pi)  # π: away from ties
@@ -38,7 +38,10 @@ def record_of(observations: pd.DataFrame, inputs: tuple[str, ...], prior: Parame
 
 
 def already_counted(observations: pd.DataFrame, datasets: list[Dataset], prior: ParameterSet | None) -> Array:
-    """The rows whose evidence the prior's covariance holds. A published set has none, and so holds none."""
+    """Return the rows whose evidence the prior's covariance holds.
+
+    A published set has none, and so holds none.
+    """
     if prior is None or prior.stored.covariance is None:
         return np.zeros(len(observations), dtype=bool)
     if len(seen := _seen_by(prior)):

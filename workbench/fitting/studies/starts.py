@@ -33,7 +33,7 @@ def as_set(
 def default_starts(
     model: Model, bases: list[ParameterSet], study: Study, table: pd.DataFrame, notices: list[str]
 ) -> list[ParameterSet]:
-    """The model's usual sets, for what the study's own leave open."""
+    """Return the model's usual sets, for what the study's own leave open."""
     if bases and not model.lacks_starts([base.model for base in bases]):
         return []
     if (study.parameters or study.vary is not None) and not model.mixes_salts:

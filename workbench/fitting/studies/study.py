@@ -98,7 +98,7 @@ class Study(Schema):
         return {"format_version": FORMAT_VERSION} | self.model_dump(mode="json", exclude_defaults=True)
 
     def with_references(self, rename: Callable[[str, str], str]) -> "Study":
-        """A copy in which `rename(name, kind)` has been applied to each file or bundled name."""
+        """Return a copy in which `rename(name, kind)` has been applied to each file or bundled name."""
         return self.model_copy(
             update={
                 "data": [
@@ -111,7 +111,7 @@ class Study(Schema):
         )
 
     def relative_to(self, folder: Path, keep: set[str]) -> "Study":
-        """With its paths leading from `folder`, but for the names to `keep`."""
+        """Return a copy with its paths leading from `folder`, but for the names to `keep`."""
 
         def from_folder(name: str, kind: str) -> str:
             if name in keep or is_engines_own(name) or not Path(name).is_file():
@@ -128,7 +128,7 @@ class Study(Schema):
 
 
 def is_study(name: object) -> bool:
-    """Whether this stands for a study, and not for tables. An unknown bare name is taken for a study."""
+    """Say whether this stands for a study, and not for tables. An unknown bare name is taken for a study."""
     if not isinstance(name, str | Path) or str(name) in bundled("dataset") or is_doi(name):
         return False
     path = Path(name)
@@ -139,7 +139,7 @@ def is_study(name: object) -> bool:
 
 
 def load_study(study: str | Path) -> tuple[Study, Path]:
-    """The study, with its paths made to lead from the working folder, and its file."""
+    """Return the study, with its paths made to lead from the working folder, and its file."""
     path = locate(study, "study")
 
     def from_here(name: str, kind: str) -> str:

@@ -36,7 +36,7 @@ class Brine:
         return nu / nu.sum(axis=1, keepdims=True) @ activities.ln_gamma
 
     def ln_saturation(self, solid: Solid, activities: Activities) -> Array:
-        """ln(ion activity product / K): zero at saturation."""
+        """Return ln(ion activity product / K), which is zero at saturation."""
         nu = self.system.ions_of_solid(solid)
         ln_activity = np.log(np.maximum(activities.ions[nu > 0], 1e-300)) + activities.ln_gamma[nu > 0]
         ln_K = self.coefficients.get(ln_K_name(solid), 0.0)

@@ -20,8 +20,8 @@ _TINY_IONIC_STRENGTH = 1e-100  # keeps pure water from dividing by zero
 
 
 def J(x: Array) -> Array:
-    """Pitzer's integral (1/x) ∫ [1 + q + q²/2 − e^q] y² dy, q = −(x/y) e⁻ʸ, by the trapezoidal rule in
-    ln y.
+    """Return Pitzer's integral (1/x) ∫ [1 + q + q²/2 − e^q] y² dy, q = −(x/y) e⁻ʸ, by the
+    trapezoidal rule in ln y.
     """
     step = 0.1
     y = np.exp(np.arange(-45.0, 4.0, step))
@@ -37,7 +37,7 @@ def _mixing_spline(z1: int, z2: int) -> Array:
 
 
 def unsymmetrical_mixing(z1: int, z2: int, A_phi: Array | float, I: Array) -> tuple[Array, Array]:
-    """ᴱθ and ∂ᴱθ/∂I. I ᴱθ is a function of A_φ √I alone, so it is tabulated once."""
+    """Return ᴱθ and ∂ᴱθ/∂I. I ᴱθ is a function of A_φ √I alone, so it is tabulated once."""
     step = _LOG_S[1] - _LOG_S[0]
     position = (
         np.clip(np.nan_to_num(np.log(A_phi * A_phi * I) / 2, nan=0.0), _LOG_S[0], _LOG_S[-1] - 1e-9)
@@ -58,7 +58,7 @@ class Pair:
 
     @cached_property
     def salt(self) -> str:
-        """As it stands in a parameter's name."""
+        """Return the formula as it stands in a parameter's name."""
         return identifier(self.solute.formula)
 
 
@@ -144,7 +144,7 @@ class IonSystem:
         A_phi: Array | float | None,
         etheta: bool,
     ) -> tuple[Array, Array]:
-        """G^ex/RT per kg of water, and ln γ = ∂G/∂m for each ion (the first axis of m).
+        """Return G^ex/RT per kg of water, and ln γ = ∂G/∂m for each ion (the first axis of m).
 
         With A_phi None, only the terms that have coefficients are summed.
         """
@@ -196,7 +196,7 @@ class IonSystem:
 
 
 def identifier(formula: str) -> str:
-    """A formula as part of a parameter's name: CaCl2.2H2O is CaCl2_2H2O."""
+    """Write a formula as part of a parameter's name: CaCl2.2H2O is CaCl2_2H2O."""
     return formula.replace("(", "").replace(")", "").replace(".", "_")
 
 

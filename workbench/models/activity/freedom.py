@@ -18,7 +18,7 @@ _FEWEST_ACTIVITIES = 4  # of a salt alone, to refit its three parameters where a
 def held_coefficients(
     model: Model, system: IonSystem, observations: pd.DataFrame, supplied: set[str]
 ) -> dict[str, str]:
-    """Each with the reason. Those `supplied` have a value from elsewhere."""
+    """Return the coefficients to hold, each with the reason. Those `supplied` have a value from elsewhere."""
     activities = observations[~observations["quantity"].isin([SATURATION, ISOPIESTIC])]
     held: dict[str, str] = {}
     for pair in system.pairs:

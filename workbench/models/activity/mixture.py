@@ -171,7 +171,7 @@ class PitzerMixture(SaturatingModel):
 
     @cached_property
     def _ordinary(self) -> dict[str, float]:
-        """The values that an ordinary salt or solid has, for the parameters of which one is known."""
+        """Return the values that an ordinary salt or solid has, for the parameters of which one is known."""
         alphas, terms = self.conventions.alphas, self.conventions.temperature_terms
         found = {f"beta1_{p.salt}": usual_beta1(p.solute, alphas[p.salt][0]) for p in self.system.pairs}
         for mineral in set(self.solids) - {ICE}:

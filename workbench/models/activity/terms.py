@@ -81,7 +81,7 @@ def usual_slopes(mineral: Solid, terms: Sequence[str]) -> dict[str, float]:
 
 
 def scale_of(kind: str, salt: Solute, alpha2: float) -> float:
-    """What multiplies the spreads of one of a salt's parameters."""
+    """Return what multiplies the spreads of one of a salt's parameters."""
     if kind != "beta2":
         return salt.ionic_strength
     if not salt.is_multiply_charged:

@@ -90,7 +90,7 @@ class Gibbs:
 
     @cached_property
     def apparent(self) -> Jet:
-        """Gᴱ/n in J/mol."""
+        """Return Gᴱ/n in J/mol."""
         return R * self.T * self.reduced
 
     @cached_property
@@ -99,7 +99,7 @@ class Gibbs:
 
     @cached_property
     def whole(self) -> Jet:
-        """G of the solution of 1 kg of water, less the ideal term, which no second derivative sees."""
+        """Return G of the solution of 1 kg of water, less the ideal term, which no second derivative sees."""
         return self.states.water_gibbs * (1000 * self.one) + self.m * (self.standard + self.apparent)
 
     @property

@@ -100,7 +100,7 @@ class PitzerGibbs(GibbsModel, SaturatingModel):
 
     @cached_property
     def _groups(self) -> dict[str | Solid, list[Series]]:
-        """The parameters of each virial coefficient, of the standard state and of each solid."""
+        """Return the parameters of each virial coefficient, of the standard state and of each solid."""
         groups: dict[str | Solid, list[Series]] = {
             kind: expectations.of_coefficient(kind, self.salt, self.alphas) for kind in self.virials
         }

@@ -83,7 +83,7 @@ class MixtureVolume(VolumetricModel):
 
     @cached_property
     def parts(self) -> list[Part]:
-        """One for each pair of a cation and an anion that has a set."""
+        """Return one for each pair of a cation and an anion that has a set."""
         stored = {
             p.solute: self.conventions.parts[p.solute.formula]
             for p in self.system.pairs
@@ -195,12 +195,12 @@ class MixtureVolume(VolumetricModel):
         )[0]
 
     def _ions(self, states: States) -> tuple[Array, Array]:
-        """Their molalities, and the ionic strength."""
+        """Return the molalities of the ions, and the ionic strength."""
         ions = self._recipe(states).ions
         return ions, self.system.charges**2 / 2 @ ions
 
     def _shares(self, states: States) -> Iterator[tuple[Part, Array, Array]]:
-        """Each part that is present anywhere, with n_ca and m_ca."""
+        """Yield each part that is present anywhere, with n_ca and m_ca."""
         own = self._recipe(states)
         for part in self.parts:
             per_formula = part.salt.nu_cation * part.salt.cation.charge
@@ -212,7 +212,7 @@ class MixtureVolume(VolumetricModel):
                 )
 
     def _mixing_rows(self, states: States, slopes: bool) -> list[Array]:
-        """∂V/∂(mixing parameters), and with `slopes` the derivatives of that in T and in p."""
+        """Return ∂V/∂(mixing parameters), and with `slopes` the derivatives of that in T and in p."""
         m, products = self._ions(states)[0], []
         for like in self.system.like_pairs:
             both = m[like.first] * m[like.second]
@@ -225,7 +225,10 @@ class MixtureVolume(VolumetricModel):
         return [np.array([product * factor for product in products for factor in own]) for own in factors]
 
     def _unsymmetrical(self, states: States, of: tuple[Bases, ...]) -> list[Array]:
-        """2RT Σ m_i m_j ∂ᴱθ/∂p, and its derivatives. I ᴱθ depends on A_φ √I alone, which gives its slope."""
+        """Return 2RT Σ m_i m_j ∂ᴱθ/∂p, and its derivatives.
+
+        I ᴱθ depends on A_φ √I alone, which gives its slope.
+        """
         (m, I), z, here = self._ions(states), self.system.charges, of[0]
         I, products = np.maximum(I, 1e-100), dict[tuple[int, int], Any]()
         for like in self.system.like_pairs if self.conventions.etheta else ():
@@ -245,7 +248,7 @@ class MixtureVolume(VolumetricModel):
         return [here.A_V * level, *(d.A_V * level + here.A_V * in_A_phi * d.A_phi for d in of[1:])]
 
     def _salt_volume(self, values: Values, states: States, slopes: bool) -> list[Array]:
-        """V − v_w, and with `slopes` its derivatives in T and in p."""
+        """Return V − v_w, and with `slopes` its derivatives in T and in p."""
         volumes, I = self._unsymmetrical(states, views(states, "fernandez", slopes)), self._ions(states)[1]
         if (mixing := np.array([values[name] for name in self._mixing_names])).any():
             volumes = [
@@ -262,7 +265,7 @@ class MixtureVolume(VolumetricModel):
         return volumes
 
     def _salt_volume_rows(self, values: Values, states: States, slopes: bool) -> list[Array]:
-        """The derivatives of those in every parameter, a row each."""
+        """Return the derivatives of `_salt_volume` in every parameter, a row each."""
         rows, I = (
             [np.zeros((len(self.names), states.size)) for _ in range(3 if slopes else 1)],
             self._ions(states)[1],

@@ -33,7 +33,7 @@ class PartConventions(Schema):
 
 
 def views(states: States, permittivity: str, slopes: bool) -> tuple[Bases, ...]:
-    """The functions of T and p; with `slopes`, then their derivatives in T and in p."""
+    """Return the functions of T and p; with `slopes`, then their derivatives in T and in p."""
     return (bases(states, permittivity), *(basis_slopes(states, permittivity) if slopes else ()))
 
 
@@ -52,7 +52,7 @@ class Part:
         return {theirs: values[ours] for theirs, ours in zip(self.model.names, self.names, strict=True)}
 
     def volumes(self, values: Values, states: States, m: Array, I: Array, slopes: bool) -> list[Array]:
-        """φV, and with `slopes` its derivatives in T and in p."""
+        """Return φV, and with `slopes` its derivatives in T and in p."""
         own = self.own_values(values)
         if isinstance(self.model, PitzerVolume):
             theta, functions = self.model.vector(own), self.model.molality_functions(m, I)
@@ -70,7 +70,7 @@ class Part:
         ]
 
     def rows(self, values: Values, states: States, m: Array, I: Array, slopes: bool) -> list[Array]:
-        """The derivatives of those in each parameter, a row each."""
+        """Return the derivatives of `volumes` in each parameter, a row each."""
         if isinstance(self.model, PitzerVolume):
             functions = self.model.molality_functions(m, I)
             return [

@@ -89,7 +89,7 @@ class PitzerVolume(LinearVolumeModel):
         return {name: tuple(needs.split()) for name, needs in parents.items()}
 
     def molality_functions(self, m: Array, I: Array | None = None) -> Array:
-        """What multiplies A_V and each RT f_i in φV, less its value at m_r.
+        """Return what multiplies A_V and each RT f_i in φV, less its value at m_r.
 
         In a mixture `I` is its ionic strength, and `m` the molality at which this salt alone has its charge.
         """
@@ -108,7 +108,7 @@ class PitzerVolume(LinearVolumeModel):
         return functions[:, :-1] - functions[:, -1:]
 
     def _molality_slopes(self, m: Array) -> Array:
-        """m ∂/∂m of the same."""
+        """Return m ∂/∂m of `molality_functions`."""
         salt = self.salt
         root_I, nu = np.sqrt(salt.ionic_strength * m), salt.nu_cation * salt.nu_anion
         rows = [
@@ -133,14 +133,14 @@ class PitzerVolume(LinearVolumeModel):
         return states.once((self, id(states["m_mol_kg"])), compute)
 
     def volume(self, theta: Array, of: Bases, functions: Array) -> Array:
-        """φV, or the derivative of it that `of` stands for."""
+        """Return φV, or the derivative of it that `of` stands for."""
         virial = theta[9:].reshape(-1, 10) @ of.virial
         virial *= functions[1:]
         fixed = of.A_V * functions[0] - of.water_volume / self.conventions.m_r
         return theta[:9] @ of.reference + virial.sum(axis=0) + fixed
 
     def rows(self, of: Bases, functions: Array) -> Array:
-        """Its derivative in each parameter, a column each."""
+        """Return the derivative of `volume` in each parameter, a column each."""
         return stack_terms([(np.ones(1), of.reference), *((factor, of.virial) for factor in functions[1:])])
 
     def terms(self, states: States, quantity: str) -> tuple[Array, Array]:
@@ -181,7 +181,9 @@ class PitzerVolume(LinearVolumeModel):
 
 
 def _variance(root: Array, reference: Array, virial: Array, functions: Array) -> Array:
-    """Of a volume with these bases, a few states at a time to stay in the processor's cache."""
+    """Return the variance of a volume with these bases, a few states at a time to stay in the
+    processor's cache.
+    """
     n = reference.shape[1]
     variance, functions = np.empty(n), np.broadcast_to(functions[1:], (len(functions) - 1, n))
     for start in range(0, n, _CACHED_STATES):

@@ -27,13 +27,16 @@ class Conventions(Schema):
 
 
 def _basis(states: States) -> list[Array]:
-    """Eq. 2: the factors of a_ij, b_ij and c_ij."""
+    """Return the factors of a_ij, b_ij and c_ij in eq. 2."""
     m_powers = states["m_mol_kg"] ** np.arange(6)[:, None]
     return [np.concatenate([states["T_K"] ** i * m_powers for i in powers]) for powers in _T_POWERS.values()]
 
 
 def liquid_root(A: Array, B: Array, C: Array, p: Array, start: Array) -> Array:
-    """Newton's method from a density near the brine's. Where p does not rise with ρ there is no liquid."""
+    """Solve by Newton's method from a density near the brine's.
+
+    Where p does not rise with ρ there is no liquid.
+    """
     rho = start.copy()
     for _ in range(60):
         rho6 = rho**6
@@ -79,7 +82,7 @@ class SafarovEos(VolumetricModel):
         return {DENSITY: rho, APPARENT_VOLUME: self.to_apparent_volume(rho, states)}
 
     def jacobian(self, values: Values, states: States, quantity: str) -> Array:
-        """∂ρ/∂θ = −(∂p/∂θ)/(∂p/∂ρ)."""
+        """Return ∂ρ/∂θ = −(∂p/∂θ)/(∂p/∂ρ)."""
         rho, basis = self._root(values, states), _basis(states)
         powers = rho ** _RHO_POWERS[:, None]
         slope = (_RHO_POWERS[:, None] * np.array(self._abc(values, basis)) * powers).sum(axis=0) / rho
@@ -102,7 +105,9 @@ class SafarovEos(VolumetricModel):
         return dict(zip(self.names, solution, strict=True))
 
     def untrusted(self, values: Values, states: States) -> tuple[Array, str]:
-        """Where the quintic in m leaves a smooth curve through its own values at the measured molalities."""
+        """Return where the quintic in m leaves a smooth curve through its own values at the
+        measured molalities.
+        """
         nodes, m = np.array(self.conventions.molalities), states["m_mol_kg"]
         rho = self._root(values, states)
         bad = np.isnan(rho)

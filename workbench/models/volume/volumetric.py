@@ -22,7 +22,7 @@ class VolumetricModel(Model):
     smooth_curve: ClassVar[tuple[str, int] | None] = (APPARENT_VOLUME, 0)
 
     def molality_and_molar_mass(self, states: States) -> tuple[Array, Array | float]:
-        """Of a mixture, the total and the mean."""
+        """Return both; of a mixture, the total molality and the mean molar mass."""
         return states["m_mol_kg"], self.salt.molar_mass
 
     def to_density(self, Vphi: Array, states: States) -> Array:
@@ -85,7 +85,7 @@ class LinearVolumeModel(VolumetricModel):
     linear = True
 
     def terms(self, states: States, quantity: str) -> tuple[Array, Array]:
-        """A and c such that the quantity is c + Aθ; never asked for density."""
+        """Return A and c such that the quantity is c + Aθ; never asked for density."""
         raise NotImplementedError
 
     def value(self, values: Values, states: States, quantity: str) -> Array:
@@ -126,7 +126,7 @@ class LinearVolumeModel(VolumetricModel):
 
 
 def stack_terms(groups: list[tuple[Array, Array]]) -> Array:
-    """A design matrix from (factor, basis) pairs; each basis has a row per parameter."""
+    """Return a design matrix from (factor, basis) pairs; each basis has a row per parameter."""
     rows = np.empty((sum(len(basis) for _, basis in groups), groups[0][1].shape[1]))
     start = 0
     for factor, basis in groups:
@@ -142,7 +142,9 @@ def squared_norms(columns: Array) -> Array:
 def bulk_properties(
     grams: Array, volume: Array, in_T: Array, in_p: Array, molar: dict[str, Array]
 ) -> dict[str, Array]:
-    """From the mass and the volume that hold 1 kg of water, and that volume's slopes."""
+    """Return the bulk properties, from the mass and the volume that hold 1 kg of water, and
+    that volume's slopes.
+    """
     return {
         DENSITY: 1000 * grams / volume,
         **molar,
@@ -154,7 +156,10 @@ def bulk_properties(
 def bulk_variances(
     share: Array, moves: Array, in_T: Array, in_p: Array, predicted: dict[str, Array]
 ) -> dict[str, Array]:
-    """From the moves of φV and of its slopes, a row for each cause. `share` is m over the volume."""
+    """Return their variances, from the moves of φV and of its slopes, a row for each cause.
+
+    `share` is m over the volume.
+    """
     return {
         DENSITY: (share * predicted[DENSITY]) ** 2 * squared_norms(moves),
         COMPRESSIBILITY: share**2 * squared_norms(in_p + predicted[COMPRESSIBILITY] * moves),

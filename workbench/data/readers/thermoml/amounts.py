@@ -43,7 +43,7 @@ class Share(NamedTuple):
 
 
 def molalities(shares: dict[Share, float], salts: tuple[str, ...], density: float = np.nan) -> Array | None:
-    """Of each salt; none if the shares do not settle them."""
+    """Return the molality of each salt, or none if the shares do not settle them."""
     members = np.array([*salts, WATER])
     kilograms = np.array([*(solute(salt).molar_mass for salt in salts), WATER_MOLAR_MASS]) / 1000
     volume = kilograms / density if density > 0 else kilograms * np.nan

@@ -79,7 +79,9 @@ def _hill(formula: str) -> str:
 
 
 def _formula_of_inchi(inchi: str) -> str:
-    """Its first layer lists neutral parts, and /p the protons to add or take away."""
+    """Return the formula of an InChI. Its first layer lists neutral parts, and /p the protons
+    to add or take away.
+    """
     layers = re.fullmatch(r"InChI=1S?/([A-Za-z\d.]{1,100})(/.*)?", inchi)
     if not layers or "/i" in inchi:  # isotopes
         return ""
@@ -94,7 +96,9 @@ def _formula_of_inchi(inchi: str) -> str:
 
 
 def _identified(element: Element) -> Compound:
-    """A salt only if its name, formula and InChI, as far as they are given, all allow it."""
+    """Return the compound as a salt only if its name, formula and InChI, as far as they are
+    given, all allow it.
+    """
     names = [clean_text(name.text or "") for name in element.findall("sCommonName")] + [
         text(element, "sIUPACName")
     ]

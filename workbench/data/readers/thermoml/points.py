@@ -103,7 +103,7 @@ class Property:
         return Share(scale, formula, solvent or frozenset([WATER]))
 
     def _meaning(self) -> str | Share:
-        """The header of its values, or the share that they are."""
+        """Return the header of its values, or the share that they are."""
         if not self.salts or not all(self.salts) or len(set(self.salts)) != len(self.members) - 1:
             raise PassedOver("not a solution of known salts in water")
         for auxiliary in self.block.findall("AuxiliarySubstance"):
@@ -155,8 +155,8 @@ class Property:
         raise PassedOver("not given as direct values, nor against a reference that is understood")
 
     def _conditions(self) -> Iterator[tuple[Element, str | Share | None]]:
-        """Each variable and constraint with its meaning; a crystal's composition, or a frequency,
-        has none.
+        """Yield each variable and constraint with its meaning; a crystal's composition, or a
+        frequency, has none.
         """
         for tag, phase in (("Variable", "eVarPhase"), ("Constraint", "eConstraintPhase")):
             for element in self.block.findall(tag):
@@ -185,7 +185,7 @@ class Property:
         return tuple(found)
 
     def values(self) -> list[tuple[int, Element, Element]]:
-        """The index, element and value of each point that has this property."""
+        """Return the index, element and value of each point that has this property."""
         own = text(self.element, "nPropNumber")
         return [
             (i, point, value)
@@ -225,7 +225,7 @@ class Property:
         return points
 
     def _uncertainty(self, value: Element) -> float:
-        """The standard uncertainty. A combined one, with the errors of the conditions, goes first."""
+        """Return the standard uncertainty. A combined one, with the errors of the conditions, goes first."""
         for tag, n in (("CombinedUncertainty", "nComb"), ("PropUncertainty", "n")):
             for stated in value.findall(tag):
                 if (standard := number(text(stated, f"{n}StdUncertValue"))) >= 0:

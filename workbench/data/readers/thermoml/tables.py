@@ -89,7 +89,7 @@ def _is_whole(point: Point) -> bool:
 
 
 def _completes(point: Point, other: Point) -> bool:
-    """Whether the other describes the same saturated solution, and says something more of it."""
+    """Say whether the other describes the same saturated solution, and says something more of it."""
     for name, tolerance in ((T, _SAME_T), (P, 0.01 * point.values.get(P, 0.0))):
         if abs(point.values.get(name, np.nan) - other.values.get(name, np.nan)) > tolerance:
             return False
@@ -99,7 +99,9 @@ def _completes(point: Point, other: Point) -> bool:
 
 
 def _completed(points: list[Point], passed: Counter[str]) -> tuple[list[tuple[Point, Array]], int]:
-    """Each point with its molalities, and the number that were the other halves of invariant points."""
+    """Return each point with its molalities, and the number that were the other halves of
+    invariant points.
+    """
     saturated = defaultdict(list)
     for point in points:
         if point.is_solubility:
