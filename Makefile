@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: reproduce test fits bench peers calibrate
+.PHONY: reproduce test fits pictures bench peers calibrate
 
 reproduce: .venv/.installed
 	$(BIN)/workbench reproduce
@@ -15,6 +15,13 @@ test: .venv/.installed-test browser
 
 fits: .venv/.installed
 	$(BIN)/python scripts/refit.py
+
+pictures: .venv/.installed
+	$(BIN)/workbench fit cacl2-volume --out out/pictures
+	cp out/pictures/curves.png docs/fit.png
+	$(BIN)/workbench isotherm sea-salt-solubility --solute Na2SO4,MgSO4 --T 25C,50C,75C --out out/pictures \
+		--data $(wildcard datasets/*_Na2SO4_MgSO4_solubility.csv)
+	cp out/pictures/phase-diagram.png docs/diagram.png
 
 bench: .venv/.installed-bench
 	$(BIN)/python -m benchmarks

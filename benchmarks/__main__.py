@@ -46,13 +46,14 @@ RACES = [
     Race("brine density, `cacl2-volume`", "fitted_ours", "PHREEQC", "density_phreeqc", "phreeqc", 30),
     Race("four salts, with uncertainties", "mixture_ours", "PHREEQC", "mixture_phreeqc", "phreeqc", 20),
     Race("six ions, `brine-volume`", "analyses_ours", "PHREEQC", "analyses_phreeqc", "phreeqc", 20),
+    Race("every property, `nacl-gibbs`", "gibbs_ours", "iapws", "brine_iapws", "iapws", None, False),
     Race("Na–Ca–Cl activities", "activities_ours", "pytzer, compiled", "activities_pytzer", "pytzer", 1),
     Race("Na–Ca–Cl activities", "activities_ours", "PHREEQC", "activities_phreeqc", "phreeqc"),
     Race("50-point halite isotherm", "isotherm_ours", "PHREEQC", "isotherm_phreeqc", "phreeqc", 4),
     Race(
         "39-parameter fit of 10⁴ points: the solve", "solve_ours", "lmfit.minimize", "fit_lmfit", "lmfit", 20
     ),
-    Race("the same: all of `fit`", "fit_ours", "lmfit.minimize", "fit_lmfit", "lmfit", 20),
+    Race("the same: all of `fit`", "fit_ours", "lmfit.minimize", "fit_lmfit", "lmfit", 5),
 ]
 
 
@@ -68,7 +69,7 @@ def busy_processes(number: int) -> Iterator[None]:
 
 
 def run(*arguments: str | Path, output: Path) -> tuple[float, float]:
-    """Seconds and peak megabytes of Python with these arguments."""
+    """Return the seconds and peak megabytes of Python with these arguments."""
     with output.open("w") as stdout, tempfile.TemporaryFile("w+") as stderr:
         start = time.perf_counter()
         process = subprocess.Popen([sys.executable, *arguments], stdout=stdout, stderr=stderr)
@@ -144,26 +145,32 @@ def commands(folder: Path) -> None:
     fit = ["fit", "--model", "pitzer-volume", *out, "--data"]
     jobs = [
         ("fit of 10⁴ points from 10 sources, with error model and report", [*fit, folder / "10000.csv"], ""),
-        ("the same of 10⁵ points", [*fit, folder / "100000.csv"], "60 s, 1 GB"),
+        ("the same of 10⁵ points", [*fit, folder / "100000.csv"], "3 units, 500 MB"),
         (
             "`predict cacl2-volume` at 10⁶ rows, CSV to CSV",
             ["predict", "cacl2-volume", "--at", folder / "1000000.csv"],
             "1 GB, twice the next",
         ),
-        ("the same from Python, in memory", None, ""),
+        ("the same from Python, in memory", "in-memory", ""),
         ("`reproduce`", ["reproduce", *out], "60 s"),
-        ("`fit cacl2-volume`, with its report", ["fit", "cacl2-volume", *out], "10 s"),
-        ("`fit cacl2-gibbs`, the largest study", ["fit", "cacl2-gibbs", *out], "10 s"),
+        ("`fit cacl2-volume`, with its report", ["fit", "cacl2-volume", *out], "1 unit"),
+        ("`fit cacl2-gibbs`, likewise", ["fit", "cacl2-gibbs", *out], "1 unit"),
+        ("`fit kcl-gibbs`, likewise", ["fit", "kcl-gibbs", *out], "1 unit"),
+        ("`sea-salt-solubility` from Python, without validation or report", "sea-salt", "30 s"),
         ("`--help`", ["--help"], "0.3 s"),
     ]
-    print("\n| command | seconds | peak MB | to stay under |\n|---|--:|--:|---|")
+    run("-m", "benchmarks", "side", "brine_iapws", output=folder / "side.json")
+    peer = json.loads((folder / "side.json").read_text())
+    unit = 1000 * peer["seconds"] / peer["n"]
+    print(f"\nA unit is the time that `iapws` takes for 1,000 states, which was {unit:.2g} s.")
+    print("\n| command | seconds | units | peak MB | to stay under |\n|---|--:|--:|--:|---|")
     for title, arguments, limit in jobs:
         seconds, peak = run(
             "-m",
-            *(["workbench", *arguments] if arguments else ["benchmarks", "in-memory"]),
+            *(["benchmarks", arguments] if isinstance(arguments, str) else ["workbench", *arguments]),
             output=folder / "log",
         )
-        print(f"| {title} | {seconds:.2g} | {peak:.0f} | {limit} |", flush=True)
+        print(f"| {title} | {seconds:.2g} | {seconds / unit:.2f} | {peak:.0f} | {limit} |", flush=True)
 
 
 if __name__ == "__main__":
@@ -178,6 +185,10 @@ if __name__ == "__main__":
             from benchmarks.jobs import states_over
 
             workbench.load_parameters("cacl2-volume").predict(states_over("cacl2-volume", 0, 10**6))
+        case ["sea-salt"]:
+            import workbench
+
+            workbench.fit("sea-salt-solubility", cross_validate=False)
         case ["peers"]:
             from benchmarks import densities, solubility
 

@@ -102,6 +102,11 @@ published_ours, fitted_ours = partial(_density, "rowland-cacl2"), partial(_densi
 mixture_ours = partial(_density, "chloride-brine-volume")
 
 
+def gibbs_ours(seed: int) -> Work:
+    parameters, states = workbench.load_parameters("nacl-gibbs"), states_over("nacl-gibbs", seed, 2000)
+    return lambda: parameters.predict(states)["rho_kg_m3"]
+
+
 def brine_iapws(seed: int) -> Work:
     """Water alone, at the states of the brine: the least that any model built on `iapws` must do."""
     from iapws import IAPWS95

@@ -71,7 +71,7 @@ def test_a_failed_check_is_the_first_thing_said(cli, tmp_path):
         result = workbench.fit("nacl-cacl2-solubility", out=tmp_path / "page")
     assert "Check failed (follows each source)" in str(said[0].message)
     assert repr(result).startswith("Check failed")
-    assert result.failures[0] in result.parameters.stored.cautions
+    assert result.failures[0].startswith(result.parameters.stored.cautions[0])
     title, _, first, *rest = (tmp_path / "page/report.md").read_text(encoding="utf-8").splitlines()
     assert title.startswith("#")
     assert first.startswith("Check failed")

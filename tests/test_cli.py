@@ -1,11 +1,16 @@
 import json
+import os
+import re
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 
 import pandas as pd
 import pytest
 
 from workbench import bundled_datasets
+from workbench.parallel import each, may_fork
 from workbench.resources import bundled
 
 
@@ -18,7 +23,7 @@ def test_help_imports_nothing_heavy():
 
 def test_list(cli):
     names = cli("list").table.groupby("kind")["name"].apply(set)
-    assert len(names["model"]) == 7
+    assert len(names["model"]) == 8
     assert names["study"] <= names["parameter set"]
     assert {"rowland-ki", "safarov-cacl2", "shibue-cacl2", "holmes-mgcl2", "yang-kcl-cacl2"} <= names[
         "parameter set"
@@ -173,8 +178,36 @@ def test_every_set_exports(cli, name):
     assert pd.api.types.is_float_dtype(table["value"])
 
 
-def test_a_terminal_gets_an_aligned_table(cli, monkeypatch):
+def test_a_terminal_gets_each_quantity_with_its_uncertainty_and_unit(cli, monkeypatch):
+    state = ("predict", "cacl2-volume", "--T", "373.15", "--p", "30", "--m", "3")
+    piped = cli(*state).table.iloc[0]
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
-    out = cli("predict", "rowland-cacl2", "--T", "373.15", "--p", "30", "--m", "3").out
-    assert "28.9513" in out
-    assert "," not in out
+    value, u = map(float, re.search(r"ρ +([\d.]+) ± ([\d.]+) +kg/m³", cli(*state).out).groups())
+    assert (value, u) == pytest.approx((piped["rho_kg_m3"], piped["u_rho_kg_m3"]), abs=0.05 * u)
+    chosen = cli(*state, "--m", "1,2,3,4,5", "--columns", "Vphi_cm3_mol").out
+    assert "φV" in chosen
+    assert "kg/m³" not in chosen
+
+
+def test_columns_are_chosen_for_csv_too(cli):
+    state = ("predict", "rowland-cacl2", "--T", "300", "--p", "1", "--m", "3", "--columns")
+    assert list(cli(*state, "rho_kg_m3,T_K").table) == ["rho_kg_m3", "T_K"]
+    refused = cli(*state, "rho")
+    assert refused.code == 2
+    assert "rho_kg_m3" in refused.err
+
+
+def test_a_comment_is_passed_in_silence_but_not_a_row_that_is_commented_out(cli, write):
+    table = "# From our notebook, page 12\nT/K,p/MPa,m/(mol/kg),rho/(kg/m3)\n300,1,1,1036\n"
+    assert cli("show", write(table), "--solute", "NaCl").err == ""
+    assert "row 4" in cli("show", write(table + "#300,1,2,1072\n"), "--solute", "NaCl").err
+
+
+def test_work_is_not_forked_while_a_thread_runs():
+    def processes():
+        return set(each(lambda _: os.getpid(), range(4), "Testing"))
+
+    with ThreadPoolExecutor(1) as pool:
+        context = copy_context()
+        context.run(may_fork.set, True)
+        assert pool.submit(context.run, processes).result() == {os.getpid()}

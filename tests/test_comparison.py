@@ -73,3 +73,9 @@ def test_other_measurements_find_their_model(tmp_path):
         ["yang2010_NaCl_CaCl2_solubility"], against="yang-nacl-cacl2", out=tmp_path
     )
     assert solubility.sources["verdict"][0].startswith("discordant")
+
+
+def test_a_source_that_only_an_uncertain_reference_excuses_is_told_so(generate):
+    table = generate(T=(450.0,), p=(20, 40), m=(3, 4, 5), scale=0.002).assign(u_rho_kg_m3=0.1)
+    verdict = workbench.compare(table, against="rowland-cacl2").sources["verdict"][0]
+    assert verdict.startswith("agrees only because the reference is uncertain")

@@ -79,7 +79,8 @@ def test_densities_osmotic_coefficients_and_solubilities(write):
         block([1, 2], "Speed of sound, m/s", [(298.15, 1, 1600)]),
     )
     dataset = read_dataset(write(text, "test.xml"))
-    density, osmotic, solubility = (row for _, row in dataset.frame.iterrows())
+    density, osmotic, solubility, sound = (row for _, row in dataset.frame.iterrows())
+    assert sound["sound_speed_m_s"] == 1600
     assert (density["solute"], density["p_MPa"], density["rho_kg_m3"], density["u_rho_kg_m3"]) == (
         "MgCl2",
         0.2,

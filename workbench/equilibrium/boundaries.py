@@ -17,7 +17,7 @@ from workbench.equilibrium.saturation import SaltModel, saturate
 from workbench.errors import InputError
 
 NO_SOLUTION, FROZEN = -1, -2  # in place of a solid's index
-_FIRST_RAYS, _SUBDIVISIONS, _NARROWEST = 201, 38, 1e-10
+_FIRST_RAYS, _SUBDIVISIONS, _NARROWEST, _CLEARANCE = 201, 38, 1e-10, 1e-9
 _WELL_INSIDE = 0.7  # of one salt of a saturated liquid, which is then undersaturated
 _ALL_BUT_PURE = 0.01  # mol/kg; at 0 °C the ice line is no more than a dot
 Path = Callable[[Array], tuple[Array, Array]]  # from 0 to 1, the temperature and the second salt's share
@@ -109,6 +109,8 @@ class Boundary:
     def _stretches(self, points: int, ice: bool, evenly: bool) -> list[pd.DataFrame]:
         edges = [(0.0, 0.0), *self._changes(np.linspace(0, 1, _FIRST_RAYS), ice), (1.0, 1.0)]
         ends = np.array([(left[1], right[0]) for left, right in pairwise(edges)])
+        # A ray that grazes a curve may or may not meet it, so keep clear of where the solid changes.
+        ends += np.minimum(_CLEARANCE, np.diff(ends) / 4) * [1, -1] * ((ends > 0) & (ends < 1))
         steps = (
             self._even_steps(ends, points, ice)
             if evenly
@@ -171,7 +173,7 @@ class Boundary:
                 kind="invariant", solid=f"{ICE.formula}+{ends['branch']['solid'].iloc[0]}"
             )
         if np.allclose(
-            molalities(self.model.solutes, last), molalities(self.model.solutes, first), rtol=1e-5, atol=1e-7
+            molalities(self.model.solutes, last), molalities(self.model.solutes, first), rtol=1e-4, atol=1e-7
         ):
             return last.assign(kind="invariant", solid=f"{last['solid'].iloc[0]}+{first['solid'].iloc[0]}")
         return None

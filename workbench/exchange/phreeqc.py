@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from workbench.chemistry.constants import ONE_ATMOSPHERE, T_REFERENCE, Array
+from workbench.chemistry.constants import FREEZING, ONE_ATMOSPHERE, T_REFERENCE, Array
 from workbench.chemistry.debye_huckel import usual_alphas
 from workbench.chemistry.ice import ln_water_activity_on_ice
 from workbench.chemistry.ions import ions_of
@@ -206,14 +206,14 @@ def _slope_terms(parameters: ParameterSet, model: PitzerMixture) -> Array:
     if not isinstance(model.conventions.A_phi, str):
         return np.atleast_1d(model.conventions.A_phi)
     (low, high), pressures = parameters.domain.range["T_K"], parameters.domain.range["p_MPa"]
-    T = np.linspace(max(low - 5, T_LIMITS[0]), min(high + 5, 630.0), 80)
+    T = np.linspace(max(min(low - 5, FREEZING), T_LIMITS[0]), min(max(high + 5, _BOILING), 630.0), 80)
     along_saturation = pressures[1] <= 1.05 * saturation_pressure(high)
     p = np.maximum(ONE_ATMOSPHERE if along_saturation else np.mean(pressures), saturation_pressure(T))
     return nearest_terms(T, np.asarray(model.A_phi(T, p)))
 
 
 def _settings(parameters: ParameterSet, model: PitzerMixture, states: States) -> tuple[list[str], list[str]]:
-    """Return the lines that hold for every salt of a run, and what they do. Only those needed are written."""
+    """Return the lines that hold for every salt of a run, and what they do."""
     ours, lines, effects = model.evaluate(parameters.values, states), [], []
 
     def matters(**usual: object) -> bool:
@@ -229,11 +229,14 @@ def _settings(parameters: ParameterSet, model: PitzerMixture, states: States) ->
             "all other ions, "
             "though pitzer.dat was fitted with it. Use it only for these salts."
         )
-    if model.conventions.A_phi != "phreeqc" and matters(A_phi="phreeqc"):
+    # Another equation for the slope moves other salts little. A number may move them far, at another
+    # temperature.
+    slope = model.conventions.A_phi
+    if slope != "phreeqc" and (isinstance(slope, str) or matters(A_phi="phreeqc")):
         lines += ["-APHI", f"    {_numbers(_slope_terms(parameters, model))}"]
         effects.append(
-            "This set needs its own -APHI, which replaces the Debye–Hückel slope of every other salt too, "
-            "and holds only in the range of this set."
+            "This set has its own -APHI, which replaces the Debye–Hückel slope of every other salt too, "
+            "and does not follow the pressure."
         )
     return lines, effects
 

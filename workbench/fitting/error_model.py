@@ -18,6 +18,7 @@ from workbench.sets.domain import coordinate, is_concentration
 _APART = 100.0  # correlation lengths between things that have nothing in common
 _MOST_ENTRIES = 1_600_000  # rows times columns of one kind of error, which bounds the memory of a large table
 _LEAST_COLUMNS = 12
+_SAME_NUMBER = 1e-8  # relative; equality to the last bit would depend on the machine
 
 
 def positions(states: States, inputs: tuple[str, ...]) -> Array:
@@ -92,8 +93,11 @@ def _copies(states: States, inputs: tuple[str, ...], scatter: Array | None) -> A
             columns.append(np.log(states[name] + 1e-9) / same["concentration"])
         elif scatter is not None and name in same:
             columns.append(states[name] / same[name] / (scatter.max() if name == "measured" else 1.0))
-        else:
+        elif name == "solid":
             columns.append(_APART * pd.factorize(states[name])[0])
+        else:
+            values = np.nan_to_num(states[name])
+            columns.append(values / (_SAME_NUMBER * np.abs(values).max() or 1.0))
     x, copies, suspects = np.column_stack(columns), np.ones(states.size, dtype=int), np.arange(states.size)
     for column in x.T:  # a row with no neighbour along one input has none at all
         suspects = suspects[np.argsort(column[suspects])]

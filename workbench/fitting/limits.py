@@ -19,9 +19,8 @@ class Enforcement:
     """Decides which limits a fit keeps. The liquid of one that it gives up is metastable.
 
     A limit says that excess + jacobian (θ − at) ≤ −margin. It is broken if the fit without limits passes it
-    by
-    several times its doubt, which joins that of the parameters, the liquid's own error, and an allowance
-    for a solid that was seen only at other temperatures.
+    by several times its doubt. That doubt joins the parameters', the liquid's own error, and an allowance for
+    a solid that was seen only at other temperatures.
     """
 
     limits: Limits
@@ -65,8 +64,10 @@ class Enforcement:
         """Return the prior with the limits that are kept."""
         usual = table("estimator")["limits"]
         margins = np.minimum(usual["margin"] * self._doubt, usual["widest_margin_percent"])
-        is_elsewhere = (self.limits.rivals != "") & (self.limits.unseen_K > 0)
-        ceilings = self.limits.jacobian @ self.at - self.limits.excess - margins * is_elsewhere
+        elsewhere = (self.limits.rivals != "") * np.minimum(
+            self.limits.unseen_K, 1.0
+        )  # wholly, from 1 K away
+        ceilings = self.limits.jacobian @ self.at - self.limits.excess - margins * elsewhere
         scale = self.weights * self.limits.unit * ~self._is_given_up
         return prior._replace(limits=scale[:, None] * self.limits.jacobian, ceilings=scale * ceilings)
 

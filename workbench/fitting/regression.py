@@ -163,17 +163,17 @@ def _reported(prepared: Prepared, values: Values, jacobian: Array, truth: Truth)
     metastable = enforcement.metastable(problem.model.vector(parameters.valuesdict())) if enforcement else {}
     # Eq. 7. The fitted terms take over what they can of the misfit, and the rest is kept apart.
     error, draws = np.vsplit(np.column_stack([truth.posterior.mean, truth.posterior.root]), [len(centre)])
-    misfit = np.hstack([np.empty((problem.n, 0)), *prepared.misfits.values()]) @ draws
+    misfit = np.hstack([np.empty((problem.n, 0)), *prepared.misfits.values()])
     inverse = tie_matrix(parameters) @ decomposition.root
     taken = inverse @ (objective.whitener(jacobian @ inverse).T @ objective.whitener(misfit))
     error[:, 0] += centre - problem.model.vector(parameters.valuesdict())
-    rest = np.linalg.norm(misfit - jacobian @ taken, axis=1)
+    rest = np.linalg.norm((misfit - jacobian @ taken) @ triangle(draws.T).T, axis=1)
     sizes = {
         name: prepared.units[name] * rms(rest[problem.blocks[name][0]] / prepared.errors[name].misfit)
         for name in prepared.misfits
     }
     # Measured at other states, the same misfit would have given other values, as scatter does.
-    error = np.hstack([error + taken, rms(objective.whitener(rest)) * inverse])
+    error = np.hstack([error + taken @ draws, rms(objective.whitener(rest)) * inverse])
     return Regression(
         prepared, truth, parameters, objective, decomposition, converged, error, sizes, metastable
     )

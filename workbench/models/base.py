@@ -138,7 +138,7 @@ class Model:
         return np.column_stack(columns)
 
     def design(self, states: States, quantity: str, measured: Array) -> tuple[Array, Array]:
-        """Return For a linear model, A and c such that residual = measured − c − Aθ."""
+        """Return, for a linear model, A and c such that residual = measured − c − Aθ."""
         zero = dict.fromkeys(self.names, 0.0)
         return self.jacobian(zero, states, quantity), self.value(zero, states, quantity)
 

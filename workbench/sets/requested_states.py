@@ -202,7 +202,7 @@ def _molar_masses(model: Model) -> Array:
 
 
 def _from_molarities(model: Model, values: Values | None, states: States) -> None:
-    """Return At the state's own temperature and pressure, with the set's own density."""
+    """Convert them to molalities at the state's own temperature and pressure, with the set's own density."""
     if values is None or "rho_kg_m3" not in model.quantities:
         raise InputError(
             f"a molarity needs the density, which a {model.name} set does not give", "Give molalities."
