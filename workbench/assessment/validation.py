@@ -49,7 +49,11 @@ def _surplus(observations: pd.DataFrame) -> Array:
     """Return a mask of the rows that the refits of a large table do without. Small sources lose none."""
     if len(observations) <= _MOST_ROWS_REFITTED:
         return np.zeros(len(observations), dtype=bool)
-    series = observations.sample(frac=1, random_state=0).groupby(["source", "quantity"], sort=False)
+    series = (
+        observations[["source", "quantity"]]
+        .sample(frac=1, random_state=0)
+        .groupby(["source", "quantity"], sort=False)
+    )
     place = series.cumcount().reindex(observations.index).to_numpy()
     return place > np.sort(place)[_MOST_ROWS_REFITTED]
 
