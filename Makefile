@@ -19,7 +19,7 @@ fits: .venv/.installed
 pictures: .venv/.installed
 	$(BIN)/workbench fit cacl2-volume --out out/pictures
 	cp out/pictures/curves.png docs/fit.png
-	$(BIN)/workbench isotherm sea-salt-solubility --solute Na2SO4,MgSO4 --T 25C,50C,75C --out out/pictures \
+	$(BIN)/workbench isotherm sea-salt-solubility --solute Na2SO4,MgSO4 --T 25C,60C,97C --out out/pictures \
 		--data $(wildcard datasets/*_Na2SO4_MgSO4_solubility.csv)
 	cp out/pictures/phase-diagram.png docs/diagram.png
 

@@ -26,6 +26,7 @@ from workbench.sets.parameter_set import ParameterSet
 from workbench.sets.saturation import boundary, metastable_branch
 
 _MOST_ISOTHERMS = 12
+_BELOW_THE_RANGE_K = 25.0
 
 
 def saturated_liquids(datasets: list[Dataset], solutes: list[str]) -> pd.DataFrame:
@@ -96,6 +97,8 @@ def add_fitted_phase_diagrams(page: Page, result: FitResult, styles: Styles) -> 
         except InputError as error:
             page.text(f"There is no phase diagram: {error}")
             continue
+        # One salt's curve runs down to its eutectic, which may be far from all that was fitted.
+        table = table[table["T_K"] > parameters.domain.range["T_K"][0] - _BELOW_THE_RANGE_K]
         add_phase_diagram(
             page, parameters, table.reset_index(drop=True), rows, styles, is_one_of_many=len(systems) > 1
         )

@@ -93,7 +93,9 @@ def _what_changed(result: FitResult) -> list[str]:
     if len(wrong):
         worst = wrong.iloc[int((wrong["change"] / wrong["u"]).abs().argmax())]
         name, own = worst["quantity"], wrong[wrong["quantity"] == worst["quantity"]]
-        state = describe({name: (worst[name], worst[name]) for name in parameters.model.inputs}, digits=3)
+        state = describe(
+            {name: (worst[name], worst[name]) for name in parameters.model.inputs if worst[name]}, digits=3
+        )
         several = parameters.stored.statistics["laboratories"] > 1
         change = (
             f"{old.name} {'is wrong' if several else 'differs'} at "
