@@ -39,7 +39,7 @@ QUANTITIES = {
     "sound_speed_m_s": Quantity("sound_speed", "speed of sound", "m/s"),
     "Cpphi_J_K_mol": Quantity("Cpphi", "φCp", "J/(K mol)"),
     "isopiestic": Quantity("isopiestic", "isopiestic φ"),
-    "ln_saturation": Quantity("ln_saturation", "ln K"),
+    "ln_saturation": Quantity("ln_saturation", "ln(IAP/K)"),
     "distance_percent": Quantity("distance", "distance from saturation", "%"),
     "solubility_mol_kg": Quantity("solubility", "solubility", "mol/kg"),
 }

@@ -36,7 +36,8 @@ def is_for_a_person(frame: pd.DataFrame) -> bool:
     return sys.stdout.isatty() and len(frame) <= _MOST_ROWS_ALIGNED
 
 
-def print_aligned(frame: pd.DataFrame, digits: int = 7) -> None:
+def print_aligned(frame: pd.DataFrame, digits: int = 7, by_first: bool = False) -> None:
+    """Print it in as many blocks as the screen needs. Their rows are numbered, or known `by_first` column."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -52,18 +53,21 @@ def print_aligned(frame: pd.DataFrame, digits: int = 7) -> None:
         name: max(*map(len, str(name).split("\n")), min(cells[name].str.len().max(), 45)) + 3
         for name in cells
     }
-    # Too many columns for the screen go in several tables, one under another.
-    groups: list[list[str]] = [[]]
-    for name in cells:
-        if groups[-1] and sum(widths[column] for column in [*groups[-1], name]) > console.width - 6:
-            groups.append([])
-        groups[-1].append(name)
+    groups = [list(cells)]
+    if sum(widths.values()) > console.width + 1:
+        if not by_first and len(cells) > 1:
+            cells.insert(0, "#", [str(i + 1) for i in range(len(cells))])
+        key = list(cells)[:1] if by_first or len(cells) > 1 else []
+        groups = [key.copy()]
+        for name in cells.columns.drop(key):
+            if groups[-1] != key and sum(widths.get(own, 6) for own in [*groups[-1], name]) > console.width:
+                groups.append(key.copy())
+            groups[-1].append(name)
     for group in groups:
         table = Table(box=box.SIMPLE_HEAD, show_edge=False)
-        numbered = len(groups) > 1 and len(cells) > 1
-        for name in ["#", *group] if numbered else group:
+        for name in group:
             numeric = name == "#" or frame[name].dtype.kind in "fiu"
             table.add_column(Text(str(name)), justify="right" if numeric else "left", overflow="fold")
-        for number, row in enumerate(cells[group].itertuples(index=False), 1):
-            table.add_row(*map(Text, [str(number), *row] if numbered else row))
+        for row in cells[group].itertuples(index=False):
+            table.add_row(*map(Text, row))
         console.print(table, "")

@@ -1,7 +1,5 @@
 """Predictions for a person at a terminal: each quantity as value ± uncertainty, with its unit."""
 
-import shutil
-
 import pandas as pd
 
 from workbench.chemistry.quantities import number, per_unit, tagged
@@ -10,9 +8,9 @@ from workbench.errors import InputError
 from workbench.reporting.names import described, rounded
 
 _MARKS = ("in_range", "in_gap")  # a warning has said what these show
-_NEW = "new measurement, 95 %"
-_FAR_FROM_SATURATION = -1.0  # in log₁₀(IAP/K)
-_WIDTH_OF_NAMES, _WIDTH_OF_A_STATE = 48, 26
+_NEW = "95 % for a new\nmeasurement"
+_FAR_FROM_SATURATION = {"SI_": -1.0, "ln_saturation_": -2.3}  # a tenth of K
+_MOST_SIDE_BY_SIDE = 4
 
 
 def chosen_columns(table: pd.DataFrame, text: str) -> list[str]:
@@ -31,16 +29,26 @@ def _values(table: pd.DataFrame) -> list[str]:
 
 def _worth_showing(table: pd.DataFrame) -> list[str]:
     """Leave out what is blank or said otherwise, and the solids that are far from saturation."""
-    has_indices = any(name.startswith("SI_") for name in table)
-    names = [name for name in _values(table) if name not in _MARKS and table[name].notna().any()]
-    repeated = ("ln_saturation_",) * has_indices + ("m_", "c_", "w_") * ("sample" in table)
-    names = [name for name in names if not name.startswith(repeated)]
-    return [name for name in names if not name.startswith("SI_") or table[name].max() > _FAR_FROM_SATURATION]
+    hidden: tuple[str, ...] = (*_MARKS, "Hsol_J_mol")  # each solid has a column of its own
+    if any(name.startswith("SI_") for name in table):
+        hidden += ("ln_saturation_",)
+    if "sample" in table:  # its composition is known, and its salts are only pairs of ions
+        hidden += ("m_", "c_", "w_", "ln_gamma_")
+    far = [
+        name
+        for start, limit in _FAR_FROM_SATURATION.items()
+        for name in table
+        if name.startswith(start) and table[name].max() < limit
+    ]
+    names = [name for name in _values(table) if not name.startswith(hidden) and name not in far]
+    return [name for name in names if table[name].notna().any()]
 
 
 def _cells(table: pd.DataFrame, name: str) -> list[str]:
     if table[name].dtype.kind != "f":
         return [str(value) for value in table[name].fillna("")]
+    if name == "charge_imbalance_percent":
+        return [number(round(value, 2)) for value in table[name]]
     pairs = zip(table[name], table.get(f"u_{name}", [None] * len(table)), strict=True)
     return ["" if pd.isna(value) else rounded(value, u) for value, u in pairs]
 
@@ -57,12 +65,13 @@ def _interval(table: pd.DataFrame, name: str) -> str:
 
 def _laid_out(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     """Put a few states side by side, and more of them one under another."""
-    cells, notes = {described(name): _cells(table, name) for name in names}, _notes(table)
+    notes = _notes(table)
     if len(table) == 1:
         lines = [(*described(name), _cells(table, name)[0], _interval(table, name)) for name in names]
         shown = pd.DataFrame([*lines, ("", "", notes[0], "")], columns=["quantity", "unit", "value", _NEW])
         return shown.loc[shown["value"] != "", ["quantity", "value", "unit", _NEW]]
-    if _WIDTH_OF_NAMES + _WIDTH_OF_A_STATE * len(table) > shutil.get_terminal_size().columns:
+    cells = {described(name): _cells(table, name) for name in names}
+    if len(table) > _MOST_SIDE_BY_SIDE or len(table) >= len(names):
         return pd.DataFrame({"\n".join(key).strip(): own for key, own in cells.items()}).assign(note=notes)
     rows = [[per_unit(*key), *own] for key, own in cells.items()] + ([["", *notes]] if any(notes) else [])
     return pd.DataFrame(rows, columns=["quantity", *(f"state {i + 1}" for i in range(len(table)))])
@@ -72,10 +81,9 @@ def print_predictions(table: pd.DataFrame, inputs: tuple[str, ...], chosen: list
     """Print the chosen columns after those that tell the states apart; or else all that are worth showing."""
     states = [name for name in (("sample",) if "sample" in table else inputs) if name in table]
     names = list(dict.fromkeys([*states, *chosen])) if chosen else _worth_showing(table)
-    shown = _laid_out(table, names)
-    print_aligned(shown)
-    is_uncertain = any(f"u_{name}" in table for name in names)
-    print(
-        "± is a standard uncertainty. " * is_uncertain
-        + "--columns chooses; a pipe or file gets every column."
-    )
+    is_absent = {name: name.startswith("m_") and len(inputs) > 3 and not table[name].any() for name in names}
+    shown = _laid_out(table, [name for name in names if not is_absent[name]])
+    print_aligned(shown, by_first=shown.columns[0] in ("quantity", "sample"))
+    if any(f"u_{name}" in table for name in names):
+        print("± is a standard uncertainty.", end=" ")
+    print("--columns chooses; a pipe gets them all.")

@@ -175,6 +175,12 @@ def _cautions(
         for name, entry in entries.items()
         if entry.note == RESTS_ON_ASSUMPTION and entry.stderr and entry.vary
     ]
+    if len(impossible := used.query("quantity == 'osmotic' and measured <= 0")):
+        cautions.append(
+            f"In {count(len(impossible), 'row')} of {listed(impossible['source'].unique())} the "
+            "water activity is "
+            "not below 1, which no salt allows."
+        )
     if not regression.converged:
         cautions.append("The fit did not converge.")
     return cautions

@@ -37,17 +37,23 @@ def write_comparison_page(comparison: Comparison, folder: Path) -> None:
     page.heading("Verdicts")
     page.table("", sources[["source", "quantity", "verdict"]], fold="")
     caption = (
-        "Measured − reference. The realistic uncertainty is the rms "
-        "without outliers, less the reference's own "
-        "error. Offsets and scale errors have 95 % intervals."
+        "Measured − reference. The realistic uncertainty is the rms without outliers, less the "
+        "reference's own error."
     )
+    if comparison.is_consensus:
+        caption += (
+            " Bias and rms are from the consensus of all. The other figures, like the verdicts, "
+            "are from that of "
+            "the other laboratories, and so may be larger."
+        )
+    caption += " Offsets and scale errors have 95 % intervals."
     page.table("sources", sources, caption, shown=_with_intervals(sources))
     if len(comparison.outliers):
         page.table(
             "outliers",
             comparison.outliers,
             "Outliers and probable misprints. They are in the statistics above, but not in the "
-            "verdicts, pairs or figures.",
+            "verdicts or pairs; the figures of residuals show them as left out.",
             precise=[*inputs, "measured", "model"],
         )
     page.heading("Residuals")
@@ -104,7 +110,9 @@ def _add_pictures(
         )
         page.figure(
             f"agreement-{stem}",
-            lambda figure: plot_agreement(pairs, figure.subplots()),
+            lambda figure: plot_agreement(
+                pairs.replace(dict.fromkeys(("source_a", "source_b"), page.sources)), figure.subplots()
+            ),
             caption,
             min(2 + 0.25 * rows["source"].nunique(), 6),
         )

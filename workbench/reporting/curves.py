@@ -75,12 +75,13 @@ def busiest(
     width = np.array(list(widths.values()))
     while widths and len(found) < most and len(rows):
         states, source = rows[list(widths)].to_numpy() / width, pd.factorize(rows["source"])[0]
-        is_wanted = rows["source"].isin(new).to_numpy() & (2 * len(found) < most)
+        is_wanted = rows["source"].isin(new if len(found) < most / 2 else ()).to_numpy()
         centres = np.unique(states[is_wanted if is_wanted.any() else slice(None)].round(2), axis=0)
         best: tuple[float, Array] | None = None
         for centre in centres[:: 1 + len(centres) // _MOST_CANDIDATES]:
             near = np.all(np.abs(states - centre) <= 1, axis=1)
             apart = min((np.abs(centre - other).max() for other, _ in found), default=1.0)
+            # Sources count most; then the distance from the earlier choices; then the number of points.
             score = len(np.unique(source[near])) * np.sqrt(apart) * np.log1p(near.sum())
             if best is None or score > best[0]:
                 best = score, near
@@ -133,7 +134,7 @@ def _draw_panel(ax: Axes, panel: Panel, parameters: ParameterSet, styles: Styles
     curve = model.evaluate(parameters.values, states)
     bands = parameters.uncertainty.columns(states, curve)
     moved = model.evaluate(parameters.values, panel.states(at))[name] + panel.rows["residual"]
-    half = 2 * bands.get(f"u_{name}", np.zeros(len(x)))
+    half = 1.96 * bands.get(f"u_{name}", np.zeros(len(x)))
     limits = _limits(curve[name], half, moved.to_numpy())
     plot_sources(panel.rows.assign(moved=moved.clip(*limits)), panel.x, "moved", ax, styles)
     for points in ax.lines:

@@ -172,7 +172,9 @@ def _add_parameters(page: Page, result: FitResult) -> None:
         held = shown[~is_fitted][["parameter", "value", "note"]]
         page.table("", held, fold=f"Show the {count(len(held), 'parameter')} that were held")
     conventions = [
-        f"{key} = {value}" for key, value in parameters.stored.conventions.items() if key != "parts"
+        f"{key} = {value}"
+        for key, value in parameters.stored.conventions.items()
+        if key != "parts" and value not in (None, [], {})
     ]
     page.bullets(conventions, fold="Show the conventions")
 
@@ -185,7 +187,7 @@ def _add_old_against_new(
     new, keys = result.parameters, ["quantity", "source"]
     shared = [q for q in new.model.interval_quantities if q in old.model.interval_quantities]
     name = next((q for q in shared if q in new.stored.statistics["rms"]), shared[0] if shared else None)
-    if len(new.solutes) > 1:
+    if len(new.solutes) > 1:  # a map of its whole range would be mostly past saturation
         on = ["source", "row", "quantity"]
         rows = result.residuals[result.residuals["used"]].merge(
             old_residuals[[*on, "model"]], on=on, suffixes=("", "_old")

@@ -29,7 +29,7 @@ def _wrap(label: Text, room: float) -> bool:
     lines = text.replace(" / ", "\n/\N{NO-BREAK SPACE}").split("\n")  # the unit goes on a line of its own
     letters = max(int(max(map(len, text.split("\n"))) * room / length), 8)
     label.set_text("\n".join(textwrap.fill(line, letters, break_long_words=False) for line in lines))
-    return True
+    return label.get_text() != text
 
 
 def _thin_ticks(axis: Axis, room: float, gap: float) -> bool:

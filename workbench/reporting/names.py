@@ -59,7 +59,7 @@ _PREDICTED = {
 _OF_A_SOLID = {
     r"SI_(.+)": ("SI", ""),
     r"ln_saturation_(.+)": ("ln(IAP/K)", ""),
-    r"Hsol_(.+)_J_mol": ("enthalpy of solution", "J/mol"),
+    r"Hsol_(.+)_J_mol": ("ΔsolH", "J/mol"),
 }
 _FORMULA = re.compile(r"(?<![\w./:-])(?:\d*(?:[A-Z][a-z]?\d*|\((?:[A-Z][a-z]?\d*)+\)\d*){2,}\.?)+(?![\w/-])")
 
@@ -104,6 +104,9 @@ def described(column: str) -> tuple[str, str]:
     for pattern, (name, unit) in _OF_A_SOLID.items():
         if match := re.fullmatch(pattern, column):
             return f"{name} of {typeset(match[1])}", unit
+    if column.startswith("u_"):
+        name, unit = described(column[2:])
+        return f"u({name})", unit
     own = quantity(column)
     return _PREDICTED.get(column, (own.on_axis or own.symbol, own.unit))
 

@@ -87,7 +87,7 @@ def plot_residuals(
         rows[rows["used"]], x, "residual", ax, styles or source_styles(residuals["source"].unique())
     )
     ax.axhline(0, color="black", linewidth=0.5, zorder=0)
-    left_out = rows[~rows["used"]]
+    left_out = rows[~rows["used"] & rows["residual"].notna()]
     if len(left_out):
         limits = ax.get_ylim() if rows["used"].any() else (-np.inf, np.inf)
         ax.plot(

@@ -83,9 +83,7 @@ def add_residual_figures(
 def add_change_at_the_data(
     page: Page, rows: pd.DataFrame, old: str, inputs: tuple[str, ...], styles: Styles
 ) -> None:
-    """Draw the column `change` of one quantity's rows. A map of a mixture's range would be mostly
-    past saturation.
-    """
+    """Add a figure of how far a refit moved one quantity, which is the column `change` of these rows."""
     rows, inputs = _with_few_salts(rows, inputs)
     across, of = varying_inputs(rows, inputs), quantity(rows["quantity"].iloc[0])
 

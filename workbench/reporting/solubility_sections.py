@@ -175,11 +175,18 @@ def add_phase_diagram(
                 "" if np.isnan(value) else rounded(value, own)
                 for value, own in zip(ends[name], u, strict=True)
             ]
+        has_points = (ends["kind"] == "invariant").any()
         caption, fold = (
-            "Invariant points, with standard uncertainties.",
+            "Invariant points, with standard uncertainties." if has_points else "",
             "Show the invariant points" if is_one_of_many else None,
         )
-        page.table(f"invariant-points{suffix}", ends, caption, shown=shown, fold=fold)
+        page.table(
+            f"invariant-points{suffix}",
+            ends,
+            caption,
+            shown=shown,
+            fold=fold if has_points else "Show where it has no solution",
+        )
 
 
 def add_tie_lines(page: Page, solutes: list[str], datasets: list[Dataset]) -> None:

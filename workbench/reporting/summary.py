@@ -9,6 +9,7 @@ from workbench.assessment.comparison import Comparison
 from workbench.assessment.result import FitResult
 from workbench.chemistry.quantities import amount, quantity
 from workbench.chemistry.states import States
+from workbench.data.catalogue import catalogue
 from workbench.errors import count, listed
 from workbench.reporting.names import parameter_symbol, rounded
 from workbench.sets.domain import bounding_box, describe
@@ -33,6 +34,9 @@ def _what_was_fitted(result: FitResult) -> str:
         ],
         most=len(measured),
     )
+    solubilities = result.deviations.query("quantity == 'solubility_mol_kg'")["aad_percent"].dropna()
+    if len(solubilities):  # a sparing salt is a small part of that distance
+        misfit += f" (on average {solubilities.iloc[-1]:.2g} % of the solubility itself)"
     verb = "The set was fitted to" if result.failures else "The fit follows"
     return (
         f"{verb} {count(figures['observations'], 'measurement')} from "
@@ -146,6 +150,13 @@ def fit_cautions(result: FitResult) -> list[str]:
             f"The data and the prior conflict, by {result.prior_strain:.1f} times what is expected. "
             "If the data are right, raise prior_width or drop the prior."
         )
+    unused = result.residuals[~result.residuals["used"] & ~result.residuals["source"].isin(catalogue())]
+    if len(unused := unused.drop_duplicates(["source", "row"])):
+        lines.append(
+            f"Not fitted: {count(len(unused), 'row')}, chiefly for this reason: "
+            f"{unused['left_out'].mode()[0].rstrip('.')}. "
+            "They are listed under Data."
+        )
     if generated := [dataset.name for dataset in result.datasets if dataset.record.kind == "generated"]:
         lines.append(f"Generated points, not measurements: {', '.join(generated)}.")
     return lines + [caution for caution in stored.cautions if not caution.startswith("Check failed")]
@@ -172,8 +183,8 @@ def comparison_summary(comparison: Comparison) -> list[str]:
     sources, reference = comparison.sources, comparison.reference
     against = "what the other laboratories give without it" if comparison.is_consensus else reference.name
     kinds = sources["verdict"].str.extract("^(agrees|differs|discordant|cannot)")[0]
-    lines = [f"Each series is judged against {against}: {(kinds == 'agrees').sum()} of {len(sources)} agree."]
     kinds = kinds.mask(sources["verdict"].str.startswith("agrees only"), "agrees only")
+    lines = [f"Each series is judged against {against}: {(kinds == 'agrees').sum()} of {len(sources)} agree."]
     for kind, words in (
         ("agrees only", "Agreeing only within the reference's uncertainty, and not their own"),
         ("discordant", "Discordant, wholly or in part"),
@@ -184,7 +195,7 @@ def comparison_summary(comparison: Comparison) -> list[str]:
             lines.append(f"{words}: {listed(names, 6)}.")
     if len(outliers := comparison.outliers):
         lines.append(
-            f"{count(len(outliers), 'row')} of {listed(outliers['source'].unique())} may be misprints."
+            f"{count(len(outliers), 'row')} of {listed(outliers['source'].unique())} may be misprinted."
         )
     if comparison.is_consensus and sources["source"].nunique() < 3:
         lines.append(

@@ -52,7 +52,6 @@ def litre_in_grams(
     """
     rho = np.array(states.get(DENSITY, states.full(np.nan)), dtype=float)
     lacking, notices = np.isnan(rho) & np.isfinite(states["T_K"] + states["p_MPa"]), []
-    rows = np.arange(1, states.size + 1) if rows is None else rows
     if lacking.any():
         at = States(T_K=states["T_K"][lacking], p_MPa=states["p_MPa"][lacking])
         rho[lacking] = _own_density({ion: c[lacking] for ion, c in per_litre.items()}, at, *(own or _brine()))
@@ -63,7 +62,12 @@ def litre_in_grams(
         if ((at["T_K"] < _ROOM[0]) | (at["T_K"] > _ROOM[1]) | (at["p_MPa"] > 1)).any():
             notices[0] += " (for a litre that was measured elsewhere, `predict` has --litre-at)"
     if (is_measured := ~lacking & np.isfinite(rho)).any():
-        where = f"{name_rows(rows[is_measured])}: " * bool(lacking.any())
+        named = (
+            name_rows(np.flatnonzero(is_measured) + 1).replace("row", "state")
+            if rows is None
+            else name_rows(rows[is_measured])
+        )
+        where = f"{named}: " if lacking.any() else ""
         notices = [where + BY_MEASURED_DENSITY, *(f"in the others, {notice}" for notice in notices)]
     return rho, notices
 

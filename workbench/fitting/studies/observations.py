@@ -16,6 +16,7 @@ from workbench.models.base import Model
 from workbench.resources import is_bundled
 from workbench.sets.domain import inside
 
+_MOST_PASSED_OVER = 3
 _TEXT_COLUMNS = ["solute", "solid", "dissolved", "reference_salt", "inconsistent"]
 
 
@@ -33,6 +34,17 @@ def choose_solutes(named: str | None, datasets: list[Dataset], mixtures: bool) -
     if len(everything) > 1:
         warn(f"no solute is named; taken as {common[0]}, which all the tables hold")
     return common
+
+
+def _in_brief(notices: list[str]) -> list[str]:
+    """Return them with one line for the many tables of a paper that are on other things."""
+    passed = [notice for notice in notices if notice.startswith("passed over")]
+    if len(passed) <= _MOST_PASSED_OVER:
+        return notices
+    summary = (
+        f"passed over {len(passed)} tables of other mixtures or properties; `show` and the report list them"
+    )
+    return [summary, *(notice for notice in notices if notice not in passed)]
 
 
 def select_rows(datasets: list[Dataset], solutes: list[str], needed: tuple[str, ...]) -> list[Dataset]:
@@ -59,7 +71,7 @@ def select_rows(datasets: list[Dataset], solutes: list[str], needed: tuple[str, 
                 selected, name=name, frame=selected.frame.replace({"source": {dataset.name: name}})
             )
         if not (dataset.path and is_bundled(dataset.path, "dataset")):  # the report lists those
-            for notice in selected.notices:
+            for notice in _in_brief(selected.notices):
                 warn(f"{selected.name}: {notice}")
         chosen.append(selected)
     return flag_tables_given_twice(chosen)
@@ -116,12 +128,19 @@ def observe(model: Model, table: pd.DataFrame, study: Study, datasets: list[Data
         if len(unseen := unseen[unseen["flag"] == ""]):
             warn(f"{name}: {name_rows(unseen['row'])}: nothing that {model.name} fits")
     rest = table[~table.index.isin(seen.index)].assign(
-        quantity=seen["quantity"].iloc[0], measured=np.nan, u=np.nan
+        quantity=seen["quantity"].iloc[0], measured=np.nan, u=np.nan, is_of_no_use=True
     )
     observations = (
         pd.concat([seen, rest] if len(rest) else [seen]).sort_index(kind="stable").reset_index(drop=True)
     )
     observations["left_out"] = observations["flag"].mask(observations["use_flagged"], "")
+    is_of_no_use = observations.pop("is_of_no_use").notna() if len(rest) else False
+    add_flag(
+        observations,
+        is_of_no_use & (observations["left_out"] == ""),
+        f"nothing that {model.name} fits",
+        "left_out",
+    )
     incomplete = observations[[*model.inputs, "measured"]].isna().any(axis=1) & (
         observations["left_out"] == ""
     )
@@ -131,12 +150,6 @@ def observe(model: Model, table: pd.DataFrame, study: Study, datasets: list[Data
     for weight in study.weights:
         observations.loc[_matching(observations, weight), "weight"] *= weight.factor
     add_flag(observations, observations["weight"] == 0, "given no weight", "left_out")
-    impossible = observations.query("quantity == 'osmotic' and measured <= 0 and left_out == ''")
-    for source, rows in impossible.groupby("source", sort=False):
-        warn(
-            f"{source}: {name_rows(rows['row'])}: the water activity is not below 1, which no "
-            "salt allows; fitted all the same"
-        )
     return observations
 
 

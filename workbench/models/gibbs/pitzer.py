@@ -57,7 +57,8 @@ class PitzerGibbs(GibbsModel, SaturatingModel):
     name = "pitzer-gibbs"
     description = "One Gibbs function for any salt: activities, volumes, sound, heats and solubility"
     equation = (
-        "G = G°(T, p) + RT [−(4 A_φ I/(b m)) ln(1 + b√I) + 2 ν_M ν_X m (β⁰ + β¹ g(α₁√I) + β² g(α₂√I)) "
+        "G = G°(T, p) + ν RT (ln m± − 1) + RT [−(4 A_φ I/(b m)) ln(1 + b√I) + 2 ν_M ν_X m (β⁰ + "
+        "β¹ g(α₁√I) + β² g(α₂√I)) "
         "+ (ν_M ν_X)^(3/2) m² Cφ], per mole of salt; G° and each coefficient are series in T and p"
     )
     reference = "one Gibbs function of Pitzer's form (J. Phys. Chem. 77, 268, 1973)"
