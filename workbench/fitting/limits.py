@@ -38,41 +38,42 @@ class Enforcement:
     def _excess(self, parameters: Array) -> Array:
         return self.limits.excess + self.limits.jacobian @ (parameters - self.at)
 
-    def _is_broken(self, allowance: Array | float) -> Array:
+    def _breach(self, allowance: Array | float) -> Array:
+        """Return how far the fit without limits passes each, as a share of what breaks it."""
         noise = self.limits.exposure * self.errors / self.limits.unit
         doubt = np.hypot(np.hypot(self._doubt, noise), allowance)
-        return self._excess(self.unlimited) > table("estimator")["limits"]["broken"] * doubt
+        return self._excess(self.unlimited) / doubt / table("estimator")["limits"]["broken"]
 
     @cached_property
-    def _is_given_up(self) -> Array:
-        """A solid proves little far from the temperatures where it was seen, except against a laboratory that
+    def _hold(self) -> Array:
+        """Return the share of its weight that each limit keeps, which is 0 if it is given up.
+
+        A solid proves little far from the temperatures where it was seen, except against a laboratory that
         has already been shown to work past its limit.
         """
-        allowance = self.limits.unseen_K / table("estimator")["limits"]["K_per_percent"]
-        is_shown = pd.Series(self._is_broken(allowance)).groupby([self.laboratories, self.limits.rivals])
-        return self._is_broken(np.where(is_shown.transform("any"), 0.0, allowance))
+        usual = table("estimator")["limits"]
+        allowance = self.limits.unseen_K / usual["K_per_percent"]
+        is_shown = pd.Series(self._breach(allowance) > 1).groupby([self.laboratories, self.limits.rivals])
+        breach = self._breach(np.where(is_shown.transform("any"), 0.0, allowance))
+        return np.clip((1 - breach) / usual["fading"], 0, 1)
 
     @property
     def contradicted(self) -> set[str]:
-        """Return the constants of the solids that break limits which are kept, and so
-        were carried too far.
-        """
-        rivals = set(self.limits.rivals[self._is_broken(0.0) & ~self._is_given_up]) - {""}
+        """Return the constants of the solids that were carried too far: they break limits which are kept."""
+        rivals = set(self.limits.rivals[(self._breach(0.0) > 1) & (self._hold > 0)]) - {""}
         return {ln_K_name(solid(formula)) for formula in rivals}
 
     def added_to(self, prior: PriorRows) -> PriorRows:
         """Return the prior with the limits that are kept."""
         usual = table("estimator")["limits"]
         margins = np.minimum(usual["margin"] * self._doubt, usual["widest_margin_percent"])
-        elsewhere = (self.limits.rivals != "") * np.minimum(
-            self.limits.unseen_K, 1.0
-        )  # wholly, from 1 K away
+        elsewhere = (self.limits.rivals != "") * np.minimum(self.limits.unseen_K, 1.0)  # wholly from 1 K on
         ceilings = self.limits.jacobian @ self.at - self.limits.excess - margins * elsewhere
-        scale = self.weights * self.limits.unit * ~self._is_given_up
+        scale = self.weights * self.limits.unit * self._hold
         return prior._replace(limits=scale[:, None] * self.limits.jacobian, ceilings=scale * ceilings)
 
     def metastable(self, fitted: Array) -> dict[int, str]:
         """Return, by observation, the most supersaturated of the solids whose limits were given up."""
         excess = self._excess(fitted)
-        found = [i for i in np.argsort(excess) if self._is_given_up[i] and excess[i] > 0]
+        found = [i for i in np.argsort(excess) if self._hold[i] == 0 and excess[i] > 0]
         return {int(self.limits.rows[i]): str(self.limits.rivals[i]) for i in found}

@@ -23,7 +23,7 @@ from workbench.sets.domain import Domain, bounding_box
 from workbench.sets.parameter_file import NewLaboratory
 from workbench.sets.uncertainty import Uncertainty
 
-_MOST_LINEARISATIONS, _STRAIGHT, _NEARLY_STRAIGHT = 40, 0.02, 1.0  # in usual errors
+_MOST_LINEARISATIONS, _STRAIGHT, _NEARLY_STRAIGHT = 40, 0.005, 1.0  # in usual errors
 _NORMAL = 1e9  # degrees of freedom, where the doubt about the sizes is already in the multipliers
 
 
@@ -114,9 +114,8 @@ def regress(prepared: Prepared, weights: Array, near: Regression | None = None) 
         bend = rms((problem.residual(values) - foreseen) / usual)
         if bend < _STRAIGHT:
             return regression
-        truth = (
-            truth if bend < _NEARLY_STRAIGHT else None
-        )  # sizes learnt far off might lead to another optimum
+        if bend > _NEARLY_STRAIGHT:
+            truth = None  # sizes learnt far off might lead to another optimum
     return replace(regression, converged=False)
 
 
