@@ -132,8 +132,12 @@ class Boundary:
                 rows for rows in self._stretches(points, True, evenly) if rows["kind"].iloc[0] == "branch"
             ]
             parts = [rows for rows in parts if molalities(self.model.solutes, rows).max() > _ALL_BUT_PURE]
+        # Rays that graze a curve meet it and miss it by turns, which leaves stretches of no length.
+        stretches = [
+            rows for rows in stretches if not self._coincide(rows.iloc[[0]], rows.iloc[[-1]])
+        ] or stretches
         for before, rows in zip([None, *stretches], stretches, strict=False):
-            if before is not None:
+            if before is not None and not self._goes_on(before, rows):
                 ends = before.iloc[[-1]], rows.iloc[[0]]
                 point = self._meeting(*ends)
                 parts += self._behind_a_fold(*ends, points) if point is None else [point]
@@ -165,6 +169,14 @@ class Boundary:
         )
         return [part for part in (*before, rows, *after) if part is not None]
 
+    def _coincide(self, *liquids: pd.DataFrame) -> bool:
+        first, second = (np.append(molalities(self.model.solutes, row), row["T_K"]) for row in liquids)
+        return np.allclose(first, second, rtol=1e-4, atol=1e-7)
+
+    def _goes_on(self, before: pd.DataFrame, after: pd.DataFrame) -> bool:
+        is_same_solid = before["solid"].iloc[0] == after["solid"].iloc[0]
+        return is_same_solid and self._coincide(before.iloc[[-1]], after.iloc[[0]])
+
     def _meeting(self, last: pd.DataFrame, first: pd.DataFrame) -> pd.DataFrame | None:
         """Return the invariant point between two stretches, unless one folds back before they meet."""
         ends = {rows["kind"].iloc[0]: rows for rows in (first, last)}
@@ -172,9 +184,7 @@ class Boundary:
             return ends["branch"].assign(
                 kind="invariant", solid=f"{ICE.formula}+{ends['branch']['solid'].iloc[0]}"
             )
-        if np.allclose(
-            molalities(self.model.solutes, last), molalities(self.model.solutes, first), rtol=1e-4, atol=1e-7
-        ):
+        if self._coincide(last, first):
             return last.assign(kind="invariant", solid=f"{last['solid'].iloc[0]}+{first['solid'].iloc[0]}")
         return None
 

@@ -115,7 +115,7 @@ class Quaternary:
         chord = first[:, None] + np.outer(last - first, np.linspace(0, 1, points)[1:-1])
         start, end, abreast = (self.frame.ions(salts) for salts in (first, last, chord))
         # The chord's direction, with each ion counted as a share of its own amount
-        along = (end - start) / np.maximum(np.maximum(start, end), 1e-300) ** 2
+        along = (end - start) / np.maximum(np.maximum(start, end), 1e-100) ** 2
 
         def equations(z: Array) -> Array:
             salts = self.frame.salts(z)
