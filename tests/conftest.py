@@ -1,3 +1,4 @@
+import gc
 import io
 import os
 from pathlib import Path
@@ -14,17 +15,25 @@ from workbench.cli.main import main
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ["WORKBENCH_THERMOML"] = str(Path(__file__).parent / "cases")  # so that no test can reach NIST
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the workers and subprocesses, which fill every core
+gc.set_threshold(50_000)  # as the command does
 settings.register_profile("seeded", derandomize=True, max_examples=30, deadline=None, database=None)
 settings.load_profile("seeded")
 
 
-@pytest.fixture(autouse=True, scope="session")
-def every_figure_is_legible():
-    """Any test that writes a page fails if the text of one of its figures overlaps or is clipped."""
-    save = Figure.savefig
+@pytest.fixture(autouse=True, scope="module")
+def every_figure_is_legible(request):
+    """Any test that writes a page fails if the text of one of its figures overlaps or is clipped.
 
-    def checked(figure, *arguments, **options):
-        save(figure, *arguments, **options)
+    Drawing each figure again as a PDF takes a third of its time, so only modules that set DRAWS_PDFS do.
+    """
+    save, draws_pdfs = Figure.savefig, getattr(request.module, "DRAWS_PDFS", False)
+
+    def checked(figure, target, **options):
+        if str(target).endswith(".pdf") and not draws_pdfs:
+            Path(target).touch()
+            return
+        save(figure, target, **options)
         if options.get("format") == "rgba":
             assert text_faults(figure) == []
 

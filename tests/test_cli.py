@@ -13,6 +13,8 @@ from workbench import bundled_datasets
 from workbench.parallel import each, may_fork
 from workbench.resources import bundled
 
+DRAWS_PDFS = True
+
 
 def test_help_imports_nothing_heavy():
     code = (
@@ -198,9 +200,9 @@ def test_columns_are_chosen_for_csv_too(cli):
 
 
 def test_a_comment_is_passed_in_silence_but_not_a_row_that_is_commented_out(cli, write):
-    table = "# From our notebook, page 12\nT/K,p/MPa,m/(mol/kg),rho/(kg/m3)\n300,1,1,1036\n"
-    assert cli("show", write(table), "--solute", "NaCl").err == ""
-    assert "row 4" in cli("show", write(table + "#300,1,2,1072\n"), "--solute", "NaCl").err
+    table = "# From our notebook, page 12\nT/K,p/MPa,m_NaCl_mol_kg,rho/(kg/m3)\n300,1,1,1036\n"
+    assert cli("show", write(table)).err == ""
+    assert "row 4" in cli("show", write(table + "#300,1,2,1072\n")).err
 
 
 def test_work_is_not_forked_while_a_thread_runs():

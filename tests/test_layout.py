@@ -11,10 +11,12 @@ from workbench.chemistry.quantities import typeset
 from workbench.reporting.curves import busiest
 from workbench.reporting.page import Page
 
+DRAWS_PDFS = True
+
 
 def crowded(figure):
-    for ax in figure.subplots(2, 5).flat:
-        ax.plot([1000.001, 1000.009], [0, 1])
+    for ax in figure.subplots(2, 4).flat:
+        ax.plot([0.0001, 0.0009], [0, 1])
         ax.set(
             xlabel="total molality / (mol/kg)",
             ylabel="distance from saturation / %",

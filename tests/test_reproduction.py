@@ -14,6 +14,8 @@ from workbench.papers.claims import Claim
 from workbench.papers.reproduction import scorecard
 from workbench.reporting.names import source_names
 
+DRAWS_PDFS = True
+
 ROOT = Path(__file__).parents[1]
 CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
 pytestmark = pytest.mark.xdist_group("reproduction")  # one worker, so that it is computed once

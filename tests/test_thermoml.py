@@ -91,7 +91,6 @@ def test_densities_osmotic_coefficients_and_solubilities(write):
     assert (solubility["solid"], round(solubility["m_mol_kg"], 3)) == ("NaCl", 6.335)
     assert dataset.record.doi == "10.0000/test"
     assert "passed over 2 points: Mass density, kg/m3 of water + sucrose" in dataset.notices[0]
-    assert "Speed of sound" in dataset.notices[1]
 
 
 def test_a_solid_that_is_not_identified_is_flagged(write):

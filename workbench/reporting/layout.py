@@ -39,5 +39,7 @@ def _thin_ticks(axis: Axis, room: float, gap: float) -> bool:
     if not any(right.x0 - left.x1 < gap for left, right in pairwise(boxes)):
         return False
     widest = max(box.width for box in boxes)
-    axis.set_major_locator(MaxNLocator(max(int(room / (1.5 * widest + gap)), 1), steps=[1, 2, 5, 10]))
+    axis.set_major_locator(
+        MaxNLocator(max(int(room / (1.5 * widest + gap)), 1), steps=[1, 2, 5, 10], min_n_ticks=1)
+    )
     return True
