@@ -27,6 +27,7 @@ from workbench.reporting.names import heading, readable, source_names
 from workbench.reporting.style import WIDTH, house_style
 
 _MOST_ROWS_SHOWN, _MOST_ROWS_UNFOLDED = 120, 16
+_MOST_REFITS = 3
 
 
 @dataclass
@@ -157,7 +158,9 @@ def _save_figure(block: dict[str, Any], folder: Path) -> bytes:
         canvas = FigureCanvasAgg(figure)  # so that one renderer measures and draws
         block["draw"](figure)
         layout.execute(figure)
-        if fit_text(figure):
+        for _ in range(_MOST_REFITS):  # a wrapped label takes room from the panels
+            if not fit_text(figure):
+                break
             layout.execute(figure)
         figure.set_layout_engine(None)  # with any engine, every save draws twice
         figure.savefig(raw, format="rgba")
