@@ -156,6 +156,7 @@ def commands(folder: Path) -> None:
         ("`fit cacl2-volume`, with its report", ["fit", "cacl2-volume", *out], "1 unit"),
         ("`fit cacl2-gibbs`, likewise", ["fit", "cacl2-gibbs", *out], "1 unit"),
         ("`fit kcl-gibbs`, likewise", ["fit", "kcl-gibbs", *out], "1 unit"),
+        ("`fit nacl-gibbs`, the largest study of one salt", ["fit", "nacl-gibbs", *out], "1 unit"),
         ("`sea-salt-solubility` from Python, without validation or report", "sea-salt", "30 s"),
         ("`--help`", ["--help"], "0.3 s"),
     ]

@@ -140,3 +140,12 @@ def test_no_command_overwrites_its_input(cli, write, generate):
         path = write(text, name)
         run = cli(*command, name, "--out", ".")
         assert (run.code, "overwrite" in run.err, path.read_text()) == (2, True, text)
+
+
+@pytest.mark.parametrize("command", ["fit", "compare"])
+def test_a_file_in_place_of_the_folder_is_refused_before_any_work(cli, write, command):
+    taken = write("mine", "notes")
+    run = cli(command, write("not a table"), "--out", taken / "results")
+    assert run.code != 0
+    assert "cannot write here: notes is a file" in run.err
+    assert taken.read_text() == "mine"

@@ -105,6 +105,18 @@ def file_name(text: str) -> str:
     return re.sub(r"[^A-Za-z0-9_]+", "-", text).strip("-")[:80] or "unnamed"
 
 
+def check_folder(out: str | Path | None) -> None:
+    """Refuse a folder that results could not go into, before any time is spent on them."""
+    if out is None:
+        return
+    nearest = next(
+        path for path in (Path(out).absolute(), *Path(out).absolute().parents) if os.path.exists(path)
+    )
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        reason = "no right to write" if nearest.is_dir() else f"{nearest.name} is a file"
+        raise InputError(f"cannot write here: {reason}", "Choose another --out.", file=out)
+
+
 @contextmanager
 def staged(out: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
     """Give a scratch folder whose files move into `out` only once all of them are written."""

@@ -19,7 +19,7 @@ from workbench.exchange.latex import parameters_as_latex
 from workbench.exchange.loading import load_parameters
 from workbench.exchange.phreeqc import parameters_as_database, parameters_as_phreeqc
 from workbench.exchange.spreadsheet import parameters_as_csv
-from workbench.files import staged
+from workbench.files import check_folder, staged
 from workbench.fitting.studies.inputs import gather
 from workbench.fitting.studies.model_choice import suitable_model
 from workbench.fitting.studies.study import Study
@@ -67,6 +67,7 @@ def compare(
         >>> comparison.sources["verdict"][0].split()[0]
         'agrees'
     """
+    check_folder(out)
     given, own_model, options = Given(), model if isinstance(model, type) else None, read_options or {}
     reference = None if against is None else set_for(against, own_model, data, solute, options)
     if reference and solute and set(solute_list(solute)) != set(reference.solutes):

@@ -11,7 +11,7 @@ from workbench.data.reading import DataLike, read
 from workbench.errors import InputError, warn
 from workbench.exchange.loading import load_parameters
 from workbench.exchange.phreeqc_database import is_database
-from workbench.files import staged
+from workbench.files import check_folder, staged
 from workbench.fitting.estimation import estimate
 from workbench.fitting.studies.inputs import gather
 from workbench.fitting.studies.model_choice import suitable_model
@@ -54,6 +54,7 @@ def fit(
         >>> result.parameters.model.name, len(result.residuals)
         ('pitzer-volume', 240)
     """
+    check_folder(out)
     given, own_model = Given(), model if isinstance(model, type) else None
     tables = [*as_list(data), *as_list(add)]
     if study is not None and not is_study(study):

@@ -53,9 +53,10 @@ class Problem:
 
     def as_measured(self) -> "Problem":
         """Return the problem with each quantity in its own form, in which a linear model is linear."""
-        return Problem(
-            self.model, self.observations, {form: name for name, form in self.model.fitted_as.items()}
-        )
+        forms = {form: name for name, form in self.model.fitted_as.items()}
+        problem = Problem(self.model, self.observations, forms)
+        problem.blocks |= {name: block for name, block in self.blocks.items() if name not in forms}
+        return problem
 
     def error_terms(self, level: Array) -> dict[str, ErrorTerms]:
         return {
