@@ -1,6 +1,8 @@
 """The commands that fit nothing of their own."""
 
 from collections.abc import Sequence
+from copy import deepcopy
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -135,15 +137,20 @@ def bundled_datasets(solute: str | None = None) -> list[Dataset]:
         >>> "safarov_volume" in [dataset.name for dataset in bundled_datasets("CaCl2")]
         True
     """
-    datasets = [read(path, ReadOptions()) for path in bundled("dataset").values()]
     salts = solute_list(solute or "")
 
     def holds(dataset: Dataset) -> bool:
+        if not set(salts) <= set(dataset.solutes):
+            return False
         # The densities of a mixture say nothing of one of its salts alone.
-        is_of_more_salts = "rho_kg_m3" in dataset.frame and not len(dataset.select(salts))
-        return set(salts) <= set(dataset.solutes) and not is_of_more_salts
+        return "rho_kg_m3" not in dataset.frame or len(dataset.select(salts)) > 0
 
-    return [dataset for dataset in datasets if not salts or holds(dataset)]
+    return [deepcopy(dataset) for dataset in _every_bundled_dataset() if not salts or holds(dataset)]
+
+
+@cache
+def _every_bundled_dataset() -> list[Dataset]:
+    return [read(path, ReadOptions()) for path in bundled("dataset").values()]
 
 
 def isotherm(
