@@ -117,6 +117,15 @@ def test_a_gross_misprint_is_named(generate):
     assert result.failures[0].startswith("Check failed (no misprint). Row 9 of")
 
 
+def test_a_misprint_that_pulls_the_fit_to_itself_is_named_and_not_its_neighbours():
+    m = np.linspace(0.2, 6, 20)
+    table = load_parameters("pitzer.dat", solute="NaCl").predict(T_K=298.15, p_MPa=0.101325, m_mol_kg=m)
+    table = table[["T_K", "p_MPa", "m_mol_kg", "osmotic"]].assign(solute="NaCl")
+    table["osmotic"] += np.random.default_rng(0).normal(0, 0.001, len(m))
+    table.loc[19, "osmotic"] -= 0.4
+    assert "Row 21 of table is off by up to 0.4 in φ" in workbench.fit(data=table).failures[0]
+
+
 def test_molalities_on_a_wrong_scale_are_found():
     table = workbench.read_dataset("gates_wood1985_NaCl_KCl_LiCl_volume", "LiCl").table
     table = table[["solute", "T_K", "p_MPa", "m_mol_kg", "rho_kg_m3"]].dropna()

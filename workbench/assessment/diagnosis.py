@@ -49,7 +49,10 @@ def generalised_objective(regression: Regression) -> Objective:
 
 
 def influence(fitted: Fitted) -> tuple[pd.DataFrame, float]:
-    """Outliers and influential rows, and the number of parameters that the data, not the prior, determine."""
+    """Return marks for the rows, and the number of parameters that the data, not the prior, determine.
+
+    A row's `departure` is from a fit that no outlier pulls.
+    """
     regression, problem = fitted.regression, fitted.problem
     objective, robust = generalised_objective(regression), _without_outliers(regression)
     X = objective.linearised(regression.parameters)
@@ -60,7 +63,9 @@ def influence(fitted: Fitted) -> tuple[pd.DataFrame, float]:
     # A point that leaves its source towards the model is no outlier.
     away = np.sign(scores) * robust.departure * Whitener(problem.n, robust.laboratories).factor
     outlier = (np.abs(scores) > outlier_limit(problem.n)) & (away > 2 * np.sqrt(robust.robust_weights))
-    table = pd.DataFrame({"score": scores, "leverage": leverage, "outlier": outlier})
+    table = pd.DataFrame(
+        {"score": scores, "leverage": leverage, "outlier": outlier, "departure": robust.departure}
+    )
     return table.assign(influential=(shift > 4) | (leverage > 0.9)), float(leverage.sum())
 
 
@@ -132,9 +137,7 @@ def inflections(x: Array, curves: Array) -> Array:
 
 
 def flexing(parameters: ParameterSet) -> tuple[float, str]:
-    """Return the share of curves against concentration that have more inflections than is
-    natural, and where they are.
-    """
+    """Return the share of curves against concentration that bend too often, and where they are."""
     model, domain = parameters.model, parameters.domain
     along = model.inputs[-1]
     if model.smooth_curve is None or not is_concentration(along) or along not in domain.reach:

@@ -94,7 +94,8 @@ def run(name: str, inputs: Inputs, old: ParameterSet | None = None) -> FitResult
     residuals = residual_table(parameters, inputs.observations)
     marks, determined = diagnosis.influence(fitted)
     kinds = KindByKind(fitted) if study.cross_validate and KindByKind.applies_to(fitted) else None
-    checks = run_checks(fitted, marks["outlier"].to_numpy(), {"kinds agree": kinds.finding} if kinds else {})
+    outliers = marks.pop("departure")[marks["outlier"]]
+    checks = run_checks(fitted, outliers, {"kinds agree": kinds.finding} if kinds else {})
     if "says_stable" in inputs.observations:
         marks["supersaturated_with"] = pd.Series(regression.metastable, dtype=object)
     marks.index = residuals.index[residuals["used"]]

@@ -4,7 +4,6 @@ import pandas as pd
 
 from workbench.assessment.checks import curve, diagram, knowledge, residuals
 from workbench.assessment.checks.finding import Finding
-from workbench.chemistry.constants import Array
 from workbench.fitting.estimation import Fitted
 
 # A wrong salt or a misprint explains other failures, so they come first.
@@ -21,11 +20,9 @@ _CHECKS = {
 }
 
 
-def run_checks(fitted: Fitted, is_outlier: Array, further: dict[str, Finding]) -> pd.DataFrame:
-    """Return a row for each check that applies to this fit, and for some `further` ones. Failures
-    come first.
-    """
-    findings = {"no misprint": residuals.no_misprint(fitted, is_outlier)}
+def run_checks(fitted: Fitted, outliers: pd.Series, further: dict[str, Finding]) -> pd.DataFrame:
+    """Return a row for each check that applies, and for some `further` ones, with the failures first."""
+    findings = {"no misprint": residuals.no_misprint(fitted, outliers)}
     findings |= {name: finding for name, check in _CHECKS.items() if (finding := check(fitted))}
     findings |= further
     rows = [(name, *finding) for name, finding in findings.items()]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from workbench.assessment.checks.finding import Finding, sized, verdict
-from workbench.chemistry.constants import Array, rms
+from workbench.chemistry.constants import rms
 from workbench.chemistry.quantities import quantity
 from workbench.equilibrium.distance import DISTANCE
 from workbench.errors import name_rows
@@ -53,12 +53,14 @@ def _remedy(fitted: Fitted) -> str:
     )
 
 
-def no_misprint(fitted: Fitted, is_outlier: Array) -> Finding:
-    """Of the rows that stand out from their laboratory, name those that are grossly off."""
-    rows = with_usual_errors(fitted)
-    rows = rows[
-        is_outlier & (rows["residual"].abs() > table("checks")["misprints"]["usual_errors"] * rows["usual"])
-    ]
+def no_misprint(fitted: Fitted, outliers: pd.Series) -> Finding:
+    """Of the rows that stand out from their laboratory, name those that are grossly off.
+
+    `outliers` has their departures from a fit that they do not pull. In the fit that they do, a misprint at
+    the edge of the data looks better than its neighbours.
+    """
+    rows = with_usual_errors(fitted).assign(residual=outliers)
+    rows = rows[rows["residual"].abs() > table("checks")["misprints"]["usual_errors"] * rows["usual"]]
     faults = [
         f"{name_rows(own['row'], 4)} of {source} {'is' if len(own) == 1 else 'are'} off by up to "
         f"{sized(own['residual'].abs().max(), name)}, unlike the rest"
