@@ -102,6 +102,20 @@ def test_a_databases_solid_that_nobody_found_does_not_cut_the_liquids_off(truth)
     assert np.abs(misses(result.parameters, rows)).max() < 1.5
 
 
+def test_a_curve_that_folds_and_meets_no_other_solid_is_drawn_to_the_last_liquid():
+    """Generated: a ray from pure water grazes this curve of KCl, and then the solubility rises again."""
+    salted_in = load_parameters("pitzer.dat", solute="KCl,LiCl").replace({"theta": 0.005, "psi": -0.0214})
+    with pytest.warns(WorkbenchWarning, match="outside"):
+        rows = salted_in.solubility("KCl", T_K=298.15, p_MPa=0.101325, m_LiCl_mol_kg=np.arange(0, 19.0))
+    result = workbench.fit(data=rows.filter(regex="^(T_K|p_MPa|m_)").assign(solid="KCl"))
+    assert not np.all(np.abs(misses(result.parameters, rows)) < 10)
+    assert result.checks.set_index("check")["passed"]["phase diagram"]
+    last = result.parameters.isotherm(298.15).query("kind == 'branch'").iloc[-1]
+    assert last[["m_KCl_mol_kg", "m_LiCl_mol_kg"]].tolist() == pytest.approx(
+        rows[["m_KCl_mol_kg", "m_LiCl_mol_kg"]].iloc[-1].tolist(), rel=0.03
+    )
+
+
 def test_gypsum_stays_metastable_beside_anhydrite():
     result = workbench.fit(data=tables_of("NaCl_CaSO4"), cross_validate=False)
     gypsum = result.residuals.query("solid == 'CaSO4.2H2O'")

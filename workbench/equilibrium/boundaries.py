@@ -19,6 +19,7 @@ from workbench.errors import InputError
 NO_SOLUTION, FROZEN = -1, -2  # in place of a solid's index
 _FIRST_RAYS, _SUBDIVISIONS, _NARROWEST, _CLEARANCE = 201, 38, 1e-10, 1e-9
 _WELL_INSIDE = 0.7  # of one salt of a saturated liquid, which is then undersaturated
+_WORTH_FOLLOWING = 1.01  # times the molalities at which a curve ends
 _ALL_BUT_PURE = 0.01  # mol/kg; at 0 °C the ice line is no more than a dot
 Path = Callable[[Array], tuple[Array, Array]]  # from 0 to 1, the temperature and the second salt's share
 
@@ -36,6 +37,7 @@ class Boundary:
         self.model, self.values, self.p, self.path, self.pair = model, values, p, path, pair
         self.salts = [mineral for mineral in model.solids if mineral != ICE]
         self.origins = np.zeros((2, len(model.solutes)))  # of the first ray and of the last
+        self.reach = np.zeros(len(model.solutes))  # how far an open end is followed past a fold
 
     def _rays(self, t: Array, ice: bool) -> tuple[States, Array]:
         """Return the saturated states, and the index of the solid."""
@@ -61,8 +63,9 @@ class Boundary:
         return states, solids
 
     def _changes(self, t: Array, ice: bool) -> list[tuple[float, float]]:
-        """Return narrow brackets in which the solid changes. Subdividing also finds branches
-        between two rays.
+        """Return narrow brackets in which the solid changes.
+
+        Subdividing them also finds the branches that lie between two rays.
         """
         t = t[None]
         while True:
@@ -153,14 +156,23 @@ class Boundary:
         It is seen from liquids beside that ray, by adding the salt on whose side the curve lies.
         """
         ends = np.hstack([molalities(self.model.solutes, rows) for rows in (last, first)]).T
-        if self.origins.any() or np.ptp(self.path(np.array([0.0, 1.0]))[0]) or np.isnan(ends).any():
+        if self.origins.any() or np.ptp(self.path(np.array([0.0, 1.0]))[0]):
             return []
+        if (is_open := np.isnan(ends[:, 0])).any():  # the ray meets no other solid
+            grazed = ends[np.argmin(is_open)]
+            further = np.min(self.reach / np.maximum(grazed, 1e-300))
+            if not further > _WORTH_FOLLOWING:
+                return []
+            ends[is_open] = further * grazed
         side, T = float(ends[1].sum() < ends[0].sum()), last["T_K"].iloc[0]
         hidden = Boundary(
             self.model, self.values, self.p, lambda t: (np.full(len(t), T), np.full(len(t), side)), self.pair
         )
         hidden.origins = ends * np.where(np.arange(ends.shape[1]) == self.pair[int(side)], _WELL_INSIDE, 1.0)
         rows = hidden.table(points)
+        if is_open.any():
+            order = slice(None, None, -1 if is_open[0] else 1)
+            return [_while_stable(rows.iloc[order]).iloc[order]]
         if (rows["kind"] == "no solution").any():
             return []
         before, after = (
@@ -189,10 +201,17 @@ class Boundary:
         return None
 
 
+def _while_stable(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return the start of a curve that leads to more salt, up to where the water activity stops falling."""
+    has_ended = (rows["kind"] == "no solution") | (rows["a_w"].diff() > 1e-6)
+    return rows[~has_ended.cummax()]
+
+
 def isotherm(
-    model: SaltModel, values: Values, T: float, p: float, points: int = 50, evenly: bool = False
+    model: SaltModel, values: Values, T: float, p: float, points: int, evenly: bool, reach: Array
 ) -> pd.DataFrame:
     boundary = Boundary(model, values, p, lambda t: (np.full(len(t), T), t))
+    boundary.reach = reach
     if len(model.solutes) > 1:
         return boundary.table(points, evenly)
     rows = boundary.rows(np.zeros(1))
@@ -204,8 +223,9 @@ def isotherm(
 def solubility_curve(
     model: SaltModel, values: Values, highest: float, p: float, points: int = 50
 ) -> pd.DataFrame:
-    """Return the solubility of one salt, from its eutectic or from as cold as water is known,
-    with its ice line and transitions.
+    """Return the solubility of one salt against temperature, with its ice line and transitions.
+
+    It starts at the eutectic, or as cold as water is known.
     """
     low, high = T_LIMITS[0], max(highest, FREEZING + 1)
     return Boundary(model, values, p, lambda t: (low + t * (high - low), 0 * t)).table(points)
@@ -219,3 +239,17 @@ def boundary_misses(model: SaltModel, values: Values, states: States) -> Array:
     m, salts = molalities(model.solutes, states), [mineral for mineral in model.solids if mineral != ICE]
     total = m.sum(axis=0)
     return 100 * (1 - saturate(model.brine(values, states), salts, np.zeros_like(m), m / total) / total)
+
+
+def misses_by_one_salt(model: SaltModel, values: Values, states: States) -> Array:
+    """Return the least change of one salt, in per cent of itself, that puts each liquid on the boundary.
+
+    Unlike a ray from pure water, this reaches what lies behind a fold. It is NaN where no small change does.
+    """
+    m, salts = molalities(model.solutes, states), [mineral for mineral in model.solids if mineral != ICE]
+    brine, misses = model.brine(values, states), []
+    for axis, own in zip(np.eye(len(m))[..., None], m, strict=True):
+        taken = (1 - _WELL_INSIDE) * own
+        added = saturate(brine, salts, m - axis * taken, np.broadcast_to(axis, m.shape))
+        misses.append(100 * np.abs(added - taken) / np.where(own > 0, own, np.nan))
+    return np.fmin.reduce(misses)

@@ -145,7 +145,8 @@ def boundary(
         state = requested_states(model, domain, given | dict.fromkeys(model.molality_inputs, 0.0))
         T, p = state["T_K"][0], state["p_MPa"][0]
         if len(model.solutes) <= 2:
-            table = boundaries.isotherm(model, parameters.values, T, p, points, evenly)
+            reach = np.array([domain.range[name][1] for name in model.molality_inputs])
+            table = boundaries.isotherm(model, parameters.values, T, p, points, evenly, reach)
         else:
             table = Quaternary(model, parameters.values, T, p).table(points)
     table["in_range"] = domain.in_range(States.of(table))
@@ -214,16 +215,15 @@ class _Curve:
         self.factor = uncertainty.coverage_factor
 
     def along(self, direction: Array) -> tuple[Array, Array]:
-        """Return the standard uncertainty of a step in this direction, and the half-width for a
-        new measurement.
-        """
+        """Return the standard uncertainty of a step in this direction, and a new measurement's half-width."""
         slope = np.abs((self.gradient * direction).sum(axis=0))
         u = np.hypot(np.linalg.norm(self.moves, axis=1), self.misfit)
         return u / slope, self.factor * np.hypot(u, self.laboratory) / slope
 
     def crossing(self, in_temperature: bool, coordinates: Array | None = None) -> tuple[Array, Array]:
-        """Return the same of the point where its rows' curves meet, for each salt or each row of
-        `coordinates`.
+        """Return the standard uncertainty and half-width of the point where the rows' curves meet.
+
+        They are given for each salt, or for each row of `coordinates`.
         """
         gradient = self.gradient * (self.m > 0)[:, None]
         slopes = np.vstack([self.per_kelvin, gradient]) if in_temperature else gradient

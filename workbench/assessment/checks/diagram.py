@@ -6,7 +6,7 @@ import pandas as pd
 from workbench.assessment.checks.finding import Finding, verdict
 from workbench.chemistry.constants import rms
 from workbench.chemistry.states import States
-from workbench.equilibrium.boundaries import boundary_misses
+from workbench.equilibrium.boundaries import boundary_misses, misses_by_one_salt
 from workbench.equilibrium.distance import DISTANCE
 from workbench.errors import count, name_rows
 from workbench.fitting.estimation import Fitted
@@ -23,7 +23,12 @@ def passes_through_the_liquids(fitted: Fitted) -> Finding | None:
     rows = rows[(rows["quantity"] == DISTANCE) & (rows["says_stable"] > 0) & ~is_metastable]
     if rows.empty:
         return None
-    misses = pd.Series(boundary_misses(model, fitted.regression.values, States.of(rows)), rows.index)
+    on_ray, beside = (
+        measure(model, fitted.regression.values, States.of(rows))
+        for measure in (boundary_misses, misses_by_one_salt)
+    )
+    is_hidden = ~(np.abs(on_ray) <= limits["far_percent"]) & (beside <= limits["far_percent"])  # by a fold
+    misses = pd.Series(np.where(is_hidden, beside, on_ray), rows.index)
     faults = []
     for source, own in rows.groupby("source", sort=False):
         sizes = misses[own.index].abs().fillna(np.inf)
