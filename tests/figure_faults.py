@@ -24,9 +24,8 @@ def text_faults(figure):
         for text, box in boxes
         if not (figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max))
     ]
-    square = [
-        (text, box) for text, box in boxes if text.get_rotation() % 90 == 0
-    ]  # a slanted one's box is too big
+    # A slanted text's box is too big.
+    square = [(text, box) for text, box in boxes if text.get_rotation() % 90 == 0]
     return faults + [
         f"{a.get_text()!r} overlaps {b.get_text()!r}"
         for (a, first), (b, second) in combinations(square, 2)

@@ -127,6 +127,5 @@ def test_the_refitted_equation_holds_between_them():
     assert table["in_range"].all()
     rows = workbench.residuals(refit, "safarov_volume")
     assert 100 * (rows["residual"] / rows["measured"]).abs().mean() < 0.02  # the paper's own figure
-    assert (
-        np.abs(table["rho_kg_m3"] - load_parameters("rowland-cacl2").predict(grid)["rho_kg_m3"]).max() < 5.5
-    )  # as far as Safarov's own points are
+    published = load_parameters("rowland-cacl2").predict(grid)["rho_kg_m3"]
+    assert np.abs(table["rho_kg_m3"] - published).max() < 5.5  # as far as Safarov's own points are

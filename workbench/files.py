@@ -68,9 +68,8 @@ def _marked_encoding(raw: bytes) -> str | None:
 def _guess(raw: bytes) -> tuple[str, str]:
     text = raw.decode("utf-8", errors="surrogateescape")
     strays = re.compile("[\udc80-\udcff]")
-    if len(re.findall(r"[^\x00-\x7f]", text)) > 3 * len(
-        strays.findall(text)
-    ):  # UTF-8, edited in another program
+    is_edited_utf8 = len(re.findall(r"[^\x00-\x7f]", text)) > 3 * len(strays.findall(text))
+    if is_edited_utf8:
         return "UTF-8 with some cp1252", strays.sub(
             lambda m: bytes([ord(m[0]) - 0xDC00]).decode("cp1252", "replace"), text
         )

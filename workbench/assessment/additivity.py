@@ -32,9 +32,7 @@ def standard_volume(parameters: ParameterSet, T: float = T_CHECKED) -> tuple[flo
 
 
 def ionic_cycle(formula: str, T: float = T_CHECKED) -> Cycle | None:
-    """Return V°(MX) = V°(MY) + V°(NX) − V°(NY) per equivalent, by the best cycle that the
-    bundled sets close.
-    """
+    """Return V°(MX) = V°(MY) + V°(NX) − V°(NY) per equivalent, by the best cycle of bundled sets."""
     own, sets = solute(formula), bundled("parameter set")
 
     def equivalents(salt: Solute) -> int:

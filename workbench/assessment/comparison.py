@@ -101,8 +101,9 @@ def _of_set(against: ParameterSet) -> Callable[[str], Reference]:
 
 
 def _of_the_others(fitted: Fitted) -> Callable[[str], Reference]:
-    """Return, for each laboratory, the consensus without it. One that is wholly flagged
-    is in no consensus.
+    """Return the consensus without each laboratory in turn.
+
+    A laboratory that is wholly flagged is in no consensus.
     """
 
     def of(regression: Regression) -> Reference:

@@ -10,9 +10,7 @@ _CLEAR = 3.0  # standard uncertainties
 
 
 def corrections(fitted: Fitted, old: ParameterSet) -> pd.DataFrame:
-    """Return the measured states at which the fit leaves the old set clearly, and by more than
-    a usual scatter.
-    """
+    """Return the measured states where the fit leaves the old set clearly, and by over a usual scatter."""
     problem, regression, frames = fitted.problem, fitted.regression, []
     for name, (rows, states) in problem.blocks.items():
         if name in (*old.model.quantities, *old.model.fitted_as.values()):

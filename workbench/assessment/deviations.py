@@ -42,9 +42,7 @@ def residual_table(parameters: ParameterSet, observations: pd.DataFrame) -> pd.D
 
 
 def views(residuals: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """Return, for each quantity and each other view of one, its rows with `measured`,
-    `model` and `residual`.
-    """
+    """Return the rows of each quantity, in each of its views, with `measured`, `model` and `residual`."""
     found = {str(name): rows for name, rows in residuals.groupby("quantity", sort=False)}
     for column in residuals.columns[residuals.columns.str.contains("_residual")]:
         view = column.replace("_residual", "")
@@ -68,9 +66,7 @@ def statistics(rows: pd.DataFrame) -> dict[str, float]:
 
 
 def deviation_table(residuals: pd.DataFrame) -> pd.DataFrame:
-    """Return the statistics by quantity and source, over the rows that were used, with a row
-    for all sources together.
-    """
+    """Return the statistics of the used rows, by quantity and source, and for all sources together."""
     lines = []
     for name, rows in views(residuals[residuals["used"]]).items():
         groups = list(rows.groupby("source", sort=False))

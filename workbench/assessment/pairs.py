@@ -16,8 +16,9 @@ _NEAR = 0.5  # of the distance that makes a gap
 
 
 def pair_table(rows: pd.DataFrame, inputs: tuple[str, ...]) -> pd.DataFrame:
-    """A difference of residuals is a difference of measurements, once the model has carried one to the
-    other's state.
+    """Return how each pair of sources differs where they overlap.
+
+    A difference of residuals is one of measurements, once the model has carried one to the other's state.
     """
     lines = []
     for name, measured in rows.groupby("quantity", sort=False):

@@ -65,9 +65,7 @@ def is_complete(solutes: list[str]) -> bool:
 
 
 def is_reciprocal(solutes: list[str]) -> bool:
-    """Say whether these salts are all the pairs of their ions, and more than it takes to make any
-    solution.
-    """
+    """Say whether these salts are all the pairs of their ions, and more than any solution needs."""
     return is_complete(solutes) and len(solutes) >= len(ions_of(solutes))
 
 

@@ -130,9 +130,7 @@ def _from_formula(formula: str) -> Solid | None:
 
 
 def _ions_in(formula: str) -> Mapping[Ion, float]:
-    """Return the ions of a flat formula such as K2Mg(SO4)2, or none if it is no neutral
-    combination of known ions.
-    """
+    """Return the ions of a flat formula such as K2Mg(SO4)2; none unless they are known and neutral."""
     by_length = sorted([*ANIONS, *CATIONS], key=lambda ion: -len(ion.formula))
     counts: Counter[Ion] = Counter()
     while formula:

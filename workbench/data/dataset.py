@@ -107,9 +107,7 @@ class Dataset:
         return list(dict.fromkeys(salt for name in names for salt in name.split("+") if find_solute(salt)))
 
     def columns_by_ion(self, solutes: list[str]) -> list[str]:
-        """Return the columns of its ions; or those of its salts, if they are other pairs of these
-        salts' ions.
-        """
+        """Return the columns of its ions, or of its salts if those pair the same ions in another way."""
         is_repaired = not set(self.solutes) <= set(solutes) and set(ions_of(self.solutes)) <= set(
             ions_of(solutes)
         )

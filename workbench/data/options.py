@@ -28,9 +28,7 @@ class ReadOptions(Schema):
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     temperature_scale: Literal["ITS-90", "IPTS-68"] | None = None
-    solids: dict[str, str] = Field(
-        default_factory=dict
-    )  # a solid as written, or ThermoML's number → a formula
+    solids: dict[str, str] = Field(default_factory=dict)  # as written, or ThermoML's number → a formula
     columns: dict[str, str] = Field(default_factory=dict)  # header as written → its meaning, or "ignore"
     constants: dict[str, float | str] = Field(default_factory=dict)  # header → the value for every row
 

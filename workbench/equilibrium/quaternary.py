@@ -102,9 +102,7 @@ class Quaternary:
         return self.frame.salts(_newton(equations, self.frame.unbounded(start)))
 
     def _is_reached(self, salts: Array) -> bool:
-        """Say whether the ray from pure water gets there, at most grazing a surface that bulges
-        into its way.
-        """
+        """Say whether the ray from pure water gets there; it may graze a surface that bulges into its way."""
         diluted = salts[:, None] * np.linspace(0.02, 1, 50)
         is_liquid = (np.diff(self.brine.activities(diluted).ln_water) < 0).all()
         return bool(is_liquid and self._saturations(diluted).max() < _GRAZING)

@@ -26,9 +26,7 @@ def solid_fractions(formula: str, solutes: list[str]) -> Array:
 
 
 def check_solids(frame: pd.DataFrame, solutes: list[str]) -> pd.DataFrame:
-    """Return, for each row with a residue, the solid that its tie line points at most nearly,
-    and whether that is the stated one.
-    """
+    """Return the solid at which each row's tie line points most nearly, and whether it is the stated one."""
     named = named_solids(frame["solid"])
     corners = np.array([solid_fractions(name, solutes) for name in named])
     lines = []

@@ -26,9 +26,7 @@ _SYMBOLS = {"osmotic": "φ", "ln_gamma": "ln γ", SATURATION: "ln(IAP/K)"}
 
 
 def _places(parameters: ParameterSet, model: PitzerGibbs, hottest: float) -> list[tuple[str, States]]:
-    """Return what is to be followed and where: activities over the range, and each solid where it
-    saturates.
-    """
+    """Return what the export must follow: activities over the range, and each solid where it saturates."""
     (low, high), most = parameters.domain.range["T_K"], parameters.domain.range["m_mol_kg"][1]
     T = np.linspace(low, max(min(high, max(hottest, _COOLEST_END)), low + _NARROWEST_K), 25)
     line = States(T_K=T, p_MPa=np.maximum(ONE_ATMOSPHERE, saturation_pressure(T)), m_mol_kg=0 * T)

@@ -32,8 +32,9 @@ def escape(text: str) -> str:
 
 
 def _number(value: float, digits: int | None = None) -> str:
-    """Write all digits unless told otherwise: rounding correlated coefficients one by one
-    spoils their predictions.
+    """Write all digits unless told otherwise.
+
+    Rounding correlated coefficients one by one spoils their predictions.
     """
     mantissa, _, power = (repr(float(value)) if digits is None else f"{value:.{digits}g}").partition("e")
     return f"${mantissa}" + (rf"\times 10^{{{int(power)}}}$" if power else "$")

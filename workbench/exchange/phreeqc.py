@@ -89,8 +89,9 @@ def _whole(blocks: str) -> str:
 def _checked_blocks(
     parameters: ParameterSet, use: str, whole: Callable[[str], str] | None = None
 ) -> tuple[str, str]:
-    """Return the header and the blocks. They are run as the database that `whole` makes, or after
-    pitzer.dat.
+    """Return the header and the blocks.
+
+    They are run as the database that `whole` makes, or after pitzer.dat.
     """
     parameters = as_mixture_set(parameters, _BOILING)
     model, database = parameters.model, read_database("pitzer.dat")

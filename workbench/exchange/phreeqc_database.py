@@ -95,9 +95,7 @@ class Database:
         return Engine(as_text(self.definitions) + added)
 
     def total_of(self, ion: Ion) -> str | None:
-        """Return the ion's name in a SOLUTION, if it has one. H⁺ and OH⁻ follow from the balance
-        of charge.
-        """
+        """Return the ion's name in a SOLUTION, if it has one; H⁺ and OH⁻ follow from the charge balance."""
         element = element_of(ion)
         if not element or ion in self._undefined:
             return element

@@ -1,6 +1,4 @@
-"""The statements of a PHREEQC database or input file that the engine would heed, and the blocks
-they are in.
-"""
+"""The statements of a PHREEQC database or input file that the engine heeds, with their blocks."""
 
 import re
 from collections.abc import Iterator

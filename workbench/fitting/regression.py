@@ -98,9 +98,7 @@ class Regression:
 
 
 def regress(prepared: Prepared, weights: Array, near: Regression | None = None) -> Regression:
-    """Estimate with these weights on the rows' scatter, starting from a fit that is `near`, if
-    there is one.
-    """
+    """Estimate with these weights on the rows' scatter, starting from a fit that is `near`, if given."""
     problem, values = prepared.problem, near.values if near else prepared.start.valuesdict()
     usual = problem.by_row({name: terms.total for name, terms in prepared.errors.items()})
     truth = near.truth if near else None

@@ -145,9 +145,7 @@ class Model:
     # Asked by a study, as it reads its tables and the sets that it names
 
     def observe(self, table: pd.DataFrame) -> list[pd.DataFrame]:
-        """Return the table's rows once for each thing measured in them, with `quantity`,
-        `measured` and `u`.
-        """
+        """Return each row once for each thing measured in it, with `quantity`, `measured` and `u`."""
         found = (measurement(quantity).observe(self, table) for quantity in self.quantities)
         return [rows for rows in found if "measured" in rows]
 
@@ -169,8 +167,9 @@ class Model:
 
     @classmethod
     def conventions_from(cls, other: "Model", about: Mapping[str, Any]) -> dict[str, Any]:
-        """Return what a fit inherits from a set of the other model; `about` has its name,
-        range and misfit.
+        """Return what a fit inherits from a set of the other model.
+
+        `about` has that set's name, range and misfit.
         """
         return other.conventions.model_dump(mode="json") if other.name == cls.name else {}
 
@@ -182,9 +181,7 @@ class Model:
         return {}
 
     def held_for_rows(self, observations: pd.DataFrame, supplied: set[str]) -> dict[str, str]:
-        """Return the parameters to hold, where that depends on the states measured or on which
-        parameters a set has `supplied`.
-        """
+        """Return the parameters to hold, given the states measured and the values that sets `supplied`."""
         return {}
 
     # Asked by a fit
@@ -198,8 +195,7 @@ class Model:
         return {}
 
     def spreads(self, trusted: set[str]) -> list[Spread]:
-        """Return what is usual for the parameters themselves; `trusted` ones have values that
-        are to be believed.
+        """Return what is usual for each parameter; the values of `trusted` ones are to be believed.
 
         With none, priors are put on the predictions, which suits terms that mean nothing one by one.
         """
@@ -210,9 +206,7 @@ class Model:
         return typical_errors(states, quantity, level)
 
     def prior_points(self, grid: States) -> list[tuple[str, States]]:
-        """Return the quantities and states at which another set's predictions can stand
-        in for measurements.
-        """
+        """Return the quantities and states at which another set's predictions can stand in for data."""
         return [(quantity, grid) for quantity in self.interval_quantities]
 
     def rough_level(self, states: States, quantity: str, medians: Mapping[str, float]) -> Array:
@@ -223,9 +217,7 @@ class Model:
         return states.full(medians.get(quantity, 0.0))
 
     def inputs_without_terms(self, constant: list[str]) -> list[str]:
-        """Of the inputs that the data never vary, return those along which no term says how the
-        truth goes on.
-        """
+        """Of the inputs that the data never vary, return those for which the equation has no term."""
         return constant
 
     def cannot_give(self, measured: set[str], constant: list[str]) -> dict[str, str]:
@@ -246,8 +238,9 @@ class Model:
     def variances(
         self, values: Values, states: States, root: Array, predicted: dict[str, Array]
     ) -> dict[str, Array]:
-        """Return the variance of every prediction, for the covariance root rootᵀ. By
-        differences unless overridden.
+        """Return the variance of every prediction, for the covariance root rootᵀ.
+
+        Unless this is overridden, the derivatives are taken by differences.
         """
         variances, step = {name: states.full(0.0) for name in predicted}, 1e-2 if self.linear else 1e-4
         for column in root.T:

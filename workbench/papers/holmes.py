@@ -72,9 +72,7 @@ def _at(parameters: ParameterSet, **changes: float) -> pd.Series:
 
 
 def _allowances(parameters: ParameterSet) -> tuple[pd.Series, pd.Series]:
-    """Return, for each property, what the rounding of Holmes's coefficients allows, and the 95
-    % interval of our standard state.
-    """
+    """Return two bounds on each property: from Holmes's rounding, and from our standard state at 95 %."""
     values, exact = parameters.values, _at(parameters)
     own = load_parameters("mgcl2-standard-state").stored.covariance
     printed = [

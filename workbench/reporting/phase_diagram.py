@@ -33,8 +33,9 @@ def _position(frame: pd.DataFrame, solutes: list[str], triangular: bool) -> tupl
 
 
 def _moved(branch: pd.DataFrame, solutes: list[str], deviations: float, spans: Array) -> pd.DataFrame:
-    """Move it at right angles, on axes of these spans. Its uncertainty is along a ray, which may
-    all but follow it.
+    """Return the branch moved at right angles to itself, on axes of these spans.
+
+    Its uncertainty is along a ray, which may all but follow it.
     """
     columns = [molality_column(salt) for salt in solutes]
     m, u = branch[columns].to_numpy() / spans, branch[[f"u_{name}" for name in columns]].to_numpy() / spans
@@ -241,9 +242,7 @@ def legend_of_solids(figure: Figure, colours: dict[str, str], numbered: bool = F
 def draw_isotherms(
     figure: Figure, table: pd.DataFrame, solutes: list[str], measured: pd.DataFrame, styles: Styles
 ) -> None:
-    """Draw a panel of molalities for each temperature; and beside a lone one, a triangle of mass
-    fractions.
-    """
+    """Draw a panel of molalities for each temperature, and beside a lone one a triangle of mass fractions."""
     isotherms, colours = list(table.groupby("T_K")), solid_colours([*table["solid"], *measured["solid"]])
     if len(isotherms) == 1:
         triangle, *axes = figure.subplots(1, 2, width_ratios=(4, 5))

@@ -132,9 +132,7 @@ def solid_colours(cells: Iterable[str]) -> dict[str, str]:
 
 
 def shared_legend(figure: Figure, columns: int = 4, first: Mapping[str, Any] | None = None) -> None:
-    """Put one legend under all the panels, in as many columns as fit, and lengthen the figure by
-    its height.
-    """
+    """Put one legend under all the panels, in as many columns as fit, and lengthen the figure for it."""
     drawn = {
         text: handle
         for ax in figure.axes

@@ -73,9 +73,7 @@ def litre_in_grams(
 
 
 def with_molalities(dataset: Dataset) -> Dataset:
-    """Return a table of analyses with the molalities that its reader could not give, for want of a
-    density.
-    """
+    """Return a table of analyses with the molalities that its reader, having no density, left blank."""
     frame = dataset.frame.copy()
     per_litre = per_litre_in(States.of(frame))
     if not per_litre or molality_columns(frame):

@@ -47,9 +47,7 @@ class LeftOut(Schema):
 
     names: list[str] = Field(default_factory=list)
     root: list[list[float]] = Field(default_factory=list)  # from the terms that were held or dropped
-    misfit: dict[str, NonNegativeFloat] = Field(
-        default_factory=dict
-    )  # quantity → multiple of its usual shape
+    misfit: dict[str, NonNegativeFloat] = Field(default_factory=dict)  # quantity → times its usual shape
     measured_only_at: Box = Field(default_factory=dict)  # inputs for which the set has no terms
     held_range: Box = Field(default_factory=dict)  # what the held parameters were made for, if that is less
     relative_distances: bool = False  # the errors of solubilities are shares of each salt, not of their sum

@@ -31,8 +31,9 @@ _SCALE_COLUMNS: dict[str, Callable[[str], str]] = {
 
 
 class Request(States):
-    """A model's inputs. If they were made from ions, `shown` has the columns that stand for them
-    in a result.
+    """The inputs of a model.
+
+    If they were made from ions, `shown` has the columns that stand for them in a result.
     """
 
     shown: dict[str, Array]

@@ -58,9 +58,7 @@ class Uncertainty:
 
     @cached_property
     def root(self) -> Array:
-        """Return a root of the covariance of all that is uncertain in the parameters, with no
-        more columns than there are of them.
-        """
+        """Return a root of the covariance of all that is uncertain in the parameters, in few columns."""
         both = np.hstack([self.fitted, self.assumed])
         rows = np.flatnonzero(both.any(axis=1))
         if both.shape[1] <= len(rows):

@@ -57,9 +57,7 @@ def _against(
 
 
 def _against_the_ions(fitted: Fitted, rows: pd.DataFrame) -> tuple[str, list[str]] | None:
-    """Return the name of the reference and the faults: of V°, and of φV at the highest molality
-    near 25 °C.
-    """
+    """Return the reference's name, and the faults of V° and of the most concentrated φV near 25 °C."""
     salt, limits, faults = fitted.parameters.model.salt, table("checks")["known"], []
     T = float(np.clip(T_REFERENCE, rows["T_K"].min(), rows["T_K"].max()))
     if not (ions := standard_volume_of_ions(salt, T, ONE_ATMOSPHERE)):

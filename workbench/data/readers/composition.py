@@ -175,8 +175,9 @@ class Composition:
         return measures
 
     def _is_as_dilute_as(self, share: Array) -> bool:
-        """Say whether measured densities bear out a share under 1 %: a hundred times more would
-        be far denser.
+        """Say whether measured densities bear out a share under 1 %.
+
+        A solution with a hundred times more would be far denser.
         """
         rho = self._density(np.zeros(len(share)))
         return rho is not None and bool(np.nanmedian(np.abs(rho / self._water() - 1) - 15 * share) < 0.002)

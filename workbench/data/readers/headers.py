@@ -169,12 +169,8 @@ def parse_header(text: str) -> Header | None:
     found = words(body)
     if body.strip() == "I":
         return Header(text, IONIC_STRENGTH, UNITS["molkg"], assumed="taken as the ionic strength in mol/kg")
-    if found[1:] == ["m", "s"] and found[0] in (
-        "u",
-        "w",
-        "c",
-        "v",
-    ):  # letters that mean other things elsewhere
+    # Some letters mean other things elsewhere.
+    if found[1:] == ["m", "s"] and found[0] in ("u", "w", "c", "v"):
         return Header(text, "sound_speed_m_s", UNITS["ms"], multiplier=multiplier)
     uncertainty = bool(found) and (found[0] in ("u", "plusminus") or not _UNCERTAINTY.isdisjoint(found))
     if uncertainty:
@@ -309,9 +305,7 @@ def _concentration(text: str, name: str, unit: Unit | None, salt: str, part: str
 
 
 def suspected_role(text: str) -> str:
-    """Return the state that a header not understood seems to give, so that it is never
-    replaced by a default.
-    """
+    """Return the state that an unreadable header seems to give, so that no default replaces it."""
     found = words(text)
     if not _OTHER_THAN_A_STATE.isdisjoint(found):
         return ""

@@ -37,8 +37,9 @@ _ALKALINITY = re.compile(r"(?i)(bicarbonate )?alk(alinity)?\.?")
 
 
 def _grams_per_mole(ion: Ion, formula: str) -> float | None:
-    """Return the mass of this formula that stands for a mole of the ion: by charge for CaCO3, else
-    by element.
+    """Return the mass of this formula that stands for a mole of the ion.
+
+    CaCO3 is reckoned by charge, and any other formula by element.
     """
     try:
         counted, own = (Formula(name).composition() for name in (formula, ion.formula))

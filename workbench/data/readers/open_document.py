@@ -24,9 +24,7 @@ def _refuse_endless_rows(content: bytes, file: object) -> None:
 
 
 def with_typed_cells(archive: zipfile.ZipFile, file: object) -> bytes:
-    """Return the workbook with a type for each cell of bare text, and each percentage as the cell
-    shows it.
-    """
+    """Return the workbook with a type for each cell of bare text, and percentages as they are shown."""
     content = _UNTYPED.sub(rb'<table:table-cell office:value-type="string"\1>', archive.read("content.xml"))
     content = _PER_CENT.sub(
         lambda cell: b'office:value-type="string" office:string-value="%.12e%%"' % (100 * float(cell[1])),

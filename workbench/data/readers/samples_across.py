@@ -21,9 +21,7 @@ def start_of_analytes(head: list[Row]) -> int | None:
 
 
 def with_samples_in_rows(rows: list[Row], start: int) -> list[Row]:
-    """Return the table turned over, below any titles. Columns of methods and detection limits are
-    left out.
-    """
+    """Return the table turned over, without its titles or its columns of methods and detection limits."""
     titles: list[Row] = [(0, [line_text(cells)]) for _, cells in rows[:start]]
     body = [cells for _, cells in rows[start:] if filled(cells[1:])]
     columns: list[list[Cell]] = [list(column) for column in zip_longest(*body, fillvalue="")]
@@ -40,9 +38,7 @@ def _find(names: list[str], pattern: str) -> int | None:
 
 
 def is_list_of_results(head: list[Row]) -> bool:
-    """Say whether each row has one result, with its sample and analyte, as a laboratory's database
-    exports them.
-    """
+    """Say whether each row has one result, with its sample and analyte, as databases export them."""
     names = [cell_text(cell) for cell in head[0][1]]
     return all(_find(names, pattern) is not None for pattern in _OF_A_RESULT)
 

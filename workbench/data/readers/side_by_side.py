@@ -22,9 +22,7 @@ def _is_state(header: Header | None) -> bool:
 
 
 def find_blocks(head: list[Row], index: int, options: ReadOptions) -> Blocks:
-    """Return the tables that stand side by side, if each says what sets it apart: by a state
-    among its columns, or by a title.
-    """
+    """Return the tables that stand side by side, if a title or a column of states tells each apart."""
     names = [cell_text(cell) for cell in head[index][1]]
     headers = [meaning(name, options) if name else None for name in names]
     blocks = _between_empty_columns(names, headers, head[index + 1 :]) or _by_repeats(names, headers)

@@ -17,8 +17,9 @@ _CHOICES = {
 
 
 def suitable_model(datasets: list[Dataset], solute: str | None, every_kind: bool = False) -> str:
-    """Return the first that can describe something in every table; or `every_kind` that one salt's
-    tables hold.
+    """Return the first model that describes something in every table.
+
+    With `every_kind`, it must describe all the kinds of measurement that one salt's tables hold.
     """
     chosen = [dataset.select(solute_list(solute)) if solute else dataset for dataset in datasets]
     frames = [

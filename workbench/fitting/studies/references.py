@@ -15,8 +15,9 @@ _SOURCE = "pitzer.dat"
 def with_reference_activities(
     table: pd.DataFrame, solutes: list[str], model: str
 ) -> tuple[pd.DataFrame, list[str]]:
-    """Add the water activity of the reference to the rows that give nothing but the two
-    molalities, with a notice for each reference.
+    """Add the reference's water activity to the rows that give only the two molalities.
+
+    Each reference that is used gets a notice.
     """
     if "reference_salt" not in table or "m_reference_mol_kg" not in table:
         return table, []

@@ -20,8 +20,9 @@ _TINY_IONIC_STRENGTH = 1e-100  # keeps pure water from dividing by zero
 
 
 def J(x: Array) -> Array:
-    """Return Pitzer's integral (1/x) ∫ [1 + q + q²/2 − e^q] y² dy, q = −(x/y) e⁻ʸ, by the
-    trapezoidal rule in ln y.
+    """Return Pitzer's integral (1/x) ∫ [1 + q + q²/2 − e^q] y² dy, where q = −(x/y) e⁻ʸ.
+
+    It is taken by the trapezoidal rule in ln y.
     """
     step = 0.1
     y = np.exp(np.arange(-45.0, 4.0, step))

@@ -8,8 +8,9 @@ from workbench.models.volume.volumetric import APPARENT_VOLUME, COMPRESSIBILITY,
 
 
 def blank_columns(measured: set[str], constant: list[str], solids: list[str]) -> dict[str, str]:
-    """Return each with the reason. The arguments are those of `Model.cannot_give`, and the solids'
-    formulas.
+    """Return the columns that the data cannot give, each with the reason.
+
+    The arguments are those of `Model.cannot_give`, and the solids' formulas.
     """
 
     def varies(name: str, *quantities: str) -> bool:

@@ -66,9 +66,7 @@ def of_standard_state(salt: Solute) -> list[Series]:
 
 
 def of_solid(mineral: Solid, saturates: bool) -> list[Series]:
-    """Return its ln K if it saturates any liquid, its enthalpy of solution, its heat capacity and
-    its volume.
-    """
+    """Return a solid's usual enthalpy of solution, heat capacity and volume, and ln K if it saturates."""
     usual, name, ions = (
         table("gibbs_spreads")["solid"],
         identifier(mineral.formula),

@@ -1,6 +1,4 @@
-"""Holmes's formulation for MgCl2 and CaCl2, after Shibue: every property is a derivative of one Gibbs
-function.
-"""
+"""Holmes's Gibbs function for MgCl2 and CaCl2, after Shibue; every property is a derivative of it."""
 
 from typing import Literal
 

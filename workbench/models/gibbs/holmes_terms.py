@@ -55,8 +55,9 @@ def _standard_terms(T: Jet, bar: Jet) -> Jet:
 
 
 def standard_state_basis(T: Jet, bar: Jet) -> Jet:
-    """Return the factors in G° (J/mol) of p1_18 to p3_23 and p24 to p30. None adds to H° or S°
-    at 25 °C and 1 atm.
+    """Return the factors in G° (J/mol) of p1_18 to p3_23 and p24 to p30.
+
+    None adds to H° or S° at 25 °C and 1 atm.
     """
     reference = _standard_terms(Jet(np.array([T_REFERENCE]), 1.0), Jet(np.array([10 * ONE_ATMOSPHERE])))
     return _standard_terms(T, bar) - reference.value - (T - T_REFERENCE) * reference.dx

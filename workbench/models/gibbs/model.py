@@ -41,9 +41,7 @@ class GibbsModel(LinearVolumeModel):
         return states.once(self, lambda: self.equation_at(states))
 
     def gibbs(self, values: Values, states: States, moves: Array | None = None) -> Gibbs:
-        """Return the function at these values; or with a row for them and for each of some moves
-        from them.
-        """
+        """Return the function at these values, with a further row for each of any `moves` from them."""
         weights = np.append(self.vector(values), 1.0)
         if moves is not None:
             weights = weights + np.pad(moves, ((1, 0), (0, 1)))

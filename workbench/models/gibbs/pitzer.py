@@ -163,8 +163,9 @@ class PitzerGibbs(GibbsModel, SaturatingModel):
         return 4 * R * T * A_phi - tangent + series.first_rows(potentials, 1) * (T_REFERENCE * reference.dxx)
 
     def _solid_terms(self, crystal: Solid, T: Jet, p: Jet, potentials: Jet, water: Jet) -> Jet:
-        """Return what each parameter of `expectations.of_solid`, and then the solid's water, adds
-        to ΔG of solution.
+        """Return what each parameter of `expectations.of_solid` adds to ΔG of solution.
+
+        The last term is that of the solid's water.
         """
         unit_Cp, reference = series.first_rows(potentials, 1), _at_reference(self.conventions.permittivity)[1]
         of_ln_K = [-R * T] if crystal in self.solids else []

@@ -65,8 +65,9 @@ def bases(states: States, permittivity: str) -> Bases:
 
 
 def basis_slopes(states: States, permittivity: str) -> tuple[Bases, Bases]:
-    """Return ∂/∂T at constant p, and ∂/∂p at constant T. Stepping in water's density
-    spares solving for it.
+    """Return ∂/∂T at constant p, and ∂/∂p at constant T.
+
+    Stepping in water's density spares solving for it.
     """
 
     def compute() -> tuple[Bases, Bases]:

@@ -38,8 +38,10 @@ def views(states: States, permittivity: str, slopes: bool) -> tuple[Bases, ...]:
 
 
 class Part:
-    """In a mixture, a mole of this salt has the φV that its own equation gives at the mixture's ionic
-    strength `I`, and at the molality `m` at which it alone would have the mixture's charge.
+    """One salt of a mixture.
+
+    A mole of it has the φV that its own equation gives at the mixture's ionic strength `I`, and at the
+    molality `m` at which it alone would have the mixture's charge.
     """
 
     def __init__(self, salt: Solute, stored: PartConventions, model: Model) -> None:

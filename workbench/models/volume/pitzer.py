@@ -181,8 +181,9 @@ class PitzerVolume(LinearVolumeModel):
 
 
 def _variance(root: Array, reference: Array, virial: Array, functions: Array) -> Array:
-    """Return the variance of a volume with these bases, a few states at a time to stay in the
-    processor's cache.
+    """Return the variance of a volume with these bases.
+
+    It takes a few states at a time, to stay in the processor's cache.
     """
     n = reference.shape[1]
     variance, functions = np.empty(n), np.broadcast_to(functions[1:], (len(functions) - 1, n))

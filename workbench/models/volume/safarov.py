@@ -105,9 +105,7 @@ class SafarovEos(VolumetricModel):
         return dict(zip(self.names, solution, strict=True))
 
     def untrusted(self, values: Values, states: States) -> tuple[Array, str]:
-        """Return where the quintic in m leaves a smooth curve through its own values at the
-        measured molalities.
-        """
+        """Return where the quintic in m leaves a smooth curve through its values at measured molalities."""
         nodes, m = np.array(self.conventions.molalities), states["m_mol_kg"]
         rho = self._root(values, states)
         bad = np.isnan(rho)

@@ -142,9 +142,7 @@ def squared_norms(columns: Array) -> Array:
 def bulk_properties(
     grams: Array, volume: Array, in_T: Array, in_p: Array, molar: dict[str, Array]
 ) -> dict[str, Array]:
-    """Return the bulk properties, from the mass and the volume that hold 1 kg of water, and
-    that volume's slopes.
-    """
+    """Return the bulk properties, from the mass, volume and slopes of a solution with 1 kg of water."""
     return {
         DENSITY: 1000 * grams / volume,
         **molar,

@@ -79,8 +79,9 @@ def _hill(formula: str) -> str:
 
 
 def _formula_of_inchi(inchi: str) -> str:
-    """Return the formula of an InChI. Its first layer lists neutral parts, and /p the protons
-    to add or take away.
+    """Return the formula of an InChI.
+
+    Its first layer lists neutral parts, and /p the protons to add or take away.
     """
     layers = re.fullmatch(r"InChI=1S?/([A-Za-z\d.]{1,100})(/.*)?", inchi)
     if not layers or "/i" in inchi:  # isotopes
@@ -96,9 +97,7 @@ def _formula_of_inchi(inchi: str) -> str:
 
 
 def _identified(element: Element) -> Compound:
-    """Return the compound as a salt only if its name, formula and InChI, as far as they are
-    given, all allow it.
-    """
+    """Return the compound as a salt, if none of its name, formula and InChI speaks against that."""
     names = [clean_text(name.text or "") for name in element.findall("sCommonName")] + [
         text(element, "sIUPACName")
     ]
@@ -127,8 +126,9 @@ def _identified(element: Element) -> Compound:
 
 
 def _may_be_an_isomer(salt: Solute, inchi: str) -> bool:
-    """With no metal, a formula may be another compound's: thiourea has that of NH4SCN, and methylammonium
-    formate that of ammonium acetate.
+    """Say whether another compound may have this salt's formula, as can happen with no metal.
+
+    Thiourea has that of NH4SCN, and methylammonium formate that of ammonium acetate.
     """
     has_carbon = bool(re.search("C(?![a-z])", salt.anion.formula))
     return salt.cation.formula in ("H", "NH4") and ("." not in inchi or has_carbon)

@@ -155,8 +155,9 @@ class Property:
         raise PassedOver("not given as direct values, nor against a reference that is understood")
 
     def _conditions(self) -> Iterator[tuple[Element, str | Share | None]]:
-        """Yield each variable and constraint with its meaning; a crystal's composition, or a
-        frequency, has none.
+        """Yield each variable and constraint with its meaning.
+
+        Some have none, such as a crystal's composition or a frequency.
         """
         for tag, phase in (("Variable", "eVarPhase"), ("Constraint", "eConstraintPhase")):
             for element in self.block.findall(tag):

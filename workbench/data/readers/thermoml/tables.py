@@ -99,9 +99,7 @@ def _completes(point: Point, other: Point) -> bool:
 
 
 def _completed(points: list[Point], passed: Counter[str]) -> tuple[list[tuple[Point, Array]], int]:
-    """Return each point with its molalities, and the number that were the other halves of
-    invariant points.
-    """
+    """Return each point with its molalities, and how many only completed an invariant point."""
     saturated = defaultdict(list)
     for point in points:
         if point.is_solubility:
