@@ -4,8 +4,10 @@ import numpy as np
 
 from workbench.chemistry.constants import Array, Values
 from workbench.fitting.estimator.laboratories import Whitener
+from workbench.fitting.estimator.least_squares import decompose
 from workbench.fitting.preparation import Prepared
 from workbench.fitting.regression import Regression, Truth, find_truth, regress
+from workbench.fitting.solvers import Objective
 
 # The weight of a row at z standard deviations, with the usual constants for 95 % efficiency.
 ROBUST_WEIGHTS = {
@@ -15,6 +17,7 @@ ROBUST_WEIGHTS = {
 }
 _ROUNDS, _SCREENING_ROUNDS = 5, 3
 _SETTLED = 0.05  # the largest change of a weight in a round
+_GROSS = 5.0  # standard deviations
 _MEDIAN_OF_ABSOLUTE_NORMAL = 0.6745
 
 
@@ -37,9 +40,28 @@ def scatter_scores(prepared: Prepared, truth: Truth) -> Array:
     return scores
 
 
+def _deletion_scores(prepared: Prepared, values: Values) -> Array:
+    """Return each row's residual from a plain fit to all the others, over the spread of theirs.
+
+    These externally studentised residuals show a gross error that has pulled a small table's fit to itself.
+    """
+    n, independent = prepared.problem.n, [lab.independent() for lab in prepared.laboratories]
+    objective = Objective(prepared.problem, independent, prepared.prior_rows(prepared.usual_root))
+    rows = objective.linearised(prepared.setup.at(values))
+    fit = decompose(rows)
+    residual, leverage = (
+        rows[:, -1] - rows[:, :-1] @ fit.solution,
+        np.sum((rows[:n, :-1] @ fit.root) ** 2, axis=1),
+    )
+    scores = residual[:n] / np.sqrt(np.maximum(1 - leverage, 1e-9))
+    variance = (residual @ residual - scores**2) / max(n - leverage.sum() - 1, 1)
+    return scores / np.sqrt(np.maximum(variance, 1))  # nobody is held to less than the usual error
+
+
 def screening_scores(prepared: Prepared, values: Values) -> Array:
     """Return the scores with every size as is usual, since sizes learnt beside outliers explain them away."""
-    weights = np.ones(prepared.problem.n)
+    scores = _deletion_scores(prepared, values)
+    weights = np.where(np.abs(scores) > _GROSS, ROBUST_WEIGHTS["cauchy"](scores), 1.0)
     for _ in range(_SCREENING_ROUNDS):
         scores = scatter_scores(prepared, find_truth(prepared, values, weights, None, learn=False))
         before, weights = weights, ROBUST_WEIGHTS["cauchy"](scores)

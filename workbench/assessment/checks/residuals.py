@@ -66,8 +66,11 @@ def no_misprint(fitted: Fitted, outliers: pd.Series) -> Finding:
         f"{sized(own['residual'].abs().max(), name)}, unlike the rest"
         for (source, name), own in rows.groupby(["source", "quantity"], sort=False)
     ]
-    remedy = "Look for a misprint. Flag such a row, or give --loss cauchy so that it does not pull the fit."
-    return verdict(faults, remedy, "No row stands out grossly from its source.")
+    remedy = f"Look for a misprint{', or a wrongly named solid' * (DISTANCE in set(rows['quantity']))}. "
+    remedy += "Flag such a row"
+    if fitted.regression.prepared.study.loss == "linear":
+        remedy += ", or give --loss cauchy so that it does not pull the fit"
+    return verdict(faults, f"{remedy}.", "No row stands out grossly from its source.")
 
 
 def follows_each_source(fitted: Fitted) -> Finding | None:
