@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 from scipy.optimize import minimize
 
 import workbench
@@ -114,6 +115,30 @@ def test_a_curve_that_folds_and_meets_no_other_solid_is_drawn_to_the_last_liquid
     assert last[["m_KCl_mol_kg", "m_LiCl_mol_kg"]].tolist() == pytest.approx(
         rows[["m_KCl_mol_kg", "m_LiCl_mol_kg"]].iloc[-1].tolist(), rel=0.03
     )
+
+
+def test_a_wrongly_named_solid_is_found_and_a_robust_loss_passes_it_by(truth):
+    rows = generated(truth).query("solid != 'Na2SO4.10H2O'").iloc[::2].reset_index(drop=True)
+    mirabilite = generated(truth).query("solid == 'Na2SO4.10H2O'")
+    rows = pd.concat(
+        [rows, mirabilite.iloc[::2], mirabilite.iloc[[-3]].assign(solid="NaCl")], ignore_index=True
+    )
+    failure = workbench.fit(data=rows).failures[0]
+    assert failure.startswith(f"Check failed (no misprint). Row {len(rows) + 1} of")
+    assert "wrongly named solid" in failure
+    assert np.abs(misses(workbench.fit(data=rows, loss="cauchy").parameters, rows)).max() < 2
+
+
+def test_a_branch_too_uncertain_for_a_band_is_dotted():
+    table = workbench.isotherm("nacl-kcl-solubility", 298.15)
+
+    def dotted():
+        ax = workbench.plot_isotherm(table, ["NaCl", "KCl"], Figure().subplots())
+        return [line for line in ax.lines if line.get_linestyle() == ":" and len(line.get_xdata())]
+
+    assert not dotted()
+    table.loc[table["solid"] == "KCl", ["u_m_NaCl_mol_kg", "u_m_KCl_mol_kg"]] *= 100
+    assert len(dotted()) == 1
 
 
 def test_gypsum_stays_metastable_beside_anhydrite():

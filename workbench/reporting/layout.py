@@ -18,7 +18,7 @@ def fit_text(figure: Figure) -> bool:
     for ax in (ax for ax in figure.axes if ax.axison and ax.get_visible()):
         width, height = ax.bbox.size
         changes += [_wrap(ax.title, width), _wrap(ax.xaxis.label, width), _wrap(ax.yaxis.label, height)]
-        changes.append(_thin_ticks(ax.xaxis, width, _LEAST_GAP * figure.dpi / 72))
+        changes.append(_thin_ticks(ax.xaxis, width, figure))
     return any(changes)
 
 
@@ -32,11 +32,15 @@ def _wrap(label: Text, room: float) -> bool:
     return label.get_text() != text
 
 
-def _thin_ticks(axis: Axis, room: float, gap: float) -> bool:
+def _thin_ticks(axis: Axis, room: float, figure: Figure) -> bool:
+    """Thin them if they touch, or if the layout has brought out a last one for which it left no room."""
     if not isinstance(axis.get_major_locator(), AutoLocator):
         return False
-    boxes = [label.get_window_extent() for label in axis.get_ticklabels() if label.get_text()]
-    if not any(right.x0 - left.x1 < gap for left, right in pairwise(boxes)):
+    gap, end = _LEAST_GAP * figure.dpi / 72, max(axis.get_view_interval())
+    shown = [label for label in axis.get_ticklabels() if label.get_text() and label.get_position()[0] <= end]
+    boxes = [label.get_window_extent() for label in shown]
+    do_touch = any(right.x0 - left.x1 < gap for left, right in pairwise(boxes))
+    if not do_touch and all(box.x1 <= figure.bbox.x1 for box in boxes):
         return False
     widest = max(box.width for box in boxes)
     axis.set_major_locator(

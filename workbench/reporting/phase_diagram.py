@@ -18,6 +18,7 @@ from workbench.reporting.plots import Styles, plot_sources
 from workbench.reporting.style import COLOURS, GREY, axes_or_new, shared_legend, solid_colours, source_styles
 
 _LEADER = {"arrowstyle": "-", "linewidth": 0.4, "relpos": (0, 0)}
+_WIDEST_BAND = 0.2  # a standard uncertainty, as a share of the molality
 _HEIGHT = np.sqrt(3) / 2
 
 
@@ -43,6 +44,26 @@ def _moved(branch: pd.DataFrame, solutes: list[str], deviations: float, spans: A
     normal = normal / np.maximum(np.linalg.norm(normal, axis=1, keepdims=True), 1e-300)
     across = np.nan_to_num((u * normal).sum(axis=1, keepdims=True))
     return pd.DataFrame(spans * (m + deviations * across * normal).clip(0), columns=columns)
+
+
+def _plot_with_band(
+    ax: Axes, branch: pd.DataFrame, solutes: list[str], spans: Array, triangular: bool, style: dict[str, Any]
+) -> None:
+    """Draw a branch and its band; or dot it, where a first-order uncertainty is too large for one."""
+    columns = [molality_column(salt) for salt in solutes]
+    m, u = branch[columns].to_numpy(), branch[[f"u_{name}" for name in columns]].to_numpy()
+    has_band = u.sum(axis=1) < _WIDEST_BAND * m.sum(axis=1)
+    low, high = (_moved(branch, solutes, deviations, spans) for deviations in (-2, 2))
+    outline = pd.concat([low[has_band], high[has_band][::-1]])
+    ax.fill(*_position(outline, solutes, triangular), color=style["color"], alpha=0.25, linewidth=0)
+    # At a fold the uncertainty along the ray is large, although the curve is well known.
+    width = np.linalg.norm((high - low).to_numpy() / spans, axis=1)
+    is_vague = ~has_band & (width > 2 * _WIDEST_BAND * np.linalg.norm(m / spans, axis=1))
+    x, y = _position(branch, solutes, triangular)
+    ax.plot(x, np.where(is_vague, np.nan, y), **style)
+    if is_vague.any():
+        ax.plot(x, y, ":", color=style["color"])
+        ax.plot([], [], ":", color="black", label="too uncertain for a band")
 
 
 def draw_frame(solutes: list[str], ax: Axes | None = None, *, triangular: bool) -> Axes:
@@ -111,19 +132,11 @@ def plot_isotherm(
     for _, branch in branches.groupby(runs):
         name = branch["solid"].iloc[0]
         style: dict[str, Any] = {"color": colours[name], "label": typeset(name)} | line
-        ax.plot(*_position(branch, solutes, triangular), **style)
         if f"u_{molality_column(solutes[0])}" in branch:
-            columns = [molality_column(salt) for salt in solutes]
-            # Where a branch folds back, a first-order uncertainty means nothing.
-            known = branch[[f"u_{name}" for name in columns]].sum(axis=1) < 0.2 * branch[columns].sum(axis=1)
-            spans = np.maximum(branches[columns].max().to_numpy(), 1e-12)
-            outline = pd.concat(
-                [
-                    _moved(branch, solutes, -2, spans)[known.to_numpy()],
-                    _moved(branch, solutes, 2, spans)[known.to_numpy()][::-1],
-                ]
-            )
-            ax.fill(*_position(outline, solutes, triangular), color=style["color"], alpha=0.25, linewidth=0)
+            spans = np.maximum(branches[[molality_column(salt) for salt in solutes]].max().to_numpy(), 1e-12)
+            _plot_with_band(ax, branch, solutes, spans, triangular, style)
+        else:
+            ax.plot(*_position(branch, solutes, triangular), **style)
     invariant = isotherm[isotherm["kind"] == "invariant"]
     if len(invariant):
         ax.plot(
