@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import qr
 
+from workbench.chemistry.constants import rms
 from workbench.fitting.regression import Regression
 from workbench.fitting.studies.constraints import tie_matrix
 
@@ -34,12 +36,11 @@ def describe_terms(regression: Regression) -> Selection | None:
         problem.residual(values) + jacobian @ (problem.model.vector(values) - prepared.expectation.centre)
     )
     # The errors of leaving out one point at a time, for every number of terms, follow from one QR.
-    Q = np.linalg.qr(whiten(jacobian @ moves))[0]
-    room = 1 - np.cumsum(Q**2, axis=1)
-    misses = (y[:, None] - np.cumsum(Q * (y @ Q), axis=1)) / np.where(room > 1e-6, room, np.nan)
-    errors = dict(
-        zip((prepared.priors.free[i] for i in order), np.sqrt(np.mean(misses**2, axis=0)), strict=False)
-    )
+    Q = qr(whiten(jacobian @ moves), mode="economic", overwrite_a=True)[0]
+    room, errors = np.ones(problem.n), {}
+    for i, column in zip(order, Q.T, strict=False):
+        y, room = y - column * (y @ column), room - column**2
+        errors[prepared.priors.free[i]] = rms(y / np.where(room > 1e-6, room, np.nan))
     path = pd.DataFrame(
         {
             "term": optional,
