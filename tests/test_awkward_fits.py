@@ -197,3 +197,32 @@ def test_sources_on_one_side_of_the_fit_are_warned_of(generate):
             vary=["v8"],
             cross_validate=False,
         )
+
+
+@pytest.fixture(scope="module")
+def concentrated_and_precise():
+    """Generated: φV levels off where only one laboratory reaches, whose dilute solutions are poor."""
+    rng, tables = np.random.default_rng(0), []
+    for source, p, m, error, noise in (
+        ("precise", 0.35, np.linspace(0.4, 2.24, 10) ** 2, 0.0, 0.02),
+        ("concentrated", 0.101325, [0.5, 1, 2, 3, 4.5, 6, 8, 11, 14, 18], 2.0, 0.3),
+    ):
+        T, m = (axis.ravel() for axis in np.meshgrid([288.15, 298.15, 308.15], m))
+        water = workbench.water_properties(T_K=T, p_MPa=p)["rho_kg_m3"].to_numpy()
+        volume = 17 + 3.9 * np.tanh(np.sqrt(m) / 2.1)
+        rho = (1000 + 42.394 * m) / (1000 / water + m * volume / 1000)
+        rho += error * (T - 273.15) / 25 / (1 + m**2) + rng.normal(0, noise, len(m))
+        tables.append(pd.DataFrame({"T_K": T, "p_MPa": p, "m_mol_kg": m, "rho_kg_m3": rho, "source": source}))
+    return pd.concat(tables, ignore_index=True).assign(solute="LiCl")
+
+
+def test_a_laboratory_is_followed_where_it_reaches_alone(concentrated_and_precise):
+    rows = workbench.fit(data=concentrated_and_precise, cross_validate=False).residuals
+    assert rows.query("m_mol_kg > 10")["residual"].abs().max() < 5  # the likeliest truth is 12 off
+    assert rows.query("source == 'precise'")["residual"].abs().max() < 0.6
+
+
+def test_sources_a_few_bars_apart_judge_each_other_and_only_where_both_measured(concentrated_and_precise):
+    sources = workbench.compare(concentrated_and_precise).sources.set_index("source")
+    assert not sources["verdict"].str.contains("cannot be judged").any()
+    assert sources["realistic_u"]["concentrated"] < 1.5

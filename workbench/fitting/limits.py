@@ -13,6 +13,8 @@ from workbench.fitting.solvers import PriorRows
 from workbench.models.activity.excess import ln_K_name
 from workbench.resources import table
 
+_SAME_ISOTHERM_K = 1.0
+
 
 @dataclass(frozen=True)
 class Enforcement:
@@ -59,7 +61,7 @@ class Enforcement:
 
     @property
     def contradicted(self) -> set[str]:
-        """Return the constants of the solids that were carried too far: they break limits which are kept."""
+        """Return the names of ln K for solids that break limits which are kept, so were carried too far."""
         rivals = set(self.limits.rivals[(self._breach(0.0) > 1) & (self._hold > 0)]) - {""}
         return {ln_K_name(solid(formula)) for formula in rivals}
 
@@ -67,7 +69,8 @@ class Enforcement:
         """Return the prior with the limits that are kept."""
         usual = table("estimator")["limits"]
         margins = np.minimum(usual["margin"] * self._doubt, usual["widest_margin_percent"])
-        elsewhere = (self.limits.rivals != "") * np.minimum(self.limits.unseen_K, 1.0)  # wholly from 1 K on
+        # A margin is kept only from a rival that was not seen at this temperature.
+        elsewhere = (self.limits.rivals != "") * np.minimum(self.limits.unseen_K / _SAME_ISOTHERM_K, 1.0)
         ceilings = self.limits.jacobian @ self.at - self.limits.excess - margins * elsewhere
         scale = self.weights * self.limits.unit * self._hold
         return prior._replace(limits=scale[:, None] * self.limits.jacobian, ceilings=scale * ceilings)

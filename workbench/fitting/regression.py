@@ -15,6 +15,7 @@ from workbench.fitting.estimator.prior import Part, stacked
 from workbench.fitting.estimator.sizes import Size, new_laboratory
 from workbench.fitting.limits import Enforcement
 from workbench.fitting.preparation import Prepared
+from workbench.fitting.shown_errors import shown_errors
 from workbench.fitting.solvers import Objective, PriorRows, solve
 from workbench.fitting.studies.constraints import free_names, tie_matrix
 from workbench.progress import ticking
@@ -155,7 +156,10 @@ def _reported(prepared: Prepared, values: Values, jacobian: Array, truth: Truth)
     laboratories, is_followed = _as_weighed(prepared, truth)
     enforcement = _enforcement(prepared, values, truth, laboratories)
     prior = _prior_of_set(prepared, truth, enforcement)
-    objective = Objective(problem, laboratories, prior, np.where(is_followed, 0.0, truth.departure))
+    known = truth.departure
+    if not (prepared.study.prior or is_followed.all()):
+        known = shown_errors(prepared, truth.laboratories, known)
+    objective = Objective(problem, laboratories, prior, np.where(is_followed, 0.0, known))
     decomposition, converged = solve(objective, parameters)
     metastable = enforcement.metastable(problem.model.vector(parameters.valuesdict())) if enforcement else {}
     # Eq. 7. The fitted terms take over what they can of the misfit, and the rest is kept apart.

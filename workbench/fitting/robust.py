@@ -8,6 +8,7 @@ from workbench.fitting.estimator.least_squares import decompose
 from workbench.fitting.preparation import Prepared
 from workbench.fitting.regression import Regression, Truth, find_truth, regress
 from workbench.fitting.solvers import Objective
+from workbench.resources import table
 
 # The weight of a row at z standard deviations, with the usual constants for 95 % efficiency.
 ROBUST_WEIGHTS = {
@@ -17,16 +18,17 @@ ROBUST_WEIGHTS = {
 }
 _ROUNDS, _SCREENING_ROUNDS = 5, 3
 _SETTLED = 0.05  # the largest change of a weight in a round
-_GROSS = 5.0  # standard deviations
+_EXACT = 1e-3  # a spread so small is rounding
 _MEDIAN_OF_ABSOLUTE_NORMAL = 0.6745
 
 
 def robust_scores(scores: Array, usual_scatter: Array, sized: bool) -> Array:
     """Return one laboratory's scores over their robust spread. `usual_scatter` is in their unit."""
-    spread = np.median(np.abs(scores)) / _MEDIAN_OF_ABSOLUTE_NORMAL if len(scores) >= 10 else 1.0
-    # A laboratory far more precise than is usual is not held to its own standard.
-    least = min(0.3 * np.median(usual_scatter), 3.0) if sized else 0.0
-    return scores / max(spread, least, 1e-3)
+    limits = table("estimator")["robust"]
+    is_enough = len(scores) >= limits["fewest_rows"]
+    spread = np.median(np.abs(scores)) / _MEDIAN_OF_ABSOLUTE_NORMAL if is_enough else 1.0
+    least = min(limits["least_spread"] * np.median(usual_scatter), limits["most_raised"]) if sized else 0.0
+    return scores / max(spread, least, _EXACT)
 
 
 def scatter_scores(prepared: Prepared, truth: Truth) -> Array:
@@ -61,7 +63,9 @@ def _deletion_scores(prepared: Prepared, values: Values) -> Array:
 def screening_scores(prepared: Prepared, values: Values) -> Array:
     """Return the scores with every size as is usual, since sizes learnt beside outliers explain them away."""
     scores = _deletion_scores(prepared, values)
-    weights = np.where(np.abs(scores) > _GROSS, ROBUST_WEIGHTS["cauchy"](scores), 1.0)
+    weights = np.where(
+        np.abs(scores) > table("estimator")["robust"]["gross"], ROBUST_WEIGHTS["cauchy"](scores), 1.0
+    )
     for _ in range(_SCREENING_ROUNDS):
         scores = scatter_scores(prepared, find_truth(prepared, values, weights, None, learn=False))
         before, weights = weights, ROBUST_WEIGHTS["cauchy"](scores)
