@@ -25,6 +25,7 @@ from workbench.sets.parameter_set import ParameterSet
 
 _MOST_ROWS_REFITTED = 2000  # beyond this, what laboratories share limits a fit, and more rows add little
 _MOST_FOLDS = 20  # more laboratories than this are left out several at a time
+_SAME_PRESSURE_MPA = 1.0  # which moves a salt's part of any property by less than it is measured to
 _BLOCKS_ALONG_AN_INPUT = 7
 _GROSS = 5  # times the median error of the laboratories
 
@@ -80,7 +81,11 @@ def within_reach(rest: Regression, states: States, quantity: str) -> Array:
             own = own.iloc[problem.blocks[quantity][0]]
         seen = own[list(problem.model.inputs)]
         domain = Domain(bounding_box(seen, problem.model.inputs)).supported_by(States.of(seen))
-        reached = domain.in_range(states) & ~domain.in_gap(states)
+        near = States(states)
+        if "p_MPa" in domain.range:
+            step = np.clip(states["p_MPa"], *domain.range["p_MPa"]) - states["p_MPa"]
+            near["p_MPa"] = states["p_MPa"] + np.clip(step, -_SAME_PRESSURE_MPA, _SAME_PRESSURE_MPA)
+        reached = domain.in_range(near) & ~domain.in_gap(near)
     if decomposition.null_space.size:
         jacobian = problem.model.jacobian(rest.values, states, quantity) @ tie_matrix(rest.parameters)
         scaled = np.nan_to_num(jacobian) / decomposition.scale

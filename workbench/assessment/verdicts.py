@@ -88,7 +88,11 @@ def judge(problem: Problem, reference: Reference, outlier_limit: float) -> Judge
     systematic = _offset_and_scale(learnt, shapes, wide, root, departure)
     sound = rows if rows["outlier"].all() else rows[~rows["outlier"]]
     scatter = float(np.median(learnt.scatter))
-    beyond_reference = np.mean(sound["departure"] ** 2 - sound["reference_error"] ** 2)
+    # Beyond the others' reach, a departure says nothing of this source.
+    judged = sound if reference.is_given and not sound["reached"].any() else sound[sound["reached"]]
+    beyond_reference = (
+        np.mean(judged["departure"] ** 2 - judged["reference_error"] ** 2) if len(judged) else 0.0
+    )
     verdict = _verdict(sound, reference, problem.model.inputs, systematic) + _on_stated_uncertainty(
         learnt.scatter, states["u"]
     )

@@ -39,5 +39,11 @@ def passes_through_the_liquids(fitted: Fitted) -> Finding | None:
         "Look at the diagram. Mark liquids that are metastable, check their solids, or add "
         "activities of the salts."
     )
-    fine = f"The stable boundary is {rms(misses.dropna()):.1f} % from {count(len(rows), 'liquid')} (rms)."
-    return verdict(faults, remedy, fine)
+    near = misses[misses.abs() <= limits["far_percent"]]
+    fine = (
+        f"The stable boundary is {rms(near) if len(near) else np.nan:.1f} % (rms) from "
+        f"{count(len(near), 'liquid')}"
+    )
+    if far := len(rows) - len(near):
+        fine += f", and over {limits['far_percent']:g} % from the other {far}"
+    return verdict(faults, remedy, f"{fine}.")

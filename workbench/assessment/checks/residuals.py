@@ -14,8 +14,11 @@ from workbench.fitting.estimation import Fitted
 from workbench.resources import table
 
 
-def with_usual_errors(fitted: Fitted) -> pd.DataFrame:
-    """Return the observations with their `residual`, and the `usual` error of a laboratory."""
+def with_usual_errors(fitted: Fitted, share_of_stated: float = 1.0) -> pd.DataFrame:
+    """Return the observations with their `residual`, and the `usual` error of a laboratory.
+
+    Among several laboratories, that is at least this share of a row's stated uncertainty.
+    """
     problem, regression = fitted.problem, fitted.regression
     errors = regression.prepared.errors
     rows = problem.observations.assign(
@@ -23,7 +26,7 @@ def with_usual_errors(fitted: Fitted) -> pd.DataFrame:
         usual=problem.by_row({name: terms.total for name, terms in errors.items()}),
     )
     if not problem.is_lone:  # no fit owes a source more than it claims for itself
-        rows["usual"] = np.fmax(rows["usual"], rows["u"])
+        rows["usual"] = np.fmax(rows["usual"], share_of_stated * rows["u"])
     if DISTANCE in errors:  # the fit weighs a scarce salt by its own amount, but few analyses are that good
         own, states = problem.blocks[DISTANCE]
         rows.loc[own, "usual"] *= np.maximum(rows["error_scale"][own] / states["error_scale"], 1)
@@ -59,8 +62,9 @@ def no_misprint(fitted: Fitted, outliers: pd.Series) -> Finding:
     `outliers` has their departures from a fit that they do not pull. In the fit that they do, a misprint at
     the edge of the data looks better than its neighbours.
     """
-    rows = with_usual_errors(fitted).assign(residual=outliers)
-    rows = rows[rows["residual"].abs() > table("checks")["misprints"]["usual_errors"] * rows["usual"]]
+    limits = table("checks")["misprints"]
+    rows = with_usual_errors(fitted, limits["stated"] / limits["usual_errors"]).assign(residual=outliers)
+    rows = rows[rows["residual"].abs() > limits["usual_errors"] * rows["usual"]]
     faults = [
         f"{name_rows(own['row'], 4)} of {source} {'is' if len(own) == 1 else 'are'} off by up to "
         f"{sized(own['residual'].abs().max(), name)}, unlike the rest"
@@ -104,7 +108,7 @@ def no_side(fitted: Fitted) -> Finding:
                 f"{off.sum()} of {len(units)} {what} lie on the same side, {where} the fit, by {size}"
             )
     remedy = "The equation, the prior or a held value is more likely at fault than they are: free it."
-    return verdict(faults, remedy, "The data lie on both sides of the fit.")
+    return verdict(faults, remedy, "The data as a whole do not lie far to one side of the fit.")
 
 
 def no_trend(fitted: Fitted) -> Finding:
