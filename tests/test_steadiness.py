@@ -24,6 +24,7 @@ STATE, RHO = ["T_K", "p_MPa", "m_mol_kg"], "rho_kg_m3"
 def largest_move(first, second):
     """Of any prediction over the range, or of its uncertainty."""
     grid = pd.DataFrame(first.domain.grid())
+    grid = grid[first.predict(grid)["in_range"]]  # no brine holds the most of every salt at once
     before, after = first.predict(grid), second.predict(grid)
     moves = [
         ((after[column] - before[column]).abs() / (before[name] + 1e-9)).max()

@@ -31,13 +31,25 @@ class Boundary:
     """
 
     def __init__(
-        self, model: SaltModel, values: Values, p: float, path: Path, pair: tuple[int, int] = (0, 1)
+        self,
+        model: SaltModel,
+        values: Values,
+        p: float,
+        path: Path,
+        pair: tuple[int, int] = (0, 1),
+        *,
+        reach: Array | float = 0.0,
+        origins: Array | None = None,
     ) -> None:
-        """`pair` says which two of the model's salts are mixed."""
+        """`pair` says which two of the model's salts are mixed.
+
+        A curve that folds and meets no other is followed up to the molalities of `reach`. With `origins`,
+        the rays leave a line from the first of these liquids to the second, and not pure water.
+        """
         self.model, self.values, self.p, self.path, self.pair = model, values, p, path, pair
         self.salts = [mineral for mineral in model.solids if mineral != ICE]
-        self.origins = np.zeros((2, len(model.solutes)))  # of the first ray and of the last
-        self.reach = np.zeros(len(model.solutes))  # how far an open end is followed past a fold
+        self.reach, self.leaves_water = reach, origins is None
+        self.origins = np.zeros((2, len(model.solutes))) if origins is None else origins
 
     def _rays(self, t: Array, ice: bool) -> tuple[States, Array]:
         """Return the saturated states, and the index of the solid."""
@@ -58,7 +70,7 @@ class Boundary:
             m = direction * saturate(brine, [ICE], np.zeros_like(direction), direction)
             solids = np.where(np.isnan(m[0]) | (solids == FROZEN), FROZEN, 0)
         states |= dict(zip(molality_inputs(self.model.solutes), m, strict=True))
-        share = m[self.pair[1]] / m.sum(axis=0) if self.origins.any() else y
+        share = y if self.leaves_water else m[self.pair[1]] / m.sum(axis=0)
         states["share"], states["a_w"] = share, np.exp(brine.activities(m).ln_water)
         return states, solids
 
@@ -125,8 +137,9 @@ class Boundary:
         return [rows.assign(solid=rows["solid"].iloc[len(rows) // 2]) for rows in stretches]
 
     def table(self, points: int, evenly: bool = False) -> pd.DataFrame:
-        """`kind` is branch, invariant or no solution; `share` is the second salt's, by moles.
+        """Return the whole boundary in order, with what lies behind its folds.
 
+        `kind` is branch, invariant or no solution; `share` is the second salt's, by moles.
         A branch's points are at even steps of the path, or else `evenly` spaced on a figure.
         """
         stretches, parts = self._stretches(points, False, evenly) if self.salts else [], []
@@ -153,10 +166,12 @@ class Boundary:
     def _behind_a_fold(self, last: pd.DataFrame, first: pd.DataFrame, points: int) -> list[pd.DataFrame]:
         """Return what a curve hides from pure water, between a ray that grazes it and that ray's end.
 
-        It is seen from liquids beside that ray, by adding the salt on whose side the curve lies.
+        A second `Boundary` finds it. Its rays start from liquids along the hidden part of the grazing ray,
+        made undersaturated by taking some of one salt away, and they add that salt again.
         """
         ends = np.hstack([molalities(self.model.solutes, rows) for rows in (last, first)]).T
-        if self.origins.any() or np.ptp(self.path(np.array([0.0, 1.0]))[0]):
+        is_isotherm = not np.ptp(self.path(np.array([0.0, 1.0]))[0])
+        if not (self.leaves_water and is_isotherm):
             return []
         if (is_open := np.isnan(ends[:, 0])).any():  # the ray meets no other solid
             grazed = ends[np.argmin(is_open)]
@@ -164,11 +179,14 @@ class Boundary:
             if not further > _WORTH_FOLLOWING:
                 return []
             ends[is_open] = further * grazed
-        side, T = float(ends[1].sum() < ends[0].sum()), last["T_K"].iloc[0]
-        hidden = Boundary(
-            self.model, self.values, self.p, lambda t: (np.full(len(t), T), np.full(len(t), side)), self.pair
-        )
-        hidden.origins = ends * np.where(np.arange(ends.shape[1]) == self.pair[int(side)], _WELL_INSIDE, 1.0)
+        # The curve lies on the side of the rays that end sooner: 0 towards the first salt, 1 the second.
+        side, T = int(ends[1].sum() < ends[0].sum()), last["T_K"].iloc[0]
+        origins = ends * np.where(np.arange(ends.shape[1]) == self.pair[side], _WELL_INSIDE, 1.0)
+
+        def adding_that_salt(t: Array) -> tuple[Array, Array]:
+            return np.full(len(t), T), np.full(len(t), float(side))
+
+        hidden = Boundary(self.model, self.values, self.p, adding_that_salt, self.pair, origins=origins)
         rows = hidden.table(points)
         if is_open.any():
             order = slice(None, None, -1 if is_open[0] else 1)
@@ -210,8 +228,7 @@ def _while_stable(rows: pd.DataFrame) -> pd.DataFrame:
 def isotherm(
     model: SaltModel, values: Values, T: float, p: float, points: int, evenly: bool, reach: Array
 ) -> pd.DataFrame:
-    boundary = Boundary(model, values, p, lambda t: (np.full(len(t), T), t))
-    boundary.reach = reach
+    boundary = Boundary(model, values, p, lambda t: (np.full(len(t), T), t), reach=reach)
     if len(model.solutes) > 1:
         return boundary.table(points, evenly)
     rows = boundary.rows(np.zeros(1))

@@ -36,9 +36,9 @@ def _thin_ticks(axis: Axis, room: float, figure: Figure) -> bool:
     """Thin them if they touch, or if the layout has brought out a last one for which it left no room."""
     if not isinstance(axis.get_major_locator(), AutoLocator):
         return False
-    gap, end = _LEAST_GAP * figure.dpi / 72, max(axis.get_view_interval())
-    shown = [label for label in axis.get_ticklabels() if label.get_text() and label.get_position()[0] <= end]
-    boxes = [label.get_window_extent() for label in shown]
+    gap, (low, high) = _LEAST_GAP * figure.dpi / 72, sorted(axis.get_view_interval())
+    shown = [label for label in axis.get_ticklabels() if low <= label.get_position()[0] <= high]
+    boxes = sorted((label.get_window_extent() for label in shown if label.get_text()), key=lambda box: box.x0)
     do_touch = any(right.x0 - left.x1 < gap for left, right in pairwise(boxes))
     if not do_touch and all(box.x1 <= figure.bbox.x1 for box in boxes):
         return False

@@ -59,6 +59,7 @@ def _plot_with_band(
     # At a fold the uncertainty along the ray is large, although the curve is well known.
     width = np.linalg.norm((high - low).to_numpy() / spans, axis=1)
     is_vague = ~has_band & (width > 2 * _WIDEST_BAND * np.linalg.norm(m / spans, axis=1))
+    is_vague &= is_vague.sum() > 2  # and there the direction of one or two steps is poorly known
     x, y = _position(branch, solutes, triangular)
     ax.plot(x, np.where(is_vague, np.nan, y), **style)
     if is_vague.any():

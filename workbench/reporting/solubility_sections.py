@@ -122,6 +122,8 @@ def add_solids_against(page: Page, result: FitResult, old: ParameterSet) -> None
             "salt's molality, by "
             f"{old.name} and by this fit. A solubility is called wrong where an isotherm's mean is."
         )
+        if result.failures:
+            caption += " The fit has failed a check, so it may be the measurements that are wrong."
         page.table("solids", table, caption, digits=2, fold="")
 
 
@@ -153,10 +155,14 @@ def add_phase_diagram(
             sorted({i for T in table["T_K"].unique() for i in measured_at(measured, T).index})
         ]
         draw = draw_isotherms if len(solutes) == 2 else draw_janecke
-        caption = f"Isotherms of {system}, with the measurements within {SAME_ISOTHERM_K:g} K of each."
+        with_points = f", with the measurements within {SAME_ISOTHERM_K:g} K of each" if len(measured) else ""
+        caption = f"Isotherms of {system}{with_points}."
         drawn = _with_metastable_branches(parameters, table, measured) if len(solutes) == 2 else table
     if any(column.startswith("u_") for column in table):
-        caption += f" {'Bands' if len(solutes) < 3 else 'Bars'} are 95 % intervals."
+        caption += (
+            f" {'Bands' if len(solutes) < 3 else 'Bars'} are 95 % intervals of the true boundary; a "
+            "new measurement's are wider."
+        )
     if (table["kind"] == "no solution").any():
         caption += " Where a line is missing, the model has no solution."
     own = source_styles(measured["source"].unique(), page.sources)
@@ -167,7 +173,8 @@ def add_phase_diagram(
         caption,
         4.0,
     )
-    if len(ends := table[table["kind"].isin(["invariant", "no solution"])]):
+    ends = table[table["kind"].isin(["invariant", "no solution"])]
+    if len(ends := ends.sort_values("T_K", kind="stable") if len(solutes) > 1 else ends):
         shown = pd.DataFrame({"solids": ends["solid"].str.replace("+", " + ").replace("", "no solution")})
         for name in ["T_K", *([name for name in ends if ion_of_column(name)] or molality_inputs(solutes))]:
             u = ends.get(f"u_{name}", [None] * len(ends))
@@ -175,17 +182,18 @@ def add_phase_diagram(
                 "" if np.isnan(value) else rounded(value, own)
                 for value, own in zip(ends[name], u, strict=True)
             ]
-        has_points = (ends["kind"] == "invariant").any()
-        caption, fold = (
-            "Invariant points, with standard uncertainties." if has_points else "",
-            "Show the invariant points" if is_one_of_many else None,
-        )
+        is_point = ends["kind"] == "invariant"
+        if len(solutes) == 2 and not is_point.all():
+            shown[f"share of {solutes[1]} in the moles of salt"] = ends["share"]
+        caption = "Invariant points, with standard uncertainties. " * int(is_point.any())
+        caption += "Rows with no solution come in pairs, the ends of such a stretch." * (not is_point.all())
+        fold = "Show the invariant points" if is_one_of_many else None
         page.table(
             f"invariant-points{suffix}",
             ends,
             caption,
             shown=shown,
-            fold=fold if has_points else "Show where it has no solution",
+            fold=fold if is_point.any() else "Show where it has no solution",
         )
 
 
