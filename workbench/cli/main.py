@@ -34,9 +34,8 @@ def _with_negative_values(argv: Sequence[str]) -> list[str]:
 
 
 def _tune_own_process() -> None:
-    os.environ["OPENBLAS_NUM_THREADS"] = (
-        "1"  # before NumPy loads, so that it starts no threads to fork beside
-    )
+    # This comes before NumPy loads, so that it starts no threads to fork beside.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
     from workbench.parallel import may_fork
 
     may_fork.set(True)

@@ -46,8 +46,9 @@ def _write_many(frame: pd.DataFrame, stream: TextIO, digits: int) -> None:
             target.write(text.getbuffer())
 
 
-def write_csv(frame: pd.DataFrame, stream: TextIO, digits: int = 10) -> None:
-    if len(frame) > _MANY_ROWS and digits <= 15:
+def write_csv(frame: pd.DataFrame, stream: TextIO, digits: int = 10, spare_memory: bool = False) -> None:
+    """Write a table. A long one is written faster for some 80 MB, unless memory is to be spared."""
+    if len(frame) > _MANY_ROWS and digits <= 15 and not spare_memory:
         _write_many(frame, stream, digits)
         return
     for start in track(range(0, max(len(frame), 1), _BLOCK), "Writing"):

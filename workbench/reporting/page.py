@@ -148,7 +148,7 @@ class Page:
 
 def save_csv(frame: pd.DataFrame, path: Path, digits: int = 10) -> None:
     with path.open("w", encoding="utf-8", newline="") as stream:
-        write_csv(frame, stream, digits)
+        write_csv(frame, stream, digits, spare_memory=True)  # a fit's memory is at its peak by now
 
 
 def _save_figure(block: dict[str, Any], folder: Path) -> bytes:
