@@ -16,9 +16,8 @@ from workbench.schema import Schema
 
 _T_POWERS = {"a": (1, 2), "b": (0, 1), "c": (0, 1)}
 _RHO_POWERS = np.array([2, 8, 12])
-_TRUSTED_DEPARTURE = (
-    2e-3  # of the density; a smooth curve through the measured molalities is itself good to 1e-3
-)
+# A share of the density; a smooth curve through the measured molalities is itself good to 1e-3.
+_TRUSTED_DEPARTURE = 2e-3
 _MOST_MOLALITIES_TO_CHECK = 12
 
 
