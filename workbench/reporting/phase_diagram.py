@@ -18,6 +18,7 @@ from workbench.reporting.plots import Styles, plot_sources
 from workbench.reporting.style import COLOURS, GREY, axes_or_new, shared_legend, solid_colours, source_styles
 
 _LEADER = {"arrowstyle": "-", "linewidth": 0.4, "relpos": (0, 0)}
+_AT_A_FOLD = 0.08  # of a branch's length, over which a grazing ray may make it look vague
 _WIDEST_BAND = 0.2  # a standard uncertainty, as a share of the molality
 _HEIGHT = np.sqrt(3) / 2
 
@@ -59,7 +60,8 @@ def _plot_with_band(
     # At a fold the uncertainty along the ray is large, although the curve is well known.
     width = np.linalg.norm((high - low).to_numpy() / spans, axis=1)
     is_vague = ~has_band & (width > 2 * _WIDEST_BAND * np.linalg.norm(m / spans, axis=1))
-    is_vague &= is_vague.sum() > 2  # and there the direction of one or two steps is poorly known
+    steps = np.linalg.norm(np.diff(m / spans, axis=0, prepend=m[:1] / spans), axis=1)
+    is_vague &= steps[is_vague].sum() > _AT_A_FOLD * steps.sum()
     x, y = _position(branch, solutes, triangular)
     ax.plot(x, np.where(is_vague, np.nan, y), **style)
     if is_vague.any():
