@@ -12,8 +12,6 @@ from workbench.models.activity.saturating import SaturatingModel
 from workbench.resources import table
 from workbench.sets.parameter_set import ParameterSet
 
-SAME_ISOTHERM_K = 1.0
-
 
 def _distances(parameters: ParameterSet, rows: pd.DataFrame, formula: str) -> Array:
     """Return them in per cent of each salt's molality, or NaN if the set lacks the solid."""

@@ -10,6 +10,7 @@ from workbench.chemistry.states import States
 from workbench.equilibrium.distance import Surfaces, with_nearest_solids
 from workbench.equilibrium.saturation import SATURATION, SaltModel
 
+SAME_ISOTHERM_K = 1.0
 _DILUTIONS = (0.8, 0.6, 0.4, 0.2)
 _NEAR_MELTING = 0.7  # of the liquid's water, in a hydrate; past its melting point, diluting does saturate it
 _NEVER_K = 1000.0  # stands for the distance to a solid that nobody found

@@ -8,12 +8,10 @@ import pandas as pd
 
 from workbench.chemistry.constants import Array
 from workbench.chemistry.solids import solid
-from workbench.equilibrium.stability import Limits
+from workbench.equilibrium.stability import SAME_ISOTHERM_K, Limits
 from workbench.fitting.solvers import PriorRows
 from workbench.models.activity.excess import ln_K_name
 from workbench.resources import table
-
-_SAME_ISOTHERM_K = 1.0
 
 
 @dataclass(frozen=True)
@@ -70,7 +68,7 @@ class Enforcement:
         usual = table("estimator")["limits"]
         margins = np.minimum(usual["margin"] * self._doubt, usual["widest_margin_percent"])
         # A margin is kept only from a rival that was not seen at this temperature.
-        elsewhere = (self.limits.rivals != "") * np.minimum(self.limits.unseen_K / _SAME_ISOTHERM_K, 1.0)
+        elsewhere = (self.limits.rivals != "") * np.minimum(self.limits.unseen_K / SAME_ISOTHERM_K, 1.0)
         ceilings = self.limits.jacobian @ self.at - self.limits.excess - margins * elsewhere
         scale = self.weights * self.limits.unit * self._hold
         return prior._replace(limits=scale[:, None] * self.limits.jacobian, ceilings=scale * ceilings)

@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from workbench.assessment.solids import SAME_ISOTHERM_K
 from workbench.chemistry.constants import Array
 from workbench.chemistry.quantities import quantity, typeset
 from workbench.chemistry.scales import molality_column
 from workbench.chemistry.solids import named_solids
+from workbench.equilibrium.stability import SAME_ISOTHERM_K
 from workbench.equilibrium.tie_lines import liquid_fractions, residue_fractions, solid_fractions
 from workbench.reporting.plots import Styles, plot_sources
 from workbench.reporting.style import COLOURS, GREY, axes_or_new, shared_legend, solid_colours, source_styles

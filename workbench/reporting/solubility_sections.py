@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from workbench.assessment.result import FitResult
-from workbench.assessment.solids import SAME_ISOTHERM_K, solid_by_solid
+from workbench.assessment.solids import solid_by_solid
 from workbench.chemistry.composition import molalities, molality_inputs
 from workbench.chemistry.ions import ion_of_column, ions_of, salts_of
 from workbench.chemistry.quantities import quantity
 from workbench.chemistry.solids import named_solids
 from workbench.data.dataset import Dataset
+from workbench.equilibrium.stability import SAME_ISOTHERM_K
 from workbench.equilibrium.tie_lines import check_solids
 from workbench.errors import InputError, count
 from workbench.measurements.solubility import is_marked_metastable
