@@ -119,6 +119,19 @@ def test_a_file_in_the_working_folder_replaces_no_database_unasked(cli, tmp_path
     assert workbench.fit("study.toml").parameters.values["beta0_NaCl"] == 0.2
 
 
+@pytest.mark.parametrize(
+    ("coefficient", "said"),
+    [
+        ("-B0\n Mg+2 Cl- 9", "PHREEQC differs from this set"),
+        ("-C0\n Mg+2 Cl- 6.5", "It speciates Mg+2"),
+        ("-B1\n Mg+2 Cl- 165", "PHREEQC finds no solution at"),
+    ],
+)
+def test_a_wild_coefficient_does_not_hide_the_states_that_show_it(write, coefficient, said):
+    cautions = load_parameters(write(f"PITZER\n{coefficient}\n", "wild.pqi"), solute="MgCl2").stored.cautions
+    assert said in " ".join(cautions)
+
+
 def test_nothing_but_definitions_is_run(write, tmp_path):
     text = (
         f"DATABASE pitzer.dat\nSELECTED_OUTPUT\n-file {tmp_path / 'out'}\nUSER_PUNCH\n10 GOTO "

@@ -38,8 +38,11 @@ def _each_salt_in_turn(domain: Domain, model: PitzerMixture) -> States:
     return States(zip(model.inputs, np.transpose(rows), strict=True))
 
 
-def liquids_over(domain: Domain, model: PitzerMixture, values: Values) -> States:
-    """Return states over a range, without its far corners, where no brine exists."""
+def liquids_over(domain: Domain, model: PitzerMixture, values: Values, always_below: float = 0.0) -> States:
+    """Return states over a range, without its far corners, where by these values no brine exists.
+
+    States of a total molality under `always_below` are kept whatever the values say of them.
+    """
     if len(model.solutes) <= 2:
         grid = domain.grid(T_K=4, p_MPa=2, **dict.fromkeys(model.molality_inputs, 6))
     else:
@@ -52,6 +55,7 @@ def liquids_over(domain: Domain, model: PitzerMixture, values: Values) -> States
     real = (
         (predicted["a_w"] > 0.2) & (predicted["a_w"] <= 1) & (np.max([grid.full(0.0), *ratios], axis=0) < 0.5)
     )
+    real |= molalities(model.solutes, grid).sum(axis=0) < always_below
     real &= ~domain.in_gap(grid) | (not domain.support)
     chosen = np.flatnonzero(real) if real.any() else np.arange(1)
     return States(grid).take(chosen[:: 1 + len(chosen) // _MOST_STATES])

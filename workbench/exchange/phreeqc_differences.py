@@ -13,6 +13,8 @@ from workbench.sets.domain import Domain
 from workbench.sets.parameter_set import ParameterSet
 
 _BELOW_BOILING = 372.15  # K; above 1 atm the engine changes the Debye–Hückel b, which a set marks as a gap
+# mol/kg. Below it all states count: a wrong coefficient can make them all seem supersaturated, and so hide.
+_MODERATE = 2.0
 
 
 def _causes(model: PitzerMixture, database: Database, beside: BesideEngine) -> list[str]:
@@ -34,13 +36,15 @@ def differences_from_engine(
     """Return a caution for each way in which they differ over the set's range."""
     coldest, hottest = parameters.domain.range["T_K"]
     mild = {"T_K": (coldest, min(hottest, _BELOW_BOILING)), "p_MPa": (ONE_ATMOSPHERE, ONE_ATMOSPHERE)}
-    states = liquids_over(Domain(parameters.domain.range | mild), model, parameters.values)
+    states = liquids_over(Domain(parameters.domain.range | mild), model, parameters.values, _MODERATE)
     forms = {s.formula: [(form.name, form.share_of(s)) for form in forms_of(s, phases)] for s in model.solids}
     others = tuple(phase.name for phase in phases if not phase.solid)
     beside = beside_engine(model, parameters.values, states, database, database.engine, forms, others)
     if not beside.solved:
         return ["PHREEQC finds no solution with it, so nothing was compared."]
     cautions = []
+    if unsolved := states.size - beside.solved:
+        cautions.append(f"PHREEQC finds no solution at {unsolved} of {states.size} states over its range.")
     osmotic, ln_gamma = beside.largest("osmotic"), beside.largest("ln_gamma")
     if (miss := np.maximum(osmotic, ln_gamma)).max() > NOTICEABLE:
         sizes = f"{osmotic.max():.2g} in φ and {ln_gamma.max():.2g} in ln γ"
