@@ -13,6 +13,7 @@ from workbench import InputError, WorkbenchWarning, load_parameters, read_datase
 from workbench.chemistry.constants import rms
 from workbench.chemistry.ions import ions_in, pair_up
 from workbench.chemistry.solutes import IONS, solute_list
+from workbench.equilibrium.boundaries import Boundary
 
 AT_25 = {"T_K": 298.15, "p_MPa": 0.101325}
 SQUARE = ["m_Na_mol_kg", "m_Mg_mol_kg", "m_Cl_mol_kg", "m_SO4_mol_kg"]
@@ -147,6 +148,17 @@ def test_the_square_is_drawn_with_its_measurements(cli, tmp_path):
     points = pd.read_csv(tmp_path / "out/invariant-points.csv")
     assert (points["m_K_low_mol_kg"] <= points["m_K_mol_kg"]).all()
     assert (tmp_path / "out/phase-diagram.png").is_file()
+
+
+def test_rounding_at_the_end_of_a_bracket_does_not_lose_a_change_of_solid():
+    class Flickering(Boundary):
+        def _rays(self, t, ice):
+            # The ray at 0.5 sees the second solid only in the first batch.
+            return None, (t >= 0.5 if len(t) == 3 else t > 0.5).astype(int)
+
+    model = workbench.load_parameters("nacl-kcl-solubility").model
+    ((low, high),) = Flickering(model, {}, 0.1, None)._changes(np.linspace(0, 1, 3), ice=False)
+    assert (low, high) == pytest.approx((0.5, 0.5))
 
 
 @pytest.mark.parametrize("T", [273.15, 283.15, 293.15])

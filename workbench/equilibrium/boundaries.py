@@ -79,13 +79,16 @@ class Boundary:
 
         Subdividing them also finds the branches that lie between two rays.
         """
-        t = t[None]
+        solids, t = self._rays(t, ice)[1][None], t[None]
         while True:
-            rows, before = np.nonzero(np.diff(self._rays(t.ravel(), ice)[1].reshape(t.shape)))
+            rows, before = np.nonzero(np.diff(solids))
             low, high = t[rows, before], t[rows, before + 1]
             if not len(rows) or high[0] - low[0] < _NARROWEST:
                 return list(zip(low, high, strict=True))
             t = np.linspace(low, high, _SUBDIVISIONS, axis=1)
+            # The ends are not found again, since rounding might then give both the same solid.
+            between = self._rays(t[:, 1:-1].ravel(), ice)[1].reshape(len(t), -1)
+            solids = np.column_stack([solids[rows, before], between, solids[rows, before + 1]])
 
     def rows(self, t: Array, ice: bool = False) -> pd.DataFrame:
         (states, solids), model = self._rays(t, ice), self.model
