@@ -164,7 +164,7 @@ def _verdict(
     worst = f"by up to {departure.iloc[int(departure.abs().argmax())]:+.3g} {unit}".strip()
     cause = _clear_errors(systematic, unit)
     far = departure.abs() > np.hypot(DISCORDANT_AT * rows["yardstick"], _WITHIN * rows["reference_error"])
-    if far.mean() > FEW and (far.sum() > 1 or len(rows) == 1):
+    if far.sum() - 1 > FEW * len(rows) or far.all():  # no single row decides it
         extent = "discordant" if far.mean() > 0.5 else "discordant in part"
         where = describe(bounding_box(rows[far], inputs))
         return (
