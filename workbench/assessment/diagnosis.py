@@ -55,10 +55,9 @@ def influence(fitted: Fitted) -> tuple[pd.DataFrame, float]:
     """
     regression, problem = fitted.regression, fitted.problem
     objective, robust = generalised_objective(regression), _without_outliers(regression)
-    X = objective.linearised(regression.parameters)
-    X, root = X[: problem.n], decompose(X).root
-    leverage = np.minimum(np.sum((X[:, :-1] @ root) ** 2, axis=1), 1 - 1e-9)
-    shift = X[:, -1] ** 2 * leverage / (1 - leverage) ** 2  # Cook's distance × rank
+    rows = objective.linearised(regression.parameters)
+    leverage = decompose(rows).leverage(rows[: problem.n, :-1])
+    shift = rows[: problem.n, -1] ** 2 * leverage / (1 - leverage) ** 2  # Cook's distance × rank
     scores = scatter_scores(regression.prepared, robust)
     # A point that leaves its source towards the model is no outlier.
     away = np.sign(scores) * robust.departure * Whitener(problem.n, robust.laboratories).factor

@@ -51,11 +51,8 @@ def _deletion_scores(prepared: Prepared, values: Values) -> Array:
     objective = Objective(prepared.problem, independent, prepared.prior_rows(prepared.usual_root))
     rows = objective.linearised(prepared.setup.at(values))
     fit = decompose(rows)
-    residual, leverage = (
-        rows[:, -1] - rows[:, :-1] @ fit.solution,
-        np.sum((rows[:n, :-1] @ fit.root) ** 2, axis=1),
-    )
-    scores = residual[:n] / np.sqrt(np.maximum(1 - leverage, 1e-9))
+    residual, leverage = rows[:, -1] - rows[:, :-1] @ fit.solution, fit.leverage(rows[:n, :-1])
+    scores = residual[:n] / np.sqrt(1 - leverage)
     variance = (residual @ residual - scores**2) / max(n - leverage.sum() - 1, 1)
     return scores / np.sqrt(np.maximum(variance, 1))  # nobody is held to less than the usual error
 

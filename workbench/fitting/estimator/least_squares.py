@@ -37,6 +37,10 @@ class Decomposition:
     def solution(self) -> Array:
         return self.root @ self.projected[: self.rank]
 
+    def leverage(self, rows: Array) -> Array:
+        """Return the diagonal of the hat matrix for these rows of A, which is kept short of 1."""
+        return np.minimum(np.sum((rows @ self.root) ** 2, axis=1), 1 - 1e-9)
+
     @property
     def null_space(self) -> Array:
         return self.directions[:, self.rank :]
