@@ -218,7 +218,7 @@ def concentrated_and_precise():
 
 def test_a_laboratory_is_followed_where_it_reaches_alone(concentrated_and_precise):
     rows = workbench.fit(data=concentrated_and_precise, cross_validate=False).residuals
-    assert rows.query("m_mol_kg > 10")["residual"].abs().max() < 5  # the likeliest truth is 12 off
+    assert rows.query("m_mol_kg > 10")["residual"].abs().max() < 5
     assert rows.query("source == 'precise'")["residual"].abs().max() < 0.6
 
 

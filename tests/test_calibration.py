@@ -1,8 +1,10 @@
 """A quick part of `make calibrate`: simulated laboratories, whose truth is known."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
+import workbench
 from calibration import densities, osmotic, solubilities
 from calibration.scenarios import compare_precise, fit_and_test
 
@@ -38,3 +40,16 @@ def test_errors_of_shapes_that_the_model_lacks_stay_inside_the_intervals(kind):
 def test_comparison_spares_the_honest_and_finds_a_scale_error():
     found = compare_precise(0)
     assert (found["accused"], found["found"], found["scale inside"]) == (0, 100, 100)
+
+
+def test_laboratories_that_prove_alike_are_weighed_alike():
+    """Weighed by who chanced to lie in the middle, they would do worse than in plain least squares."""
+    states, misses = densities.between("usual"), {"sources": [], "stated": []}
+    true = densities.truth().predict(states)["rho_kg_m3"]
+    for seed in (1000, 1007, 1009):
+        rng = np.random.default_rng(seed)
+        data = pd.concat([densities.laboratory("usual", str(i), rng) for i in range(6)], ignore_index=True)
+        for errors, found in misses.items():
+            fitted = workbench.fit(data=data, model=densities.MODEL, errors=errors, cross_validate=False)
+            found.append(fitted.predict(states)["rho_kg_m3"] - true)
+    assert np.mean(np.square(misses["sources"])) < 1.5**2 * np.mean(np.square(misses["stated"]))

@@ -15,7 +15,6 @@ from workbench.fitting.estimator.prior import Part, stacked
 from workbench.fitting.estimator.sizes import Size, new_laboratory
 from workbench.fitting.limits import Enforcement
 from workbench.fitting.preparation import Prepared
-from workbench.fitting.shown_errors import shown_errors
 from workbench.fitting.solvers import Objective, PriorRows, solve
 from workbench.fitting.studies.constraints import free_names, tie_matrix
 from workbench.progress import ticking
@@ -138,7 +137,6 @@ def find_truth(
     posterior = model.posterior(
         scatter_alone=prepared.as_stated,
         learn=learn or prepared.as_stated,
-        beside_a_set=bool(prepared.study.prior),
         start=before.posterior if before else None,
     )
     laboratories = [lab.resized(*own) for lab, own in zip(usual, posterior.factors, strict=True)]
@@ -156,10 +154,7 @@ def _reported(prepared: Prepared, values: Values, jacobian: Array, truth: Truth)
     laboratories, is_followed = _as_weighed(prepared, truth)
     enforcement = _enforcement(prepared, values, truth, laboratories)
     prior = _prior_of_set(prepared, truth, enforcement)
-    known = truth.departure
-    if not (prepared.study.prior or is_followed.all()):
-        known = shown_errors(prepared, truth.laboratories, known)
-    objective = Objective(problem, laboratories, prior, np.where(is_followed, 0.0, known))
+    objective = Objective(problem, laboratories, prior, np.where(is_followed, 0.0, truth.departure))
     decomposition, converged = solve(objective, parameters)
     metastable = enforcement.metastable(problem.model.vector(parameters.valuesdict())) if enforcement else {}
     # Eq. 7. The fitted terms take over what they can of the misfit, and the rest is kept apart.

@@ -62,7 +62,8 @@ class Density(Measurement):
                 * warmth(states),
                 "pressure": usual["per_50_MPa"] * zero * states["p_MPa"] / 50,
                 "scale with pressure": usual["per_50_MPa_share"] * excess * states["p_MPa"] / 50,
-                "scale with molality": usual["curvature_share"] * excess * m / 5,
+                # It levels off, or a slope that was seen in dilute solution would be carried to 20 mol/kg.
+                "scale when concentrated": usual["curvature_share"] * excess * np.tanh(m / 5),
                 "scale when hot": usual["curvature_share"] * excess * warmth(states) ** 2 / 2,
                 **{
                     f"scale of {salt}": usual["scale"] * excess * share
@@ -78,7 +79,10 @@ class Density(Measurement):
             },
             lost_over=volume.lost_over,
             drift=drift(states),
-            retired={"series": usual["series"] * zero * hot},
+            retired={
+                "series": usual["series"] * zero * hot,
+                "scale with molality": usual["curvature_share"] * excess * m / 5,
+            },
             scale_percent=100 * usual["scale"],
         )
 

@@ -14,7 +14,7 @@ from workbench.chemistry.constants import Array, triangle
 from workbench.fitting.estimator.laboratories import Laboratory, Whitener
 from workbench.fitting.estimator.least_squares import inverse_root
 from workbench.fitting.estimator.prior import Part
-from workbench.fitting.estimator.sizes import Size, laboratory_sizes
+from workbench.fitting.estimator.sizes import Size, SizePrior
 from workbench.progress import ticking
 from workbench.resources import table
 
@@ -29,6 +29,7 @@ class Posterior(NamedTuple):
     root: Array  # of their covariance
     factors: Array  # a row for each laboratory: on its shared errors, its grouped ones and its scatter
     sizes: Array  # of the parts
+    variety: float  # λ of eq. 4
     freedom: float  # that the fit leaves to a scatter that all share
 
 
@@ -135,52 +136,38 @@ class MixedModel:
         return mean, root, np.maximum(np.hstack([np.reshape(of_labs, (-1, 2)).T, of_parts]), 0)
 
     def posterior(
-        self,
-        *,
-        scatter_alone: bool = False,
-        learn: bool = True,
-        beside_a_set: bool = False,
-        start: Posterior | None = None,
+        self, *, scatter_alone: bool = False, learn: bool = True, start: Posterior | None = None
     ) -> Posterior:
         """With `scatter_alone`, one factor serves all laboratories, as in ordinary least squares."""
         quantities, of_parts = [lab.quantity for lab in self.laboratories], [part.size for part in self.parts]
-        sizes, shared = (
-            ([_SCATTER_ALONE], 0.0) if scatter_alone else laboratory_sizes(quantities, beside_a_set)
-        )
-        n, k = 3 * len(quantities), len(sizes)
-        # s holds k factors of laboratories and then the parts' sizes. This is the entry that each one uses.
+        n = 3 * len(quantities)
+        if scatter_alone:
+            k, prior, tolerance = 1, SizePrior([_SCATTER_ALONE, *of_parts]), _TOLERANCE**4
+        else:
+            k, prior, tolerance = n, SizePrior.of_laboratories(quantities, of_parts), _TOLERANCE
+        # s holds k factors of laboratories, the parts' sizes and λ. This is the entry that each error uses.
         entry = np.append(np.arange(n) * (not scatter_alone), k + np.arange(len(of_parts))).astype(int)
-        usual, doubt, least, most = np.reshape([*sizes, *of_parts], (-1, 4)).T
-        C, proposed = (
-            np.diag(doubt**2),
-            np.append(start.factors.flat[:k], start.sizes) if start and n else usual,
-        )
-        C[:k, :k] += shared
-        tolerance = _TOLERANCE**4 if scatter_alone else _TOLERANCE
-        pace, step = np.ones(len(usual)), np.zeros(len(usual))
+        proposed = np.r_[start.factors.flat[:k], start.sizes, start.variety] if start and n else prior.usual
+        pace, step = np.ones(len(proposed)), np.zeros(len(proposed))
         for _ in ticking(range(_MOST_STEPS if learn else 1), "Learning the errors"):
-            s, factors = proposed, proposed[entry[:n]].reshape(-1, 3)
-            mean, root, evidence = self._solve(factors, s[k:])
-            squares, freedom = (np.bincount(entry, column, len(usual)) for column in evidence)
+            s, factors, sizes = proposed, proposed[entry[:n]].reshape(-1, 3), proposed[k:-1]
+            mean, root, evidence = self._solve(factors, sizes)
+            squares, freedom = (np.bincount(entry, column, len(s)) for column in evidence)
             if scatter_alone and freedom[0] < 0.5:  # an exact fit says nothing of the scatter
                 squares[0] = freedom[0] = 1.0
-            # A Newton step in the logarithms. With no prior it is MacKay's update, s² × squares/freedom.
-            curvature = np.eye(len(usual)) + C * (squares + freedom)
-            before, step = step, np.linalg.solve(curvature, C @ (squares - freedom) - np.log(s / usual))
-            if (
-                np.abs(np.log(np.clip(s * np.exp(np.clip(step, -1, 1)), least, most) / s)).max(initial=0)
-                < tolerance
-            ):
+            before, (step, variances) = step, prior.newton_step(s, squares, freedom)
+            if np.abs(np.log(prior.moved(s, step) / s)).max() < tolerance:
                 break
             pace = np.where(step * before > 0, np.minimum(1.4 * pace, _MOST_PACE), 1.0)  # it creeps otherwise
-            proposed = np.clip(s * np.exp(np.clip(pace * step, -1, 1)), least, most)
+            proposed = prior.moved(s, pace * step)
         if not scatter_alone:
             weighted = factors / np.sqrt([lab.weight[:1] for lab in self.laboratories]).reshape(-1, 1)
             # The factors are in doubt, so the covariance takes their root mean squares.
-            variances = np.minimum(np.diag(np.linalg.solve(curvature, C)), doubt**2)[:n].reshape(-1, 3)
-            variances[:, 0] += table("estimator")["laboratories"]["shared_term"] ** 2
-            mean, root = self._solve(weighted, s[k:])[0], self._solve(weighted * np.exp(variances), s[k:])[1]
+            variances = np.minimum(variances, prior.doubt**2)[:n].reshape(-1, 3)
+            serves_several = [lab.shared.shape[1] > 1 for lab in self.laboratories]
+            variances[serves_several, 0] += table("estimator")["laboratories"]["shared_term"] ** 2
+            mean, root = self._solve(weighted, sizes)[0], self._solve(weighted * np.exp(variances), sizes)[1]
         root = np.hstack(
-            [self._basis @ root, *(size * own for size, own in zip(s[k:], self._unseen, strict=True))]
+            [self._basis @ root, *(size * own for size, own in zip(sizes, self._unseen, strict=True))]
         )
-        return Posterior(self._basis @ mean, root, factors, s[k:], float(freedom[:1].sum()))
+        return Posterior(self._basis @ mean, root, factors, sizes, s[-1], float(freedom[:1].sum()))

@@ -1,5 +1,6 @@
 """What is expected of the sizes that a fit learns (eq. 4 of docs/uncertainty.md), and of a new laboratory."""
 
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -24,17 +25,47 @@ class Size(NamedTuple):
         return cls(**table("estimator")["size"][name])
 
 
-def laboratory_sizes(quantities: list[str], beside_a_set: bool) -> tuple[list[Size], Array]:
-    """Return the three sizes of each laboratory in turn, and the covariance that their logarithms share."""
-    doubt, usual, sizes = table("estimator")["laboratories"], Size.of("laboratory"), []
-    lone = Size.of("lone")._replace(least=1.0) if beside_a_set else Size.of("lone")
-    for quantity in quantities:
-        sizes += (
-            [lone, usual._replace(most=lone.most), usual] if quantities.count(quantity) == 1 else [usual] * 3
-        )
-    alike = np.equal.outer(quantities, quantities)
-    of_all_three = doubt["quantity"] ** 2 * alike + doubt["laboratory"] ** 2 * np.eye(len(alike))
-    return sizes, np.kron(of_all_three, np.ones((3, 3))) + np.kron(doubt["kind"] ** 2 * alike, np.eye(3))
+class SizePrior:
+    """ln s ~ N(ln usual, fixed + λ² varied), within bounds. The last size is λ, the laboratories' variety."""
+
+    def __init__(self, sizes: list[Size]) -> None:
+        sizes = [*sizes, Size.of("variety")]
+        self.usual, self.doubt, self.least, self.most = np.reshape(sizes, (-1, 4)).T
+        self.fixed, self.varied = np.diag(self.doubt**2), np.zeros((len(sizes), len(sizes)))
+
+    @classmethod
+    def of_laboratories(cls, quantities: list[str], others: list[Size]) -> "SizePrior":
+        """Return the prior of the three sizes of each laboratory in turn, and then of the others."""
+        doubt, usual, lone = table("estimator")["laboratories"], Size.of("laboratory"), Size.of("lone")
+        alike, together, apart = np.equal.outer(quantities, quantities), np.ones((3, 3)), np.eye(3)
+        is_lone, k = alike.sum(axis=1) == 1, 3 * len(quantities)
+        threes = [[lone, usual._replace(most=lone.most), usual] if yes else [usual] * 3 for yes in is_lone]
+        prior = cls([*chain(*threes), *others])
+        own = prior.fixed[:k, :k] + np.kron(np.eye(len(alike)), doubt["laboratory"] ** 2 * together)
+        common = np.kron(alike, doubt["quantity"] ** 2 * together + doubt["kind"] ** 2 * apart)
+        prior.varied[:k, :k] = own * np.repeat(~is_lone, 3)
+        prior.fixed[:k, :k] = common + own - prior.varied[:k, :k]
+        return prior
+
+    def newton_step(self, s: Array, squares: Array, freedom: Array) -> tuple[Array, Array]:
+        """Return a step in ln s towards eq. 5, and the variances of ln s.
+
+        With no prior the step is MacKay's update, s² × squares/freedom. That of λ is his too, one level up.
+        """
+        varied, information = s[-1] ** 2 * self.varied, squares + freedom
+        C = self.fixed + varied
+        shrink = np.linalg.inv(np.eye(len(s)) + C * information)
+        step = shrink @ (C @ (squares - freedom) - np.log(s / self.usual))
+        # λ compares how far the laboratories' sizes differ after that step with how many of them are known.
+        own, weak = varied.any(axis=0), table("estimator")["laboratories"]["variety_freedom"]
+        pull = np.linalg.solve(C[own][:, own], np.log(self.moved(s, step) / self.usual)[own])
+        differ, known = pull @ varied[own][:, own] @ pull, np.sum(information[:, None] * shrink * varied)
+        step[-1] = np.log((differ + weak / s[-1] ** 2) / (known + weak)) / 2
+        return step, np.sum(shrink * C, axis=1)
+
+    def moved(self, s: Array, step: Array) -> Array:
+        """Return the sizes after a step, which is cut to a factor of e and to the bounds."""
+        return np.clip(s * np.exp(np.clip(step, -1, 1)), self.least, self.most)
 
 
 def new_laboratory(factors: Array, shares: Array) -> Array:
