@@ -9,6 +9,7 @@ from phreeqc import Phreeqc
 import workbench
 from workbench import InputError, WorkbenchWarning, load_parameters
 from workbench.chemistry.phreeqc_engine import DATABASES
+from workbench.exchange.phreeqc_database import read_database
 
 CASES = Path(__file__).parent / "cases/phreeqc"
 
@@ -130,6 +131,24 @@ def test_a_file_in_the_working_folder_replaces_no_database_unasked(cli, tmp_path
 def test_a_wild_coefficient_does_not_hide_the_states_that_show_it(write, coefficient, said):
     cautions = load_parameters(write(f"PITZER\n{coefficient}\n", "wild.pqi"), solute="MgCl2").stored.cautions
     assert said in " ".join(cautions)
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("PITZER\n-B0\n Na+ Cl- 0,09", "Line 3 of own.pqi: '0,09' is read as 0,"),
+        ("PITZER\n-B0\n Na+ Cl- 0.O9", "'0.O9' is read as 0.,"),
+        ("PHASES\nHalite\n NaCl = Na+ + Cl-\n log_k 1,7", "'1,7' is read as 1,"),
+        ("PITZER\n-B0\n Na+ Cl- 0.09\nEND\nPHASE\nHalite", "Line 5 of own.pqi: 'PHASE' is no keyword"),
+    ],
+)
+def test_slips_that_the_engine_passes_over_are_named(write, text, said):
+    assert said in " ".join(load_parameters(write(text, "own.pqi"), solute="NaCl").stored.cautions)
+
+
+@pytest.mark.parametrize("name", ["pitzer.dat", "frezchem.dat", "ColdChem.dat"])
+def test_the_engines_own_databases_have_no_slips(name):
+    assert read_database(name).slips == []
 
 
 def test_nothing_but_definitions_is_run(write, tmp_path):

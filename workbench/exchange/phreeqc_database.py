@@ -13,7 +13,15 @@ from workbench.chemistry.ions import molar_mass
 from workbench.chemistry.phreeqc_engine import DATABASES, Engine, conditions, element_of
 from workbench.chemistry.solutes import IONS, Ion
 from workbench.errors import InputError, warn
-from workbench.exchange.phreeqc_text import DEFINITIONS, Statement, as_text, named_file, statements
+from workbench.exchange.phreeqc_text import (
+    DEFINITIONS,
+    NUMBER,
+    Statement,
+    as_text,
+    named_file,
+    slips,
+    statements,
+)
 
 BUNDLED = {name.lower(): name for name in ("pitzer.dat", "frezchem.dat", "ColdChem.dat")}
 # In the engine's order, since an abbreviation means the first option that begins so.
@@ -41,7 +49,6 @@ _PITZER_OPTIONS = (
 )
 _SPECIES_IN = {"b0": 2, "b1": 2, "b2": 2, "c0": 2, "theta": 2, "psi": 3, "alphas": 2, "aphi": 0}
 NEUTRAL_OPTIONS = {"lambda": 2, "zeta": 3, "mu": 3, "eta": 3}  # meant for neutral species, which no set has
-_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
 
 
 @dataclass(eq=False)
@@ -54,6 +61,7 @@ class Database:
     terms: dict[tuple[str, frozenset[str]], tuple[list[str], Array]] = field(default_factory=dict)
     elements: dict[str, str] = field(default_factory=dict)  # a master species → its name in a SOLUTION
     etheta: bool = True
+    slips: list[str] = field(default_factory=list)  # what its writer probably did not mean
 
     def get(self, option: str, *species: str) -> Array | None:
         found = self.terms.get((option, frozenset(species)))
@@ -166,7 +174,7 @@ def _parse(path: Path) -> Database:
     base = _base_of(own, path)
     # The engine reads a database up to its first END, and an input file through all of them.
     heeded = _until_end(own) if base == path else [*_until_end(list(statements(base))), *own]
-    database, option = Database(path.name, path, base.name), ""
+    database, option = Database(path.name, path, base.name, slips=slips(heeded)), ""
     database.definitions = [statement for statement in heeded if statement.block in DEFINITIONS]
     for block, words, file, line in database.definitions:
         try:
@@ -214,7 +222,7 @@ def _numbers(words: list[str]) -> Array:
     """Return up to six, with zeros for the rest. As in the engine, text after the numbers is a remark."""
     found = []
     for word in words[:6]:
-        if number := _NUMBER.match(word):
+        if number := NUMBER.match(word):
             found.append(float(number[0]))
         if not number or number[0] != word:
             break

@@ -114,6 +114,7 @@ def database_set(
     model, known = PitzerMixture(solutes, conventions), table("databases")
     about, is_compared = known.get(database.base.lower(), known["any other"]), not cautions
     cautions += [f"{name} has no {_listed(lacking)}; taken as zero unless fitted."] if lacking else []
+    cautions += database.slips[:_MOST_NAMED]
     notes = ["A database states no range; this one is ours."]
     if database.base != name:
         cautions.append(f"It is no whole database, and was read over {database.base}.")

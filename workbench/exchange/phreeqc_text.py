@@ -14,6 +14,7 @@ DEFINITIONS = ("SOLUTION_MASTER_SPECIES", "SOLUTION_SPECIES", "NAMED_EXPRESSIONS
 _SYNONYMS = dict.fromkeys(
     ("NAMED_LOG_K", "NAMED_ANALYTICAL_EXPRESSION", "NAMED_ANALYTICAL_EXPRESSIONS"), DEFINITIONS[2]
 )
+NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
 _KEYWORD = re.compile(
     r"END|EOF|DATABASE|TITLE|COMMENT|PITZER|SIT|PHASES|RATES|KNOBS|DEBUG|PRINT|USE|SAVE|COPY|DUMP|DELETE|"
     r"RUN_CELLS|TRANSPORT|ADVECTION|PURE|EQUILIBRIA|EQUILIBRIUM|MEAN_GAMMAS|CALCULATE_VALUES|ISOTOPES|"
@@ -74,6 +75,24 @@ def statements(path: Path) -> Iterator[Statement]:
         if _KEYWORD.fullmatch(first := statement.words[0].upper()):
             block = _SYNONYMS.get(first, first)
         yield statement._replace(block=block)
+
+
+def slips(heeded: list[Statement]) -> list[str]:
+    """Return a caution for each likely slip of the pen that the engine passes over without an error."""
+    found, was_stray = [], False
+    for block, words, file, line in heeded:
+        place = f"Line {line} of {file.name}"
+        is_stray = block in ("", "END", "DATABASE") and words[0].upper() != block
+        if is_stray and not was_stray:
+            found.append(f"{place}: {words[0][:40]!r} is no keyword, so all up to the next one is ignored.")
+        was_stray = is_stray
+        if block in ("PITZER", "PHASES") and "=" not in "".join(words):  # a reaction has words such as 2H2O
+            found += [
+                f"{place}: {word[:40]!r} is read as {number[0]}, as PHREEQC reads it."
+                for word in words[1:]
+                if (number := NUMBER.match(word)) and re.search(r"\d", word[number.end() :])
+            ]
+    return found
 
 
 def as_text(chosen: list[Statement]) -> str:
