@@ -28,15 +28,18 @@ def is_smooth(fitted: Fitted) -> Finding | None:
         return None
     rows = rows[rows["m_mol_kg"] > 0]
     lowest = 0.0 if isinstance(model, LinearVolumeModel) else rows["m_mol_kg"].min()  # others have no V°
-    m, turns = np.linspace(lowest**0.5, rows["m_mol_kg"].max() ** 0.5, 40) ** 2, {}
+    m, turns = np.linspace(lowest**0.5, rows["m_mol_kg"].max() ** 0.5, 40) ** 2, []
     for T in rows["T_K"].quantile([0, 0.5, 1], interpolation="nearest"):
-        p = rows["p_MPa"][(rows["T_K"] - T).abs() < 1].median()
-        states = States(T_K=np.full(len(m), T), p_MPa=np.full(len(m), p), m_mol_kg=m)
-        turns[T] = _turn(np.nan_to_num(model.value(fitted.regression.values, states, APPARENT_VOLUME)))
-    T = max(turns, key=turns.__getitem__)
-    faults = [f"the curve turns back against molality, by {sized(turns[T], APPARENT_VOLUME)} at {T:.0f} K"]
+        near = rows[(rows["T_K"] - T).abs() < 1]
+        states = States(T_K=np.full(len(m), T), p_MPa=np.full(len(m), near["p_MPa"].median()), m_mol_kg=m)
+        curve = np.nan_to_num(model.value(fitted.regression.values, states, APPARENT_VOLUME))
+        turns.append((_turn(curve), T, _turn(curve[: np.searchsorted(m, near["m_mol_kg"].max()) + 1])))
+    (turn, T, among_the_data), limit = max(turns), table("checks")["smooth"]["turn_cm3_mol"]
+    faults = [f"the curve turns back against molality, by {sized(turn, APPARENT_VOLUME)} at {T:.0f} K"]
     return verdict(
-        faults if turns[T] > table("checks")["smooth"]["turn_cm3_mol"] else [],
-        "A stock solution's molality may be wrong. Check it, add another laboratory or name a prior.",
+        faults if turn > limit else [],
+        "A stock solution's molality may be wrong. Check it, add another laboratory or name a prior."
+        if among_the_data > limit
+        else "It turns past the molalities measured there. Do not use it so far, or add data or a prior.",
         "φV changes steadily with molality.",
     )

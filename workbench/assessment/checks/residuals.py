@@ -82,14 +82,18 @@ def follows_each_source(fitted: Fitted) -> Finding | None:
         terms.sized for terms in fitted.regression.prepared.errors.values()
     ):
         return None  # its own scatter would be the only yardstick
-    limit, found = table("checks")["follows"][_company(fitted)], []
-    for source, name, rows in _sources(fitted):
-        times = rms(rows["residual"] / rows["usual"])
-        size = sized(rms(rows["residual"]), name)
-        found.append((times, f"the fit misses {source} by {size} (rms), {times:.1f} times the usual error"))
-    faults = [text for times, text in sorted(found, reverse=True) if times > limit]
+    limits, found = table("checks")["follows"], []
+    limit = limits[_company(fitted)]
+    rows = with_usual_errors(fitted, limits["stated"] / limit)
+    rows["plain"] = with_usual_errors(fitted, 0.0)["usual"]
+    for (source, name), own in rows.groupby(["source", "quantity"], sort=False):
+        size, times = sized(rms(own["residual"]), name), rms(own["residual"] / own["plain"])
+        text = f"the fit misses {source} by {size} (rms), {times:.1f} times the usual error"
+        found.append((rms(own["residual"] / own["usual"]), text))
     return verdict(
-        faults, _remedy(fitted), f"No source is over {max(found)[0]:.1f} usual errors from the fit (rms)."
+        [text for times, text in sorted(found, reverse=True) if times > limit],
+        _remedy(fitted),
+        f"No source is over {max(found)[0]:.1f} usual or stated errors from the fit (rms).",
     )
 
 
