@@ -36,8 +36,7 @@ def triangle(matrix: Array) -> Array:
     """Return a square R with the same RᵀR, so that n rows become as few as there are columns."""
     width = matrix.shape[1]
     R = np.zeros((width, width))
-    # In blocks that fit the cache, and by LAPACK's recursive QR, which is several times as quick on a tall
-    # one
+    # In blocks that fit the cache, and by LAPACK's recursive QR, which is far quicker for a tall matrix.
     for start in range(0, len(matrix) if width else 0, _ROWS_AT_A_TIME):
         block = matrix[start : start + _ROWS_AT_A_TIME]
         block = np.vstack([R, block]) if start else block

@@ -1,6 +1,6 @@
 """Columns of equal length that describe states."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from functools import cached_property
 from typing import TypeVar
 
@@ -43,12 +43,23 @@ class States(dict[str, Array]):
         """Return the Gibbs energy of a gram of water, with its derivatives in T and p."""
         return gibbs_energy(self.water)
 
+    @cached_property
+    def conditions(self) -> "States":
+        """Their T and p alone, with which to keep what depends on nothing else."""
+        return States(T_K=self["T_K"], p_MPa=self["p_MPa"])
+
     def once(self, key: Hashable, compute: Callable[[], Result]) -> Result:
         """Return what `compute` gave the first time that it was asked for under this key."""
         kept = self.__dict__.setdefault("_kept", {})
         if key not in kept:
             kept[key] = compute()
         return kept[key]
+
+    def with_columns(self, columns: Mapping[str, Array]) -> "States":
+        """Return them with other amounts or solids, at the same T and p, so with the same water."""
+        changed = States(self | dict(columns))
+        changed.water, changed.conditions = self.water, self.conditions
+        return changed
 
     def take(self, rows: Array | slice) -> "States":
         """Some of the states."""

@@ -76,7 +76,7 @@ def on_their_curves(model: SaltModel, states: States, tangent: Tangent) -> State
 
     Taken at the measurements, those would let a fit flatten ln(product / K) to explain their errors.
     """
-    return States(states | dict(zip(molality_inputs(model.solutes), tangent.foot, strict=True)))
+    return states.with_columns(dict(zip(molality_inputs(model.solutes), tangent.foot, strict=True)))
 
 
 class Surfaces(NamedTuple):
@@ -109,4 +109,4 @@ def with_nearest_solids(model: SaltModel, values: Values, states: States) -> Sta
         return states
     surfaces, solids = Surfaces.at(model, values, states.take(is_unnamed)), states["solid"].copy()
     solids[is_unnamed] = surfaces.solids[surfaces.distances.argmax(axis=0)]
-    return States(states | {"solid": solids})
+    return states.with_columns({"solid": solids})

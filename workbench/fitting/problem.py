@@ -48,7 +48,9 @@ class Problem:
         part = Problem(self.model, self.observations[chosen].reset_index(drop=True))
         for name, (rows, _) in part.blocks.items():
             all_rows, states = self.blocks[name]
-            part.blocks[name] = rows, states.take(chosen[all_rows])
+            # A solubility's states are not shared, since each fit writes the scale of its errors there.
+            is_same = len(rows) == len(all_rows) and name not in self.model.fitted_as.values()
+            part.blocks[name] = rows, states if is_same else states.take(chosen[all_rows])
         return part
 
     def as_measured(self) -> "Problem":

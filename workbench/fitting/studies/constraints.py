@@ -46,6 +46,11 @@ class Setup:
             moved[name].value = float(values[name])
         return moved
 
+    def ties_at(self, values: Mapping[str, float]) -> Array:
+        """Return `tie_matrix` at these values. Copying parameters is slow, and matters only with a tie."""
+        has_ties = any(parameter.expr for parameter in self.parameters.values())
+        return tie_matrix(self.at(values) if has_ties else self.parameters)
+
 
 def set_up(
     model: Model, study: Study, known: dict[str, Parameter], guessed: dict[str, float], held: dict[str, str]

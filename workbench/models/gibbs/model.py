@@ -38,7 +38,7 @@ class GibbsModel(LinearVolumeModel):
         return states.once(("A_phi jet", permittivity), lambda: osmotic_slope(states.water, permittivity))
 
     def _terms_at(self, states: States) -> Terms:
-        return states.once(self, lambda: self.equation_at(states))
+        return states.conditions.once(self, lambda: self.equation_at(states))
 
     def gibbs(self, values: Values, states: States, moves: Array | None = None) -> Gibbs:
         """Return the function at these values, with a further row for each of any `moves` from them."""
