@@ -34,7 +34,24 @@ def test_good_data_pass_in_silence(study, recwarn):
 def test_a_stock_that_is_off_bends_the_curve(generate):
     table = generate(**AT_1_ATM, m=(0.5, 1.5, 3))
     table.loc[table["m_mol_kg"] == 1.5, "rho_kg_m3"] += 6
-    assert "smooth curve" in failed(workbench.fit(data=table))
+    result = workbench.fit(data=table)
+    assert "smooth curve" in failed(result)
+    assert "stock solution" in message(result, "smooth curve")
+
+
+@pytest.mark.parametrize(("stated", "is_excused"), [(1.2, False), (2.0, True)])
+def test_a_source_is_excused_within_three_of_its_stated_uncertainties(generate, stated, is_excused):
+    sound = [generate(**AT_1_ATM, seed=seed) for seed in range(2)]
+    poor = generate(**AT_1_ATM, seed=2).assign(u_rho_kg_m3=stated)
+    poor["rho_kg_m3"] += 4.2
+    result = workbench.fit(data=[*sound, poor], cross_validate=False)
+    assert ("follows each source" not in failed(result)) == is_excused
+
+
+def test_sizes_that_do_not_settle_fail_the_check_of_convergence(generate, monkeypatch):
+    monkeypatch.setattr("workbench.fitting.estimator.learning._MOST_STEPS", 2)
+    result = workbench.fit(data=[generate(**AT_1_ATM, seed=seed) for seed in range(2)], cross_validate=False)
+    assert "converges" in failed(result)
 
 
 def test_a_wrong_salt_is_followed_and_found(generate):

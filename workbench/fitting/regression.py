@@ -111,7 +111,7 @@ def regress(prepared: Prepared, weights: Array, near: Regression | None = None) 
         problem.linearise_at(values)
         bend = rms((problem.residual(values) - foreseen) / usual)
         if bend < _STRAIGHT:
-            return regression
+            return replace(regression, converged=regression.converged and truth.posterior.converged)
         if bend > _NEARLY_STRAIGHT:
             truth = None  # sizes learnt far off might lead to another optimum
     return replace(regression, converged=False)
@@ -129,7 +129,7 @@ def find_truth(
     y = problem.residual(values) + jacobian @ (problem.model.vector(values) - expectation.centre)
     widths = [len(values), *(columns.shape[1] for columns in prepared.misfits.values())]
     of_parameters, *of_misfits = np.hsplit(np.eye(sum(widths)), np.cumsum(widths)[:-1])
-    ties = of_parameters @ tie_matrix(prepared.setup.at(values))
+    ties = of_parameters @ prepared.setup.ties_at(values)
     parts = [Part(own, Size.of("misfit")) for own in of_misfits] + [Part(of_parameters @ expectation.held)]
     parts += [part._replace(root=ties @ part.root) for part in expectation.parts]
     usual = [replace(lab, scatter=lab.scatter / np.sqrt(weights[lab.rows])) for lab in prepared.laboratories]

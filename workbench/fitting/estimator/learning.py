@@ -31,6 +31,7 @@ class Posterior(NamedTuple):
     sizes: Array  # of the parts
     variety: float  # λ of eq. 4
     freedom: float  # that the fit leaves to a scatter that all share
+    converged: bool
 
 
 def _inverse_root(precision: Array) -> Array:
@@ -93,7 +94,9 @@ class MixedModel:
     ) -> None:
         self.laboratories, self.parts = laboratories, parts
         weight = Whitener(len(y), [lab.independent() for lab in laboratories]).factor
-        upper = triangle(np.column_stack([design, y]) * weight[:, None])
+        upper = np.column_stack([design, y])
+        upper *= weight[:, None]  # in place, as it may be large
+        upper = triangle(upper)
         split = [_along_the_data(part, upper[:, :-1]) for part in parts]
         roots, self._unseen = [seen for seen, _ in split], [unseen for _, unseen in split]
         roots.append(flat @ inverse_root(upper[:, :-1] @ flat))
@@ -156,12 +159,13 @@ class MixedModel:
             if scatter_alone and freedom[0] < 0.5:  # an exact fit says nothing of the scatter
                 squares[0] = freedom[0] = 1.0
             before, (step, variances) = step, prior.newton_step(s, squares, freedom)
-            if np.abs(np.log(prior.moved(s, step) / s)).max() < tolerance:
+            if converged := bool(np.abs(np.log(prior.moved(s, step) / s)).max() < tolerance):
                 break
             pace = np.where(step * before > 0, np.minimum(1.4 * pace, _MOST_PACE), 1.0)  # it creeps otherwise
             proposed = prior.moved(s, pace * step)
         if not scatter_alone:
-            weighted = factors / np.sqrt([lab.weight[:1] for lab in self.laboratories]).reshape(-1, 1)
+            # A laboratory's rows all have the same weight here, as `scatter` holds their differences.
+            weighted = factors / np.sqrt([lab.weight[0] for lab in self.laboratories]).reshape(-1, 1)
             # The factors are in doubt, so the covariance takes their root mean squares.
             variances = np.minimum(variances, prior.doubt**2)[:n].reshape(-1, 3)
             serves_several = [lab.shared.shape[1] > 1 for lab in self.laboratories]
@@ -170,4 +174,4 @@ class MixedModel:
         root = np.hstack(
             [self._basis @ root, *(size * own for size, own in zip(sizes, self._unseen, strict=True))]
         )
-        return Posterior(self._basis @ mean, root, factors, sizes, s[-1], float(freedom[:1].sum()))
+        return Posterior(self._basis @ mean, root, factors, sizes, s[-1], float(freedom[:1].sum()), converged)

@@ -12,7 +12,9 @@ from workbench.resources import table
 
 
 class Size(NamedTuple):
-    """A factor that is log-normal about `usual`, within bounds. With no doubt it is not learnt."""
+    """A factor that is log-normal about `usual`, within bounds. With no doubt it stays so; but see
+    λ below.
+    """
 
     usual: float = 1.0
     doubt: float = 0.0  # the standard deviation of its logarithm
@@ -50,7 +52,7 @@ class SizePrior:
     def newton_step(self, s: Array, squares: Array, freedom: Array) -> tuple[Array, Array]:
         """Return a step in ln s towards eq. 5, and the variances of ln s.
 
-        With no prior the step is MacKay's update, s² × squares/freedom. That of λ is his too, one level up.
+        λ is stepped by MacKay's update, which maximises the evidence with the other sizes integrated out.
         """
         varied, information = s[-1] ** 2 * self.varied, squares + freedom
         C = self.fixed + varied
