@@ -56,9 +56,9 @@ class States(dict[str, Array]):
         return kept[key]
 
     def with_columns(self, columns: Mapping[str, Array]) -> "States":
-        """Return them with other amounts or solids, at the same T and p, so with the same water."""
+        """Return them with other amounts or solids, and with what is kept for their T and p."""
         changed = States(self | dict(columns))
-        changed.water, changed.conditions = self.water, self.conditions
+        changed.conditions = self.conditions
         return changed
 
     def take(self, rows: Array | slice) -> "States":

@@ -244,7 +244,7 @@ class PitzerMixture(SaturatingModel):
                 )
         if ICE in self.solids or (T < FREEZING).any():
             coefficients[ln_K_name(ICE)] = ln_water_activity_on_ice(T, p)
-        A_phi = states.once(("A_phi", str(self.conventions.A_phi)), lambda: self.A_phi(T, p))
+        A_phi = states.conditions.once(("A_phi", str(self.conventions.A_phi)), lambda: self.A_phi(T, p))
         alphas, etheta = self.conventions.alphas, self.conventions.etheta
         return Brine(self.system, coefficients, alphas, A_phi, etheta, self.system.unpaired_in(states))
 
