@@ -24,6 +24,7 @@ from workbench.sets.parameter_file import NewLaboratory
 from workbench.sets.uncertainty import Uncertainty
 
 _MOST_LINEARISATIONS, _STRAIGHT, _NEARLY_STRAIGHT = 40, 0.005, 1.0  # in usual errors
+_SLOW = 5  # linearisations
 _NORMAL = 1e9  # degrees of freedom, where the doubt about the sizes is already in the multipliers
 
 
@@ -102,7 +103,7 @@ def regress(prepared: Prepared, weights: Array, near: Regression | None = None) 
     problem, values = prepared.problem, near.values if near else prepared.start.valuesdict()
     usual = problem.by_row({name: terms.total for name, terms in prepared.errors.items()})
     truth = near.truth if near else None
-    for _ in ticking(range(_MOST_LINEARISATIONS), "Fitting"):
+    for turn in ticking(range(_MOST_LINEARISATIONS), "Fitting"):
         jacobian, residual, before = problem.jacobian(values), problem.residual(values), values
         truth = find_truth(prepared, values, weights, truth)
         regression = _reported(prepared, values, jacobian, truth)
@@ -110,11 +111,12 @@ def regress(prepared: Prepared, weights: Array, near: Regression | None = None) 
         foreseen = residual - jacobian @ (problem.model.vector(values) - problem.model.vector(before))
         problem.linearise_at(values)
         bend = rms((problem.residual(values) - foreseen) / usual)
-        if bend < _STRAIGHT:
-            return replace(regression, converged=regression.converged and truth.posterior.converged)
+        if bend * min(turn + 1, _SLOW) < _STRAIGHT:  # a slow approach has more such bends to come
+            break
         if bend > _NEARLY_STRAIGHT:
             truth = None  # sizes learnt far off might lead to another optimum
-    return replace(regression, converged=False)
+    is_settled = bend < _STRAIGHT and regression.truth.posterior.converged
+    return replace(regression, converged=regression.converged and is_settled)
 
 
 def find_truth(
@@ -137,6 +139,7 @@ def find_truth(
     posterior = model.posterior(
         scatter_alone=prepared.as_stated,
         learn=learn or prepared.as_stated,
+        beside_a_set=bool(prepared.study.prior),
         start=before.posterior if before else None,
     )
     laboratories = [lab.resized(*own) for lab, own in zip(usual, posterior.factors, strict=True)]

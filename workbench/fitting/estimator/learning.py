@@ -139,7 +139,12 @@ class MixedModel:
         return mean, root, np.maximum(np.hstack([np.reshape(of_labs, (-1, 2)).T, of_parts]), 0)
 
     def posterior(
-        self, *, scatter_alone: bool = False, learn: bool = True, start: Posterior | None = None
+        self,
+        *,
+        scatter_alone: bool = False,
+        learn: bool = True,
+        beside_a_set: bool = False,
+        start: Posterior | None = None,
     ) -> Posterior:
         """With `scatter_alone`, one factor serves all laboratories, as in ordinary least squares."""
         quantities, of_parts = [lab.quantity for lab in self.laboratories], [part.size for part in self.parts]
@@ -147,7 +152,8 @@ class MixedModel:
         if scatter_alone:
             k, prior, tolerance = 1, SizePrior([_SCATTER_ALONE, *of_parts]), _TOLERANCE**4
         else:
-            k, prior, tolerance = n, SizePrior.of_laboratories(quantities, of_parts), _TOLERANCE
+            k, tolerance = n, _TOLERANCE
+            prior = SizePrior.of_laboratories(quantities, of_parts, beside_a_set)
         # s holds k factors of laboratories, the parts' sizes and λ. This is the entry that each error uses.
         entry = np.append(np.arange(n) * (not scatter_alone), k + np.arange(len(of_parts))).astype(int)
         proposed = np.r_[start.factors.flat[:k], start.sizes, start.variety] if start and n else prior.usual
@@ -159,11 +165,14 @@ class MixedModel:
             if scatter_alone and freedom[0] < 0.5:  # an exact fit says nothing of the scatter
                 squares[0] = freedom[0] = 1.0
             before, (step, variances) = step, prior.newton_step(s, squares, freedom)
-            if converged := bool(np.abs(np.log(prior.moved(s, step) / s)).max() < tolerance):
-                break
             pace = np.where(step * before > 0, np.minimum(1.4 * pace, _MOST_PACE), 1.0)  # it creeps otherwise
             proposed = prior.moved(s, pace * step)
+            if converged := bool(np.abs(np.log(prior.moved(s, step) / s)).max() < tolerance):
+                break
         if not scatter_alone:
+            # Even a small last step is taken, or sizes that drift with each linearisation would stick.
+            if learn:
+                s, factors, sizes = proposed, proposed[:n].reshape(-1, 3), proposed[k:-1]
             # A laboratory's rows all have the same weight here, as `scatter` holds their differences.
             weighted = factors / np.sqrt([lab.weight[0] for lab in self.laboratories]).reshape(-1, 1)
             # The factors are in doubt, so the covariance takes their root mean squares.

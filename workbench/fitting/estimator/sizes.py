@@ -36,9 +36,10 @@ class SizePrior:
         self.fixed, self.varied = np.diag(self.doubt**2), np.zeros((len(sizes), len(sizes)))
 
     @classmethod
-    def of_laboratories(cls, quantities: list[str], others: list[Size]) -> "SizePrior":
+    def of_laboratories(cls, quantities: list[str], others: list[Size], beside_a_set: bool) -> "SizePrior":
         """Return the prior of the three sizes of each laboratory in turn, and then of the others."""
         doubt, usual, lone = table("estimator")["laboratories"], Size.of("laboratory"), Size.of("lone")
+        lone = lone._replace(least=1.0) if beside_a_set else lone
         alike, together, apart = np.equal.outer(quantities, quantities), np.ones((3, 3)), np.eye(3)
         is_lone, k = alike.sum(axis=1) == 1, 3 * len(quantities)
         threes = [[lone, usual._replace(most=lone.most), usual] if yes else [usual] * 3 for yes in is_lone]
