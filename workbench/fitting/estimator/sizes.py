@@ -12,8 +12,9 @@ from workbench.resources import table
 
 
 class Size(NamedTuple):
-    """A factor that is log-normal about `usual`, within bounds. With no doubt it stays so; but see
-    λ below.
+    """A factor that is log-normal about `usual`, within bounds.
+
+    One with no doubt is not learnt, except for the λ of `SizePrior`, which has a prior of its own.
     """
 
     usual: float = 1.0
