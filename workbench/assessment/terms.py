@@ -36,7 +36,8 @@ def describe_terms(regression: Regression) -> Selection | None:
         problem.residual(values) + jacobian @ (problem.model.vector(values) - prepared.expectation.centre)
     )
     # The errors of leaving out one point at a time, for every number of terms, follow from one QR.
-    Q = qr(whiten(jacobian @ moves), mode="economic", overwrite_a=True)[0]
+    design = whiten.in_place((moves.T @ jacobian.T).T)  # stored by columns, so that LAPACK needs no copy
+    Q = qr(design, mode="economic", overwrite_a=True)[0]
     room, errors = np.ones(problem.n), {}
     for i, column in zip(order, Q.T, strict=False):
         y, room = y - column * (y @ column), room - column**2

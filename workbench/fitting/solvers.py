@@ -44,16 +44,19 @@ class Objective:
         data = self.whitener(self.problem.residual(values) - self.known)
         return np.concatenate([data, moved, -np.maximum(self.excess(values), 0)])
 
-    def jacobian(self, parameters: lmfit.Parameters) -> Array:
-        """Return minus the Jacobian of the residual, in the free parameters."""
-        ties = tie_matrix(parameters)
-        data = self.whitener(self.problem.jacobian(parameters.valuesdict()) @ ties)
-        is_passed = self.excess(parameters.valuesdict()) > 0
-        return np.vstack([data, self.prior.matrix @ ties, is_passed[:, None] * self.limits @ ties])
+    def jacobian(self, parameters: lmfit.Parameters, spare_columns: int = 0) -> Array:
+        """Return minus the Jacobian of the residual, in the free parameters. Spare columns are not set."""
+        values, ties, n = parameters.valuesdict(), tie_matrix(parameters), self.problem.n
+        of_prior = np.vstack([self.prior.matrix, (self.excess(values) > 0)[:, None] * self.limits]) @ ties
+        rows = np.empty((n + len(of_prior), ties.shape[1] + spare_columns))
+        self.whitener.in_place(np.matmul(self.problem.jacobian(values), ties, out=rows[:n, : ties.shape[1]]))
+        rows[n:, : ties.shape[1]] = of_prior
+        return rows
 
     def linearised(self, parameters: lmfit.Parameters) -> Array:
         """Return [jacobian | residual], without the rows of the limits that are kept."""
-        rows = np.column_stack([self.jacobian(parameters), self.residual(parameters.valuesdict())])
+        rows = self.jacobian(parameters, spare_columns=1)
+        rows[:, -1] = self.residual(parameters.valuesdict())
         first = len(rows) - len(self.limits)
         return np.vstack([rows[:first], rows[first:][rows[first:, -1] != 0]]) if len(self.limits) else rows
 

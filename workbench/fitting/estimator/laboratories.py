@@ -78,14 +78,18 @@ class Whitener:
                 self._shared.append((lab.rows, SharedErrors(lab.systematic / lab.noise[:, None])))
 
     def __call__(self, rows: Array) -> Array:
-        scaled = (rows.T * self.factor).T
+        return self.in_place(rows.copy())
+
+    def in_place(self, rows: Array) -> Array:
+        """Whiten the array itself, and return it. A large design is not worth a copy."""
+        np.multiply(rows.T, self.factor, out=rows.T)
+        return self._without_shared(rows)
+
+    def _without_shared(self, scaled: Array) -> Array:
         for own, shared in self._shared:
             scaled[own] = shared(scaled[own])
         return scaled
 
     def scatter(self, residual: Array) -> Array:
         """Return each residual without the errors that it shares with others, over its scatter."""
-        scaled = self(residual)
-        for own, shared in self._shared:
-            scaled[own] = shared(scaled[own])
-        return scaled
+        return self._without_shared(self(residual))

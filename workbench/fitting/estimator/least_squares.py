@@ -39,7 +39,8 @@ class Decomposition:
 
     def leverage(self, rows: Array) -> Array:
         """Return the diagonal of the hat matrix for these rows of A, which is kept short of 1."""
-        return np.minimum(np.sum((rows @ self.root) ** 2, axis=1), 1 - 1e-9)
+        turned = rows @ self.root
+        return np.minimum(np.einsum("ij,ij->i", turned, turned), 1 - 1e-9)
 
     @property
     def null_space(self) -> Array:
