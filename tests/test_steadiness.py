@@ -24,8 +24,8 @@ STATE, RHO = ["T_K", "p_MPa", "m_mol_kg"], "rho_kg_m3"
 def largest_move(first, second):
     """Of any prediction over the range, or of its uncertainty."""
     grid = pd.DataFrame(first.domain.grid())
-    grid = grid[first.predict(grid)["in_range"]]  # no brine holds the most of every salt at once
-    before, after = first.predict(grid), second.predict(grid)
+    before = first.predict(grid).query("in_range")  # no brine holds the most of every salt at once
+    after = second.predict(grid.loc[before.index]).set_axis(before.index)
     moves = [
         ((after[column] - before[column]).abs() / (before[name] + 1e-9)).max()
         for name in before.filter(regex="^u_")
@@ -48,6 +48,7 @@ def test_a_bundled_fit_is_current_and_well_posed(name):
         first = fitted.regression
         prepared = Prepared(fitted.problem, first.prepared.priors, first.prepared.counted)
         root = first.uncertainty.fitted
+        root = root * np.sign(root[np.abs(root).argmax(axis=0), range(root.shape[1])])  # as on any processor
         elsewhere = first.prepared.problem.model.vector(first.values) + root @ rng.normal(0, 2, root.shape[1])
         prepared.start = prepared.setup.at(dict(zip(first.values, elsewhere, strict=True)))
         prepared.problem.linearise_at(prepared.start.valuesdict())

@@ -110,7 +110,9 @@ def regress(prepared: Prepared, weights: Array, near: Regression | None = None) 
         values = regression.values
         foreseen = residual - jacobian @ (problem.model.vector(values) - problem.model.vector(before))
         problem.linearise_at(values)
-        bend = rms((problem.residual(values) - foreseen) / usual)
+        unforeseen = (problem.residual(values) - foreseen) / usual
+        # By quantity, or the many rows that are linear would hide the few that bend.
+        bend = max(rms(unforeseen[rows]) for rows, _ in problem.blocks.values())
         if bend * min(turn + 1, _SLOW) < _STRAIGHT:  # a slow approach has more such bends to come
             break
         if bend > _NEARLY_STRAIGHT:
@@ -164,7 +166,7 @@ def _reported(prepared: Prepared, values: Values, jacobian: Array, truth: Truth)
     error, draws = np.vsplit(np.column_stack([truth.posterior.mean, truth.posterior.root]), [len(centre)])
     misfit = np.hstack([np.empty((problem.n, 0)), *prepared.misfits.values()])
     inverse = tie_matrix(parameters) @ decomposition.root
-    taken = inverse @ (objective.whitener(jacobian @ inverse).T @ objective.whitener(misfit))
+    taken = inverse @ (objective.whitener.in_place(jacobian @ inverse).T @ objective.whitener(misfit))
     error[:, 0] += centre - problem.model.vector(parameters.valuesdict())
     rest = np.linalg.norm((misfit - jacobian @ taken) @ triangle(draws.T).T, axis=1)
     sizes = {
