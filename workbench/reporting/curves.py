@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from workbench.reporting.style import GREY, shared_legend
 from workbench.sets.domain import is_concentration, natural_reach
 from workbench.sets.parameter_set import ParameterSet
 
+Columns = dict[str, Array]
 TOTAL = "total molality / (mol/kg)"
 _MOST_PANELS, _MOST_CANDIDATES = 6, 200
 _NEAR_SHARE = 0.13
@@ -123,18 +125,30 @@ def _limits(curve: Array, half_width: Array, points: Array) -> tuple[float, floa
     return min(shown) - margin, max(shown) + margin
 
 
-def _draw_panel(ax: Axes, panel: Panel, parameters: ParameterSet, styles: Styles) -> None:
-    name, at, model = panel.name, panel.rows[panel.x].to_numpy(), parameters.model
-    if panel.x == TOTAL or is_concentration(panel.x):
-        lowest = parameters.domain.range.get(panel.x, (0.0,))[0]
-        x = np.linspace(np.sqrt(np.clip(lowest, at.min() / 4, at.min())), np.sqrt(at.max()), 60) ** 2
-    else:
-        x = np.linspace(at.min(), at.max(), 60)
-    states = panel.states(x)
-    curve = model.evaluate(parameters.values, states)
-    bands = parameters.uncertainty.columns(states, curve)
-    moved = model.evaluate(parameters.values, panel.states(at))[name] + panel.rows["residual"]
-    half = 1.96 * bands.get(f"u_{name}", np.zeros(len(x)))
+def _abscissae(panel: Panel, parameters: ParameterSet) -> Array:
+    at = panel.rows[panel.x].to_numpy()
+    if panel.x != TOTAL and not is_concentration(panel.x):
+        return np.linspace(at.min(), at.max(), 60)
+    lowest = parameters.domain.range.get(panel.x, (0.0,))[0]
+    return np.linspace(np.sqrt(np.clip(lowest, at.min() / 4, at.min())), np.sqrt(at.max()), 60) ** 2
+
+
+def _predicted(parameters: ParameterSet, parts: list[States], with_bands: bool) -> list[Columns]:
+    """Return the columns at each part of the states. One call for all costs little more than one
+    for a part.
+    """
+    states = States({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
+    columns = parameters.model.evaluate(parameters.values, states)
+    if with_bands:
+        columns = columns | parameters.uncertainty.columns(states, columns)
+    ends = pairwise(np.cumsum([0, *(part.size for part in parts)]))
+    return [{name: column[start:stop] for name, column in columns.items()} for start, stop in ends]
+
+
+def _draw_panel(ax: Axes, panel: Panel, x: Array, curve: Columns, at_points: Columns, styles: Styles) -> None:
+    name, at = panel.name, panel.rows[panel.x].to_numpy()
+    moved = at_points[name] + panel.rows["residual"]
+    half = 1.96 * curve.get(f"u_{name}", np.zeros(len(x)))
     limits = _limits(curve[name], half, moved.to_numpy())
     plot_sources(panel.rows.assign(moved=moved.clip(*limits)), panel.x, "moved", ax, styles)
     for points in ax.lines:
@@ -146,9 +160,9 @@ def _draw_panel(ax: Axes, panel: Panel, parameters: ParameterSet, styles: Styles
     if half.any():
         ends = curve[name] - half, curve[name] + half
         ax.fill_between(x, *ends, color=GREY, alpha=0.25, linewidth=0, label="95 % for the property")
-    for column in (tagged(name, end) for end in ("low", "high") if tagged(name, end) in bands):
+    for column in (tagged(name, end) for end in ("low", "high") if tagged(name, end) in curve):
         ax.plot(
-            x, bands[column], "--", color=GREY, linewidth=0.6, zorder=1, label="95 % for a new measurement"
+            x, curve[column], "--", color=GREY, linewidth=0.6, zorder=1, label="95 % for a new measurement"
         )
     ax.set_ylim(limits)
     ax.set(title=panel.title, ylabel=quantity(name).label)
@@ -156,8 +170,14 @@ def _draw_panel(ax: Axes, panel: Panel, parameters: ParameterSet, styles: Styles
 
 def _draw(figure: Figure, panels: list[Panel], parameters: ParameterSet, styles: Styles) -> None:
     columns = 2 if len(panels) == 4 else min(3, len(panels))
+    along = [_abscissae(panel, parameters) for panel in panels]
+    curves = _predicted(
+        parameters, [p.states(x) for p, x in zip(panels, along, strict=True)], with_bands=True
+    )
+    at_points = _predicted(parameters, [p.states(p.rows[p.x].to_numpy()) for p in panels], with_bands=False)
     for i, panel in enumerate(panels):
-        _draw_panel(figure.add_subplot(-(-len(panels) // columns), columns, i + 1), panel, parameters, styles)
+        ax = figure.add_subplot(-(-len(panels) // columns), columns, i + 1)
+        _draw_panel(ax, panel, along[i], curves[i], at_points[i], styles)
     shared_legend(figure, 4 if columns > 1 else 2)
 
 

@@ -9,7 +9,17 @@ from matplotlib.text import Text
 from matplotlib.ticker import AutoLocator, MaxNLocator
 
 _OVERHANG = 1.05  # a label may be this many times as long as its side of the panel
+_MANY_PANELS = 3
 _LEAST_GAP = 2  # points between two tick labels
+
+
+def few_ticks(figure: Figure) -> None:
+    """Give small panels few ticks, which are the slowest thing to draw."""
+    panels = [ax for ax in figure.axes if ax.get_subplotspec()]  # a colour bar is none
+    for ax in panels if len(panels) >= _MANY_PANELS else ():
+        for axis, bins in ((ax.xaxis, 4), (ax.yaxis, 5)):
+            if isinstance(locator := axis.get_major_locator(), AutoLocator):
+                locator.set_params(nbins=bins, min_n_ticks=3)
 
 
 def fit_text(figure: Figure) -> bool:

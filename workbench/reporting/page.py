@@ -22,7 +22,7 @@ from workbench.chemistry.quantities import number, quantity
 from workbench.exchange.spreadsheet import write_csv
 from workbench.files import file_name
 from workbench.parallel import each
-from workbench.reporting.layout import fit_text
+from workbench.reporting.layout import few_ticks, fit_text
 from workbench.reporting.names import heading, readable, source_names
 from workbench.reporting.style import WIDTH, house_style
 
@@ -157,6 +157,7 @@ def _save_figure(block: dict[str, Any], folder: Path) -> bytes:
         figure = Figure(block["size"], dpi=rcParams["savefig.dpi"], layout=layout)
         canvas = FigureCanvasAgg(figure)  # so that one renderer measures and draws
         block["draw"](figure)
+        few_ticks(figure)
         layout.execute(figure)
         for _ in range(_MOST_REFITS):  # a wrapped label takes room from the panels
             if not fit_text(figure):

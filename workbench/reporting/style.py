@@ -57,6 +57,7 @@ _RC: Any = {
     "legend.fontsize": 7.5,
     "legend.frameon": False,
     "lines.linewidth": 1.1,
+    "text.hinting": "no_hinting",  # quicker, and the PNG then has the letters of the PDF
     "xtick.direction": "in",
     "ytick.direction": "in",
     "xtick.major.pad": 4.5,  # so that the labels at the origin keep apart
