@@ -140,6 +140,7 @@ def test_a_wild_coefficient_does_not_hide_the_states_that_show_it(write, coeffic
         ("PITZER\n-B0\n Na+ Cl- 0.O9", "'0.O9' is read as 0.,"),
         ("PHASES\nHalite\n NaCl = Na+ + Cl-\n log_k 1,7", "'1,7' is read as 1,"),
         ("PITZER\n-B0\n Na+ Cl- 0.09\nEND\nPHASE\nHalite", "Line 5 of own.pqi: 'PHASE' is no keyword"),
+        ("PITZER\n-B0" + "\n Na+ Cl- 0,09" * 10, "own.pqi has 2 further slips"),
     ],
 )
 def test_slips_that_the_engine_passes_over_are_named(write, text, said):

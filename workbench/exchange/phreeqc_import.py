@@ -11,7 +11,7 @@ from workbench.chemistry.ions import salts_of
 from workbench.chemistry.phreeqc_engine import EngineError
 from workbench.chemistry.solids import ICE, Solid, solid
 from workbench.chemistry.solutes import Ion, solute
-from workbench.errors import InputError
+from workbench.errors import InputError, count
 from workbench.exchange.phreeqc_database import Database
 from workbench.exchange.phreeqc_differences import differences_from_engine
 from workbench.exchange.phreeqc_phases import Phase, forms_of, phases_in
@@ -115,6 +115,8 @@ def database_set(
     about, is_compared = known.get(database.base.lower(), known["any other"]), not cautions
     cautions += [f"{name} has no {_listed(lacking)}; taken as zero unless fitted."] if lacking else []
     cautions += database.slips[:_MOST_NAMED]
+    if further := len(database.slips[_MOST_NAMED:]):
+        cautions.append(f"{name} has {count(further, 'further slip')}, named once these are mended.")
     notes = ["A database states no range; this one is ours."]
     if database.base != name:
         cautions.append(f"It is no whole database, and was read over {database.base}.")
