@@ -1,5 +1,6 @@
 """Print the tables of docs/performance.md. Each measurement has a process of its own, for its peak memory."""
 
+import compileall
 import json
 import os
 import subprocess
@@ -139,6 +140,7 @@ def races(folder: Path) -> None:
 
 
 def commands(folder: Path) -> None:
+    compileall.compile_dir(Path(__file__).parents[1] / "workbench", quiet=1)  # as pip does on installing it
     for n in (10**4, 10**5, 10**6):
         run("-m", "benchmarks", "table", str(n), folder / f"{n}.csv", output=folder / "log")
     out = ["--out", folder / "out"]

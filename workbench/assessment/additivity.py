@@ -1,5 +1,6 @@
 """A check from outside a fit: at infinite dilution, volumes add over ions."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,7 @@ def standard_volume(parameters: ParameterSet, T: float = T_CHECKED) -> tuple[flo
     return None if u is None else (float(predicted[V0][0]), float(u[0]))
 
 
+@cache
 def ionic_cycle(formula: str, T: float = T_CHECKED) -> Cycle | None:
     """Return V°(MX) = V°(MY) + V°(NX) − V°(NY) per equivalent, by the best cycle of bundled sets."""
     own, sets = solute(formula), bundled("parameter set")

@@ -127,16 +127,17 @@ def _blank_columns(inputs: Inputs, used: pd.DataFrame) -> dict[str, str]:
     model, prior = inputs.model, inputs.prior
     varying = Domain(bounding_box(used, model.inputs)).reach
     constant = [name for name in model.inputs if name not in varying]
-    for measured, rows in used.groupby("quantity"):
+    for measured, rows in used[list(model.inputs)].groupby(used["quantity"]):
         own = Domain(bounding_box(rows, model.inputs)).reach
         constant += [f"{name} of {measured}" for name in varying if name not in own]
-    blank = model.cannot_give(set(used["quantity"]), constant)
+    kinds = set(used["quantity"].unique())
+    blank = model.cannot_give(kinds, constant)
     if prior is None:
         return blank
     constant = [name for name in model.inputs if name not in (*varying, *prior.domain.reach)]
     lacking = {
         *prior.blank_columns,
-        *model.cannot_give({*used["quantity"], *prior.model.quantities}, constant),
+        *model.cannot_give({*kinds, *prior.model.quantities}, constant),
     }
     return {column: reason for column, reason in blank.items() if column in lacking}
 
@@ -175,7 +176,7 @@ def _cautions(
         for name, entry in entries.items()
         if entry.note == RESTS_ON_ASSUMPTION and entry.stderr and entry.vary
     ]
-    if len(impossible := used.query("quantity == 'osmotic' and measured <= 0")):
+    if len(impossible := used[(used["measured"] <= 0) & (used["quantity"] == "osmotic")]):
         cautions.append(
             f"In {count(len(impossible), 'row')} of {listed(impossible['source'].unique())} the "
             "water activity is "

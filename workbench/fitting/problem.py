@@ -109,7 +109,7 @@ class Problem:
     def design(self) -> tuple[Array, Array]:
         """Return, for a linear problem, A and y such that residual = y − Aθ."""
         A, y = np.empty((self.n, len(self.model.names))), np.empty(self.n)
-        return self._fill_design(A, y, self.model.parameters().valuesdict(), self.measured, self.blocks)
+        return self._fill_design(A, y, self.model.default_values, self.measured, self.blocks)
 
     def linearise_at(self, values: Values) -> None:
         """Take the design at a fit. Taken at the measurements, it would let a fit explain their noise."""

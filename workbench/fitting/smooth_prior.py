@@ -56,7 +56,7 @@ class Target:
 def _ordinary(model: Model, states: States, quantity: str) -> Array:
     """Return a volume or a density as an ordinary salt has it, and else what the bare equation gives."""
     if quantity not in (DENSITY, APPARENT_VOLUME) or set(states) != {"T_K", "p_MPa", "m_mol_kg"}:
-        return model.value(model.parameters().valuesdict(), states, quantity)
+        return model.value(model.default_values, states, quantity)
     volume, m = ordinary_apparent_volume(model.salt, states), states["m_mol_kg"]
     density = density_from_apparent_volume(volume, m, model.salt.molar_mass, states.water.rho)
     return density if quantity == DENSITY else volume
@@ -126,7 +126,7 @@ def _about_an_ordinary_salt(model: Model, target: Target, x: Array) -> list[tupl
     """Return the size and correlation of each way in which the truth may differ from it."""
     # Along a concentration a property is smoother still: φV does not bend between the stocks.
     along, alike = np.array([is_concentration(name) for name in model.inputs]), np.ones((len(x), len(x)))
-    smooth = matern(x[:, ~along], x[:, ~along]) * squared_exponential(x[:, along], x[:, along])
+    smooth = matern(x[:, ~along]) * squared_exponential(x[:, along])
     level = target.states.full(table("estimator")["prior"]["level"] * target.trust.min())
     pairs = pairing_volume(model.salt, target.states) if target.quantity == APPARENT_VOLUME else 0 * level
     return [(target.trust, smooth), (level, alike), (pairs, alike)]
@@ -135,7 +135,7 @@ def _about_an_ordinary_salt(model: Model, target: Target, x: Array) -> list[tupl
 def _about_a_set(target: Target, x: Array) -> list[tuple[Array, Array]]:
     """Return the same for a prior set, which is wrong mostly in details, and so region by region."""
     usual = table("estimator")["prior"]
-    broad, fine = matern(x, x), matern(x / usual["detail_length"], x / usual["detail_length"])
+    broad, fine = matern(x), matern(x / usual["detail_length"])
     return [(usual["broad"] * target.trust, broad), (target.trust, fine), (target.beyond, broad)]
 
 

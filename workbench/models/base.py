@@ -110,9 +110,14 @@ class Model:
         raise NotImplementedError
 
     @cached_property
+    def default_values(self) -> Values:
+        """Return the values that `parameters` gives, which is slow to call."""
+        return self.parameters().valuesdict()
+
+    @cached_property
     def names(self) -> list[str]:
         """Return the names of the parameters."""
-        return list(self.parameters())
+        return list(self.default_values)
 
     def vector(self, values: Values) -> Array:
         """Return the values in the order of `names`."""

@@ -184,8 +184,7 @@ class ParameterSet:
                 is water's saturation pressure. One salt may be given as `X`, `mass_percent` or `c_mol_L`,
                 and a mixture as `m_NaCl_mol_kg`, `w_NaCl` or `c_NaCl_mol_L` for each salt, or likewise
                 by ion, as `m_Na_mol_kg` or `c_Na_mg_L`. With ions, `balance="Cl"` changes that ion to
-                balance the
-                charges, and `litre_at_K` says where a litre was measured, if not at the state.
+                balance the charges, and `litre_at_K` says where a litre was measured, if not at the state.
 
         Returns:
             A row for each state. `u_` columns are standard uncertainties of the property, `_low` and `_high`

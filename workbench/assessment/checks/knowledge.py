@@ -1,5 +1,7 @@
 """Does the fit agree with what is known from elsewhere, and does it use that within its range?"""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 
@@ -14,11 +16,17 @@ from workbench.measurements.volumes import ordinary_apparent_volume
 from workbench.models.volume.volumetric import APPARENT_VOLUME, DENSITY
 from workbench.resources import bundled, table
 from workbench.sets.domain import bounding_box, describe
-from workbench.sets.parameter_set import ParameterSet, read_set
+from workbench.sets.parameter_set import ParameterSet
 
 _STATE, _V0, _DATABASE = ["T_K", "p_MPa", "m_mol_kg"], "V0_cm3_mol", "pitzer.dat"
 _REMEDY = "Check the salt, its water of hydration, the concentration scale and the units."
 _MOST_STATES = 200
+
+
+@cache
+def _known(name: str, solute: str | None = None) -> ParameterSet:
+    """Return a bundled set or database, which is read only once since nothing here changes it."""
+    return load_parameters(bundled("parameter set").get(name, name), solute=solute)
 
 
 def _measured_states(fitted: Fitted, *quantities: str, everywhere: bool = False) -> pd.DataFrame:
@@ -91,7 +99,7 @@ def agrees_on_volumes(fitted: Fitted) -> Finding | None:
     for name in [name for name in (f"{salt}-volume", f"rowland-{salt}") if name in bundled("parameter set")][
         :1
     ]:
-        known, slack = read_set(bundled("parameter set")[name]), table("checks")["known"]["volume_cm3_mol"]
+        known, slack = _known(name), table("checks")["known"]["volume_cm3_mol"]
         own = rows if known.stored.uncertainty else mild  # a fitted set says how much worse it is when hot
         if len(own) and (faults := _against(fitted, known, own, APPARENT_VOLUME, slack)) is not None:
             found[name] = faults
@@ -102,7 +110,7 @@ def agrees_on_volumes(fitted: Fitted) -> Finding | None:
 def agrees_on_activities(fitted: Fitted) -> Finding | None:
     rows, limits = _measured_states(fitted, "osmotic", "ln_gamma"), table("checks")["known"]
     try:
-        known = None if rows.empty else load_parameters(_DATABASE, solute=fitted.parameters.solutes[0])
+        known = None if rows.empty else _known(_DATABASE, fitted.parameters.solutes[0])
     except InputError:  # the database lacks this salt
         return None
     if known is None:

@@ -1,7 +1,5 @@
 """Does the fit follow each source, with no side and no trend?"""
 
-from collections.abc import Iterator
-
 import numpy as np
 import pandas as pd
 
@@ -21,7 +19,8 @@ def with_usual_errors(fitted: Fitted, share_of_stated: float = 1.0) -> pd.DataFr
     """
     problem, regression = fitted.problem, fitted.regression
     errors = regression.prepared.errors
-    rows = problem.observations.assign(
+    wanted = ["source", "laboratory", "row", "quantity", "u", "error_scale", *problem.model.inputs]
+    rows = problem.observations.filter(wanted).assign(
         residual=problem.residual(regression.values),
         usual=problem.by_row({name: terms.total for name, terms in errors.items()}),
     )
@@ -35,11 +34,6 @@ def with_usual_errors(fitted: Fitted, share_of_stated: float = 1.0) -> pd.DataFr
         own = rows["quantity"] == name  # nothing is usual for it but the fit's own scatter
         rows.loc[own, "usual"] = rms(rows["residual"][own]) or 1.0
     return rows
-
-
-def _sources(fitted: Fitted) -> Iterator[tuple[str, str, pd.DataFrame]]:
-    for (source, name), rows in with_usual_errors(fitted).groupby(["source", "quantity"], sort=False):
-        yield source, name, rows
 
 
 def _company(fitted: Fitted) -> str:
@@ -117,7 +111,7 @@ def no_side(fitted: Fitted) -> Finding:
 
 def no_trend(fitted: Fitted) -> Finding:
     limits, faults = table("checks")["trend"], []
-    for source, name, rows in _sources(fitted):
+    for (source, name), rows in with_usual_errors(fitted).groupby(["source", "quantity"], sort=False):
         for column in fitted.problem.model.inputs if len(rows) >= limits["fewest_points"] else ():
             x, residual = (own - own.mean() for own in (rows[column].to_numpy(), rows["residual"].to_numpy()))
             if np.ptp(x) == 0:

@@ -16,19 +16,24 @@ class Kernel(NamedTuple):
     positions: Array  # a column for each coordinate, in units of the correlation length
 
 
-def matern(first: Array, second: Array) -> Array:
-    """Return the product over coordinates of Matérn's function, ν = 5/2."""
-    polynomial, exponent = np.ones((len(first), len(second))), np.zeros((len(first), len(second)))
-    for a, b in zip(first.T, second.T, strict=True):
-        distance = np.sqrt(5) * np.abs(a[:, None] - b)
-        polynomial *= 1 + distance * (1 + distance / 3)
-        exponent -= distance
-    return polynomial * np.exp(np.maximum(exponent, -200))  # smaller numbers are slow
+def _product(distances: Array) -> Array:
+    """Return the product of Matérn's function over the first axis, given √5 times the distances."""
+    exponent = np.minimum(distances.sum(axis=0), 200)  # smaller numbers are slow
+    return (1 + distances * (1 + distances / 3)).prod(axis=0) * np.exp(-exponent)
 
 
-def squared_exponential(first: Array, second: Array) -> Array:
+def matern(grid: Array) -> Array:
+    """Return the product over coordinates of Matérn's function, ν = 5/2, between all points of a grid."""
+    correlation = np.ones((len(grid), len(grid)))
+    for coordinate in grid.T:
+        levels, place = np.unique(coordinate, return_inverse=True)  # which are few
+        correlation *= _product(np.sqrt(5) * np.abs(levels[None, :, None] - levels))[:, place][place]
+    return correlation
+
+
+def squared_exponential(grid: Array) -> Array:
     """Return the correlation of a function that has all its derivatives."""
-    return np.exp(-cdist(first, second, "sqeuclidean") / 2)
+    return np.exp(-cdist(grid, grid, "sqeuclidean") / 2)
 
 
 def features(kernels: Sequence[Kernel], n: int, tolerance: float, most: int) -> Array:
@@ -40,9 +45,12 @@ def features(kernels: Sequence[Kernel], n: int, tolerance: float, most: int) -> 
     # The first large pivot, in order of position: neither rounding nor the order of rows then chooses it.
     order = np.lexsort(np.hstack([np.zeros((n, 1)), *(k.positions for k in kernels)]).round(2).T)
     columns, rank = np.empty((min(n, most), n)), 0
-    while rank < len(columns) and left.max() > tolerance:
-        pivot = order[np.argmax(left[order] > 0.77 * left.max())]
-        own = sum(k.sizes @ k.sizes[pivot] * matern(k.positions, k.positions[[pivot]])[:, 0] for k in kernels)
+    by_coordinate = [(k.sizes, np.sqrt(5) * np.ascontiguousarray(k.positions.T)) for k in kernels]
+    while rank < len(columns) and (largest := left.max()) > tolerance:
+        pivot = order[np.argmax(left[order] > 0.77 * largest)]
+        own = sum(
+            sizes @ sizes[pivot] * _product(np.abs(x - x[:, pivot, None])) for sizes, x in by_coordinate
+        )
         columns[rank] = (own - columns[:rank, pivot] @ columns[:rank]) / np.sqrt(left[pivot])
         left, rank = left - columns[rank] ** 2, rank + 1
     return columns[:rank].T

@@ -63,7 +63,7 @@ class Inputs:
 
     def held(self, used: pd.DataFrame) -> dict[str, str]:
         """Parameters that these observations cannot determine, each with the reason."""
-        measured = {*used["quantity"], *(self.model.interval_quantities if self.prior else ())}
+        measured = {*used["quantity"].unique(), *(self.model.interval_quantities if self.prior else ())}
         supplied = {name for name, entry in self.known_values().items() if not entry.is_undecided}
         return self.model.held_for(measured) | self.model.held_for_rows(used, supplied)
 

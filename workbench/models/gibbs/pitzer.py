@@ -230,7 +230,7 @@ class PitzerGibbs(GibbsModel, SaturatingModel):
     def design(self, states: States, quantity: str, measured: Array) -> tuple[Array, Array]:
         if quantity not in (SOUND_SPEED, *SOLUBILITIES):
             return super().design(states, quantity, measured)
-        usual = self.parameters().valuesdict()
+        usual = self.default_values
         A = self.jacobian(usual, states, quantity)
         return A, self.value(usual, states, quantity) - A @ self.vector(usual)
 
