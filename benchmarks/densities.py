@@ -86,6 +86,6 @@ def print_table() -> None:
         (salt,) = parameters.solutes
         cycle = ionic_cycle(salt)
         print(
-            f"| {salt} | {rounded(*standard_volume(parameters))} | "
-            f"{rounded(cycle.value, cycle.u)} | {', '.join(cycle.salts)} |"
+            f"| {salt} | {rounded(*standard_volume(parameters))} | {rounded(cycle.value, cycle.u)} | "
+            f"{', '.join(cycle.salts)} |"
         )

@@ -6,8 +6,8 @@ from typing import Any
 # Imported when first used, so that the command starts at once.
 _MODULES = {
     "api": (
-        "bundled_datasets check_tie_lines compare deviations "
-        "export_parameters fit isotherm residuals water_properties"
+        "bundled_datasets check_tie_lines compare deviations export_parameters fit isotherm residuals "
+        "water_properties"
     ),
     "data.dataset": "Dataset",
     "sets.tables": "read_dataset",

@@ -78,9 +78,8 @@ class KindByKind:
         name = rows["quantity"][moved.argmax()]
         own = self.fitted.problem.blocks[name][0]
         return (
-            f"the {kind} disagree with the {' and the '.join(rivals) or 'other kinds together'}, "
-            f"most at {where}: "
-            f"they are missed by {sized(rms(self.joint[own]), name)} (rms), and by "
+            f"the {kind} disagree with the {' and the '.join(rivals) or 'other kinds together'}, most at "
+            f"{where}: they are missed by {sized(rms(self.joint[own]), name)} (rms), and by "
             f"{amount(rms(self.alone[own]), name)} alone"
         )
 

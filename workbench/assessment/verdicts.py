@@ -168,17 +168,16 @@ def _verdict(
         extent = "discordant" if far.mean() > 0.5 else "discordant in part"
         where = describe(bounding_box(rows[far], inputs))
         return (
-            f"{extent}: {far.sum()} of {len(rows)} points depart from "
-            f"{reference.name}, {worst}, at {where}{cause}{outside}"
+            f"{extent}: {far.sum()} of {len(rows)} points depart from {reference.name}, {worst}, at "
+            f"{where}{cause}{outside}"
         )
     limit = "its stated uncertainty" if (rows["u"] > 0).any() else "the usual error of a laboratory"
     if np.mean(departure**2 / (rows["stated"] ** 2 + rows["reference_error"] ** 2)) > _WITHIN**2:
         return f"differs from {reference.name} by more than {limit}, {worst}{cause}{outside}"
     if (times := rms((departure / rows["stated"]).to_numpy())) > _WITHIN:
         return (
-            "agrees only because "
-            f"{'the reference is' if reference.is_given else 'the others are'} uncertain here: "
-            f"it departs from {reference.name} by {times:.0f} times {limit} (rms){outside}"
+            f"agrees only because {'the reference is' if reference.is_given else 'the others are'} "
+            f"uncertain here: it departs from {reference.name} by {times:.0f} times {limit} (rms){outside}"
         )
     return f"agrees with {reference.name} within {limit} and that of the reference{outside}"
 

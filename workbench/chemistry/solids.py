@@ -97,7 +97,7 @@ def solid(text: str) -> Solid:
         hint = suggest(name, table("minerals"))
         raise InputError(
             f"{text!r} is not a known solid",
-            f"Write its formula, as in CaCl2.2H2O, or its mineral's name. "
+            "Write its formula, as in CaCl2.2H2O, or its mineral's name. "
             f"{hint if hint.startswith('Did') else ''}",
         )
     return found

@@ -68,8 +68,7 @@ _SPELLED: list[tuple[Unit, str]] = [
     (
         Unit("mass fraction", "mass %", 0.01),
         "masspercent wtpercent weightpercent percentww wwpercent percentwt percentmass wpercent "
-        "percentbymass "
-        "percentbyweight massfractionpercent g100gsolution",
+        "percentbymass percentbyweight massfractionpercent g100gsolution",
     ),
     (Unit("mass fraction", "g/kg", 1e-3), "gkg"),
     (Unit("mass fraction", "g/kg of solution", 1e-3), "gkgsolution gkgsoln gkgbrine"),

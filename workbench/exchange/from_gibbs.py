@@ -90,8 +90,8 @@ def as_mixture_set(
     )
     caution = (
         "It is restated in PHREEQC's temperature terms, at 1 atm or saturation and "
-        f"{describe({'T_K': box['T_K']})}, "
-        f"without its volumes. Up to saturation, that changes it by at most {sizes}."
+        f"{describe({'T_K': box['T_K']})}, without its volumes. Up to saturation, that changes it by at "
+        f"most {sizes}."
     )
     if notices is not None:
         notices += [

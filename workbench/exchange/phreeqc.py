@@ -160,8 +160,8 @@ def _verdict(parameters: ParameterSet, beside: BesideEngine) -> list[str]:
             worst = int(np.nanargmax(beside.differences[name] / allowed))
             raise InputError(
                 f"PHREEQC would miss this set's {quantity(name).symbol} by "
-                f"{beside.differences[name][worst]:.2g}, "
-                f"where its 95 % interval is ±{allowed[worst]:.2g}, at {place(worst)}",
+                f"{beside.differences[name][worst]:.2g}, where its 95 % interval is ±{allowed[worst]:.2g}, "
+                f"at {place(worst)}",
                 "Narrow the study's [range] to where the engine can follow, or export as csv.",
             )
     groups = {"φ": "osmotic", "ln γ": "ln_gamma"} | (
@@ -226,9 +226,8 @@ def _settings(parameters: ParameterSet, model: PitzerMixture, states: States) ->
     if not model.conventions.etheta and matters(etheta=True):
         lines.append("-use_etheta false")
         effects.append(
-            "This set needs -use_etheta false, which also switches off unsymmetrical mixing for "
-            "all other ions, "
-            "though pitzer.dat was fitted with it. Use it only for these salts."
+            "This set needs -use_etheta false, which also switches off unsymmetrical mixing for all other "
+            "ions, though pitzer.dat was fitted with it. Use it only for these salts."
         )
     # Another equation for the slope moves other salts little. A number may move them far, at another
     # temperature.

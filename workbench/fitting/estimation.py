@@ -170,17 +170,15 @@ def _cautions(
             "means nothing."
         )
     cautions += [
-        f"It rests on an assumed {name}, {number(entry.value)} ± {number(entry.stderr, 2)}, which "
-        "these data hardly "
-        "narrow; the uncertainties include that."
+        f"It rests on an assumed {name}, {number(entry.value)} ± {number(entry.stderr, 2)}, which these "
+        "data hardly narrow; the uncertainties include that."
         for name, entry in entries.items()
         if entry.note == RESTS_ON_ASSUMPTION and entry.stderr and entry.vary
     ]
     if len(impossible := used[(used["measured"] <= 0) & (used["quantity"] == "osmotic")]):
         cautions.append(
-            f"In {count(len(impossible), 'row')} of {listed(impossible['source'].unique())} the "
-            "water activity is "
-            "not below 1, which no salt allows."
+            f"In {count(len(impossible), 'row')} of {listed(impossible['source'].unique())} the water "
+            "activity is not below 1, which no salt allows."
         )
     if not regression.converged:
         cautions.append("The fit did not converge.")

@@ -196,8 +196,7 @@ def _table_1(paper: Chapter, parameters: ParameterSet) -> None:
     paper.errata.append(f"Table 1's density, 1.30402 g/cm³, is a bug. {bug}")
     paper.summary.append(
         f"Table 1's excess properties come back to about four digits (φ {ours['osmotic']:.4f} against "
-        f"2.0341), and φV − V° is {excess_volume:.2f} against 9.04. "
-        "Its density is wrong."
+        f"2.0341), and φV − V° is {excess_volume:.2f} against 9.04. Its density is wrong."
     )
     paper.summary.append(
         "Holmes's standard-state coefficients are not at hand. Ours are fitted to the bundled "

@@ -144,8 +144,8 @@ def _paper_page(name: str, chapter: Chapter) -> Page:
     ]
     columns = ["claim", "published", "computed", "tolerance", "status", "miss", "note"]
     caption = (
-        "A tolerance is half the last printed digit, unless a note says "
-        "otherwise. A miss is relative to the published value."
+        "A tolerance is half the last printed digit, unless a note says otherwise. A miss is relative to "
+        "the published value."
     )
     page.table("", claims[columns], caption, digits=2, fold="")
     page.heading("Our own checks")
@@ -165,8 +165,8 @@ def _index_page(chapters: dict[str, Chapter], claims: pd.DataFrame) -> Page:
     page.table(
         "",
         counts.assign(paper=counts["paper"].map(PAPERS)).rename(columns=lambda name: name.replace("-", " ")),
-        f"Each of the papers' {len(claims)} statements is scored once, in "
-        f"claims.csv. Our own checks are in checks.csv.",
+        f"Each of the papers' {len(claims)} statements is scored once, in claims.csv. Our own checks are in "
+        "checks.csv.",
         links={PAPERS[name]: f"{name}/report" for name in chapters},
     )
     page.heading("What did not come back")

@@ -115,9 +115,8 @@ def _tables(paper: Chapter, sets: dict[str, ParameterSet]) -> None:
         )
         if corrections:
             paper.errata.append(
-                f"Table 4, KI: b1_1 must be {parameters.values['b1_1']:+g}. With the sign in our "
-                "text, Table 5 is missed by "
-                f"{np.abs(as_printed - printed).max():.1f} cm³/mol at 8 mol/kg."
+                f"Table 4, KI: b1_1 must be {parameters.values['b1_1']:+g}. With the sign in our text, "
+                f"Table 5 is missed by {np.abs(as_printed - printed).max():.1f} cm³/mol at 8 mol/kg."
             )
         values = parameters.values
         columns = {"j": range(1, 11)} | {
@@ -127,8 +126,8 @@ def _tables(paper: Chapter, sets: dict[str, ParameterSet]) -> None:
         paper.page.table(
             f"table-{_TABLES[salt]}",
             pd.DataFrame(columns),
-            f"Table {_TABLES[salt]}. Coefficients for {salt}, m_r = "
-            f"{parameters.model.conventions.m_r:g} mol/kg.",
+            f"Table {_TABLES[salt]}. Coefficients for {salt}, m_r = {parameters.model.conventions.m_r:g} "
+            "mol/kg.",
             digits=4,
         )
         comparison.append(

@@ -50,15 +50,14 @@ def _common_ion(salt: str, dataset: Dataset, working: pd.DataFrame) -> str:
         branch = rows[rows["solid"].str.split("+").map(lambda solids: own in solids)]
         first, last = (branch.iloc[i] for i in branch[f"m_{other}_mol_kg"].argsort().iloc[[0, -1]])
         return (
-            f"from {first[f'm_{own}_mol_kg']:.1f} to "
-            f"{last[f'm_{own}_mol_kg']:.1f} mol/kg as {other} goes from "
-            f"{first[f'm_{other}_mol_kg']:.1f} to {last[f'm_{other}_mol_kg']:.1f}"
+            f"from {first[f'm_{own}_mol_kg']:.1f} to {last[f'm_{own}_mol_kg']:.1f} mol/kg as {other} goes "
+            f"from {first[f'm_{other}_mol_kg']:.1f} to {last[f'm_{other}_mol_kg']:.1f}"
         )
 
     return (
         f"A common ion should salt {salt} out. In the paper {salt} goes "
-        f"{fall(dataset.table, salt, 'CaCl2')}; "
-        f"in the system above, KCl falls {fall(working, 'KCl', 'MgCl2')}."
+        f"{fall(dataset.table, salt, 'CaCl2')}; in the system above, KCl falls "
+        f"{fall(working, 'KCl', 'MgCl2')}."
     )
 
 

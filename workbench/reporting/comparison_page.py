@@ -42,9 +42,8 @@ def write_comparison_page(comparison: Comparison, folder: Path) -> None:
     )
     if comparison.is_consensus:
         caption += (
-            " Bias and rms are from the consensus of all. The other figures, like the verdicts, "
-            "are from that of "
-            "the other laboratories, and so may be larger."
+            " Bias and rms are from the consensus of all. The other figures, like the verdicts, are from "
+            "that of the other laboratories, and so may be larger."
         )
     caption += " Offsets and scale errors have 95 % intervals."
     page.table("sources", sources, caption, shown=_with_intervals(sources))

@@ -83,9 +83,8 @@ def _add_checks(page: Page, result: FitResult, drawn: pd.DataFrame, styles: Styl
     add_tie_lines(page, result.parameters.solutes, result.datasets)
     if result.selection:
         caption = (
-            "Optional terms in turn. The signal is the term's expected size "
-            "over the error with which the data "
-            "give it, and the left-out error is in units of a measurement's error."
+            "Optional terms in turn. The signal is the term's expected size over the error with which the "
+            "data give it, and the left-out error is in units of a measurement's error."
         )
         page.table("terms", result.selection.path, caption, fold="Show the terms")
 

@@ -35,17 +35,15 @@ def methods(result: FitResult) -> str:
         lines.append("Points were weighted by their stated or usual uncertainties, with one common factor.")
     else:
         lines.append(
-            "Each laboratory was given its own scatter and systematic "
-            "errors, whose sizes were estimated with "
-            "the parameters in a linear mixed model (restricted maximum likelihood)."
+            "Each laboratory was given its own scatter and systematic errors, whose sizes were estimated "
+            "with the parameters in a linear mixed model (restricted maximum likelihood)."
         )
     if study.loss != "linear":
         lines.append(f"Outliers were weighted down with the {study.loss} loss.")
     if study.prior:
         lines.append(
-            f"The set {Path(study.prior).name} served as a prior, with a "
-            f"smooth unknown discrepancy; the data "
-            f"determine the equivalent of {result.determined:.1f} parameters."
+            f"The set {Path(study.prior).name} served as a prior, with a smooth unknown discrepancy; the "
+            f"data determine the equivalent of {result.determined:.1f} parameters."
         )
     if result.selection and result.selection.dropped:
         kept, dropped = len(result.selection.kept), len(result.selection.dropped)

@@ -108,9 +108,8 @@ def add_fitted_phase_diagrams(page: Page, result: FitResult, styles: Styles) -> 
     if len(metastable):
         columns = ["source", "row", "T_K", "solid", "supersaturated_with"]
         caption = (
-            f"Metastable: {count(len(metastable), 'liquid')}, as marked in the tables or as the "
-            "other data prove. "
-            "Each is fitted to its own solid's curve, and says nothing of the others."
+            f"Metastable: {count(len(metastable), 'liquid')}, as marked in the tables or as the other data "
+            "prove. Each is fitted to its own solid's curve, and says nothing of the others."
         )
         page.table("metastable", metastable[columns], caption, precise=["T_K"])
 
@@ -119,9 +118,9 @@ def add_solids_against(page: Page, result: FitResult, old: ParameterSet) -> None
     """Say, solid by solid, where an older set or a database is wrong."""
     if len(table := solid_by_solid(result.parameters, old, result.residuals)):
         caption = (
-            "Each solid's own liquids, as the rms distance from its curve in per cent of each "
-            "salt's molality, by "
-            f"{old.name} and by this fit. A solubility is called wrong where an isotherm's mean is."
+            "Each solid's own liquids, as the rms distance from its curve in per cent of each salt's "
+            f"molality, by {old.name} and by this fit. A solubility is called wrong where an isotherm's "
+            "mean is."
         )
         if result.failures:
             caption += " The fit has failed a check, so it may be the measurements that are wrong."

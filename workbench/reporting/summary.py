@@ -39,8 +39,8 @@ def _what_was_fitted(result: FitResult) -> str:
         misfit += f" (on average {solubilities.iloc[-1]:.2g} % of the solubility itself)"
     verb = "The set was fitted to" if result.failures else "The fit follows"
     return (
-        f"{verb} {count(figures['observations'], 'measurement')} from "
-        f"{count(figures['sources'], 'source')} with an rms deviation of {misfit}."
+        f"{verb} {count(figures['observations'], 'measurement')} from {count(figures['sources'], 'source')} "
+        f"with an rms deviation of {misfit}."
     )
 
 
@@ -102,9 +102,9 @@ def _what_changed(result: FitResult) -> list[str]:
         )
         several = parameters.stored.statistics["laboratories"] > 1
         change = (
-            f"{old.name} {'is wrong' if several else 'differs'} at "
-            f"{count(len(wrong), 'measured state')}, by up to "
-            f"{amount(own['change'].abs().max(), name)} in {quantity(name).symbol}, most clearly at {state}."
+            f"{old.name} {'is wrong' if several else 'differs'} at {count(len(wrong), 'measured state')}, "
+            f"by up to {amount(own['change'].abs().max(), name)} in {quantity(name).symbol}, most clearly "
+            f"at {state}."
         )
     else:
         change = f"{old.name} does not differ clearly from it at any measured state."
@@ -154,8 +154,7 @@ def fit_cautions(result: FitResult) -> list[str]:
     if len(unused := unused.drop_duplicates(["source", "row"])):
         lines.append(
             f"Not fitted: {count(len(unused), 'row')}, chiefly for this reason: "
-            f"{unused['left_out'].mode()[0].rstrip('.')}. "
-            "They are listed under Data."
+            f"{unused['left_out'].mode()[0].rstrip('.')}. They are listed under Data."
         )
     if generated := [dataset.name for dataset in result.datasets if dataset.record.kind == "generated"]:
         lines.append(f"Generated points, not measurements: {', '.join(generated)}.")

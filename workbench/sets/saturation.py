@@ -64,9 +64,8 @@ def saturation_indices(parameters: StoredSet, states: States, columns: dict[str,
     is_pressed = states["p_MPa"] > highest + _HARMLESS_MPA
     if is_pressed.any():
         warn(
-            f"{count(int(is_pressed.sum()), 'state')}: saturation indices are left blank, as the "
-            "set has no volumes of "
-            "reaction, which govern them under pressure; PHREEQC has those, and `export` writes "
+            f"{count(int(is_pressed.sum()), 'state')}: saturation indices are left blank, as the set has no "
+            "volumes of reaction, which govern them under pressure; PHREEQC has those, and `export` writes "
             "the set for it"
         )
     return {

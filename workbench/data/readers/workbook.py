@@ -156,8 +156,7 @@ def _refuse_bombs(raw: bytes, file: object) -> None:
     if unpacked > min(MAX_UNPACKED_BYTES, max(16 * MEGABYTE, MAX_PACKING_RATIO * len(raw))):
         raise InputError(
             f"it would unpack to {unpacked // MEGABYTE} MB, over the limit of "
-            f"{MAX_UNPACKED_BYTES // MEGABYTE} MB "
-            f"or {MAX_PACKING_RATIO} times its size",
+            f"{MAX_UNPACKED_BYTES // MEGABYTE} MB or {MAX_PACKING_RATIO} times its size",
             "Save the table as CSV.",
             file=file,
         )

@@ -80,9 +80,9 @@ def set_up(
                 reason = f": {held[name]}" if name in held else ""
                 raise InputError(
                     f"{name} is fixed but has no value{reason}",
-                    "No set or database that the fit uses has it. Add data that "
-                    "determine it, name a set with "
-                    "--start, give a value in a study's [parameters], or choose other salts with --solute.",
+                    "No set or database that the fit uses has it. Add data that determine it, name a set "
+                    "with --start, give a value in a study's [parameters], or choose other salts with "
+                    "--solute.",
                 )
             zeroed.append(name)
         _apply(parameter, constraint, parameter.value if value is None else value, vary)
