@@ -79,3 +79,14 @@ def test_a_source_that_only_an_uncertain_reference_excuses_is_told_so(generate):
     table = generate(T=(450.0,), p=(20, 40), m=(3, 4, 5), scale=0.002).assign(u_rho_kg_m3=0.1)
     verdict = workbench.compare(table, against="rowland-cacl2").sources["verdict"][0]
     assert verdict.startswith("agrees only because the reference is uncertain")
+
+
+def test_a_source_is_not_blamed_where_the_consensus_leaves_its_own_data(generate):
+    """Three dilute sources overrule the scale of a fourth. A fifth agrees with that one, its only
+    neighbour.
+    """
+    at = {"T": (298.15,), "p": (1,), "noise": 0.01}
+    dilute = [generate(**at, m=np.linspace(0.1, 1, 12), seed=seed) for seed in range(3)]
+    wide = generate(**at, m=np.linspace(0.2, 5, 12), seed=3, scale=0.01)
+    concentrated = generate(**at, m=(4, 4.5, 5), seed=4, scale=0.01)
+    assert workbench.compare([*dilute, wide, concentrated]).sources["verdict"][4].startswith("agrees only")

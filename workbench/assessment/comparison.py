@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
 from workbench.assessment.deviations import residual_table, statistics
 from workbench.assessment.diagnosis import outlier_limit
@@ -14,12 +15,14 @@ from workbench.assessment.validation import within_reach, without_each_laborator
 from workbench.assessment.verdicts import DISCORDANT_AT, Judgement, Reference, judge
 from workbench.chemistry.constants import Array
 from workbench.chemistry.quantities import quantity
+from workbench.chemistry.states import States
 from workbench.data.dataset import Dataset, add_flag
 from workbench.errors import InputError, name_rows
 from workbench.fitting.estimation import Fitted, estimate
 from workbench.fitting.problem import Problem
 from workbench.fitting.regression import Regression
 from workbench.fitting.studies.inputs import Inputs
+from workbench.sets.domain import Domain, bounding_box
 from workbench.sets.parameter_set import ParameterSet
 
 
@@ -107,7 +110,8 @@ def _of_the_others(fitted: Fitted) -> Callable[[str], Reference]:
     """
 
     def of(regression: Regression) -> Reference:
-        return Reference("the others", regression.uncertainty, partial(within_reach, regression))
+        reaches, own_miss = partial(within_reach, regression), partial(_miss_nearby, regression)
+        return Reference("the others", regression.uncertainty, reaches, own_miss=own_miss)
 
     laboratories = fitted.problem.observations["laboratory"]
     everyone = of(fitted.regression)
@@ -116,6 +120,28 @@ def _of_the_others(fitted: Fitted) -> Callable[[str], Reference]:
     for out, rest in without_each_laboratory(fitted, _far_from_the_consensus(fitted)):
         references |= dict.fromkeys(laboratories[out].unique(), of(rest))
     return lambda laboratory: references.get(laboratory, everyone)
+
+
+def _miss_nearby(consensus: Regression, states: States, name: str) -> Array:
+    """Return how far it lies to one side of every laboratory that measured near each state, or else zero.
+
+    A consensus may leave its only source in a region, and a source that agrees with that one is not to blame.
+    """
+    problem = consensus.prepared.problem
+    if name not in problem.blocks:
+        return states.full(0.0)
+    rows, measured = problem.blocks[name]
+    domain = Domain(bounding_box(problem.observations.iloc[rows], problem.model.inputs))
+    here, there = np.nan_to_num(domain.scaled(states)), domain.scaled(measured)
+    residual, laboratories = (
+        problem.residual(consensus.values)[rows],
+        problem.observations["laboratory"].iloc[rows],
+    )
+    misses = []
+    for own in laboratories.groupby(laboratories).indices.values():
+        nearest = KDTree(there[own]).query(here, p=np.inf, distance_upper_bound=1.001)[1]
+        misses.append(np.append(residual[own], np.nan)[nearest])  # NaN where it has no point near
+    return np.nan_to_num(np.clip(0.0, np.fmin.reduce(misses), np.fmax.reduce(misses)))
 
 
 def _far_from_the_consensus(fitted: Fitted) -> Array:

@@ -35,6 +35,9 @@ class Reference:
     reaches: Callable[[States, str], Array]
     is_fitted: bool = True  # False: it states no uncertainty, and is trusted as published sets are
     is_given: bool = False  # the user named it
+    own_miss: Callable[[States, str], Array] | None = (
+        None  # of the measurements that it was fitted to, nearby
+    )
 
     def errors_at(self, states: States, name: str, errors: ErrorTerms) -> Array:
         """Return a root of the covariance of its error at these states."""
@@ -43,7 +46,9 @@ class Reference:
             own.misfit_multiple(states, name, errors) if self.is_fitted else states.full(float(errors.sized))
         )
         smooth = (multiple * errors.misfit)[:, None] * misfit_features(states, own.model.inputs)
-        return np.hstack([np.nan_to_num(own.model.jacobian(own.values, states, name) @ own.root), smooth])
+        missed = [self.own_miss(states, name)] if self.own_miss else []
+        fitted = np.nan_to_num(own.model.jacobian(own.values, states, name) @ own.root)
+        return np.column_stack([fitted, smooth, *missed])
 
 
 @dataclass(frozen=True)

@@ -102,14 +102,15 @@ class Domain:
             if span > 0.04 * natural[n]
         }
 
-    def _scaled(self, states: States) -> Array:
+    def scaled(self, states: States) -> Array:
+        """Return a row for each state, in units of `reach`."""
         columns = [coordinate(name, states[name]) / reach for name, reach in self.reach.items()]
         return np.column_stack(columns or [states.full(0.0)])
 
     def supported_by(self, states: States) -> "Domain":
-        cells = pd.DataFrame(np.round(4 * self._scaled(states))).drop_duplicates().index
+        cells = pd.DataFrame(np.round(4 * self.scaled(states))).drop_duplicates().index
         if len(cells) > 3000:
-            cells = pd.DataFrame(np.round(2 * self._scaled(states))).drop_duplicates().index
+            cells = pd.DataFrame(np.round(2 * self.scaled(states))).drop_duplicates().index
         return Domain(
             self.range,
             {name: [float(f"{v:.6g}") for v in states[name][cells]] for name in self.range},
@@ -130,11 +131,11 @@ class Domain:
 
     @cached_property
     def _tree(self) -> KDTree:
-        return KDTree(self._scaled(self.measured_states))
+        return KDTree(self.scaled(self.measured_states))
 
     def _cells(self, scaled: Array) -> Array:
         """Return a number for each cell of unit size, which no other cell of the range has."""
-        corners = self._scaled(States({name: np.array(limits) for name, limits in self.range.items()}))
+        corners = self.scaled(States({name: np.array(limits) for name, limits in self.range.items()}))
         counts = np.ceil(corners[1] - corners[0]) + 4
         return np.floor(scaled - corners[0]) @ np.cumprod([1, *counts[:-1]])
 
@@ -145,7 +146,7 @@ class Domain:
     def in_gap(self, states: States) -> Array:
         result = np.zeros(states.size, dtype=bool)
         if self.support:
-            scaled = np.nan_to_num(self._scaled(states))
+            scaled = np.nan_to_num(self.scaled(states))
             # A state in the same cell as a measurement is near it, which spares most searches.
             unsure = ~np.isin(self._cells(scaled), self._measured_cells)
             result[unsure] = np.isinf(
