@@ -153,3 +153,14 @@ def test_molalities_on_a_wrong_scale_are_found():
 def test_a_check_claims_no_agreement_with_a_set_that_does_not_reach_the_data(generate):
     table = generate(T=(278.15,), p=(0.101325,), params="kcl-volume", m=(0.2, 0.5, 1, 2), noise=0.01)
     assert "kcl-volume" not in message(workbench.fit(data=table), "known volumes")
+
+
+def test_an_impossible_water_activity_is_the_first_failure():
+    rows = load_parameters("pitzer.dat", solute="KCl").predict(
+        T_K=298.15, p_MPa=0.1, m_mol_kg=[0.1, 0.5, 1, 2, 3]
+    )
+    rows = rows[["T_K", "p_MPa", "m_mol_kg", "a_w"]].assign(solute="KCl", source="generated")
+    assert "possible values" not in failed(workbench.fit(model="pitzer-mixture", data=rows))
+    rows.loc[0, "a_w"] = 1.001
+    result = workbench.fit(model="pitzer-mixture", data=rows)
+    assert result.failures[0].startswith("Check failed (possible values). In 1 row of generated")

@@ -10,6 +10,7 @@ import workbench
 from workbench.chemistry.quantities import typeset
 from workbench.reporting.curves import busiest
 from workbench.reporting.page import Page
+from workbench.reporting.phase_diagram import draw_solubility_curve
 
 DRAWS_PDFS = True
 
@@ -65,3 +66,21 @@ def test_a_small_new_source_gets_a_panel():
 )
 def test_a_fraction_of_water_keeps_its_point(formula, shown):
     assert typeset(formula) == shown
+
+
+def test_a_curve_is_dotted_beyond_the_range_of_its_set():
+    table = workbench.isotherm("kcl-gibbs")
+    figure = Figure()
+    draw_solubility_curve(figure, table, ["KCl"], table.iloc[:0], {})
+    solid, dotted = (
+        np.hstack(
+            [
+                line.get_xdata()[np.isfinite(line.get_ydata())]
+                for line in figure.axes[0].lines
+                if line.get_linestyle() == style and len(line.get_xdata())
+            ]
+        )
+        for style in "-:"
+    )
+    coldest = workbench.load_parameters("kcl-gibbs").domain.range["T_K"][0]
+    assert dotted.min() < coldest - 1 < solid.min()

@@ -10,9 +10,11 @@ import pytest
 
 import workbench
 from workbench import progress
+from workbench.chemistry.quantities import rounded
 from workbench.data.catalogue import catalogue
-from workbench.reporting.names import readable, rounded
+from workbench.reporting.names import readable
 from workbench.reporting.style import source_styles
+from workbench.reporting.summary import fit_summary
 
 
 @pytest.mark.parametrize("name", workbench.__all__)
@@ -90,3 +92,18 @@ def test_a_program_is_shown_no_progress(capsys, monkeypatch):
     monkeypatch.setattr(progress, "SECONDS_BETWEEN_LOG_LINES", 0)
     workbench.fit("kcl-volume")
     assert capsys.readouterr() == ("", "")
+
+
+def test_a_summary_counts_the_repeated_points(generate):
+    table = generate(noise=0.05)
+    result = workbench.fit(model="pitzer-volume", data=table.iloc[[*range(60), 3, 7]].reset_index(drop=True))
+    assert "62 measurements (2 repeats among them" in fit_summary(result)[0]
+
+
+def test_a_terminal_says_what_a_set_cannot_give(cli, monkeypatch):
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    columns = "rho_kg_m3,rho_low_kg_m3,Cpphi_J_K_mol"
+    shown = cli("predict", "mgso4-gibbs", "--T", "25C", "--p", "1", "--m", "0", "--columns", columns).out
+    assert re.search(r"ρ +997.453 ", shown)
+    assert "ρ, low 95 % limit" in shown
+    assert re.search("φCp +not given", shown)

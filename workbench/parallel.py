@@ -6,6 +6,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
@@ -37,6 +38,8 @@ def each(function: Callable[[Item], Result], items: Sequence[Item], description:
     try:
         futures = [pool.submit(_do, index) for index in range(len(items))]
         yield from (future.result() for future in track(futures, description))
+    except BrokenProcessPool:
+        raise OSError(f"{description}: a process was killed, perhaps for lack of memory") from None
     finally:
         pool.shutdown(cancel_futures=True)
         _job.pop()

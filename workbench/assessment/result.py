@@ -62,6 +62,7 @@ class FitResult:
     corrections: pd.DataFrame | None = None
     checks: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=["check", "passed", "message"]))
     kinds: pd.DataFrame | None = None
+    repeats: int = 0  # rows that list a point of their laboratory again
 
     @property
     def failures(self) -> list[str]:
@@ -116,6 +117,7 @@ def run(name: str, inputs: Inputs, old: ParameterSet | None = None) -> FitResult
         deviations=deviation_table(residuals),
         source_errors=_source_errors(fitted),
         determined=determined,
+        repeats=round(sum(np.sum(1 - 1 / lab.copies) for lab in regression.truth.laboratories)),
         prior_strain=conflicts.prior_strain(fitted) if inputs.prior else 0.0,
         selection=describe_terms(regression),
         intervals=_other_intervals(fitted, study),

@@ -3,6 +3,8 @@
 import re
 from typing import NamedTuple
 
+import numpy as np
+
 from workbench.chemistry.ions import ion_of_column
 from workbench.chemistry.scales import salt_of_column
 
@@ -81,6 +83,21 @@ def number(value: float, digits: int = 3) -> str:
     """Return it to so many significant digits, but never cut a whole number short."""
     is_whole = 10**digits <= abs(value) + 0.5 < 1e6
     return (f"{value:.0f}" if is_whole else f"{value + 0.0:.{digits}g}").replace("-", "−")
+
+
+def rounded(value: float, u: float | None) -> str:
+    """Return the value to the second digit of its uncertainty."""
+    if u is None or not np.isfinite([value, u]).all() or u <= 0:
+        return number(value, 6)
+    place = int(np.floor(np.log10(u))) - 1
+    power = int(np.floor(np.log10(max(abs(value), u))))
+    if 0 < place < 4 and power < 6:
+        text = f"{round(value, -place) + 0.0:.0f} ± {round(u, -place):.0f}"
+    elif place > 0 or power < -3:
+        text = f"({value / 10**power:.{power - place}f} ± {u / 10**power:.{power - place}f})e{power}"
+    else:
+        text = f"{round(value, -place) + 0.0:.{-place}f} ± {u:.{-place}f}"
+    return text.replace("-", "−")
 
 
 def amount(value: float, column: str, digits: int = 2) -> str:

@@ -2,15 +2,16 @@
 
 import pandas as pd
 
-from workbench.chemistry.quantities import number, per_unit, tagged
+from workbench.chemistry.quantities import number, per_unit, rounded, tagged
 from workbench.cli.output import print_aligned
 from workbench.errors import InputError
-from workbench.reporting.names import described, rounded
+from workbench.reporting.names import described
 
 _MARKS = ("in_range", "in_gap")  # a warning has said what these show
 _NEW = "95 % for a new\nmeasurement"
 _FAR_FROM_SATURATION = {"SI_": -1.0, "ln_saturation_": -2.3}  # a tenth of K
 _MOST_SIDE_BY_SIDE = 4
+_EXACT = 1e-7  # a relative uncertainty
 
 
 def chosen_columns(table: pd.DataFrame, text: str) -> list[str]:
@@ -50,7 +51,14 @@ def _cells(table: pd.DataFrame, name: str) -> list[str]:
     if name == "charge_imbalance_percent":
         return [number(round(value, 2)) for value in table[name]]
     pairs = zip(table[name], table.get(f"u_{name}", [None] * len(table)), strict=True)
-    return ["" if pd.isna(value) else rounded(value, u) for value, u in pairs]
+    return [_cell(value, u) for value, u in pairs]
+
+
+def _cell(value: float, u: float | None) -> str:
+    if pd.isna(value):
+        return "not given"
+    is_exact = u is not None and u < _EXACT * abs(value)  # as for pure water
+    return rounded(value, None if is_exact else u)
 
 
 def _notes(table: pd.DataFrame) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from workbench.chemistry.ions import is_reciprocal
-from workbench.chemistry.quantities import number, quantity
+from workbench.chemistry.quantities import quantity, rounded
 from workbench.chemistry.states import States
 from workbench.equilibrium.distance import DISTANCE
 from workbench.errors import InputError, count, listed
@@ -170,16 +170,11 @@ def _cautions(
             "means nothing."
         )
     cautions += [
-        f"It rests on an assumed {name}, {number(entry.value)} ± {number(entry.stderr, 2)}, which these "
+        f"It rests on an assumed {name}, {rounded(entry.value, entry.stderr)}, which these "
         "data hardly narrow; the uncertainties include that."
         for name, entry in entries.items()
         if entry.note == RESTS_ON_ASSUMPTION and entry.stderr and entry.vary
     ]
-    if len(impossible := used[(used["measured"] <= 0) & (used["quantity"] == "osmotic")]):
-        cautions.append(
-            f"In {count(len(impossible), 'row')} of {listed(impossible['source'].unique())} the water "
-            "activity is not below 1, which no salt allows."
-        )
     if not regression.converged:
         cautions.append("The fit did not converge.")
     return cautions

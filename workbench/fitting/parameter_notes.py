@@ -44,9 +44,12 @@ def _standard_error(regression: Regression, name: str) -> tuple[float | None, st
         or name in (*prepared.problem.model.term_parents(), *prepared.setup.candidates)
     ):
         root = stacked(prepared.expectation.parts, len(prepared.priors.free), regression.truth.part_sizes)
-        assumed = np.linalg.norm(root[prepared.priors.free.index(name)])
+        assumed, usual = (
+            float(np.linalg.norm(own[prepared.priors.free.index(name)]))
+            for own in (root, prepared.usual_root)
+        )
         moved = abs(parameter.value - prepared.expectation.centre[names.index(name)])
-        if 0 < _HARDLY_NARROWED * assumed < stderr and moved < 1.5 * stderr:
+        if 0 < _HARDLY_NARROWED * assumed < stderr and moved < 1.5 * min(stderr, usual):
             return stderr, RESTS_ON_ASSUMPTION
     if stderr > abs(parameter.value):
         return stderr, f"{WEAK}: its error exceeds its value{_closest_partner(regression, name)}"

@@ -8,11 +8,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from workbench.assessment.comparison import Comparison
-from workbench.chemistry.quantities import quantity
+from workbench.chemistry.quantities import quantity, rounded
 from workbench.errors import count
 from workbench.reporting import sections
 from workbench.reporting.curves import add_curves, busiest
-from workbench.reporting.names import rounded, source_names
+from workbench.reporting.names import source_names
 from workbench.reporting.page import Page, save_csv
 from workbench.reporting.plots import Styles, plot_agreement, plot_quartiles, plot_residuals
 from workbench.reporting.style import shared_legend, source_styles
@@ -58,7 +58,7 @@ def write_comparison_page(comparison: Comparison, folder: Path) -> None:
     page.heading("Residuals")
     sections.add_residual_figures(page, sound, inputs, styles)
     sections.add_explorer(page, residuals, inputs, styles)
-    sections.add_coverage(page, residuals, inputs, styles)
+    sections.add_coverage(page, residuals[residuals["measured"].notna()], inputs, styles)
     page.heading("Pairs")
     for name, rows in sound[sound["used"]].groupby("quantity", sort=False):
         _add_pictures(

@@ -20,7 +20,7 @@ from workbench.chemistry.water import saturation_pressure
 from workbench.reporting.page import Page
 from workbench.reporting.plots import Styles, plot_sources
 from workbench.reporting.sections import varying_inputs
-from workbench.reporting.style import GREY, shared_legend
+from workbench.reporting.style import GREY, WIDTH, shared_legend
 from workbench.sets.domain import is_concentration, natural_reach
 from workbench.sets.parameter_set import ParameterSet
 
@@ -28,6 +28,7 @@ Columns = dict[str, Array]
 TOTAL = "total molality / (mol/kg)"
 _MOST_PANELS, _MOST_CANDIDATES = 6, 200
 _NEAR_SHARE = 0.13
+_ENOUGH_IN_FRAME = 0.3  # of the length of a line
 _DRAWN_AS = {"isopiestic": "osmotic", "Hdil_J_mol": "Lphi_J_mol"}
 _CLEARER_AS = {"rho_kg_m3": "Vphi_cm3_mol", "cp_J_K_g": "Cpphi_J_K_mol"}  # beside their span, no error shows
 _BEYOND: dict[str, Any] = {"color": "black", "ms": 2.5, "clip_on": False, "label": "beyond the frame"}
@@ -83,7 +84,7 @@ def busiest(
         for centre in centres[:: 1 + len(centres) // _MOST_CANDIDATES]:
             near = np.all(np.abs(states - centre) <= 1, axis=1)
             apart = min((np.abs(centre - other).max() for other, _ in found), default=1.0)
-            # Sources count most; then the distance from the earlier choices; then the number of points.
+            # The root and the logarithm let the number of sources weigh most.
             score = len(np.unique(source[near])) * np.sqrt(apart) * np.log1p(near.sum())
             if best is None or score > best[0]:
                 best = score, near
@@ -160,10 +161,10 @@ def _draw_panel(ax: Axes, panel: Panel, x: Array, curve: Columns, at_points: Col
     if half.any():
         ends = curve[name] - half, curve[name] + half
         ax.fill_between(x, *ends, color=GREY, alpha=0.25, linewidth=0, label="95 % for the property")
-    for column in (tagged(name, end) for end in ("low", "high") if tagged(name, end) in curve):
-        ax.plot(
-            x, curve[column], "--", color=GREY, linewidth=0.6, zorder=1, label="95 % for a new measurement"
-        )
+    bounds = np.array([curve[own] for end in ("low", "high") if (own := tagged(name, end)) in curve])
+    # Scraps of these lines in the corners would only puzzle.
+    if bounds.size and ((bounds > limits[0]) & (bounds < limits[1])).mean(axis=1).min() > _ENOUGH_IN_FRAME:
+        ax.plot(x, bounds.T, "--", color=GREY, linewidth=0.6, zorder=1, label="95 % for a new measurement")
     ax.set_ylim(limits)
     ax.set(title=panel.title, ylabel=quantity(name).label)
 
@@ -200,12 +201,13 @@ def add_curves(
             "curves",
             partial(_draw, panels=panels, parameters=parameters, styles=styles),
             "The data with the model, where most was measured. Points from nearby conditions are carried "
-            "to those of the panel along the model."
+            "to those of the panel along the model. Limits for a new measurement are drawn where "
+            "they fit the frame."
             + (
                 " A heat of dilution is drawn as the φL of its start."
                 if "Hdil_J_mol" in set(used["quantity"])
                 else ""
             ),
             (3.0 if len(panels) < 3 else 2.4 * np.ceil(len(panels) / 3)),
-            7.2 if len(panels) > 1 else 4.8,
+            WIDTH if len(panels) > 1 else 4.8,
         )

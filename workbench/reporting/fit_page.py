@@ -9,13 +9,13 @@ from workbench.assessment import diagnosis
 from workbench.assessment.additivity import ionic_cycle, standard_volume
 from workbench.assessment.deviations import deviation_table, views
 from workbench.assessment.result import FitResult
-from workbench.chemistry.quantities import number, quantity
+from workbench.chemistry.quantities import number, quantity, rounded
 from workbench.errors import count, listed, name_rows
 from workbench.fitting.parameter_notes import WEAK
 from workbench.reporting import sections, summary
 from workbench.reporting.curves import add_curves
 from workbench.reporting.methods import methods
-from workbench.reporting.names import rounded, source_names
+from workbench.reporting.names import source_names
 from workbench.reporting.page import Page, save_csv
 from workbench.reporting.plots import Styles, plot_change
 from workbench.reporting.solubility_sections import (
@@ -137,8 +137,8 @@ def _findings(result: FitResult) -> list[str]:
         weak = [name for name, entry in parameters.stored.parameters.items() if entry.note.startswith(WEAK)]
         if weak:
             lines.append(
-                f"Perhaps more parameters than the data warrant: the errors of {listed(weak)} "
-                "exceed their values."
+                "Perhaps more parameters than the data warrant: the error exceeds the value for "
+                f"{listed(weak)}."
             )
     return lines
 
@@ -171,11 +171,22 @@ def _add_parameters(page: Page, result: FitResult) -> None:
         held = shown[~is_fitted][["parameter", "value", "note"]]
         page.table("", held, fold=f"Show the {count(len(held), 'parameter')} that were held")
     conventions = [
-        f"{key} = {value}"
+        f"{key}: {_plain(value)}"
         for key, value in parameters.stored.conventions.items()
         if key != "parts" and value not in (None, [], {})
     ]
     page.bullets(conventions, fold="Show the conventions")
+
+
+def _plain(value: object) -> str:
+    """Write a convention without Python's brackets and quotes."""
+    if isinstance(value, dict):
+        return "; ".join(f"{key} {_plain(own)}" for key, own in value.items())
+    if isinstance(value, list):
+        return ", ".join(map(_plain, value))
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
 def _add_old_against_new(
@@ -203,10 +214,7 @@ def _add_old_against_new(
             "change", lambda figure: plot_change(new, old, name, figure.subplots()), caption, 3.2, 5.4
         )
     if result.corrections is not None and len(result.corrections):
-        caption = (
-            f"Where {old.name} is wrong: measured states at which this fit is "
-            f"over three standard uncertainties from it."
-        )
+        caption = f"Measured states at which this fit is over three standard uncertainties from {old.name}."
         page.table("corrections", summary.corrections_by_source(result), caption)
     if old_residuals["used"].any():
         before = deviation_table(old_residuals)[[*keys, "n", "bias", "rms"]]

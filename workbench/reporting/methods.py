@@ -4,6 +4,7 @@ from pathlib import Path
 
 from workbench.assessment.result import FitResult
 from workbench.errors import count, listed
+from workbench.reporting.summary import measurements
 
 _WATER = "IAPWS-95 (Wagner and Pruß, J. Phys. Chem. Ref. Data 31, 387, 2002)"
 _PERMITTIVITIES = {
@@ -14,11 +15,10 @@ _PERMITTIVITIES = {
 
 def methods(result: FitResult) -> str:
     model, stored, study = result.parameters.model, result.parameters.stored, result.study
-    figures, used = stored.statistics, result.residuals[result.residuals["used"]]
+    used = result.residuals[result.residuals["used"]]
     version = next((v for name, v in stored.provenance.versions.items() if "workbench" in name), "")
     lines = [
-        f"We fitted {model.reference or f'the model {model.name}'} to "
-        f"{count(figures['observations'], 'measurement')} "
+        f"We fitted {model.reference or f'the model {model.name}'} to {measurements(result)} "
         f"({listed(used['source'].unique(), 40)}) with Brine Workbench {version}".strip()
         + "."
     ]

@@ -4,9 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
-import numpy as np
-
-from workbench.chemistry.quantities import QUANTITIES, number, quantity, typeset
+from workbench.chemistry.quantities import QUANTITIES, quantity, typeset
 from workbench.chemistry.scales import salt_of_column
 from workbench.chemistry.solutes import find_solute
 from workbench.data.catalogue import catalogue
@@ -64,28 +62,13 @@ _OF_A_SOLID = {
 _FORMULA = re.compile(r"(?<![\w./:-])(?:\d*(?:[A-Z][a-z]?\d*|\((?:[A-Z][a-z]?\d*)+\)\d*){2,}\.?)+(?![\w/-])")
 
 
-def rounded(value: float, u: float | None) -> str:
-    """Return the value to the second digit of its uncertainty."""
-    if u is None or not np.isfinite([value, u]).all() or u <= 0:
-        return number(value, 6)
-    place = int(np.floor(np.log10(u))) - 1
-    power = int(np.floor(np.log10(max(abs(value), u))))
-    if 0 < place < 4 and power < 6:
-        text = f"{round(value, -place) + 0.0:.0f} ± {round(u, -place):.0f}"
-    elif place > 0 or power < -3:
-        text = f"({value / 10**power:.{power - place}f} ± {u / 10**power:.{power - place}f})e{power}"
-    else:
-        text = f"{value:.{-place}f} ± {u:.{-place}f}"
-    return text.replace("-", "−")
-
-
 def parameter_symbol(name: str) -> str:
-    """Write beta0_NaCl_A1 as β⁰(NaCl), term A1."""
+    """Write beta0_NaCl_A1 as β⁰(NaCl) term A1."""
     stem, *parts = name.split("_")
     if stem not in _SYMBOLS:
         return name
     term = (
-        f", term {parts.pop()}" if parts and re.fullmatch(r"A[\dA-Z]?|p*T\d|[Tp]+\d?|\d+", parts[-1]) else ""
+        f" term {parts.pop()}" if parts and re.fullmatch(r"A[\dA-Z]?|p*T\d|[Tp]+\d?|\d+", parts[-1]) else ""
     )
     of = typeset(("." if stem == "lnK" else ", ").join(parts))
     return f"{_SYMBOLS[stem]}({of}){term}" if of else f"{_SYMBOLS[stem]}{term}"
@@ -107,6 +90,9 @@ def described(column: str) -> tuple[str, str]:
     if column.startswith("u_"):
         name, unit = described(column[2:])
         return f"u({name})", unit
+    if bound := re.fullmatch(r"(.+)_(low|high)(_.+)?", column):
+        name, unit = described(bound[1] + (bound[3] or ""))
+        return f"{name}, {bound[2]} 95 % limit", unit
     own = quantity(column)
     return _PREDICTED.get(column, (own.on_axis or own.symbol, own.unit))
 

@@ -71,7 +71,9 @@ class Page:
         the table is folded away; by default a long one is, and an empty line keeps it open.
         """
         whole = frame if shown is None else shown
-        whole = whole.loc[:, ~(whole.isna() | whole.eq("")).all() | whole.empty]
+        if not whole.empty:
+            is_blank = (whole.isna() | whole.eq("")).all()
+            whole = whole.loc[:, ~is_blank]
         shown, links = whole.head(_MOST_ROWS_SHOWN) if name else whole, links or {}
         if len(shown) < len(whole):
             caption += f" The first {len(shown)} of {len(whole)} rows; all are in {name}.csv."

@@ -20,6 +20,7 @@ from workbench.reporting.style import COLOURS, GREY, axes_or_new, shared_legend,
 _LEADER = {"arrowstyle": "-", "linewidth": 0.4, "relpos": (0, 0)}
 _AT_A_FOLD = 0.08  # of a branch's length, over which a grazing ray may make it look vague
 _WIDEST_BAND = 0.2  # a standard uncertainty, as a share of the molality
+_NEAR_WATER = 0.01  # mol/kg, since the curve of ice ends at no salt at all
 _HEIGHT = np.sqrt(3) / 2
 
 
@@ -296,17 +297,24 @@ def draw_solubility_curve(
     ax = figure.subplots()
     for i, (name, rows) in enumerate(table[table["kind"] == "branch"].groupby("solid", sort=False)):
         T, m, colour = rows["T_K"], rows["m_mol_kg"], COLOURS[i % len(COLOURS)]
-        ax.plot(T, m, "-" if len(rows) > 10 else "o-", color=colour, markersize=3, label=typeset(str(name)))
-        if "u_m_mol_kg" in rows:
-            half = 2 * rows["u_m_mol_kg"]
-            ax.fill_between(T, m - half, m + half, color=colour, alpha=0.25, linewidth=0)
+        u = rows.get("u_m_mol_kg", 0 * m)
+        has_band = u <= _WIDEST_BAND * m + _NEAR_WATER
+        is_sure = has_band & rows["in_range"]
+        style = "-" if len(rows) > 10 else "o-"
+        ax.plot(T, m.where(is_sure), style, color=colour, markersize=3, label=typeset(str(name)))
+        if not is_sure.all():
+            ax.plot(T, m, ":", color=colour)
+        if u.any():
+            ax.fill_between(T, m - 2 * u, m + 2 * u, where=has_band, color=colour, alpha=0.25, linewidth=0)
+    if any(line.get_linestyle() == ":" for line in ax.lines):
+        ax.plot([], [], ":", color="black", label="beyond the range, or too uncertain for a band")
     if len(invariant := table[table["kind"] == "invariant"]):
         ax.plot(
             invariant["T_K"], invariant["m_mol_kg"], "o", color="black", markersize=4, label="invariant point"
         )
     if len(measured):
         plot_sources(measured, "T_K", "m_mol_kg", ax, styles)
-    # A band may widen without bound past the last solubility, and must not squeeze the rest.
+    # The bands must not squeeze the rest.
     top = 1.1 * np.nanmax([*table["m_mol_kg"], *measured["m_mol_kg"], 0.0]) or None
     ax.set(xlabel=quantity("T_K").label, ylabel=quantity(molality_column(solutes[0])).label, ylim=(0, top))
     shared_legend(figure, 4)

@@ -1,5 +1,6 @@
 """Phase diagrams on a page, with their invariant points, metastable liquids and the check of tie lines."""
 
+from collections.abc import Iterable
 from functools import partial
 
 import numpy as np
@@ -9,7 +10,7 @@ from workbench.assessment.result import FitResult
 from workbench.assessment.solids import solid_by_solid
 from workbench.chemistry.composition import molalities, molality_inputs
 from workbench.chemistry.ions import ion_of_column, ions_of, salts_of
-from workbench.chemistry.quantities import quantity
+from workbench.chemistry.quantities import quantity, rounded
 from workbench.chemistry.solids import named_solids
 from workbench.data.dataset import Dataset
 from workbench.equilibrium.stability import SAME_ISOTHERM_K
@@ -18,7 +19,6 @@ from workbench.errors import InputError, count
 from workbench.measurements.solubility import is_marked_metastable
 from workbench.parallel import each
 from workbench.reporting.janecke_diagram import draw_janecke
-from workbench.reporting.names import rounded
 from workbench.reporting.page import Page
 from workbench.reporting.phase_diagram import draw_isotherms, draw_solubility_curve, measured_at
 from workbench.reporting.plots import Styles
@@ -58,11 +58,20 @@ def _systems(result: FitResult) -> list[list[str]]:
 
 
 def _temperatures(rows: pd.DataFrame, solutes: list[str]) -> list[float]:
-    """Return those at which mixtures were measured, the busiest first."""
+    """Return those at which mixtures were measured, the busiest first. Of very many, some that lie apart."""
     mixed = rows[(molalities(solutes, rows) > 0).sum(axis=0) > 1]
+    T = (mixed if len(mixed) else rows)["T_K"]
+    chosen = _apart(T.value_counts().index, SAME_ISOTHERM_K)
+    if len(chosen) <= _MOST_ISOTHERMS:
+        return chosen
+    busiest = sorted(chosen, key=lambda own: -((T - own).abs() < SAME_ISOTHERM_K).sum())
+    return _apart(busiest, np.ptp(T) / _MOST_ISOTHERMS)[:_MOST_ISOTHERMS]
+
+
+def _apart(temperatures: Iterable[float], least: float) -> list[float]:
     chosen: list[float] = []
-    for T in (mixed if len(mixed) else rows)["T_K"].value_counts().index:
-        if all(abs(T - other) >= SAME_ISOTHERM_K for other in chosen):
+    for T in temperatures:
+        if all(abs(T - other) >= least for other in chosen):
             chosen.append(T)
     return chosen
 
@@ -91,9 +100,7 @@ def add_fitted_phase_diagrams(page: Page, result: FitResult, styles: Styles) -> 
         parameters = result.parameters.for_salts(solutes)
         measured = [None] if len(solutes) == 1 else _temperatures(rows.query("flag == ''"), solutes)
         try:
-            isotherms = each(
-                partial(_boundary_at, parameters, rows), measured[:_MOST_ISOTHERMS], "Finding isotherms"
-            )
+            isotherms = each(partial(_boundary_at, parameters, rows), measured, "Finding isotherms")
             table = pd.concat(list(isotherms))
         except InputError as error:
             page.text(f"There is no phase diagram: {error}")
@@ -103,8 +110,6 @@ def add_fitted_phase_diagrams(page: Page, result: FitResult, styles: Styles) -> 
         add_phase_diagram(
             page, parameters, table.reset_index(drop=True), rows, styles, is_one_of_many=len(systems) > 1
         )
-        if len(measured) > _MOST_ISOTHERMS:
-            page.text(f"These are the {_MOST_ISOTHERMS} busiest of {len(measured)} temperatures.")
     if len(metastable):
         columns = ["source", "row", "T_K", "solid", "supersaturated_with"]
         caption = (
@@ -151,12 +156,15 @@ def add_phase_diagram(
     system = " + ".join(solutes) if len(solutes) < 4 else ", ".join(ion.label for ion in ions_of(solutes))
     draw, caption = draw_solubility_curve, "Solubility against temperature."
     if len(solutes) > 1:
+        liquids = len(measured)
         measured = measured.loc[
             sorted({i for T in table["T_K"].unique() for i in measured_at(measured, T).index})
         ]
         draw = draw_isotherms if len(solutes) == 2 else draw_janecke
         with_points = f", with the measurements within {SAME_ISOTHERM_K:g} K of each" if len(measured) else ""
         caption = f"Isotherms of {system}{with_points}."
+        if elsewhere := liquids - len(measured):
+            caption += f" Not shown: {count(elsewhere, 'liquid')} at other temperatures."
         drawn = _with_metastable_branches(parameters, table, measured) if len(solutes) == 2 else table
     if any(column.startswith("u_") for column in table):
         caption += (

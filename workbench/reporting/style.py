@@ -4,7 +4,7 @@ import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from itertools import cycle
+from itertools import cycle, islice
 from typing import Any
 
 import matplotlib
@@ -93,18 +93,19 @@ def source_styles(
     bundled = list(dict.fromkeys([*_OFTEN_TOGETHER, *sorted(catalogue())]))
     given = list(dict.fromkeys(sources))
     own = sorted(set(given) - set(bundled))
-    wishes = {source: i + 1 for i, source in enumerate(own)}
-    wishes |= {source: i for i, source in enumerate(bundled) if source in given}
+    # Each source takes the least used colour and marker, searching from a place of its own in both lists.
+    places = {source: i + 1 for i, source in enumerate(own)}
+    places |= {source: i for i, source in enumerate(bundled) if source in given}
     taken: list[tuple[str, str]] = []
-    for wish in wishes.values():
+    for place in places.values():
         pairs = [
-            (COLOURS[(wish + i) % len(COLOURS)], MARKERS[(wish + j) % len(MARKERS)])
+            (COLOURS[(place + i) % len(COLOURS)], MARKERS[(place + j) % len(MARKERS)])
             for i in range(len(COLOURS))
             for j in range(len(MARKERS))
         ]
         uses = Counter([*taken, *(part for pair in taken for part in pair)])
         taken.append(min(pairs, key=lambda pair: (uses[pair], uses[pair[0]] + uses[pair[1]])))
-    looks = dict(zip(wishes, taken, strict=True))
+    looks = dict(zip(places, taken, strict=True))
     return {
         source: {
             "marker": looks[source][1],
@@ -149,7 +150,10 @@ def shared_legend(figure: Figure, columns: int = 4, first: Mapping[str, Any] | N
         for text in sorted(drawn, key=is_points.__getitem__, reverse=True)
         if text not in entries
     }
-    for ncols in range(min(columns, len(entries)), 0, -1) if len(entries) <= _MOST_IN_LEGEND else ():
+    if len(entries) > _MOST_IN_LEGEND:
+        more = {f"and {len(entries) - _MOST_IN_LEGEND} more": Line2D([], [], linestyle="none")}
+        entries = dict(islice(entries.items(), _MOST_IN_LEGEND)) | more
+    for ncols in range(min(columns, len(entries)), 0, -1):
         legend = figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=ncols)
         width, height = (dots / figure.dpi for dots in legend.get_window_extent().size)
         if width < figure.get_figwidth() - 0.1 or ncols == 1:

@@ -7,11 +7,12 @@ from workbench.assessment import diagnosis
 from workbench.assessment.additivity import standard_volume
 from workbench.assessment.comparison import Comparison
 from workbench.assessment.result import FitResult
-from workbench.chemistry.quantities import amount, quantity
+from workbench.chemistry.quantities import amount, quantity, rounded
 from workbench.chemistry.states import States
 from workbench.data.catalogue import catalogue
 from workbench.errors import count, listed
-from workbench.reporting.names import parameter_symbol, rounded
+from workbench.models.volume.mixture import MixtureVolume
+from workbench.reporting.names import parameter_symbol
 from workbench.sets.domain import bounding_box, describe
 
 _STRAINED = 3.0
@@ -21,6 +22,16 @@ _FEW_PARAMETERS = 4
 
 def fit_summary(result: FitResult) -> list[str]:
     return [_what_was_fitted(result), _agreement(result), *_what_changed(result), _where_it_holds(result)]
+
+
+def measurements(result: FitResult) -> str:
+    """Say how many there are, and how many of them repeat another."""
+    text = count(result.parameters.stored.statistics["observations"], "measurement")
+    return (
+        f"{text} ({count(result.repeats, 'repeat')} among them, not counted again)"
+        if result.repeats
+        else text
+    )
 
 
 def _what_was_fitted(result: FitResult) -> str:
@@ -39,7 +50,7 @@ def _what_was_fitted(result: FitResult) -> str:
         misfit += f" (on average {solubilities.iloc[-1]:.2g} % of the solubility itself)"
     verb = "The set was fitted to" if result.failures else "The fit follows"
     return (
-        f"{verb} {count(figures['observations'], 'measurement')} from {count(figures['sources'], 'source')} "
+        f"{verb} {measurements(result)} from {count(figures['sources'], 'source')} "
         f"with an rms deviation of {misfit}."
     )
 
@@ -88,6 +99,8 @@ def _what_changed(result: FitResult) -> list[str]:
     mixing = {name: fitted[name] for name in parameters.model.mixing_parameters if name in fitted}
     leading = fitted if len(fitted) <= _FEW_PARAMETERS else dict(list(mixing.items())[:2])
     values = [f"{parameter_symbol(n)} = {rounded(entry.value, entry.stderr)}" for n, entry in leading.items()]
+    if values and isinstance(parameters.model, MixtureVolume):
+        values[0] = f"the volumetric {values[0]}"
     low, high = parameters.domain.range.get("T_K", (0.0, 0.0))
     if low < 299 and high > 297 and (volume := standard_volume(parameters)):
         values = [f"V° = {rounded(*volume)} cm³/mol at 25 °C"]
@@ -100,9 +113,9 @@ def _what_changed(result: FitResult) -> list[str]:
         state = describe(
             {name: (worst[name], worst[name]) for name in parameters.model.inputs if worst[name]}, digits=3
         )
-        several = parameters.stored.statistics["laboratories"] > 1
+        is_sure = parameters.stored.statistics["laboratories"] > 1 and not result.failures
         change = (
-            f"{old.name} {'is wrong' if several else 'differs'} at {count(len(wrong), 'measured state')}, "
+            f"{old.name} {'is wrong' if is_sure else 'differs'} at {count(len(wrong), 'measured state')}, "
             f"by up to {amount(own['change'].abs().max(), name)} in {quantity(name).symbol}, most clearly "
             f"at {state}."
         )
@@ -119,10 +132,12 @@ def _where_it_holds(result: FitResult) -> str:
             rows = rows.iloc[:: 1 + len(rows) // 500]
             states = States.of(rows[list(model.inputs)])
             u = np.nanmedian(parameters.uncertainty.standard(states, str(name), rows["model"].to_numpy()))
+            symbol, size = quantity(str(name)).symbol, amount(u, str(name), 1)
             text += (
-                f"; near the data, {quantity(str(name)).symbol} is good to about {amount(u, str(name), 1)}"
+                f"; near the data, the standard uncertainty of {symbol} is about {size}"
+                if result.failures
+                else f"; near the data, {symbol} is good to about {size} (standard uncertainty)"
             )
-            text += " (standard uncertainty)"
             break
     share, _ = diagnosis.gap_findings(parameters.domain)
     if model.mixes_salts and len(model.solutes) > 1:  # most of such a box is past saturation

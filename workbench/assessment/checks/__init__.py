@@ -22,9 +22,11 @@ _CHECKS = {
 
 def run_checks(fitted: Fitted, outliers: pd.Series, further: dict[str, Finding]) -> pd.DataFrame:
     """Return a row for each check that applies, and for some `further` ones, with the failures first."""
-    findings = {"no misprint": residuals.no_misprint(fitted, outliers)}
-    findings |= {name: finding for name, check in _CHECKS.items() if (finding := check(fitted))}
-    findings |= further
-    rows = [(name, *finding) for name, finding in findings.items()]
+    findings = {
+        "possible values": knowledge.are_possible(fitted),
+        "no misprint": residuals.no_misprint(fitted, outliers),
+    }
+    findings |= {name: check(fitted) for name, check in _CHECKS.items()} | further
+    rows = [(name, *finding) for name, finding in findings.items() if finding]
     table = pd.DataFrame(rows, columns=["check", "passed", "message"]).astype({"passed": bool})
     return table.sort_values("passed", kind="stable", ignore_index=True)

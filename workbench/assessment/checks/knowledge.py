@@ -9,7 +9,7 @@ from workbench.assessment.checks.finding import Finding, sized, verdict
 from workbench.chemistry.constants import ONE_ATMOSPHERE, T_REFERENCE, Array
 from workbench.chemistry.ionic_volumes import standard_volume_of_ions
 from workbench.chemistry.states import States
-from workbench.errors import InputError
+from workbench.errors import InputError, count
 from workbench.exchange.loading import load_parameters
 from workbench.fitting.estimation import Fitted, beyond_held_ranges
 from workbench.measurements.volumes import ordinary_apparent_volume
@@ -125,6 +125,19 @@ def agrees_on_activities(fitted: Fitted) -> Finding | None:
     faults = [fault for own in found for fault in own or ()]
     remedy = f"{_REMEDY} Dilute solutions pin ln γ; and the database may be the one that is wrong."
     return verdict(faults, remedy, f"φ and ln γ agree with {_DATABASE}.")
+
+
+def are_possible(fitted: Fitted) -> Finding | None:
+    """A salt lowers the activity of water, so an osmotic coefficient is positive."""
+    if "osmotic" not in fitted.problem.blocks:
+        return None
+    rows = fitted.problem.observations.iloc[fitted.problem.blocks["osmotic"][0]]
+    faults = [
+        f"in {count(n, 'row')} of {source} the water activity is not below 1, which no salt allows"
+        for source, n in rows["source"][rows["measured"] <= 0].value_counts().items()
+    ]
+    remedy = "Check the temperatures and the unit of the vapour pressures, or flag these rows."
+    return verdict(faults, remedy, "Every water activity is below 1.")
 
 
 def holds_within_range(fitted: Fitted) -> Finding | None:

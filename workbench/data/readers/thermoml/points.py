@@ -105,7 +105,9 @@ class Property:
     def _meaning(self) -> str | Share:
         """Return the header of its values, or the share that they are."""
         if not self.salts or not all(self.salts) or len(set(self.salts)) != len(self.members) - 1:
-            raise PassedOver("not a solution of known salts in water")
+            raise PassedOver(
+                "a pure substance" if len(self.members) == 1 else "not a solution of known salts in water"
+            )
         for auxiliary in self.block.findall("AuxiliarySubstance"):
             compound = self.compounds.named_by(auxiliary)
             if text(auxiliary, "eFunction") != "Inert" and not (compound and compound.formula == WATER):
