@@ -12,7 +12,7 @@ from workbench.equilibrium.stability import Limits
 from workbench.errors import InputError
 from workbench.measurements.errors import ErrorTerms
 from workbench.measurements.kinds import measurement
-from workbench.models.base import Model, Values
+from workbench.models.base import Model, Values, default_values
 
 _BLOCK = 8192
 _LABELS = ["source", "laboratory", "dataset", "flag", "left_out", "quantity", "inconsistent"]
@@ -109,7 +109,7 @@ class Problem:
     def design(self) -> tuple[Array, Array]:
         """Return, for a linear problem, A and y such that residual = y − Aθ."""
         A, y = np.empty((self.n, len(self.model.names))), np.empty(self.n)
-        return self._fill_design(A, y, self.model.default_values, self.measured, self.blocks)
+        return self._fill_design(A, y, default_values(self.model), self.measured, self.blocks)
 
     def linearise_at(self, values: Values) -> None:
         """Take the design at a fit. Taken at the measurements, it would let a fit explain their noise."""

@@ -21,7 +21,7 @@ from workbench.fitting.problem import Problem
 from workbench.fitting.solvers import Objective, PriorRows, solve
 from workbench.fitting.studies.constraints import free_names, tie_matrix
 from workbench.measurements.volumes import ordinary_apparent_volume, pairing_volume
-from workbench.models.base import Model
+from workbench.models.base import Model, default_values
 from workbench.models.volume.volumetric import APPARENT_VOLUME, DENSITY, VolumetricModel
 from workbench.resources import table
 from workbench.sets.domain import Box, Domain, is_concentration
@@ -56,7 +56,7 @@ class Target:
 def _ordinary(model: Model, states: States, quantity: str) -> Array:
     """Return a volume or a density as an ordinary salt has it, and else what the bare equation gives."""
     if quantity not in (DENSITY, APPARENT_VOLUME) or set(states) != {"T_K", "p_MPa", "m_mol_kg"}:
-        return model.value(model.default_values, states, quantity)
+        return model.value(default_values(model), states, quantity)
     volume, m = ordinary_apparent_volume(model.salt, states), states["m_mol_kg"]
     density = density_from_apparent_volume(volume, m, model.salt.molar_mass, states.water.rho)
     return density if quantity == DENSITY else volume

@@ -110,14 +110,13 @@ class Model:
         raise NotImplementedError
 
     @cached_property
-    def default_values(self) -> Values:
-        """Return the values that `parameters` gives, which is slow to call."""
+    def _values_of_parameters(self) -> Values:
         return self.parameters().valuesdict()
 
     @cached_property
     def names(self) -> list[str]:
         """Return the names of the parameters."""
-        return list(self.default_values)
+        return list(self._values_of_parameters)
 
     def vector(self, values: Values) -> Array:
         """Return the values in the order of `names`."""
@@ -284,6 +283,11 @@ class Model:
     def other_views(self, values: Values, states: States, quantity: str) -> dict[str, tuple[Array, Array]]:
         """Observations of `quantity` in another form that users think in: column → (measured, model)."""
         return measurement(quantity).views(self, values, states)
+
+
+def default_values(model: Model) -> Values:
+    """Return the values of `model.parameters()`, which is slow to call again."""
+    return model._values_of_parameters
 
 
 def zero_parameters(names: list[str]) -> lmfit.Parameters:

@@ -142,6 +142,7 @@ def _predicted(parameters: ParameterSet, parts: list[States], with_bands: bool) 
     columns = parameters.model.evaluate(parameters.values, states)
     if with_bands:
         columns = columns | parameters.uncertainty.columns(states, columns)
+    columns = {name: np.broadcast_to(column, states.size) for name, column in columns.items()}
     ends = pairwise(np.cumsum([0, *(part.size for part in parts)]))
     return [{name: column[start:stop] for name, column in columns.items()} for start, stop in ends]
 

@@ -93,8 +93,9 @@ def calibration_and_density(frame: pd.DataFrame, m: Array, rho_water: Array) -> 
     return notices
 
 
-def _fingerprints(frame: pd.DataFrame) -> pd.Series:
+def _fingerprints(dataset: Dataset) -> pd.Series:
     """Return a hash of each row's state and values, to the digits that survive a change of units."""
+    frame = dataset.frame
     numbers = [*molality_columns(frame), "T_K", "p_MPa", "m_final_mol_kg", *MEASURED]
     columns = [
         name for name in numbers if name in frame and name not in ("rho_minus_rho_water_kg_m3", "solid")
@@ -102,6 +103,8 @@ def _fingerprints(frame: pd.DataFrame) -> pd.Series:
     if "rho_kg_m3" in columns:
         columns = [name for name in columns if name not in ("Vphi_cm3_mol", "Cpphi_J_K_mol")]
     key = frame[columns].round(3).assign(solute=frame.get("solute", ""))
+    if not any(name in frame and frame[name].notna().any() for name in MEASURED):
+        key = key.join(dataset.unused.astype(str), rsuffix=" unread")  # it measures a user's own quantity
     return pd.util.hash_pandas_object(key, index=False)
 
 
@@ -120,7 +123,7 @@ def flag_tables_given_twice(datasets: list[Dataset]) -> list[Dataset]:
     earlier: list[tuple[str, Array]] = []
     for dataset in datasets:
         frame = dataset.frame.copy()
-        prints, notices = _fingerprints(frame).to_numpy(), []
+        prints, notices = _fingerprints(dataset).to_numpy(), []
         is_unflagged = (frame["flag"] == "").to_numpy()
         for name, known in earlier:
             same = np.isin(prints, known) & is_unflagged

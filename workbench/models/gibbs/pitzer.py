@@ -25,7 +25,7 @@ from workbench.measurements.sound import SOUND_SPEED
 from workbench.models.activity.brine import Brine
 from workbench.models.activity.excess import IonSystem, identifier, ln_K_name
 from workbench.models.activity.saturating import SOLUBILITIES, SaturatingModel, solids_for
-from workbench.models.base import Bounds, Spread, Values
+from workbench.models.base import Bounds, Spread, Values, default_values
 from workbench.models.gibbs import expectations, series
 from workbench.models.gibbs.blanks import blank_columns
 from workbench.models.gibbs.expectations import LENGTHS, Series
@@ -230,7 +230,7 @@ class PitzerGibbs(GibbsModel, SaturatingModel):
     def design(self, states: States, quantity: str, measured: Array) -> tuple[Array, Array]:
         if quantity not in (SOUND_SPEED, *SOLUBILITIES):
             return super().design(states, quantity, measured)
-        usual = self.default_values
+        usual = default_values(self)
         A = self.jacobian(usual, states, quantity)
         return A, self.value(usual, states, quantity) - A @ self.vector(usual)
 
