@@ -1,4 +1,6 @@
+import lmfit
 import numpy as np
+import pandas as pd
 import pytest
 
 import workbench
@@ -90,3 +92,57 @@ def test_a_source_is_not_blamed_where_the_consensus_leaves_its_own_data(generate
     wide = generate(**at, m=np.linspace(0.2, 5, 12), seed=3, scale=0.01)
     concentrated = generate(**at, m=(4, 4.5, 5), seed=4, scale=0.01)
     assert workbench.compare([*dilute, wide, concentrated]).sources["verdict"][4].startswith("agrees only")
+
+
+def test_a_gross_error_just_beyond_the_others_is_found(generate):
+    cool = [generate(T=(288.15, 298.15), p=(1,), noise=0.02, seed=seed) for seed in range(2)]
+    warm = generate(T=(308.15, 323.15), p=(1,), seed=2, scale=-0.3)
+    verdicts = workbench.compare([*cool, warm]).sources["verdict"]
+    assert verdicts.str.startswith("discordant").tolist() == [False, False, True]
+
+
+def generated_solubilities(source, T, factor=1.0):
+    known = workbench.load_parameters("pitzer.dat", solute="KCl")
+    m = known.solubility("KCl", T_K=np.array(T), p_MPa=0.1)["solubility_mol_kg"]
+    return pd.DataFrame(
+        {"T_K": T, "p_MPa": 0.1, "m_mol_kg": factor * m, "solute": "KCl", "solid": "KCl", "source": source}
+    )
+
+
+def test_solubilities_are_compared_in_one_unit():
+    exact = generated_solubilities("generated", [290.0, 300, 310])
+    high = generated_solubilities("generated high", [291.0, 301, 311], 1.05)
+    found = workbench.compare([exact, high], against="pitzer.dat")
+    assert found.pairs["difference"][0] == pytest.approx(-5, abs=0.3)
+    assert (found.pairs["verdict"][0], found.pairs["unit"][0]) == ("discordant", "%")
+    assert found.sources["bias"][1] == pytest.approx(found.sources["offset"][1], abs=0.3)
+
+
+def test_held_parameters_do_not_carry_a_test_to_any_temperature():
+    temperatures = [280.0, 290, 300], [285.0, 295, 305], [360.0, 370]
+    tables = [generated_solubilities(f"generated {i}", T) for i, T in enumerate(temperatures)]
+    tested = workbench.fit(data=tables).left_out.groupby("source")["tested"].any()
+    assert tested.tolist() == [True, True, False]
+
+
+class Viscosity(workbench.Model):
+    name, inputs, quantities = "viscosity", ("m_mol_kg",), ("viscosity_mPa_s",)
+
+    def parameters(self):
+        return lmfit.create_params(a=1, b=0)
+
+    def evaluate(self, values, states):
+        return {"viscosity_mPa_s": values["a"] + values["b"] * states["m_mol_kg"], "slope": values["b"]}
+
+
+def test_tables_of_a_users_quantity_at_the_same_states_are_not_taken_for_one(tmp_path):
+    rng, m = np.random.default_rng(0), np.arange(1.0, 6)
+    states = pd.DataFrame({"T_K": 298, "p_MPa": 1, "m_mol_kg": m, "solute": "NaCl"})
+    tables = [
+        states.assign(viscosity_mPa_s=rng.normal(1 + 0.1 * m, 0.002), source=f"generated {i}")
+        for i in range(3)
+    ]
+    rows = workbench.compare(
+        [*tables, tables[0].assign(source="again")], model=Viscosity, out=tmp_path
+    ).residuals
+    assert set(rows["source"][~rows["used"]]) == {"again"}

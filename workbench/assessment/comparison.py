@@ -12,12 +12,12 @@ from workbench.assessment.deviations import residual_table, statistics
 from workbench.assessment.diagnosis import outlier_limit
 from workbench.assessment.pairs import pair_table
 from workbench.assessment.validation import within_reach, without_each_laboratory
-from workbench.assessment.verdicts import DISCORDANT_AT, Judgement, Reference, judge
+from workbench.assessment.verdicts import DISCORDANT_AT, UNJUDGED, Judgement, Reference, judge
 from workbench.chemistry.constants import Array
-from workbench.chemistry.quantities import quantity
+from workbench.chemistry.quantities import quantity, tagged
 from workbench.chemistry.states import States
 from workbench.data.dataset import Dataset, add_flag
-from workbench.errors import InputError, name_rows
+from workbench.errors import InputError, listed, name_rows
 from workbench.fitting.estimation import Fitted, estimate
 from workbench.fitting.problem import Problem
 from workbench.fitting.regression import Regression
@@ -79,7 +79,7 @@ def run_comparison(inputs: Inputs, against: ParameterSet | None) -> Comparison:
         residuals[column] = np.nan
     residuals["outlier"], residuals["why"] = False, ""
     limit, lines = outlier_limit(int(residuals["used"].sum())), []
-    valued = residuals[residuals["residual"].notna()]
+    valued = _as_judged(residuals, reference)[residuals["residual"].notna()]
     for (source, name), rows in valued.groupby(["source", "quantity"], sort=False):
         judged = rows[rows["used"]] if rows["used"].any() else rows
         own = observations.loc[judged.index]
@@ -88,8 +88,36 @@ def run_comparison(inputs: Inputs, against: ParameterSet | None) -> Comparison:
             residuals.loc[judged.index, column] = judgement.rows[column].to_numpy()
         lines.append(_line(source, name, judged, judgement, left_out=int((~rows["used"]).sum())))
     residuals["outlier"] &= residuals["used"]
-    pairs = pair_table(residuals[residuals["used"] & ~residuals["outlier"]], reference.model.inputs)
-    return Comparison(reference, against is None, inputs.datasets, residuals, pd.DataFrame(lines), pairs)
+    sound = _as_judged(residuals, reference)[residuals["used"] & ~residuals["outlier"]]
+    pairs = pair_table(sound, reference.model.inputs)
+    sources = pd.DataFrame([line | _by_its_pairs(line, pairs) for line in lines])
+    return Comparison(reference, against is None, inputs.datasets, residuals, sources, pairs)
+
+
+def _as_judged(residuals: pd.DataFrame, reference: ParameterSet) -> pd.DataFrame:
+    """Return them with each solubility as its distance from saturation, in which its errors are stated."""
+    rows = residuals.copy()
+    for name, form in reference.model.fitted_as.items():
+        if (own := rows["quantity"] == name).any():
+            for tag in ("measured", "model", "residual"):
+                rows.loc[own, tag] = rows[tagged(form, tag)]
+            rows.loc[own, "unit"] = quantity(form).unit
+    return rows
+
+
+def _by_its_pairs(line: dict[str, object], pairs: pd.DataFrame) -> dict[str, object]:
+    """Return a verdict on a source just beyond the others' data, if all that it comes near contradict it."""
+    is_own = pairs[["source_a", "source_b"]].eq(line["source"]).any(axis=1)
+    near = pairs[is_own & (pairs["quantity"] == line["quantity"]) & (pairs["n"] > 0)]
+    if not str(line["verdict"]).startswith(UNJUDGED) or set(near["verdict"]) != {"discordant"}:
+        return {}
+    others = near["source_a"].where(near["source_a"] != line["source"], near["source_b"])
+    verdict = (
+        f"discordant: it lies just beyond the others' data, and where it comes near {listed(others)} it "
+        f"differs by {near['rms'].min():.3g} {line['unit']}".strip()
+        + " (rms) or more"
+    )
+    return {"verdict": str(line["verdict"]).replace(UNJUDGED, verdict)}
 
 
 def _of_set(against: ParameterSet) -> Callable[[str], Reference]:
@@ -173,7 +201,7 @@ def _line(
         **statistics(rows),
         "stated_u": rows["u"].median(),
         "realistic_u": judgement.realistic_u,
-        "unit": quantity(name).unit,
+        "unit": rows["unit"].iloc[0],
         "verdict": verdict,
         "quantity": name,
         "scatter": sound.std(),

@@ -8,7 +8,6 @@ from scipy.spatial import KDTree
 
 from workbench.assessment.verdicts import DISCORDANT_AT
 from workbench.chemistry.constants import Array
-from workbench.chemistry.quantities import quantity
 from workbench.sets.domain import coordinate, natural_reach
 
 NO_OVERLAP = "no overlap"
@@ -56,7 +55,7 @@ def pair_table(rows: pd.DataFrame, inputs: tuple[str, ...]) -> pd.DataFrame:
                     "ratio": ratio,
                 }
                 line["verdict"] = _grade(ratio)
-            lines.append(line | {"unit": quantity(str(name)).unit, "quantity": name})
+            lines.append(line | {"unit": measured["unit"].iloc[0], "quantity": name})
     return pd.DataFrame(
         lines,
         columns=["source_a", "source_b", "n", "difference", "rms", "unit", "verdict", "ratio", "quantity"],

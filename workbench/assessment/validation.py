@@ -20,7 +20,7 @@ from workbench.fitting.studies.constraints import tie_matrix
 from workbench.fitting.studies.study import Study
 from workbench.parallel import each
 from workbench.progress import track
-from workbench.sets.domain import Domain, bounding_box, coordinate
+from workbench.sets.domain import Domain, bounding_box, coordinate, natural_reach
 from workbench.sets.parameter_set import ParameterSet
 
 _MOST_ROWS_REFITTED = 2000  # beyond this, what laboratories share limits a fit, and more rows add little
@@ -86,6 +86,9 @@ def within_reach(rest: Regression, states: States, quantity: str) -> Array:
             step = np.clip(states["p_MPa"], *domain.range["p_MPa"]) - states["p_MPa"]
             near["p_MPa"] = states["p_MPa"] + np.clip(step, -_SAME_PRESSURE_MPA, _SAME_PRESSURE_MPA)
         reached = domain.in_range(near) & ~domain.in_gap(near)
+    elif not rest.prepared.study.prior and "T_K" in states:  # but not to any temperature
+        T, margin = problem.observations["T_K"], natural_reach("T_K", 0.0)
+        reached = (states["T_K"] >= T.min() - margin) & (states["T_K"] <= T.max() + margin)
     if decomposition.null_space.size:
         jacobian = problem.model.jacobian(rest.values, states, quantity) @ tie_matrix(rest.parameters)
         scaled = np.nan_to_num(jacobian) / decomposition.scale

@@ -20,6 +20,7 @@ from workbench.measurements.errors import ErrorTerms
 from workbench.sets.domain import bounding_box, describe
 from workbench.sets.uncertainty import Uncertainty
 
+UNJUDGED = "cannot be judged: no other laboratory measured nearby"
 DISCORDANT_AT = 4  # times what laboratories differ by
 FEW = 0.15  # up to this share of a source's rows are outliers, and more are a discordant part
 _WITHIN = 2.0  # standard uncertainties, in the root mean square
@@ -164,7 +165,7 @@ def _verdict(
     elif unreached and reference.is_given:
         outside = " (every row is outside its range, so the set may be at fault)"
     elif unreached:
-        return "cannot be judged: no other laboratory measured nearby"
+        return UNJUDGED
     unit, departure = quantity(rows["quantity"].iloc[0]).unit, rows["departure"]
     worst = f"by up to {departure.iloc[int(departure.abs().argmax())]:+.3g} {unit}".strip()
     cause = _clear_errors(systematic, unit)

@@ -10,11 +10,13 @@ from matplotlib.figure import Figure
 from workbench.assessment.comparison import Comparison
 from workbench.chemistry.quantities import quantity, rounded
 from workbench.errors import count
+from workbench.models.base import Model
 from workbench.reporting import sections
 from workbench.reporting.curves import add_curves, busiest
 from workbench.reporting.names import source_names
 from workbench.reporting.page import Page, save_csv
 from workbench.reporting.plots import Styles, plot_agreement, plot_quartiles, plot_residuals
+from workbench.reporting.solubility_sections import add_measured_phase_diagrams
 from workbench.reporting.style import shared_legend, source_styles
 from workbench.reporting.summary import comparison_summary
 from workbench.sets.domain import natural_reach
@@ -25,6 +27,7 @@ _MOST_PANELS = 6
 def write_comparison_page(comparison: Comparison, folder: Path) -> None:
     reference, residuals = comparison.reference, comparison.residuals
     inputs, sources = reference.model.inputs, comparison.sources
+    as_judged = {"quantity": dict(reference.model.fitted_as)}
     page = Page(
         f"{count(sources['source'].nunique(), 'source')} for {' + '.join(reference.solutes)}, against "
         f"{'each other' if comparison.is_consensus else reference.name}",
@@ -33,12 +36,14 @@ def write_comparison_page(comparison: Comparison, folder: Path) -> None:
     styles = source_styles(residuals["source"].unique(), page.sources)
     sound = residuals.assign(used=residuals["used"] & ~residuals["outlier"])
     page.text(" ".join(comparison_summary(comparison)), "lead")
+    if reference.model.solids:
+        add_measured_phase_diagrams(page, reference, comparison.datasets, residuals, styles)
     add_curves(page, reference, sound, styles)
     page.heading("Verdicts")
-    page.table("", sources[["source", "quantity", "verdict"]], fold="")
+    page.table("", sources[["source", "quantity", "verdict"]].replace(as_judged), fold="")
     caption = (
         "Measured − reference. The realistic uncertainty is the rms without outliers, less the "
-        "reference's own error."
+        "reference's own error; of a source beyond the others' data, it is only the scatter."
     )
     if comparison.is_consensus:
         caption += (
@@ -46,7 +51,7 @@ def write_comparison_page(comparison: Comparison, folder: Path) -> None:
             "that of the other laboratories, and so may be larger."
         )
     caption += " Offsets and scale errors have 95 % intervals."
-    page.table("sources", sources, caption, shown=_with_intervals(sources))
+    page.table("sources", sources, caption, shown=_with_intervals(sources).replace(as_judged))
     if len(comparison.outliers):
         page.table(
             "outliers",
@@ -61,14 +66,14 @@ def write_comparison_page(comparison: Comparison, folder: Path) -> None:
     sections.add_coverage(page, residuals[residuals["measured"].notna()], inputs, styles)
     page.heading("Pairs")
     for name, rows in sound[sound["used"]].groupby("quantity", sort=False):
-        _add_pictures(
-            page, str(name), rows, comparison.pairs[comparison.pairs["quantity"] == name], inputs, styles
-        )
+        pairs = comparison.pairs[comparison.pairs["quantity"] == name]
+        _add_pictures(page, str(name), rows, pairs, reference.model, styles)
     caption = (
         "a − b at nearby states, brought together along the model. The ratio is to the usual difference "
         "between two laboratories."
     )
-    page.table("pairs", comparison.pairs.sort_values("ratio", ascending=False, kind="stable"), caption)
+    pairs = comparison.pairs.sort_values("ratio", ascending=False, kind="stable")
+    page.table("pairs", pairs, caption, shown=pairs.replace(as_judged))
     sections.add_data(page, comparison.datasets, residuals)
     page.write(folder)
     save_csv(residuals, folder / "residuals.csv")
@@ -83,9 +88,10 @@ def _with_intervals(sources: pd.DataFrame) -> pd.DataFrame:
 
 
 def _add_pictures(
-    page: Page, name: str, rows: pd.DataFrame, pairs: pd.DataFrame, inputs: tuple[str, ...], styles: Styles
+    page: Page, name: str, rows: pd.DataFrame, pairs: pd.DataFrame, model: Model, styles: Styles
 ) -> None:
-    stem, symbol = quantity(name).stem, quantity(name).symbol
+    stem, name = quantity(name).stem, model.fitted_as.get(name, name)
+    symbol, inputs = quantity(name).symbol, model.inputs
     caption = f"Quartiles of the {symbol} residuals by source; whiskers reach 1.5 box lengths."
     page.figure(
         f"quartiles-{stem}",

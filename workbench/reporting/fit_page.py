@@ -19,7 +19,7 @@ from workbench.reporting.names import source_names
 from workbench.reporting.page import Page, save_csv
 from workbench.reporting.plots import Styles, plot_change
 from workbench.reporting.solubility_sections import (
-    add_fitted_phase_diagrams,
+    add_measured_phase_diagrams,
     add_solids_against,
     add_tie_lines,
 )
@@ -38,7 +38,7 @@ def write_fit_page(result: FitResult, folder: Path) -> None:
     page.text(" ".join(summary.fit_summary(result)), "lead")
     page.bullets(summary.fit_cautions(result))
     if model.solids:
-        add_fitted_phase_diagrams(page, result, styles)
+        add_measured_phase_diagrams(page, parameters, result.datasets, residuals, styles)
     drawn = sections.rows_to_draw(page, residuals)
     add_curves(page, parameters, drawn, styles, result.added)
     page.heading("Residuals")

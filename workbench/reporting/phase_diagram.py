@@ -299,7 +299,7 @@ def draw_solubility_curve(
         T, m, colour = rows["T_K"], rows["m_mol_kg"], COLOURS[i % len(COLOURS)]
         u = rows.get("u_m_mol_kg", 0 * m)
         has_band = u <= _WIDEST_BAND * m + _NEAR_WATER
-        is_sure = has_band & rows["in_range"]
+        is_sure = has_band & rows.get("is_near", rows["in_range"])
         style = "-" if len(rows) > 10 else "o-"
         ax.plot(T, m.where(is_sure), style, color=colour, markersize=3, label=typeset(str(name)))
         if not is_sure.all():
@@ -307,7 +307,7 @@ def draw_solubility_curve(
         if u.any():
             ax.fill_between(T, m - 2 * u, m + 2 * u, where=has_band, color=colour, alpha=0.25, linewidth=0)
     if any(line.get_linestyle() == ":" for line in ax.lines):
-        ax.plot([], [], ":", color="black", label="beyond the range, or too uncertain for a band")
+        ax.plot([], [], ":", color="black", label="beyond the data, or too uncertain for a band")
     if len(invariant := table[table["kind"] == "invariant"]):
         ax.plot(
             invariant["T_K"], invariant["m_mol_kg"], "o", color="black", markersize=4, label="invariant point"

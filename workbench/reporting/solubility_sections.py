@@ -12,6 +12,7 @@ from workbench.chemistry.composition import molalities, molality_inputs
 from workbench.chemistry.ions import ion_of_column, ions_of, salts_of
 from workbench.chemistry.quantities import quantity, rounded
 from workbench.chemistry.solids import named_solids
+from workbench.chemistry.states import States
 from workbench.data.dataset import Dataset
 from workbench.equilibrium.stability import SAME_ISOTHERM_K
 from workbench.equilibrium.tie_lines import check_solids
@@ -42,13 +43,12 @@ def saturated_liquids(datasets: list[Dataset], solutes: list[str]) -> pd.DataFra
     return rows[rows["solid"] != ""].assign(metastable=is_marked_metastable)
 
 
-def _systems(result: FitResult) -> list[list[str]]:
+def _systems(solutes: list[str], datasets: list[Dataset]) -> list[list[str]]:
     """Return the salts of each diagram: those of the set, or else of each table of solubilities."""
-    solutes = result.parameters.solutes
     if len(solutes) <= 2:
         return [solutes]
     found = []
-    for frame in (dataset.frame for dataset in result.datasets if "solid" in dataset.frame):
+    for frame in (dataset.frame for dataset in datasets if "solid" in dataset.frame):
         for _, rows in frame[frame["solid"] != ""].groupby("source", sort=False):
             is_present = molalities(solutes, rows) > 0
             salts = [salt for salt, present in zip(solutes, is_present, strict=True) if present.any()]
@@ -61,11 +61,11 @@ def _temperatures(rows: pd.DataFrame, solutes: list[str]) -> list[float]:
     """Return those at which mixtures were measured, the busiest first. Of very many, some that lie apart."""
     mixed = rows[(molalities(solutes, rows) > 0).sum(axis=0) > 1]
     T = (mixed if len(mixed) else rows)["T_K"]
-    chosen = _apart(T.value_counts().index, SAME_ISOTHERM_K)
-    if len(chosen) <= _MOST_ISOTHERMS:
-        return chosen
+    chosen, least = _apart(T.value_counts().index, SAME_ISOTHERM_K), SAME_ISOTHERM_K
     busiest = sorted(chosen, key=lambda own: -((T - own).abs() < SAME_ISOTHERM_K).sum())
-    return _apart(busiest, np.ptp(T) / _MOST_ISOTHERMS)[:_MOST_ISOTHERMS]
+    while len(chosen) > _MOST_ISOTHERMS:
+        chosen = _apart(busiest, least := 2 * least)
+    return chosen
 
 
 def _apart(temperatures: Iterable[float], least: float) -> list[float]:
@@ -86,18 +86,20 @@ def _boundary_at(parameters: ParameterSet, rows: pd.DataFrame, T: float | None) 
     )
 
 
-def add_fitted_phase_diagrams(page: Page, result: FitResult, styles: Styles) -> None:
+def add_measured_phase_diagrams(
+    page: Page, whole: ParameterSet, datasets: list[Dataset], residuals: pd.DataFrame, styles: Styles
+) -> None:
     """Add a diagram of each system at each measured temperature, and name the metastable liquids."""
-    systems, residuals = _systems(result), result.residuals
+    systems = _systems(whole.solutes, datasets)
     metastable = residuals[is_marked_metastable(residuals)].drop_duplicates(["source", "row"])
     for solutes in systems:
-        rows = saturated_liquids(result.datasets, solutes)
+        rows = saturated_liquids(datasets, solutes)
         if rows.query("flag == ''").empty:
             continue
         rows["metastable"] |= rows.set_index(["source", "row"]).index.isin(
             metastable.set_index(["source", "row"]).index
         )
-        parameters = result.parameters.for_salts(solutes)
+        parameters = whole.for_salts(solutes)
         measured = [None] if len(solutes) == 1 else _temperatures(rows.query("flag == ''"), solutes)
         try:
             isotherms = each(partial(_boundary_at, parameters, rows), measured, "Finding isotherms")
@@ -166,6 +168,8 @@ def add_phase_diagram(
         if elsewhere := liquids - len(measured):
             caption += f" Not shown: {count(elsewhere, 'liquid')} at other temperatures."
         drawn = _with_metastable_branches(parameters, table, measured) if len(solutes) == 2 else table
+    else:
+        drawn = table.assign(is_near=table["in_range"] & ~parameters.domain.in_gap(States.of(table)))
     if any(column.startswith("u_") for column in table):
         caption += (
             f" {'Bands' if len(solutes) < 3 else 'Bars'} are 95 % intervals of the true boundary; a "
