@@ -14,7 +14,7 @@ from workbench.chemistry.quantities import rounded
 from workbench.data.catalogue import catalogue
 from workbench.reporting.names import readable
 from workbench.reporting.style import source_styles
-from workbench.reporting.summary import fit_summary
+from workbench.reporting.summary import fit_cautions, fit_summary
 
 
 @pytest.mark.parametrize("name", workbench.__all__)
@@ -97,7 +97,7 @@ def test_a_program_is_shown_no_progress(capsys, monkeypatch):
 def test_a_summary_counts_the_repeated_points(generate):
     table = generate(noise=0.05)
     result = workbench.fit(model="pitzer-volume", data=table.iloc[[*range(60), 3, 7]].reset_index(drop=True))
-    assert "62 measurements (2 repeats among them" in fit_summary(result)[0]
+    assert "62 measurements (60 distinct)" in fit_summary(result)[0]
 
 
 def test_a_terminal_says_what_a_set_cannot_give(cli, monkeypatch):
@@ -107,3 +107,13 @@ def test_a_terminal_says_what_a_set_cannot_give(cli, monkeypatch):
     assert re.search(r"ρ +997.453 ", shown)
     assert "ρ, low 95 % limit" in shown
     assert re.search("φCp +not given", shown)
+
+
+def test_a_miss_that_only_a_stated_uncertainty_excuses_is_named(generate):
+    tables = [generate(noise=0.05, seed=seed) for seed in range(3)]
+    vague = generate(noise=0.05, seed=3, scale=0.02).assign(u_rho_kg_m3=10)
+    result = workbench.fit(data=[*tables, vague], cross_validate=False)
+    assert not result.failures
+    assert [line.split(" by ")[0] for line in fit_cautions(result) if "states" in line] == [
+        "The fit misses generated-3"
+    ]

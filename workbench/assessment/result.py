@@ -9,6 +9,7 @@ import pandas as pd
 
 from workbench.assessment import conflicts, diagnosis, validation
 from workbench.assessment.checks import run_checks
+from workbench.assessment.checks.residuals import excused_misses
 from workbench.assessment.deviations import deviation_table, residual_table
 from workbench.assessment.kinds import KindByKind
 from workbench.assessment.profile import profile
@@ -62,6 +63,7 @@ class FitResult:
     corrections: pd.DataFrame | None = None
     checks: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=["check", "passed", "message"]))
     kinds: pd.DataFrame | None = None
+    excused: list[str] = field(default_factory=list)  # misses that only a stated uncertainty lets pass
     repeats: int = 0  # rows that list a point of their laboratory again
 
     @property
@@ -117,6 +119,7 @@ def run(name: str, inputs: Inputs, old: ParameterSet | None = None) -> FitResult
         deviations=deviation_table(residuals),
         source_errors=_source_errors(fitted),
         determined=determined,
+        excused=excused_misses(fitted),
         repeats=round(sum(np.sum(1 - 1 / lab.copies) for lab in regression.truth.laboratories)),
         prior_strain=conflicts.prior_strain(fitted) if inputs.prior else 0.0,
         selection=describe_terms(regression),

@@ -94,7 +94,10 @@ def rounded(value: float, u: float | None) -> str:
     if 0 < place < 4 and power < 6:
         text = f"{round(value, -place) + 0.0:.0f} ± {round(u, -place):.0f}"
     elif place > 0 or power < -3:
-        text = f"({value / 10**power:.{power - place}f} ± {u / 10**power:.{power - place}f})e{power}"
+        text = (
+            f"({round(value / 10**power, power - place) + 0.0:.{power - place}f} ± "
+            f"{u / 10**power:.{power - place}f})e{power}"
+        )
     else:
         text = f"{round(value, -place) + 0.0:.{-place}f} ± {u:.{-place}f}"
     return text.replace("-", "−")

@@ -7,13 +7,16 @@ from workbench.assessment import diagnosis
 from workbench.assessment.additivity import standard_volume
 from workbench.assessment.comparison import Comparison
 from workbench.assessment.result import FitResult
+from workbench.assessment.solids import solid_by_solid
 from workbench.chemistry.quantities import amount, quantity, rounded
 from workbench.chemistry.states import States
 from workbench.data.catalogue import catalogue
+from workbench.equilibrium.distance import DISTANCE
 from workbench.errors import count, listed
 from workbench.models.volume.mixture import MixtureVolume
 from workbench.reporting.names import parameter_symbol
 from workbench.sets.domain import bounding_box, describe
+from workbench.sets.parameter_set import ParameterSet
 
 _STRAINED = 3.0
 _ENOUGH_INSIDE = 0.9
@@ -25,13 +28,9 @@ def fit_summary(result: FitResult) -> list[str]:
 
 
 def measurements(result: FitResult) -> str:
-    """Say how many there are, and how many of them repeat another."""
-    text = count(result.parameters.stored.statistics["observations"], "measurement")
-    return (
-        f"{text} ({count(result.repeats, 'repeat')} among them, not counted again)"
-        if result.repeats
-        else text
-    )
+    """Say how many there are, and how many are distinct if some repeat others."""
+    n = result.parameters.stored.statistics["observations"]
+    return count(n, "measurement") + (f" ({n - result.repeats} distinct)" if result.repeats else "")
 
 
 def _what_was_fitted(result: FitResult) -> str:
@@ -119,9 +118,21 @@ def _what_changed(result: FitResult) -> list[str]:
             f"by up to {amount(own['change'].abs().max(), name)} in {quantity(name).symbol}, most clearly "
             f"at {state}."
         )
+        if name == DISTANCE:  # a share of all the salt, which understates the error of a sparing one
+            change = _solids_that_differ(result, old) or change
     else:
         change = f"{old.name} does not differ clearly from it at any measured state."
     return [f"{lines[0][:-1]}; {change}" if lines else f"The set {change}"]
+
+
+def _solids_that_differ(result: FitResult, old: ParameterSet) -> str:
+    table = solid_by_solid(result.parameters, old, result.residuals)
+    table = table.sort_values("rms_before", ascending=False) if len(table) else table
+    wrong = [f"{row.solid} {row.verdict}" for row in table.itertuples() if str(row.verdict).startswith("too")]
+    if not wrong:
+        return ""
+    more = f", and differs for {count(len(wrong) - 1, 'other solid')}" if len(wrong) > 1 else ""
+    return f"{old.name}, by these data, makes {wrong[0]}{more}."
 
 
 def _where_it_holds(result: FitResult) -> str:
@@ -148,7 +159,7 @@ def _where_it_holds(result: FitResult) -> str:
 
 
 def fit_cautions(result: FitResult) -> list[str]:
-    stored, lines = result.parameters.stored, []
+    stored, lines = result.parameters.stored, list(result.excused)
     if stored.statistics["laboratories"] == 2:
         lines.append(
             "Two laboratories say little of how laboratories differ, so the interval leans on what is usual."
@@ -202,7 +213,7 @@ def comparison_summary(comparison: Comparison) -> list[str]:
     for kind, words in (
         ("agrees only", "Agreeing only within the reference's uncertainty, and not their own"),
         ("discordant", "Discordant, wholly or in part"),
-        ("differs", "Off by more than their stated uncertainty"),
+        ("differs", "Off by more than their stated or usual uncertainty"),
         ("cannot", "Not judged, since no other laboratory measured nearby"),
     ):
         if names := list(sources["source"][kinds == kind].unique()):

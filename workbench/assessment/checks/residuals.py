@@ -71,24 +71,39 @@ def no_misprint(fitted: Fitted, outliers: pd.Series) -> Finding:
     return verdict(faults, f"{remedy}.", "No row stands out grossly from its source.")
 
 
+def _misses(fitted: Fitted, limit: float) -> list[tuple[float, float, str]]:
+    """Return each source's miss over what is allowed it, and over the usual error, with a sentence."""
+    rows, found = with_usual_errors(fitted, table("checks")["follows"]["stated"] / limit), []
+    rows["plain"] = with_usual_errors(fitted, 0.0)["usual"]
+    for (source, name), own in rows.groupby(["source", "quantity"], sort=False):
+        size, times = sized(rms(own["residual"]), name), rms(own["residual"] / own["plain"])
+        text = f"misses {source} by {size} (rms), {times:.1f} times the usual error"
+        found.append((rms(own["residual"] / own["usual"]), times, text))
+    return sorted(found, reverse=True)
+
+
 def follows_each_source(fitted: Fitted) -> Finding | None:
     if fitted.problem.is_lone and not any(
         terms.sized for terms in fitted.regression.prepared.errors.values()
     ):
         return None  # its own scatter would be the only yardstick
-    limits, found = table("checks")["follows"], []
-    limit = limits[_company(fitted)]
-    rows = with_usual_errors(fitted, limits["stated"] / limit)
-    rows["plain"] = with_usual_errors(fitted, 0.0)["usual"]
-    for (source, name), own in rows.groupby(["source", "quantity"], sort=False):
-        size, times = sized(rms(own["residual"]), name), rms(own["residual"] / own["plain"])
-        text = f"the fit misses {source} by {size} (rms), {times:.1f} times the usual error"
-        found.append((rms(own["residual"] / own["usual"]), text))
+    limit = table("checks")["follows"][_company(fitted)]
+    found = _misses(fitted, limit)
     return verdict(
-        [text for times, text in sorted(found, reverse=True) if times > limit],
+        [f"the fit {text}" for times, _, text in found if times > limit],
         _remedy(fitted),
-        f"No source is over {max(found)[0]:.1f} usual or stated errors from the fit (rms).",
+        f"No source is over {found[0][0]:.1f} usual or stated errors from the fit (rms).",
     )
+
+
+def excused_misses(fitted: Fitted) -> list[str]:
+    """Return a sentence on each miss that passes only because its source states a large uncertainty."""
+    limit = table("checks")["follows"]["lone"]
+    return [
+        f"The fit {text}. That is within the large uncertainty that this source states."
+        for times, plain, text in ([] if fitted.problem.is_lone else _misses(fitted, limit))
+        if times <= limit < plain
+    ]
 
 
 def no_side(fitted: Fitted) -> Finding:
