@@ -146,3 +146,11 @@ def test_tables_of_a_users_quantity_at_the_same_states_are_not_taken_for_one(tmp
         [*tables, tables[0].assign(source="again")], model=Viscosity, out=tmp_path
     ).residuals
     assert set(rows["source"][~rows["used"]]) == {"again"}
+
+
+def test_a_robust_fit_of_several_laboratories_passes_a_wrong_solubility_by():
+    temperatures = np.arange(340.0, 370, 4), [280.0, 290, 300], [285.0, 295, 305]
+    tables = [generated_solubilities(f"generated {i}", T) for i, T in enumerate(temperatures)]
+    tables[0].loc[3, "m_mol_kg"] /= 5
+    rows = workbench.fit(data=tables, loss="cauchy", cross_validate=False).residuals
+    assert rows["distance_residual_percent"].drop(3).abs().max() < 0.1

@@ -234,10 +234,11 @@ def _as_weighed(prepared: Prepared, truth: Truth) -> tuple[list[Laboratory], Arr
     misfit = _misfit(prepared, truth)
     weighed = []
     for lab, usual in zip(truth.laboratories, prepared.laboratories, strict=True):
-        error = np.minimum(lab.total, limits["most_usual_errors"] * usual.total)
+        doubted = truth.robust_weights[lab.rows] ** -0.5  # no limit may give an outlier its weight back
+        error = np.minimum(lab.total, limits["most_usual_errors"] * usual.total * doubted)
         if counts[lab.quantity] == 1 and not (prepared.study.prior and problem.model.linear):
             own = np.linalg.norm(np.column_stack([lab.scatter, lab.grouped, misfit[lab.rows]]), axis=1)
-            most = limits["most_usual_scatters"] * usual.scatter / np.sqrt(truth.robust_weights[lab.rows])
+            most = limits["most_usual_scatters"] * usual.scatter * doubted
             error, is_followed[lab.rows] = np.minimum(own, most) * np.sqrt(usual.group_size), True
         weighed.append(lab.independent(error))
     return weighed, is_followed
