@@ -363,7 +363,9 @@ def read_set(params: str | Path, model: type[Model] | None = None) -> ParameterS
             raise InputError(f"{stored.based_on} is for another model or solute", "Mend based_on.", file=path)
         note = f"from {stored.based_on}"
         taken = {
-            n: e.model_copy(update={"note": f"{note}; {e.note}" if e.note else note})
+            n: e.model_copy(
+                update={"note": "; ".join(filter(None, [note, e.note.removeprefix(note).lstrip("; ")]))}
+            )
             for n, e in base.parameters.items()
             if n not in stored.parameters
         }
