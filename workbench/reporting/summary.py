@@ -209,7 +209,10 @@ def comparison_summary(comparison: Comparison) -> list[str]:
     against = "what the other laboratories give without it" if comparison.is_consensus else reference.name
     kinds = sources["verdict"].str.extract("^(agrees|differs|discordant|cannot)")[0]
     kinds = kinds.mask(sources["verdict"].str.startswith("agrees only"), "agrees only")
-    lines = [f"Each series is judged against {against}: {(kinds == 'agrees').sum()} of {len(sources)} agree."]
+    lines = [
+        f"Each series is judged against {against}: {(kinds == 'agrees').sum()} of {len(sources)} "
+        "agree outright."
+    ]
     for kind, words in (
         ("agrees only", "Agreeing only within the reference's uncertainty, and not their own"),
         ("discordant", "Discordant, wholly or in part"),
