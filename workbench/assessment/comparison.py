@@ -98,7 +98,7 @@ def _as_judged(residuals: pd.DataFrame, reference: ParameterSet) -> pd.DataFrame
     """Return them with each solubility as its distance from saturation, in which its errors are stated."""
     rows = residuals.copy()
     for name, form in reference.model.fitted_as.items():
-        if (own := rows["quantity"] == name).any():
+        if (own := rows["quantity"] == name).any() and tagged(form, "residual") in rows:
             for tag in ("measured", "model", "residual"):
                 rows.loc[own, tag] = rows[tagged(form, tag)]
             rows.loc[own, "unit"] = quantity(form).unit
@@ -112,10 +112,10 @@ def _by_its_pairs(line: dict[str, object], pairs: pd.DataFrame) -> dict[str, obj
     if not str(line["verdict"]).startswith(UNJUDGED) or set(near["verdict"]) != {"discordant"}:
         return {}
     others = near["source_a"].where(near["source_a"] != line["source"], near["source_b"])
+    least = f"{near['rms'].min():.3g} {line['unit']}".strip()
     verdict = (
         f"discordant: it lies just beyond the others' data, and where it comes near {listed(others)} it "
-        f"differs by {near['rms'].min():.3g} {line['unit']}".strip()
-        + " (rms) or more"
+        f"differs by {least} (rms) or more"
     )
     return {"verdict": str(line["verdict"]).replace(UNJUDGED, verdict)}
 
@@ -161,14 +161,13 @@ def _miss_nearby(consensus: Regression, states: States, name: str) -> Array:
     rows, measured = problem.blocks[name]
     domain = Domain(bounding_box(problem.observations.iloc[rows], problem.model.inputs))
     here, there = np.nan_to_num(domain.scaled(states)), domain.scaled(measured)
-    residual, laboratories = (
-        problem.residual(consensus.values)[rows],
-        problem.observations["laboratory"].iloc[rows],
-    )
+    residual = problem.residual(consensus.values)[rows]
+    laboratories = problem.observations["laboratory"].iloc[rows]
     misses = []
     for own in laboratories.groupby(laboratories).indices.values():
         nearest = KDTree(there[own]).query(here, p=np.inf, distance_upper_bound=1.001)[1]
         misses.append(np.append(residual[own], np.nan)[nearest])  # NaN where it has no point near
+    # Of the span of the laboratories' misses, the end that is nearest to zero
     return np.nan_to_num(np.clip(0.0, np.fmin.reduce(misses), np.fmax.reduce(misses)))
 
 

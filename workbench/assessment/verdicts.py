@@ -36,9 +36,8 @@ class Reference:
     reaches: Callable[[States, str], Array]
     is_fitted: bool = True  # False: it states no uncertainty, and is trusted as published sets are
     is_given: bool = False  # the user named it
-    own_miss: Callable[[States, str], Array] | None = (
-        None  # of the measurements that it was fitted to, nearby
-    )
+    # How far it lies from the measurements near each state, if it was fitted to some
+    own_miss: Callable[[States, str], Array] | None = None
 
     def errors_at(self, states: States, name: str, errors: ErrorTerms) -> Array:
         """Return a root of the covariance of its error at these states."""

@@ -16,7 +16,7 @@ class Kernel(NamedTuple):
     positions: Array  # a column for each coordinate, in units of the correlation length
 
 
-def _product(distances: Array) -> Array:
+def _matern_of(distances: Array) -> Array:
     """Return the product of Matérn's function over the first axis, given √5 times the distances."""
     exponent = np.minimum(distances.sum(axis=0), 200)  # smaller numbers are slow
     return (1 + distances * (1 + distances / 3)).prod(axis=0) * np.exp(-exponent)
@@ -27,7 +27,7 @@ def matern(grid: Array) -> Array:
     correlation = np.ones((len(grid), len(grid)))
     for coordinate in grid.T:
         levels, place = np.unique(coordinate, return_inverse=True)  # which are few
-        correlation *= _product(np.sqrt(5) * np.abs(levels[None, :, None] - levels))[:, place][place]
+        correlation *= _matern_of(np.sqrt(5) * np.abs(levels[None, :, None] - levels))[:, place][place]
     return correlation
 
 
@@ -45,12 +45,10 @@ def features(kernels: Sequence[Kernel], n: int, tolerance: float, most: int) -> 
     # The first large pivot, in order of position: neither rounding nor the order of rows then chooses it.
     order = np.lexsort(np.hstack([np.zeros((n, 1)), *(k.positions for k in kernels)]).round(2).T)
     columns, rank = np.empty((min(n, most), n)), 0
-    by_coordinate = [(k.sizes, np.sqrt(5) * np.ascontiguousarray(k.positions.T)) for k in kernels]
+    spaced = [(k.sizes, np.sqrt(5) * np.ascontiguousarray(k.positions.T)) for k in kernels]
     while rank < len(columns) and (largest := left.max()) > tolerance:
         pivot = order[np.argmax(left[order] > 0.77 * largest)]
-        own = sum(
-            sizes @ sizes[pivot] * _product(np.abs(x - x[:, pivot, None])) for sizes, x in by_coordinate
-        )
+        own = sum(sizes @ sizes[pivot] * _matern_of(np.abs(x - x[:, pivot, None])) for sizes, x in spaced)
         columns[rank] = (own - columns[:rank, pivot] @ columns[:rank]) / np.sqrt(left[pivot])
         left, rank = left - columns[rank] ** 2, rank + 1
     return columns[:rank].T
