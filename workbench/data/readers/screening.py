@@ -104,7 +104,8 @@ def _fingerprints(dataset: Dataset) -> pd.Series:
         columns = [name for name in columns if name not in ("Vphi_cm3_mol", "Cpphi_J_K_mol")]
     key = frame[columns].round(3).assign(solute=frame.get("solute", ""))
     if not any(name in frame and frame[name].notna().any() for name in MEASURED):
-        key = key.join(dataset.unused.astype(str), rsuffix=" unread")  # it measures a user's own quantity
+        own = dataset.unused.astype(str).add_prefix("own ")  # it measures a user's own quantity
+        key = key.join(own)
     return pd.util.hash_pandas_object(key, index=False)
 
 
