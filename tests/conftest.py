@@ -42,6 +42,14 @@ def every_figure_is_legible(request):
         yield
 
 
+@pytest.fixture
+def stop_drawing(monkeypatch):
+    """Returns a function after which pages have no figures, where others of their kind are drawn
+    elsewhere.
+    """
+    return lambda: monkeypatch.setattr("workbench.reporting.page._save_figure", lambda block, folder: b"")
+
+
 class Run:
     def __init__(self, code, out, err):
         self.code, self.out, self.err = code, out, err

@@ -83,7 +83,7 @@ def test_an_equation_that_cannot_follow_fails_on_side_and_trend(generate):
     assert "rise by" in message(result, "no trend")
 
 
-def test_a_failed_check_is_the_first_thing_said(cli, tmp_path):
+def test_a_failed_check_is_the_first_thing_said(cli, tmp_path, stop_drawing):
     with pytest.warns(WorkbenchWarning) as said:
         result = workbench.fit("nacl-cacl2-solubility", out=tmp_path / "page")
     assert "Check failed (follows each source)" in str(said[0].message)
@@ -95,6 +95,7 @@ def test_a_failed_check_is_the_first_thing_said(cli, tmp_path):
     assert "The fit follows" not in " ".join(rest)
     written = pd.read_csv(tmp_path / "page/checks.csv")
     assert written[["check", "passed"]].equals(result.checks[["check", "passed"]])
+    stop_drawing()
     assert "Check failed" in cli("fit", "nacl-cacl2-solubility", "--out", "out").err.splitlines()[0]
 
 

@@ -127,7 +127,9 @@ def test_bad_input_exits_2_and_writes_nothing(cli, tmp_path, arguments, message)
     assert not list(tmp_path.iterdir())
 
 
-def test_the_written_study_repeats_the_fit_byte_for_byte(cli, write, generate, tmp_path, monkeypatch):
+def test_the_written_study_repeats_the_fit_byte_for_byte(
+    cli, write, generate, tmp_path, monkeypatch, stop_drawing
+):
     write(generate(noise=0.05).to_csv(index=False), "mine.csv")
     cli(
         "fit",
@@ -147,6 +149,7 @@ def test_the_written_study_repeats_the_fit_byte_for_byte(cli, write, generate, t
         {path.name: path.read_bytes() for path in (tmp_path / name).iterdir()} for name in ("first", "second")
     )
     assert first == second
+    stop_drawing()
     assert cli("fit", "study.toml", "--out", ".").code == 0
     stored = json.loads(first["parameters.json"])
     assert {

@@ -119,7 +119,8 @@ def test_a_sources_name_stays_text(generate, tmp_path):
 
 
 @pytest.mark.parametrize("failure", [KeyboardInterrupt, OSError])
-def test_a_failed_run_leaves_earlier_results_whole(cli, tmp_path, monkeypatch, failure):
+def test_a_failed_run_leaves_earlier_results_whole(cli, tmp_path, monkeypatch, stop_drawing, failure):
+    stop_drawing()
     cli("fit", "nacl-cacl2-isopiestic", "--out", "out")
     before = {path: path.read_bytes() for path in (tmp_path / "out").iterdir()}
 
@@ -131,7 +132,8 @@ def test_a_failed_run_leaves_earlier_results_whole(cli, tmp_path, monkeypatch, f
     assert {path: path.read_bytes() for path in (tmp_path / "out").iterdir()} == before
 
 
-def test_no_command_overwrites_its_input(cli, write, generate):
+def test_no_command_overwrites_its_input(cli, write, generate, stop_drawing):
+    stop_drawing()
     text = generate(noise=0.05).to_csv(index=False)
     for name, command in (
         ("residuals.csv", ["fit", "--model", "pitzer-volume", "--data"]),
