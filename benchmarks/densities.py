@@ -8,9 +8,10 @@ import pandas as pd
 import workbench
 from workbench.assessment.additivity import ionic_cycle, standard_volume
 from workbench.chemistry.phreeqc_engine import DATABASES, Engine, conditions
+from workbench.chemistry.quantities import rounded
 from workbench.chemistry.scales import mass_fractions
 from workbench.chemistry.solutes import Solute, solute
-from workbench.reporting.names import rounded, source_names
+from workbench.reporting.names import source_names
 
 STUDIES = ("nacl", "kcl", "mgcl2", "cacl2", "na2so4", "mgso4", "chloride-brine")
 PUBLISHED = {"mgcl2": "rowland-mgcl2", "cacl2": "rowland-cacl2"}

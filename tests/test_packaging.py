@@ -1,8 +1,11 @@
+import importlib
 import os
 import subprocess
 import sys
 import zipfile
 from pathlib import Path
+
+import pytest
 
 from workbench.resources import bundled
 
@@ -69,3 +72,8 @@ def test_an_installed_package_can_offer_a_model_to_the_command(tmp_path):
     assert "Vphi_high_cm3_mol" in python(
         "-m", "workbench", "predict", "out/parameters.json", "--m", "1", folder=tmp_path
     )
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "benchmarks").glob("*.py")), ids=lambda path: path.stem)
+def test_the_benchmarks_find_what_they_import(path):
+    assert importlib.import_module(f"benchmarks.{path.stem}").__file__ == str(path)
