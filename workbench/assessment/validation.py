@@ -86,7 +86,7 @@ def within_reach(rest: Regression, states: States, quantity: str) -> Array:
             step = np.clip(states["p_MPa"], *domain.range["p_MPa"]) - states["p_MPa"]
             near["p_MPa"] = states["p_MPa"] + np.clip(step, -_SAME_PRESSURE_MPA, _SAME_PRESSURE_MPA)
         reached = domain.in_range(near) & ~domain.in_gap(near)
-    elif not rest.prepared.study.prior and "T_K" in states:  # but not to any temperature
+    elif not rest.prepared.study.prior and quantity == DISTANCE:  # but not a fitted ln K to any temperature
         T, margin = problem.observations["T_K"], natural_reach("T_K", 0.0)
         reached = (states["T_K"] >= T.min() - margin) & (states["T_K"] <= T.max() + margin)
     if decomposition.null_space.size:
