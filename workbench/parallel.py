@@ -7,6 +7,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
@@ -27,17 +28,26 @@ def _do(index: int) -> Any:
 
 def each(function: Callable[[Item], Result], items: Sequence[Item], description: str) -> Iterator[Result]:
     """Yield the function of each item, in order, with progress shown."""
+    with started(function, items, description) as results:
+        yield from results
+
+
+@contextmanager
+def started(
+    function: Callable[[Item], Result], items: Sequence[Item], description: str
+) -> Iterator[Iterator[Result]]:
+    """Give the results of `each`. Where other cores can work on them, they do so while the caller goes on."""
     is_safe = sys.platform == "linux" and may_fork.get() and threading.active_count() == 1
     cores = len(os.sched_getaffinity(0)) if is_safe else 1
     workers = min(cores, len(items), _MOST_WORKERS)
     if workers < 2:
-        yield from map(function, track(items, description))
+        yield map(function, track(items, description))
         return
     _job.append(lambda index: function(items[index]))
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"))
     try:
         futures = [pool.submit(_do, index) for index in range(len(items))]
-        yield from (future.result() for future in track(futures, description))
+        yield (future.result() for future in track(futures, description))
     except BrokenProcessPool:
         raise OSError(f"{description}: a process was killed, perhaps for lack of memory") from None
     finally:

@@ -90,10 +90,29 @@ class FitResult:
 
 def run(name: str, inputs: Inputs, old: ParameterSet | None = None) -> FitResult:
     """Fit and assess. `old` is what the report sets the result against; by default, the prior."""
-    fitted, study = estimate(name, inputs), inputs.study
-    regression, parameters = fitted.regression, fitted.parameters
-    if not regression.prepared.priors.free:
+    fitted = estimate(name, inputs)
+    if not fitted.regression.prepared.priors.free:
         raise InputError("no parameter is free", "Check `vary` and [parameters], or add data.")
+    stored = fitted.parameters.stored
+    if inputs.study.cross_validate and stored.statistics["laboratories"] > 1:
+        with validation.leaving_out_sources(fitted) as wait_for_table:
+            result = _assess(fitted, inputs, old)
+            result.left_out = wait_for_table()
+        hashes = {dataset.name: dataset.sha256 for dataset in inputs.datasets}
+        result.validation = validation.validation_summary(result.left_out, inputs.prior, hashes)
+    else:
+        result = _assess(fitted, inputs, old)
+    overall = result.deviations.groupby("quantity", sort=False).last()
+    stored.statistics["rms"] = {str(q): float(rms) for q, rms in overall["rms"].dropna().items()}
+    for notice in [*result.failures, *stored.cautions, *inputs.notices]:
+        warn(f"{name}: {notice}")
+    # Whoever predicts with the set is told what failed, though not what to try.
+    stored.cautions[:0] = [". ".join(line.split(". ")[:2]).rstrip(".") + "." for line in result.failures]
+    return result
+
+
+def _assess(fitted: Fitted, inputs: Inputs, old: ParameterSet | None) -> FitResult:
+    regression, parameters, study = fitted.regression, fitted.parameters, inputs.study
     residuals = residual_table(parameters, inputs.observations)
     marks, determined = diagnosis.influence(fitted)
     kinds = KindByKind(fitted) if study.cross_validate and KindByKind.applies_to(fitted) else None
@@ -123,36 +142,25 @@ def run(name: str, inputs: Inputs, old: ParameterSet | None = None) -> FitResult
         repeats=round(sum(np.sum(1 - 1 / lab.copies) for lab in regression.truth.laboratories)),
         prior_strain=conflicts.prior_strain(fitted) if inputs.prior else 0.0,
         selection=describe_terms(regression),
+        spare_terms=_spare_terms(fitted, inputs) if study.cross_validate else [],
         intervals=_other_intervals(fitted, study),
         old=old or inputs.prior or next((s for s in inputs.starts if s.solutes == parameters.solutes), None),
     )
-    if study.cross_validate:
-        _validate(result, fitted, inputs)
     if result.old:
         comparable = inputs.observations["quantity"].isin(result.old.model.quantities)
         result.old_residuals = residual_table(result.old, inputs.observations[comparable])
         result.corrections = conflicts.corrections(fitted, result.old)
-    overall = result.deviations.groupby("quantity", sort=False).last()
-    parameters.stored.statistics["rms"] = {str(q): float(rms) for q, rms in overall["rms"].dropna().items()}
-    for notice in [*result.failures, *parameters.stored.cautions, *inputs.notices]:
-        warn(f"{name}: {notice}")
-    # Whoever predicts with the set is told what failed, though not what to try.
-    parameters.stored.cautions[:0] = [
-        ". ".join(line.split(". ")[:2]).rstrip(".") + "." for line in result.failures
-    ]
     return result
 
 
-def _validate(result: FitResult, fitted: Fitted, inputs: Inputs) -> None:
-    if result.parameters.stored.statistics["laboratories"] > 1:
-        result.left_out = validation.leave_out_sources(fitted)
-        hashes = {dataset.name: dataset.sha256 for dataset in inputs.datasets}
-        result.validation = validation.validation_summary(result.left_out, inputs.prior, hashes)
+def _spare_terms(fitted: Fitted, inputs: Inputs) -> list[str]:
+    """Of a study that fits all terms, return those that the data do not support."""
     free = fitted.regression.free
-    if inputs.study.terms == "all" and not inputs.prior and set(free) & set(inputs.model.term_parents()):
-        study = inputs.study.model_copy(update={"terms": "supported"})
-        supported = estimate("supported", replace(inputs, study=study, notices=[])).regression.free
-        result.spare_terms = [name for name in free if name not in supported]
+    if inputs.study.terms != "all" or inputs.prior or not set(free) & set(inputs.model.term_parents()):
+        return []
+    study = inputs.study.model_copy(update={"terms": "supported"})
+    supported = estimate("supported", replace(inputs, study=study, notices=[])).regression.free
+    return [name for name in free if name not in supported]
 
 
 def _other_intervals(fitted: Fitted, study: Study) -> pd.DataFrame | None:

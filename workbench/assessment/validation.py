@@ -1,6 +1,7 @@
 """Does the uncertainty hold? Leaving out laboratories, and the bootstrap."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import replace
 
@@ -18,7 +19,7 @@ from workbench.fitting.regression import Regression, regress
 from workbench.fitting.solvers import Objective, solve
 from workbench.fitting.studies.constraints import tie_matrix
 from workbench.fitting.studies.study import Study
-from workbench.parallel import each
+from workbench.parallel import started
 from workbench.progress import track
 from workbench.sets.domain import Domain, bounding_box, coordinate, natural_reach
 from workbench.sets.parameter_set import ParameterSet
@@ -98,9 +99,11 @@ def within_reach(rest: Regression, states: States, quantity: str) -> Array:
     return reached
 
 
-def leave_out_sources(fitted: Fitted) -> pd.DataFrame:
-    """Predict each observation by a fit that has seen nothing of its laboratory.
+@contextmanager
+def leaving_out_sources(fitted: Fitted) -> Iterator[Callable[[], pd.DataFrame]]:
+    """Start to predict each observation by a fit that has seen nothing of its laboratory.
 
+    The function that is given waits for the table, so the caller may do other work first.
     Points beyond that fit's reach are not `tested`: `predict` would mark them.
     """
     problem, surplus = fitted.problem, _surplus(fitted.problem.observations)
@@ -118,11 +121,14 @@ def leave_out_sources(fitted: Fitted) -> pd.DataFrame:
                 )
         return found
 
-    folds = each(predicted_without, _folds(problem), "Leaving out sources")
-    residual, half_width, tested = sum(folds, np.zeros((3, problem.n)))
-    return problem.observations[["source", "row", "quantity", "measured"]].assign(
-        residual=residual, half_width=half_width, tested=tested > 0, inside=np.abs(residual) <= half_width
-    )
+    def table() -> pd.DataFrame:
+        residual, half_width, tested = sum(folds, np.zeros((3, problem.n)))
+        return problem.observations[["source", "row", "quantity", "measured"]].assign(
+            residual=residual, half_width=half_width, tested=tested > 0, inside=np.abs(residual) <= half_width
+        )
+
+    with started(predicted_without, _folds(problem), "Leaving out sources") as folds:
+        yield table
 
 
 def validation_summary(

@@ -30,10 +30,9 @@ def osmotic_slope(water: Liquid, permittivity: str = "fernandez") -> Jet:
     """Return A_φ with x = T and y = p. A_H = 4RT² ∂A_φ/∂T and A_J = ∂A_H/∂T follow from it."""
     A_phi, A_V = slopes(water, permittivity)
     h = np.minimum(0.25, (648 - water.T) / 200)
-    here, T = np.array([A_phi, -A_V / (4 * R * water.T)]), [water.T + k * h for k in (-2, -1, 1, 2)]
-    a, b, c, d = (
-        np.array(slopes(liquid(own, water.p), permittivity)) / [1 + 0 * own, -4 * R * own] for own in T
-    )
+    here, T = np.array([A_phi, -A_V / (4 * R * water.T)]), water.T + np.outer([-2, -1, 1, 2], h)
+    A_phi_near, A_V_near = np.reshape(slopes(liquid(T.ravel(), np.tile(water.p, 4)), permittivity), (2, 4, -1))
+    a, b, c, d = np.stack([A_phi_near, -A_V_near / (4 * R * T)], axis=1)
     first = (a - 8 * b + 8 * c - d) / (12 * h)
     second = (16 * (b + c) - a - d - 30 * here) / (12 * h**2)
     denser, lighter = (liquid_at_density(water.T, water.rho + step) for step in (0.01, -0.01))

@@ -16,6 +16,8 @@ _LEAST_GAP = 2  # points between two tick labels
 def few_ticks(figure: Figure) -> None:
     """Give small panels few ticks, which are the slowest thing to draw."""
     panels = [ax for ax in figure.axes if ax.get_subplotspec()]  # a colour bar is none
+    for spine in (spine for ax in panels for spine in ax.spines.values()):
+        spine.set_in_layout(False)  # its ticks point inwards, yet the layout would work them all out again
     for ax in panels if len(panels) >= _MANY_PANELS else ():
         for axis, bins in ((ax.xaxis, 4), (ax.yaxis, 5)):
             if isinstance(locator := axis.get_major_locator(), AutoLocator):
