@@ -216,3 +216,18 @@ def test_work_is_not_forked_while_a_thread_runs():
         context = copy_context()
         context.run(may_fork.set, True)
         assert pool.submit(context.run, processes).result() == {os.getpid()}
+
+
+@pytest.mark.skipif(sys.platform != "linux" or len(os.sched_getaffinity(0)) < 2, reason="nothing is forked")
+def test_work_that_is_started_goes_on_while_the_caller_does_other_things():
+    code = """if True:
+        from multiprocessing import Barrier
+        from workbench.parallel import may_fork, started
+
+        may_fork.set(True)
+        everyone = Barrier(3, timeout=60)
+        with started(lambda item: (everyone.wait(), item)[1], "ab", "Testing") as results:
+            everyone.wait()
+            print(*results)
+    """
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "a b\n"

@@ -83,6 +83,22 @@ def test_the_heat_of_solution_is_the_slope_of_saturation(name, solid, waters):
     )
 
 
+@pytest.mark.parametrize("name", ["mgso4-gibbs", "holmes-cacl2"])
+def test_a_part_of_the_states_gives_the_same_without_working_it_out_again(name, monkeypatch):
+    parameters, rng = workbench.load_parameters(name), np.random.default_rng(0)
+    model, values, rows = parameters.model, parameters.values, np.array([4, 1, 1, 5])
+    states = States(zip(STEPS, rng.uniform([280, 2, 0.05], [440, 40, 3], (6, 3)).T, strict=True))
+
+    def worked_out(at):
+        return model.value(values, at, "Cpphi_J_K_mol"), model.jacobian(values, at, "osmotic")
+
+    anew = worked_out(states.take(rows))
+    worked_out(states)
+    monkeypatch.setattr(type(model), "equation_at", lambda *_: pytest.fail("it was worked out again"))
+    for handed_on, expected in zip(worked_out(states.part(rows)), anew, strict=True):
+        assert handed_on == pytest.approx(expected, rel=1e-7, abs=1e-10)
+
+
 def test_without_salt_it_is_the_water_of_iapws():
     ours, water = (
         workbench.load_parameters("nacl-gibbs").predict(T_K=350, p_MPa=20, m_mol_kg=0),

@@ -112,7 +112,7 @@ def leaving_out_sources(fitted: Fitted) -> Iterator[Callable[[], pd.DataFrame]]:
         rest, found = without_rows(fitted, out | surplus), np.zeros((3, problem.n))
         for quantity, (rows, states) in problem.blocks.items():
             if out[rows].any():
-                left = states.take(out[rows])
+                left = states.part(out[rows])
                 predicted = problem.model.value(rest.values, left, quantity)
                 found[:, rows[out[rows]]] = (
                     left["measured"] - predicted,

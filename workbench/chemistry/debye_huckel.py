@@ -31,7 +31,9 @@ def osmotic_slope(water: Liquid, permittivity: str = "fernandez") -> Jet:
     A_phi, A_V = slopes(water, permittivity)
     h = np.minimum(0.25, (648 - water.T) / 200)
     here, T = np.array([A_phi, -A_V / (4 * R * water.T)]), water.T + np.outer([-2, -1, 1, 2], h)
-    A_phi_near, A_V_near = np.reshape(slopes(liquid(T.ravel(), np.tile(water.p, 4)), permittivity), (2, 4, -1))
+    A_phi_near, A_V_near = np.reshape(
+        slopes(liquid(T.ravel(), np.tile(water.p, 4)), permittivity), (2, 4, -1)
+    )
     a, b, c, d = np.stack([A_phi_near, -A_V_near / (4 * R * T)], axis=1)
     first = (a - 8 * b + 8 * c - d) / (12 * h)
     second = (16 * (b + c) - a - d - 30 * here) / (12 * h**2)

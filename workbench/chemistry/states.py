@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping
 from functools import cached_property
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -48,9 +48,12 @@ class States(dict[str, Array]):
         """Their T and p alone, with which to keep what depends on nothing else."""
         return States(T_K=self["T_K"], p_MPa=self["p_MPa"])
 
-    def once(self, key: Hashable, compute: Callable[[], Result]) -> Result:
-        """Return what `compute` gave the first time that it was asked for under this key."""
-        kept = self.__dict__.setdefault("_kept", {})
+    def once(self, key: Hashable, compute: Callable[[], Result], *, by_state: bool = False) -> Result:
+        """Return what `compute` gave the first time that it was asked for under this key.
+
+        `by_state` says that the last axis of its arrays runs over the states, so that `part` can hand it on.
+        """
+        kept = self.__dict__.setdefault("_by_state" if by_state else "_kept", {})
         if key not in kept:
             kept[key] = compute()
         return kept[key]
@@ -68,6 +71,25 @@ class States(dict[str, Array]):
             taken.water = Liquid(*(values[rows] for values in self.water))
         return taken
 
+    def part(self, rows: Array) -> "States":
+        """Return some of the states, as `take` does, with their share of what was kept by state."""
+        part = self.take(rows)
+        part.__dict__["_by_state"] = _at_rows(self.__dict__.get("_by_state", {}), rows)
+        if "conditions" in self.__dict__:
+            part.conditions = self.conditions.part(rows)
+        return part
+
     def full(self, value: float) -> Array:
         """Return a column with one value."""
         return np.full(self.size, value)
+
+
+def _at_rows(kept: Any, rows: Array) -> Any:
+    """Return an array, or a jet, named tuple or dict of them, at some of the states."""
+    if isinstance(kept, Jet):
+        return Jet(*(_at_rows(part, rows) for part in kept.parts))
+    if isinstance(kept, tuple):
+        return type(kept)(*(_at_rows(field, rows) for field in kept))
+    if isinstance(kept, dict):
+        return {key: _at_rows(value, rows) for key, value in kept.items()}
+    return kept[..., rows] if isinstance(kept, np.ndarray) and kept.ndim else kept

@@ -48,7 +48,7 @@ def _of_rivals(model: SaltModel, values: Values, states: States, surfaces: Surfa
     rival, rows = np.nonzero(np.isfinite(surfaces.distances) & ~is_found & (states["says_stable"] > 0))
     cosine = np.sum(surfaces.normal[rival, :, rows] * surfaces.normal[own[rows], :, rows], axis=1)
     excess = surfaces.distances[rival, rows] - cosine * surfaces.distances[own[rows], rows]
-    at_rivals = States(states.take(rows) | {"solid": surfaces.solids[rival]})
+    at_rivals = states.part(rows).with_columns({"solid": surfaces.solids[rival]})
     of_rivals = surfaces.scale[rival, rows, None] * model.jacobian(values, at_rivals, SATURATION)
     of_own = surfaces.scale[own[rows], rows, None] * model.jacobian(values, states, SATURATION)[rows]
     T = states["T_K"]
@@ -74,9 +74,8 @@ def _on_dilution(model: SaltModel, values: Values, states: States, surfaces: Sur
     in_solid = np.array([per_ion[name] for name in states["solid"]])
     reached = np.flatnonzero(in_solid * ion_molality(model.solutes, states) < _NEAR_MELTING * WATER_MOLALITY)
     rows, factors = np.repeat(reached, len(_DILUTIONS)), np.tile(_DILUTIONS, len(reached))
-    diluted = states.take(rows)
-    m = factors * molalities(model.solutes, diluted)
-    diluted |= dict(zip(molality_inputs(model.solutes), m, strict=True))
+    m = factors * molalities(model.solutes, states)[:, rows]
+    diluted = states.part(rows).with_columns(dict(zip(molality_inputs(model.solutes), m, strict=True)))
     scale = surfaces.scale[own[rows], rows]
     return Limits(
         rows=rows,

@@ -50,14 +50,18 @@ class Problem:
             all_rows, states = self.blocks[name]
             # A solubility's states are not shared, since each fit writes the scale of its errors there.
             is_same = len(rows) == len(all_rows) and name not in self.model.fitted_as.values()
-            part.blocks[name] = rows, states if is_same else states.take(chosen[all_rows])
+            part.blocks[name] = rows, states if is_same else states.part(chosen[all_rows])
         return part
 
     def as_measured(self) -> "Problem":
         """Return the problem with each quantity in its own form, in which a linear model is linear."""
         forms = {form: name for name, form in self.model.fitted_as.items()}
         problem = Problem(self.model, self.observations, forms)
-        problem.blocks |= {name: block for name, block in self.blocks.items() if name not in forms}
+        for name, (rows, states) in self.blocks.items():
+            if name in forms:
+                problem.blocks[forms[name]][1].conditions = states.conditions
+            else:
+                problem.blocks[name] = rows, states
         return problem
 
     def error_terms(self, level: Array) -> dict[str, ErrorTerms]:

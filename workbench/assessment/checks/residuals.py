@@ -15,7 +15,7 @@ from workbench.resources import table
 def with_usual_errors(fitted: Fitted, share_of_stated: float = 1.0) -> pd.DataFrame:
     """Return the observations with their `residual`, and the `usual` error of a laboratory.
 
-    Among several laboratories, that is at least this share of a row's stated uncertainty.
+    Among several laboratories, that is at least this share of a row's stated uncertainty; `plain` is not.
     """
     problem, regression = fitted.problem, fitted.regression
     errors = regression.prepared.errors
@@ -24,16 +24,15 @@ def with_usual_errors(fitted: Fitted, share_of_stated: float = 1.0) -> pd.DataFr
         residual=problem.residual(regression.values),
         usual=problem.by_row({name: terms.total for name, terms in errors.items()}),
     )
-    if not problem.is_lone:  # no fit owes a source more than it claims for itself
-        rows["usual"] = np.fmax(rows["usual"], share_of_stated * rows["u"])
     if DISTANCE in errors:  # the fit weighs a scarce salt by its own amount, but few analyses are that good
         own, states = problem.blocks[DISTANCE]
         rows.loc[own, "usual"] *= np.maximum(rows["error_scale"][own] / states["error_scale"], 1)
         rows.loc[own, "usual"] *= table("checks")["solids"]["usual_errors"]
     for name in (name for name, terms in errors.items() if not terms.sized):
         own = rows["quantity"] == name  # nothing is usual for it but the fit's own scatter
-        rows.loc[own, "usual"] = rms(rows["residual"][own]) or 1.0
-    return rows
+        rows.loc[own, ["usual", "u"]] = rms(rows["residual"][own]) or 1.0, np.nan
+    claimed = 0.0 if problem.is_lone else share_of_stated * rows["u"]  # no fit owes a source more than that
+    return rows.assign(plain=rows["usual"], usual=np.fmax(rows["usual"], claimed))
 
 
 def _company(fitted: Fitted) -> str:
@@ -74,7 +73,6 @@ def no_misprint(fitted: Fitted, outliers: pd.Series) -> Finding:
 def _misses(fitted: Fitted, limit: float) -> list[tuple[float, float, str]]:
     """Return each source's miss over what is allowed it, and over the usual error, with a sentence."""
     rows, found = with_usual_errors(fitted, table("checks")["follows"]["stated"] / limit), []
-    rows["plain"] = with_usual_errors(fitted, 0.0)["usual"]
     for (source, name), own in rows.groupby(["source", "quantity"], sort=False):
         size, times = sized(rms(own["residual"]), name), rms(own["residual"] / own["plain"])
         text = f"misses {source} by {size} (rms), {times:.1f} times the usual error"

@@ -38,7 +38,7 @@ class GibbsModel(LinearVolumeModel):
         return states.once(("A_phi jet", permittivity), lambda: osmotic_slope(states.water, permittivity))
 
     def _terms_at(self, states: States) -> Terms:
-        return states.conditions.once(self, lambda: self.equation_at(states))
+        return states.conditions.once(self, lambda: self.equation_at(states), by_state=True)
 
     def gibbs(self, values: Values, states: States, moves: Array | None = None) -> Gibbs:
         """Return the function at these values, with a further row for each of any `moves` from them."""
@@ -61,7 +61,7 @@ class GibbsModel(LinearVolumeModel):
             blocks = (states.take(slice(start, start + _BLOCK)) for start in range(0, states.size, _BLOCK))
             return np.hstack([self.linear_property(self.gibbs_by_term(block), quantity) for block in blocks])
 
-        rows = states.once((self, quantity), compute)
+        rows = states.once((self, quantity), compute, by_state=True)
         return rows[:-1].T, rows[-1]
 
     def value(self, values: Values, states: States, quantity: str) -> Array:
