@@ -1,6 +1,7 @@
 import gc
 import io
 import os
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -80,6 +81,12 @@ def write(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture(scope="session")
+def bundled_fit():
+    """Fits a bundled study once for all the tests that only read the result."""
+    return cache(workbench.fit)
 
 
 @pytest.fixture(scope="session")

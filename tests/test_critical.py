@@ -7,7 +7,10 @@ from scipy import stats
 
 import workbench
 from workbench import load_parameters
+from workbench.assessment import profile
 from workbench.chemistry.constants import WATER_CRITICAL_T
+
+pytestmark = pytest.mark.xdist_group("critical")  # one worker, so that the profile is found once
 
 
 def test_check_values_on_every_scale():
@@ -48,8 +51,8 @@ def test_one_command_recovers_the_coefficients_from_generated_points(cli, tmp_pa
     )
 
 
-def test_critical_temperature_leaves_out_the_lower_bound():
-    result = workbench.fit("cacl2-critical-temperature")
+def test_critical_temperature_leaves_out_the_lower_bound(bundled_fit):
+    result = bundled_fit("cacl2-critical-temperature")
     rows = result.residuals
     assert rows["used"].tolist() == [True] * 7 + [False]
     assert round(rows["residual"][:7].abs().max(), 1) == 1.5
@@ -58,8 +61,8 @@ def test_critical_temperature_leaves_out_the_lower_bound():
     assert q1["profile_low"] == pytest.approx(-q1["profile_high"], rel=1e-2)  # both signs are one curve
 
 
-def test_profile_limits_are_where_a_scan_of_q1_puts_the_f_test():
-    result = workbench.fit("cacl2-critical-temperature")
+def test_profile_limits_are_where_a_scan_of_q1_puts_the_f_test(bundled_fit):
+    result = bundled_fit("cacl2-critical-temperature")
     rows = result.residuals[result.residuals["used"]]
     X, rise = rows["X"].to_numpy(), rows["measured"].to_numpy() - WATER_CRITICAL_T
 
@@ -74,3 +77,13 @@ def test_profile_limits_are_where_a_scan_of_q1_puts_the_f_test():
     threshold = least_squares() * (1 + stats.f.ppf(0.95, 1, 3) / 3)
     for name, *limits in result.intervals.itertuples(index=False):
         assert [least_squares(name, limit) for limit in limits] == pytest.approx([threshold] * 2, rel=1e-3)
+
+
+def test_a_profile_limit_is_blank_where_the_refits_stop_short(bundled_fit, monkeypatch):
+    limits = ["profile_low", "profile_high"]
+    true = bundled_fit("cacl2-critical-temperature").intervals[limits]
+    monkeypatch.setattr(profile, "_MOST_STEPS", 1)
+    monkeypatch.setattr(profile, "_MOST_SIMPLEX_STEPS", 5)
+    hurried = workbench.fit("cacl2-critical-temperature").intervals[limits]
+    assert hurried.isna().to_numpy().sum() >= 6
+    pd.testing.assert_frame_equal(hurried.fillna(true), true, rtol=1e-3)

@@ -93,18 +93,6 @@ def test_profile_follows_the_narrow_valley_of_safarovs_equation(monkeypatch):
         assert ((table[side] - table["value"]).abs() / table["stderr"]).between(1.9, 2.1).all()
 
 
-def test_a_profile_limit_is_blank_where_the_refits_stop_short(monkeypatch):
-    def limits():
-        return workbench.fit("cacl2-critical-temperature").intervals[["profile_low", "profile_high"]]
-
-    true = limits()
-    monkeypatch.setattr(profile, "_MOST_STEPS", 1)
-    monkeypatch.setattr(profile, "_MOST_SIMPLEX_STEPS", 5)
-    hurried = limits()
-    assert hurried.isna().to_numpy().sum() >= 6
-    pd.testing.assert_frame_equal(hurried.fillna(true), true, rtol=1e-3)
-
-
 def test_a_fit_that_did_not_converge_has_no_profile(monkeypatch):
     monkeypatch.setattr(solvers, "solve_with_lmfit", lambda *_: False)
     result = workbench.fit("cacl2-critical-temperature")
@@ -213,8 +201,8 @@ def test_a_new_salt_gets_the_terms_and_range_that_its_data_support():
 
 
 @pytest.mark.parametrize("salt", ["cacl2", "mgcl2"])
-def test_left_out_sources_fall_inside_their_interval(salt):
-    result = workbench.fit(f"{salt}-volume")
+def test_left_out_sources_fall_inside_their_interval(salt, bundled_fit):
+    result = bundled_fit(f"{salt}-volume")
     overall = result.validation.set_index("source").loc["all"]
     assert overall["inside_percent"] >= 90
     assert overall["median_half_width"] < 2.5 * 1.96 * overall["rms"]

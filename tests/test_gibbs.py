@@ -1,5 +1,7 @@
 """One Gibbs function: its identities, what it recovers from generated data, and the bundled sets."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,13 +17,14 @@ from workbench.models.gibbs.pitzer import PitzerGibbs
 
 SETS = ["nacl-gibbs", "kcl-gibbs", "na2so4-gibbs", "mgso4-gibbs"]
 STEPS = {"T_K": 0.02, "p_MPa": 0.02, "m_mol_kg": 1e-4}
+loaded = cache(workbench.load_parameters)
 
 
 class Around:
     """A set's columns at a state, with their slopes by central differences."""
 
     def __init__(self, name, T, p, m):
-        parameters = workbench.load_parameters(name)
+        parameters = loaded(name)
         moves = np.vstack([np.zeros(3), np.diag(list(STEPS.values())), -np.diag(list(STEPS.values()))])
         self.states = States(zip(STEPS, (np.array([T, p, m]) + moves).T, strict=True))
         self.salt, self.columns = (
