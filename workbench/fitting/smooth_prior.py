@@ -116,6 +116,11 @@ def move_near(model: Model, parameters: lmfit.Parameters, found: list[Target]) -
     problem, values = Problem(model, as_observations(found)), parameters.valuesdict()
     weights = split_into_laboratories(problem, problem.error_terms(problem.measured), systematic=False)
     lengths = np.linalg.norm(np.vstack([target.jacobian(model, values) for target in found]), axis=0)
+    for target in found:  # their rows of the design are worked out by now, so the problem takes them over
+        rows, states = problem.blocks.get(target.quantity, (None, States()))
+        if rows is not None and np.array_equal(states["measured"], target.values):
+            problem.blocks[target.quantity] = rows, (known := target.states.part(np.arange(len(rows))))
+            known.update(states)
     ridge = table("estimator")["prior"]["ridge"] * np.diag(lengths)[tie_matrix(parameters).any(axis=1)]
     solve(Objective(problem, weights, PriorRows(ridge, model.vector(values))), parameters)
     for name in set(np.array(model.names)[lengths == 0]) & set(free_names(parameters)):
