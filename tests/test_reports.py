@@ -12,9 +12,10 @@ import workbench
 from workbench import progress
 from workbench.chemistry.quantities import rounded
 from workbench.data.catalogue import catalogue
+from workbench.reporting.cautions import fit_cautions
 from workbench.reporting.names import readable
 from workbench.reporting.style import source_styles
-from workbench.reporting.summary import fit_cautions, fit_summary
+from workbench.reporting.summary import fit_summary
 
 
 @pytest.mark.parametrize("name", workbench.__all__)

@@ -34,6 +34,10 @@ def _without_outliers(regression: Regression) -> Truth:
         return regression.truth
     scores = screening_scores(prepared, values)
     suspect = np.abs(scores) > outlier_limit(prepared.problem.n)
+    for lab in prepared.laboratories:
+        # If most of a short table is suspect, the table is off as a whole and no row stands out from it.
+        if len(lab.rows) > 2 and suspect[lab.rows].mean() > 0.5:
+            suspect[lab.rows] = False
     if not suspect.any():
         return regression.truth
     return find_truth(

@@ -64,7 +64,8 @@ class FitResult:
     checks: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=["check", "passed", "message"]))
     kinds: pd.DataFrame | None = None
     excused: list[str] = field(default_factory=list)  # misses that only a stated uncertainty lets pass
-    repeats: int = 0  # rows that list a point of their laboratory again
+    missed: tuple[str, ...] = ()  # the sources that the fit does not follow
+    repeats: int = 0  # rows that only repeat another row of their laboratory
 
     @property
     def failures(self) -> list[str]:
@@ -104,10 +105,9 @@ def run(name: str, inputs: Inputs, old: ParameterSet | None = None) -> FitResult
         result = _assess(fitted, inputs, old)
     overall = result.deviations.groupby("quantity", sort=False).last()
     stored.statistics["rms"] = {str(q): float(rms) for q, rms in overall["rms"].dropna().items()}
-    for notice in [*result.failures, *stored.cautions, *inputs.notices]:
+    cautions = stored.cautions[len(result.failures) :]  # which begin with the failures in brief
+    for notice in [*result.failures, *cautions, *inputs.notices]:
         warn(f"{name}: {notice}")
-    # Whoever predicts with the set is told what failed, though not what to try.
-    stored.cautions[:0] = [". ".join(line.split(". ")[:2]).rstrip(".") + "." for line in result.failures]
     return result
 
 
@@ -117,7 +117,11 @@ def _assess(fitted: Fitted, inputs: Inputs, old: ParameterSet | None) -> FitResu
     marks, determined = diagnosis.influence(fitted)
     kinds = KindByKind(fitted) if study.cross_validate and KindByKind.applies_to(fitted) else None
     outliers = marks.pop("departure")[marks["outlier"]]
-    checks = run_checks(fitted, outliers, {"kinds agree": kinds.finding} if kinds else {})
+    findings = run_checks(fitted, outliers, {"kinds agree": kinds.finding} if kinds else {})
+    # Whoever predicts with the set is told what failed, though not what to try.
+    parameters.stored.cautions[:0] = [
+        f"Check failed ({name}). {own.found}" for name, own in findings.items() if not own.passed
+    ]
     if "says_stable" in inputs.observations:
         marks["supersaturated_with"] = pd.Series(regression.metastable, dtype=object)
     marks.index = residuals.index[residuals["used"]]
@@ -130,7 +134,11 @@ def _assess(fitted: Fitted, inputs: Inputs, old: ParameterSet | None) -> FitResu
         )
     result = FitResult(
         parameters=parameters,
-        checks=checks,
+        checks=pd.DataFrame(
+            [(name, bool(own.passed), own.message) for name, own in findings.items()],
+            columns=["check", "passed", "message"],
+        ),
+        missed=tuple(source for own in findings.values() for source in own.sources),
         kinds=kinds.table if kinds else None,
         study=study,
         datasets=inputs.datasets,

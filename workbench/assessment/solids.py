@@ -27,14 +27,15 @@ def _verdict(T: pd.Series, old: Array, new: Array) -> str:
     if np.isnan(old).all():
         return "lacks it"
     means = pd.DataFrame({"old": old, "new": new}).groupby(T.round().to_numpy()).mean()
-    wrong = means["old"][means["old"].abs() > means["new"].abs() + table("checks")["solids"]["wrong_percent"]]
+    limit = table("checks")["solids"]["wrong_percent"]
+    wrong = means["old"][means["old"].abs() > means["new"].abs() + limit]
     findings = [
-        f"too {way} by up to {own.abs().max():.0f} % at "
-        f"{' to '.join(dict.fromkeys(f'{T:.0f}' for T in own.index[[0, -1]]))} K"
+        f"too {way} at {' to '.join(dict.fromkeys(f'{T:.0f}' for T in own.index[[0, -1]]))} K, by "
+        f"{own.abs().max():.0f} % on average{' at the worst temperature' * (len(own) > 1)}"
         for way, own in (("soluble", wrong[wrong < 0]), ("insoluble", wrong[wrong > 0]))
         if len(own)
     ]
-    return "; ".join(findings) or "right"
+    return "; ".join(findings) or f"at most {limit:g} % further off than this fit"
 
 
 def solid_by_solid(new: ParameterSet, old: ParameterSet, residuals: pd.DataFrame) -> pd.DataFrame:

@@ -21,6 +21,7 @@ from workbench.sets.domain import bounding_box, describe
 from workbench.sets.uncertainty import Uncertainty
 
 UNJUDGED = "cannot be judged: no other laboratory measured nearby"
+LARGE_STATED = "but only because it states a large one"
 DISCORDANT_AT = 4  # times what laboratories differ by
 FEW = 0.15  # up to this share of a source's rows are outliers, and more are a discordant part
 _WITHIN = 2.0  # standard uncertainties, in the root mean square
@@ -184,7 +185,10 @@ def _verdict(
             f"agrees only because {'the reference is' if reference.is_given else 'the others are'} "
             f"uncertain here: it departs from {reference.name} by {times:.0f} times {limit} (rms){outside}"
         )
-    return f"agrees with {reference.name} within {limit} and that of the reference{outside}"
+    agrees = f"agrees with {reference.name} within {limit} and that of the reference"
+    if (times := rms(departure / np.hypot(rows["usual_error"], rows["reference_error"]))) > _WITHIN:
+        return f"{agrees}, {LARGE_STATED}: it departs by {times:.0f} times the usual error (rms){outside}"
+    return f"{agrees}{outside}"
 
 
 def _clear_errors(systematic: dict[str, float], unit: str) -> str:

@@ -46,6 +46,7 @@ class Record(Schema):
     format_version: int = FORMAT_VERSION
     label: str = ""  # for legends
     laboratory: str = ""  # sources that share one are not independent
+    authors: list[str] = Field(default_factory=list)  # by which papers of one group are noticed
     citation: str = ""
     doi: str = ""
     origin: str = ""
@@ -83,6 +84,7 @@ class Dataset:
     sha256: str = ""
     path: Path | None = None
     unused: pd.DataFrame = field(default_factory=pd.DataFrame)
+    noticed_in: dict[str, set[int]] = field(default_factory=dict)  # the rows of the table that a notice is on
 
     def __len__(self) -> int:
         return len(self.frame)

@@ -17,6 +17,7 @@ from workbench.chemistry.quantities import quantity, tagged, typeset
 from workbench.chemistry.scales import salt_of_column
 from workbench.chemistry.states import States
 from workbench.chemistry.water import saturation_pressure
+from workbench.measurements.water_activity import VAPOUR_PRESSURE
 from workbench.reporting.page import Page
 from workbench.reporting.plots import Styles, plot_sources
 from workbench.reporting.sections import varying_inputs
@@ -30,7 +31,8 @@ _MOST_PANELS, _MOST_CANDIDATES = 6, 200
 _NEAR_SHARE = 0.13
 _ENOUGH_IN_FRAME = 0.3  # of the length of a line
 _DRAWN_AS = {"isopiestic": "osmotic", "Hdil_J_mol": "Lphi_J_mol"}
-_CLEARER_AS = {"rho_kg_m3": "Vphi_cm3_mol", "cp_J_K_g": "Cpphi_J_K_mol"}  # beside their span, no error shows
+# These change so much with molality that no error would show, so the apparent property is drawn instead.
+_CLEARER_AS = {"rho_kg_m3": "Vphi_cm3_mol", "cp_J_K_g": "Cpphi_J_K_mol"}
 _BEYOND: dict[str, Any] = {"color": "black", "ms": 2.5, "clip_on": False, "label": "beyond the frame"}
 
 
@@ -62,7 +64,7 @@ class Panel:
         others = ", ".join(
             f"{value:.3g} {quantity(name).unit or name}"
             for name, value in self.conditions.items()
-            if not salt_of_column(name)
+            if not salt_of_column(name) and (name, self.name) != ("p_MPa", VAPOUR_PRESSURE)
         )
         return f"{salts}\n{others}".strip()
 
@@ -117,7 +119,7 @@ def _panels(
 
 
 def _limits(curve: Array, half_width: Array, points: Array) -> tuple[float, float]:
-    """Return the ends of an axis for the curve, the narrower part of its band, and all but wild points."""
+    """Return the ends of an axis that holds the curve and all but wild points. A flaring band may be cut."""
     room = 1.5 * np.nanpercentile(half_width, 40)
     low, high = np.nanmin(curve) - room, np.nanmax(curve) + room
     reach = max(high - low, 3 * np.ptp(np.nanpercentile(points, [25, 75])))
@@ -190,7 +192,7 @@ def add_curves(
     model, used = parameters.model, residuals[residuals["used"]]
     first = States({name: used[name].to_numpy()[:1] for name in model.inputs})
     predicted = model.evaluate(parameters.values, first)
-    # A heat of dilution is the φL of its end less that of its start, where it is drawn.
+    # A heat of dilution is φL(end) − φL(start). It is drawn as φL(start), so its residual changes sign.
     used = used.assign(residual=used["residual"].mask(used["quantity"] == "Hdil_J_mol", -used["residual"]))
     found = views(used.replace({"quantity": _DRAWN_AS}))
     found = {name: rows[np.isfinite(rows["residual"])] for name, rows in found.items() if name in predicted}

@@ -13,6 +13,7 @@ from workbench.chemistry.quantities import number, quantity, rounded
 from workbench.errors import count, listed, name_rows
 from workbench.fitting.parameter_notes import WEAK
 from workbench.reporting import sections, summary
+from workbench.reporting.cautions import fit_cautions
 from workbench.reporting.curves import add_curves
 from workbench.reporting.methods import methods
 from workbench.reporting.names import source_names
@@ -36,7 +37,7 @@ def write_fit_page(result: FitResult, folder: Path) -> None:
     for failure in result.failures:
         page.text(failure, "failure")
     page.text(" ".join(summary.fit_summary(result)), "lead")
-    page.bullets(summary.fit_cautions(result))
+    page.bullets(fit_cautions(result))
     if model.solids:
         add_measured_phase_diagrams(page, parameters, result.datasets, residuals, styles)
     drawn = sections.rows_to_draw(page, residuals)
@@ -72,10 +73,14 @@ def _add_checks(page: Page, result: FitResult, drawn: pd.DataFrame, styles: Styl
     page.bullets(_additivity(result.parameters) + findings)
     if len(marked := residuals[residuals["outlier"] | residuals["influential"]]):
         marks = ["residual", "unit", "score", "leverage", "outlier", "influential"]
+        columns = ["source", "row", *inputs, "measured", *marks]
         page.table(
             "outliers",
-            marked[["source", "row", *inputs, "measured", *marks]],
-            "None of these points was removed. The score is in standard deviations of its source.",
+            marked[columns],
+            "None of these points was removed. The score says how far a point is from the rest "
+            "of its source, "
+            "in robust standard deviations of those; it does not count an error that they share.",
+            shown=marked[columns].drop(columns=["measured"] * (not marked["measured"].any())),
             precise=[*inputs, "measured"],
             fold=f"Show the {count(len(marked), 'point')}",
         )
@@ -134,7 +139,8 @@ def _findings(result: FitResult) -> list[str]:
             f"More parameters than the data warrant: they do not support {listed(result.spare_terms)}."
         )
     elif not result.study.prior:
-        weak = [name for name, entry in parameters.stored.parameters.items() if entry.note.startswith(WEAK)]
+        entries = parameters.stored.parameters.items()
+        weak = [name for name, entry in entries if entry.vary and entry.note.startswith(WEAK)]
         if weak:
             lines.append(
                 "Perhaps more parameters than the data warrant: the error exceeds the value for "
@@ -158,8 +164,9 @@ def _add_parameters(page: Page, result: FitResult) -> None:
     shown = table.assign(value=values).drop(columns=["stderr", "vary"])
     shown = shown[["parameter", "value", *shown.columns.drop(["parameter", "value", "note"]), "note"]]
     caption = (
-        "Fitted values with their standard errors. They are correlated, so predict with all the digits of "
-        f"parameters.json. Rank {figures['rank']} of {figures['free_parameters']}; condition number "
+        "Fitted values with their standard errors; the uncertainty of a prediction also holds the equation's "
+        "misfit. The values are correlated, so predict with all the digits of parameters.json. "
+        f"Rank {figures['rank']} of {figures['free_parameters']}; condition number "
         f"{number(figures['condition_number'], 2)} after scaling."
     )
     if result.study.profile:
@@ -205,7 +212,7 @@ def _add_old_against_new(
         rows = rows.assign(change=rows["model"] - rows["model_old"])[rows["quantity"] == name]
         if rows["change"].notna().any():
             sections.add_change_at_the_data(page, rows, old.name, new.model.inputs, styles)
-    elif name:
+    elif name and _has_moved(new, old, name):
         caption = (
             f"Where predictions moved from {old.name}, over the range. Along an input that is not drawn, "
             "the largest move; dots are measured states."
@@ -229,6 +236,12 @@ def _add_old_against_new(
         )
 
 
+def _has_moved(new: ParameterSet, old: ParameterSet, name: str) -> bool:
+    grid = new.domain.grid()
+    after, before = (own.model.value(own.values, grid, name) for own in (new, old))
+    return not np.allclose(after, before, rtol=1e-9, atol=0, equal_nan=True)
+
+
 def _add_uncertainty(page: Page, result: FitResult) -> None:
     page.heading("Uncertainty")
     table = result.source_errors.assign(
@@ -237,8 +250,8 @@ def _add_uncertainty(page: Page, result: FitResult) -> None:
     page.table(
         "source-errors",
         table,
-        "Each source's stated uncertainty, and the scatter and rms systematic error that the fit "
-        "finds in it.",
+        "The scatter and the rms systematic error that the fit finds in each source"
+        f"{', beside its stated uncertainty' * bool(table['stated_u'].notna().any())}.",
     )
     if result.validation is not None:
         validation = result.validation.drop(

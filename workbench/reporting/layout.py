@@ -1,4 +1,4 @@
-"""Text that fits its panel. Matplotlib's layout makes room around a panel, but not along it."""
+"""Text that fits its panel. Matplotlib makes room for the height of a label, but not for its length."""
 
 import textwrap
 from itertools import pairwise
@@ -45,7 +45,7 @@ def _wrap(label: Text, room: float) -> bool:
 
 
 def _thin_ticks(axis: Axis, room: float, figure: Figure) -> bool:
-    """Thin them if they touch, or if the layout has brought out a last one for which it left no room."""
+    """Use fewer ticks if their labels touch, or if the last one runs off the figure."""
     if not isinstance(axis.get_major_locator(), AutoLocator):
         return False
     gap, (low, high) = _LEAST_GAP * figure.dpi / 72, sorted(axis.get_view_interval())

@@ -132,4 +132,5 @@ def readable(text: str, sources: Mapping[str, str]) -> str:
         bare = match[0].rstrip(".")
         return typeset(bare) + match[0][len(bare) :] if re.search("[a-z]|O", bare) else match[0]
 
-    return _FORMULA.sub(formula, re.sub(r"(?<![\w/.])\w+(?:[-.]\w+)*", word, sources.get(text, text)))
+    text = re.sub(r"(?<=[ (])-(?=\d)", "−", sources.get(text, text))
+    return _FORMULA.sub(formula, re.sub(r"(?<![\w/.])\w+(?:[-.]\w+)*", word, text))

@@ -35,7 +35,8 @@ class Page:
     title: str
     blocks: list[dict[str, Any]] = field(default_factory=list)
     sources: dict[str, str] = field(default_factory=source_names)  # name → label
-    is_rounded: bool = False  # its CSV files have one digit more than it shows, so that no machine differs
+    # If so, its CSV files keep only one digit more than the page shows, and are alike on every machine.
+    is_rounded: bool = False
 
     def heading(self, text: str) -> None:
         self.blocks.append({"kind": "heading", "text": self.readable(text)})
@@ -65,10 +66,11 @@ class Page:
         shown: pd.DataFrame | None = None,
         fold: str | None = None,
     ) -> None:
-        """Also written as `name`.csv, unless the name is empty. The page has `shown`, if that is given.
+        """Add a table, which is also written as `name`.csv unless the name is empty.
 
-        `precise` columns get more digits. `links` leads from cells to pages. `fold` is the line under which
-        the table is folded away; by default a long one is, and an empty line keeps it open.
+        If `shown` is given, the page displays that in place of `frame`. `precise` columns get more digits.
+        `links` leads from cells to pages. `fold` is the text on which to click to open the table; by
+        default only a long table is folded, and with "" none is.
         """
         whole = frame if shown is None else shown
         if not whole.empty:

@@ -38,14 +38,15 @@ def _position(frame: pd.DataFrame, solutes: list[str], triangular: bool) -> tupl
 def _moved(branch: pd.DataFrame, solutes: list[str], deviations: float, spans: Array) -> pd.DataFrame:
     """Return the branch moved at right angles to itself, on axes of these spans.
 
-    Its uncertainty is along a ray, which may all but follow it.
+    Its uncertainty is along a ray, which may all but follow it. An end on an axis moves along that axis.
     """
     columns = [molality_column(salt) for salt in solutes]
     m, u = branch[columns].to_numpy() / spans, branch[[f"u_{name}" for name in columns]].to_numpy() / spans
     normal = np.gradient(m, axis=0)[:, ::-1] * [1, -1] if len(m) > 1 else m
     normal = normal / np.maximum(np.linalg.norm(normal, axis=1, keepdims=True), 1e-300)
     across = np.nan_to_num((u * normal).sum(axis=1, keepdims=True))
-    return pd.DataFrame(spans * (m + deviations * across * normal).clip(0), columns=columns)
+    move = np.where((m == 0).any(axis=1, keepdims=True), np.nan_to_num(u), across * normal)
+    return pd.DataFrame(spans * (m + deviations * move).clip(0), columns=columns)
 
 
 def _plot_with_band(

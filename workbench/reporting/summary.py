@@ -8,18 +8,17 @@ from workbench.assessment.additivity import standard_volume
 from workbench.assessment.comparison import Comparison
 from workbench.assessment.result import FitResult
 from workbench.assessment.solids import solid_by_solid
+from workbench.assessment.verdicts import LARGE_STATED
 from workbench.chemistry.quantities import amount, quantity, rounded
 from workbench.chemistry.states import States
-from workbench.data.catalogue import catalogue
 from workbench.equilibrium.distance import DISTANCE
 from workbench.errors import count, listed
 from workbench.models.volume.mixture import MixtureVolume
+from workbench.reporting.cautions import ENOUGH_INSIDE
 from workbench.reporting.names import parameter_symbol
 from workbench.sets.domain import bounding_box, describe
 from workbench.sets.parameter_set import ParameterSet
 
-_STRAINED = 3.0
-_ENOUGH_INSIDE = 0.9
 _FEW_PARAMETERS = 4
 
 
@@ -45,7 +44,8 @@ def _what_was_fitted(result: FitResult) -> str:
         most=len(measured),
     )
     solubilities = result.deviations.query("quantity == 'solubility_mol_kg'")["aad_percent"].dropna()
-    if len(solubilities):  # a sparing salt is a small part of that distance
+    # The distance is a share of all the salts, so it flatters a sparingly soluble one.
+    if len(solubilities):
         misfit += f" (on average {solubilities.iloc[-1]:.2g} % of the solubility itself)"
     verb = "The set was fitted to" if result.failures else "The fit follows"
     return (
@@ -65,16 +65,18 @@ def _agreement(result: FitResult) -> str:
     if not len(tested):
         return "No laboratory measured near another, so they do not check each other."
     shares = tested.groupby("source")["inside"].mean().sort_values()
-    apart = shares.index[shares < 0.5]
-    return (
+    apart = list(shares.index[shares < 0.5])
+    # A source that the fit misses also spoils what the others predict for a sound one.
+    blamed = [source for source in apart if source in result.missed] or apart
+    text = (
         f"With each laboratory left out in turn, {100 * tested['inside'].mean():.0f} % of the "
         f"{count(len(tested), 'point')} near other data fall in the 95 % interval that the others give"
-        + (
-            f"; {listed(apart)} {'disagrees' if len(apart) == 1 else 'disagree'} with the rest."
-            if len(apart)
-            else "."
-        )
     )
+    if blamed:
+        text += f"; {listed(blamed)} {'disagrees' if len(blamed) == 1 else 'disagree'} with the rest"
+    if spared := [source for source in apart if source not in blamed]:
+        text += f", which may be why the points of {listed(spared)} fall outside too"
+    return f"{text}."
 
 
 def _agreement_of_added(added: list[str], rows: pd.DataFrame) -> str:
@@ -84,7 +86,7 @@ def _agreement_of_added(added: list[str], rows: pd.DataFrame) -> str:
         )
     name, share = rows["quantity"].mode()[0], rows["inside"].mean()
     bias = rows["residual"][rows["quantity"] == name].mean()
-    verb = "agree" if share >= _ENOUGH_INSIDE else "agree only in part"
+    verb = "agree" if share >= ENOUGH_INSIDE else "agree only in part"
     return (
         f"The new data ({listed(added)}) {verb if share >= 0.5 else 'disagree'} with the other laboratories: "
         f"{rows['inside'].sum()} of {len(rows)} points fall in their 95 % interval, and lie on average "
@@ -106,23 +108,28 @@ def _what_changed(result: FitResult) -> list[str]:
     lines = [f"It gives {listed(values)}."] if values else []
     if old is None or wrong is None:
         return lines
-    if len(wrong):
-        worst = wrong.iloc[int((wrong["change"] / wrong["u"]).abs().argmax())]
-        name, own = worst["quantity"], wrong[wrong["quantity"] == worst["quantity"]]
-        state = describe(
-            {name: (worst[name], worst[name]) for name in parameters.model.inputs if worst[name]}, digits=3
-        )
-        is_sure = parameters.stored.statistics["laboratories"] > 1 and not result.failures
-        change = (
-            f"{old.name} {'is wrong' if is_sure else 'differs'} at {count(len(wrong), 'measured state')}, "
-            f"by up to {amount(own['change'].abs().max(), name)} in {quantity(name).symbol}, most clearly "
-            f"at {state}."
-        )
-        if name == DISTANCE:  # a share of all the salt, which understates the error of a sparing one
-            change = _solids_that_differ(result, old) or change
-    else:
-        change = f"{old.name} does not differ clearly from it at any measured state."
+    change = _difference(result, old, wrong)
     return [f"{lines[0][:-1]}; {change}" if lines else f"The set {change}"]
+
+
+def _difference(result: FitResult, old: ParameterSet, wrong: pd.DataFrame) -> str:
+    """Say where the old set differs. Of solubilities, agree with the table of solids."""
+    parameters, solids = result.parameters, _solids_that_differ(result, old)
+    if wrong.empty:
+        if solids:
+            return f"{old.name} {solids}, but this fit is too uncertain to be sure of that."
+        return f"{old.name} does not differ clearly from it at any measured state."
+    worst = wrong.iloc[int((wrong["change"] / wrong["u"]).abs().argmax())]
+    name, own = worst["quantity"], wrong[wrong["quantity"] == worst["quantity"]]
+    if name == DISTANCE and solids:
+        return f"{old.name}, by these data, {solids}."
+    state = {name: (worst[name], worst[name]) for name in parameters.model.inputs if worst[name]}
+    is_sure = parameters.stored.statistics["laboratories"] > 1 and not result.failures and name != DISTANCE
+    return (
+        f"{old.name} {'is wrong' if is_sure else 'differs'} at {count(len(wrong), 'measured state')}, "
+        f"by up to {amount(own['change'].abs().max(), name)} in {quantity(name).symbol}, most clearly "
+        f"at {describe(state, digits=3)}."
+    )
 
 
 def _solids_that_differ(result: FitResult, old: ParameterSet) -> str:
@@ -132,13 +139,13 @@ def _solids_that_differ(result: FitResult, old: ParameterSet) -> str:
     if not wrong:
         return ""
     more = f", and differs for {count(len(wrong) - 1, 'other solid')}" if len(wrong) > 1 else ""
-    return f"{old.name}, by these data, makes {wrong[0]}{more}."
+    return f"makes {wrong[0]}{more}"
 
 
 def _where_it_holds(result: FitResult) -> str:
     parameters, used = result.parameters, result.residuals[result.residuals["used"]]
     text, model = f"Its range is {describe(parameters.domain.range, digits=3)}", parameters.model
-    for name, rows in used.groupby("quantity", sort=False):
+    for name, rows in sorted(used.groupby("quantity", sort=False), key=lambda pair: -len(pair[1])):
         if name in model.interval_quantities:
             rows = rows.iloc[:: 1 + len(rows) // 500]
             states = States.of(rows[list(model.inputs)])
@@ -156,35 +163,6 @@ def _where_it_holds(result: FitResult) -> str:
     return (
         f"{text}, but {100 * share:.0f} % of that range is far from any data." if share > 0.1 else f"{text}."
     )
-
-
-def fit_cautions(result: FitResult) -> list[str]:
-    stored, lines = result.parameters.stored, list(result.excused)
-    if stored.statistics["laboratories"] == 2:
-        lines.append(
-            "Two laboratories say little of how laboratories differ, so the interval leans on what is usual."
-        )
-    elif result.left_out is not None:
-        for name, rows in result.left_out.query("tested").groupby("quantity", sort=False):
-            if round(rows["inside"].mean(), 2) < _ENOUGH_INSIDE:
-                lines.append(
-                    f"Only {100 * rows['inside'].mean():.0f} % of the left-out values of "
-                    f"{quantity(str(name)).symbol} fall in the 95 % interval: treat it as too narrow."
-                )
-    if result.prior_strain > _STRAINED:
-        lines.append(
-            f"The data and the prior conflict, by {result.prior_strain:.1f} times what is expected. "
-            "If the data are right, raise prior_width or drop the prior."
-        )
-    unused = result.residuals[~result.residuals["used"] & ~result.residuals["source"].isin(catalogue())]
-    if len(unused := unused.drop_duplicates(["source", "row"])):
-        lines.append(
-            f"Not fitted: {count(len(unused), 'row')}, chiefly for this reason: "
-            f"{unused['left_out'].mode()[0].rstrip('.')}. They are listed under Data."
-        )
-    if generated := [dataset.name for dataset in result.datasets if dataset.record.kind == "generated"]:
-        lines.append(f"Generated points, not measurements: {', '.join(generated)}.")
-    return lines + [caution for caution in stored.cautions if not caution.startswith("Check failed")]
 
 
 def corrections_by_source(result: FitResult) -> pd.DataFrame:
@@ -209,11 +187,13 @@ def comparison_summary(comparison: Comparison) -> list[str]:
     against = "what the other laboratories give without it" if comparison.is_consensus else reference.name
     kinds = sources["verdict"].str.extract("^(agrees|differs|discordant|cannot)")[0]
     kinds = kinds.mask(sources["verdict"].str.startswith("agrees only"), "agrees only")
+    kinds = kinds.mask(sources["verdict"].str.contains(LARGE_STATED), "states much")
     lines = [
         f"Each series is judged against {against}: {(kinds == 'agrees').sum()} of {len(sources)} "
         "agree outright."
     ]
     for kind, words in (
+        ("states much", "Agreeing only because they state a large uncertainty"),
         ("agrees only", "Agreeing only within the reference's uncertainty, and not their own"),
         ("discordant", "Discordant, wholly or in part"),
         ("differs", "Off by more than their stated or usual uncertainty"),

@@ -20,13 +20,12 @@ _CHECKS = {
 }
 
 
-def run_checks(fitted: Fitted, outliers: pd.Series, further: dict[str, Finding]) -> pd.DataFrame:
-    """Return a row for each check that applies, and for some `further` ones, with the failures first."""
+def run_checks(fitted: Fitted, outliers: pd.Series, further: dict[str, Finding]) -> dict[str, Finding]:
+    """Return the finding of each check that applies, and some `further` ones, with the failures first."""
     findings = {
         "possible values": knowledge.are_possible(fitted),
         "no misprint": residuals.no_misprint(fitted, outliers),
     }
     findings |= {name: check(fitted) for name, check in _CHECKS.items()} | further
-    rows = [(name, *finding) for name, finding in findings.items() if finding]
-    table = pd.DataFrame(rows, columns=["check", "passed", "message"]).astype({"passed": bool})
-    return table.sort_values("passed", kind="stable", ignore_index=True)
+    made = [(name, finding) for name, finding in findings.items() if finding]
+    return dict(sorted(made, key=lambda pair: pair[1].passed))

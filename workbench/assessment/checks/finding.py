@@ -9,7 +9,13 @@ _MOST_NAMED = 3
 
 class Finding(NamedTuple):
     passed: bool
-    message: str
+    found: str
+    remedy: str = ""
+    sources: tuple[str, ...] = ()  # that it finds fault with, if it judges them one by one
+
+    @property
+    def message(self) -> str:
+        return f"{self.found} {self.remedy}".strip()
 
 
 def verdict(faults: list[str], remedy: str, otherwise: str) -> Finding:
@@ -18,7 +24,7 @@ def verdict(faults: list[str], remedy: str, otherwise: str) -> Finding:
         return Finding(True, otherwise)
     more = f"; and {len(faults) - _MOST_NAMED} more" if len(faults) > _MOST_NAMED else ""
     text = "; ".join(faults[:_MOST_NAMED]) + more
-    return Finding(False, f"{text[0].upper()}{text[1:]}. {remedy}")
+    return Finding(False, f"{text[0].upper()}{text[1:]}.", remedy)
 
 
 def sized(value: float, name: str) -> str:

@@ -1,15 +1,18 @@
 """Does the fit follow each source, with no side and no trend?"""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from workbench.assessment.checks.finding import Finding, sized, verdict
 from workbench.chemistry.constants import rms
-from workbench.chemistry.quantities import quantity
+from workbench.chemistry.quantities import number, quantity
 from workbench.equilibrium.distance import DISTANCE
 from workbench.errors import name_rows
 from workbench.fitting.estimation import Fitted
 from workbench.resources import table
+from workbench.sets.domain import Domain, bounding_box
 
 
 def with_usual_errors(fitted: Fitted, share_of_stated: float = 1.0) -> pd.DataFrame:
@@ -70,14 +73,28 @@ def no_misprint(fitted: Fitted, outliers: pd.Series) -> Finding:
     return verdict(faults, f"{remedy}.", "No row stands out grossly from its source.")
 
 
-def _misses(fitted: Fitted, limit: float) -> list[tuple[float, float, str]]:
-    """Return each source's miss over what is allowed it, and over the usual error, with a sentence."""
+class _Miss(NamedTuple):
+    """How far a source is from the fit, as root mean squares of its residuals over three errors."""
+
+    source: str
+    text: str
+    over_allowed: float  # the usual error, or a share of the stated one if that is larger
+    over_usual: float
+    over_stated: float
+
+
+def _misses(fitted: Fitted, limit: float) -> list[_Miss]:
+    """Return the miss of each source in each quantity, the worst first."""
     rows, found = with_usual_errors(fitted, table("checks")["follows"]["stated"] / limit), []
     for (source, name), own in rows.groupby(["source", "quantity"], sort=False):
-        size, times = sized(rms(own["residual"]), name), rms(own["residual"] / own["plain"])
-        text = f"misses {source} by {size} (rms), {times:.1f} times the usual error"
-        found.append((rms(own["residual"] / own["usual"]), times, text))
-    return sorted(found, reverse=True)
+        errors = own["usual"], own["plain"], np.fmax(own["u"], own["plain"])
+        allowed, usual, stated = (rms(own["residual"] / error) for error in errors)
+        text = (
+            f"misses {source} by {sized(rms(own['residual']), name)} (rms), "
+            f"{number(usual, 2)} times the usual error"
+        )
+        found.append(_Miss(source, text, allowed, usual, stated))
+    return sorted(found, key=lambda miss: -miss.over_allowed)
 
 
 def follows_each_source(fitted: Fitted) -> Finding | None:
@@ -87,20 +104,22 @@ def follows_each_source(fitted: Fitted) -> Finding | None:
         return None  # its own scatter would be the only yardstick
     limit = table("checks")["follows"][_company(fitted)]
     found = _misses(fitted, limit)
+    missed = [miss for miss in found if miss.over_allowed > limit]
     return verdict(
-        [f"the fit {text}" for times, _, text in found if times > limit],
+        [f"the fit {miss.text}" for miss in missed],
         _remedy(fitted),
-        f"No source is over {found[0][0]:.1f} usual or stated errors from the fit (rms).",
-    )
+        f"No source is over {found[0].over_allowed:.1f} usual or stated errors from the fit (rms).",
+    )._replace(sources=tuple(miss.source for miss in missed))
 
 
 def excused_misses(fitted: Fitted) -> list[str]:
     """Return a sentence on each miss that passes only because its source states a large uncertainty."""
     limit = table("checks")["follows"]["lone"]
     return [
-        f"The fit {text}. That is within the large uncertainty that this source states."
-        for times, plain, text in ([] if fitted.problem.is_lone else _misses(fitted, limit))
-        if times <= limit < plain
+        f"The fit {miss.text}. That passes only because this source states a large uncertainty; the miss is "
+        f"{miss.over_stated:.1f} times that."
+        for miss in ([] if fitted.problem.is_lone else _misses(fitted, limit))
+        if miss.over_allowed <= limit < miss.over_usual
     ]
 
 
@@ -125,10 +144,9 @@ def no_side(fitted: Fitted) -> Finding:
 def no_trend(fitted: Fitted) -> Finding:
     limits, faults = table("checks")["trend"], []
     for (source, name), rows in with_usual_errors(fitted).groupby(["source", "quantity"], sort=False):
-        for column in fitted.problem.model.inputs if len(rows) >= limits["fewest_points"] else ():
+        varying = Domain(bounding_box(rows, fitted.problem.model.inputs)).reach
+        for column in varying if len(rows) >= limits["fewest_points"] else ():
             x, residual = (own - own.mean() for own in (rows[column].to_numpy(), rows["residual"].to_numpy()))
-            if np.ptp(x) == 0:
-                continue
             slope = x @ residual / (x @ x)
             is_clear = rms(slope * x) > limits["correlation"] * rms(residual)
             if is_clear and abs(slope) * np.ptp(x) > limits[_company(fitted)] * rows["usual"].max():

@@ -107,7 +107,11 @@ def joined(name: str, frames: list[pd.DataFrame], tables: list[RawTable], record
         ["solid", "reference_salt", "inconsistent", "solute", "sample", "dissolved"]
     ):
         frame[column] = frame[column].fillna("")
-    notices = [notice for table in tables for notice in table.notices] + screening.repeated_rows(frame)
+    repeated, noticed_in = screening.repeated_rows(frame), dict[str, set[int]]()
+    for table in tables if len(tables) > 1 else ():
+        for notice in table.notices:
+            noticed_in.setdefault(notice, set()).update(table.rows)
+    notices = dict.fromkeys([*(notice for table in tables for notice in table.notices), *repeated])
     unused = [
         pd.DataFrame(
             {k: cells for k, cells in t.unused.items() if k not in t.ignored},
@@ -117,7 +121,12 @@ def joined(name: str, frames: list[pd.DataFrame], tables: list[RawTable], record
         for t in tables
     ]
     return Dataset(
-        name, frame, record, list(dict.fromkeys(notices)), unused=pd.concat(unused, ignore_index=True)
+        name,
+        frame,
+        record,
+        list(notices),
+        unused=pd.concat(unused, ignore_index=True),
+        noticed_in=noticed_in | repeated,
     )
 
 

@@ -109,13 +109,12 @@ def _fingerprints(dataset: Dataset) -> pd.Series:
     return pd.util.hash_pandas_object(key, index=False)
 
 
-def repeated_rows(frame: pd.DataFrame) -> list[str]:
-    columns = [name for name in frame if name not in ("row", "flag")]
-    repeated = frame.duplicated(columns, keep=False)
-    if not repeated.any():
-        return []
-    rows = name_rows(frame["row"][repeated])
-    return [f"{rows}: repeated rows, the same in every column; all are shown, and a fit counts them once"]
+def repeated_rows(frame: pd.DataFrame) -> dict[str, set[int]]:
+    """Return a notice for each solute that has such rows, with their numbers."""
+    repeated = frame[frame.duplicated([name for name in frame if name not in ("row", "flag")], keep=False)]
+    said = "repeated rows, the same in every column; all are shown, and a fit counts them once"
+    by_solute = repeated["row"].groupby(repeated.get("solute", np.zeros(len(repeated))), sort=False)
+    return {f"{name_rows(rows)}: {said}": set(rows) for _, rows in by_solute}
 
 
 def flag_tables_given_twice(datasets: list[Dataset]) -> list[Dataset]:

@@ -61,9 +61,9 @@ def select_rows(datasets: list[Dataset], solutes: list[str], needed: tuple[str, 
         if unused := selected.unused_notice(needed):
             selected = replace(selected, notices=[*selected.notices, *unused])
         if other := len(dataset) - len(selected):
-            selected = replace(
-                selected, notices=[*selected.notices, f"{count(other, 'row')} of other solutes not used"]
-            )
+            rows = set(selected.frame["row"])
+            own = [notice for notice in selected.notices if rows & dataset.noticed_in.get(notice, rows)]
+            selected = replace(selected, notices=[*own, f"{count(other, 'row')} of other solutes not used"])
         taken[dataset.name] += 1
         if taken[dataset.name] > 1:
             name = f"{dataset.name} ({taken[dataset.name]})"

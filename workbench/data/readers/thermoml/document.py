@@ -144,6 +144,7 @@ def record(root: Element) -> Record:
     where = " ".join(filter(None, [cited("sPubName"), cited("sVol"), year and f"({year})", cited("sPage")]))
     return Record(
         label=f"{who} {year}".strip() if who else "",
+        authors=[author.strip() for author in authors],
         citation=f"{'; '.join(authors)} {cited('sTitle')}. {where}".strip(" ."),
         doi=cited("sDOI"),
         origin="ThermoML",
