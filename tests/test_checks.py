@@ -48,6 +48,21 @@ def test_a_source_is_excused_within_three_of_its_stated_uncertainties(generate, 
     assert ("follows each source" not in failed(result)) == is_excused
 
 
+def test_a_stored_failure_is_whole_although_its_source_has_a_full_stop(generate):
+    table = generate(**AT_1_ATM | {"noise": 3}).assign(source="Generated et al. 2020")
+    (caution,) = [line for line in workbench.fit(table).parameters.stored.cautions if "(follows" in line]
+    assert "Generated et al. 2020 by" in caution
+    assert caution.endswith("times the usual error.")
+
+
+@pytest.mark.parametrize(("p", "has_trend"), [(0.1014, False), (20, True)])
+def test_a_pressure_that_hardly_varies_has_no_trend(generate, p, has_trend):
+    low, high = (generate(**AT_1_ATM | {"p": (own,)}) for own in (0.101325, p))
+    high["rho_kg_m3"] += 8
+    result = workbench.fit(pd.concat([low, high]), start="nacl-volume", vary=["v1"])
+    assert ("with p" in message(result, "no trend")) == has_trend
+
+
 def test_sizes_that_do_not_settle_fail_the_check_of_convergence(generate, monkeypatch):
     monkeypatch.setattr("workbench.fitting.estimator.learning._MOST_STEPS", 2)
     result = workbench.fit(data=[generate(**AT_1_ATM, seed=seed) for seed in range(2)], cross_validate=False)

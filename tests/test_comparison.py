@@ -154,3 +154,10 @@ def test_a_robust_fit_of_several_laboratories_passes_a_wrong_solubility_by():
     tables[0].loc[3, "m_mol_kg"] /= 5
     rows = workbench.fit(data=tables, loss="cauchy", cross_validate=False).residuals
     assert rows["distance_residual_percent"].drop(3).abs().max() < 0.1
+
+
+def test_a_source_that_agrees_only_by_stating_much_is_told_apart(generate):
+    tables = [generate(noise=0.05, seed=seed, scale=0.03 * seed).assign(u_rho_kg_m3=10) for seed in range(2)]
+    verdicts = workbench.compare(tables, against="rowland-cacl2").sources["verdict"]
+    assert verdicts.str.startswith("agrees with").all()
+    assert verdicts.str.contains("only because it states a large one").tolist() == [False, True]

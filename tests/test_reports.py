@@ -3,6 +3,7 @@ import inspect
 import re
 import sys
 import warnings
+from dataclasses import replace
 
 import matplotlib.pyplot as plt
 import pandas as pd
@@ -118,3 +119,57 @@ def test_a_miss_that_only_a_stated_uncertainty_excuses_is_named(generate):
     assert [line.split(" by ")[0] for line in fit_cautions(result) if "states" in line] == [
         "The fit misses generated-3"
     ]
+
+
+@pytest.fixture(scope="module")
+def beside_a_gross_source(generate):
+    """A long and a short table that are sound, and one whose salt is a third too heavy."""
+    at = {"p": (0.101325,), "params": "nacl-volume", "noise": 0.02}
+    sound = generate(T=(298.15, 323.15, 348.15), m=(0.5, 1, 2, 3), seed=0, **at)
+    short = generate(T=(298.15,), m=(0.1, 0.2, 0.3, 0.4, 0.5), seed=1, **at)
+    gross = generate(T=(298.15, 308.15, 323.15), m=(0.3, 0.6, 1, 2, 3), seed=2, scale=0.3, **at)
+    return workbench.fit(data=[sound, short, gross])
+
+
+def test_a_sound_source_is_not_blamed_beside_a_gross_one(beside_a_gross_source):
+    left_out = beside_a_gross_source.left_out
+    left_out = left_out.assign(inside=left_out["inside"] & (left_out["source"] != "generated-0"))
+    said = fit_summary(replace(beside_a_gross_source, left_out=left_out))[1]
+    assert "generated-2 disagrees with the rest, which may be why the points of generated-0" in said
+
+
+def test_a_short_table_is_not_all_outliers(beside_a_gross_source):
+    assert not beside_a_gross_source.residuals.query("source == 'generated-1'")["outlier"].any()
+
+
+@pytest.mark.parametrize(("laboratories", "is_said"), [("ab", True), ("aa", False)])
+def test_papers_of_one_group_are_pointed_out(generate, write, laboratories, is_said):
+    for seed, laboratory in enumerate(laboratories):
+        write(f'laboratory = "{laboratory}"\nauthors = ["A", "B", "{seed}"]', f"t{seed}.record.toml")
+    tables = [
+        write(generate(noise=0.05, seed=seed).drop(columns="source").to_csv(index=False), f"t{seed}.csv")
+        for seed in range(2)
+    ]
+    cautions = fit_cautions(workbench.fit(data=tables, cross_validate=False))
+    assert any(line.startswith("t0 and t1 share 2 authors") for line in cautions) == is_said
+
+
+def test_the_opening_and_the_table_of_solids_agree_and_nothing_unmoved_is_mapped(tmp_path, stop_drawing):
+    stop_drawing()
+    curve = workbench.isotherm("pitzer.dat", solute="KCl").query("solid == 'KCl' and 280 < T_K < 370")
+    table = curve[["T_K", "p_MPa", "m_mol_kg", "solid"]].assign(solute="KCl", source="generated")
+    table["m_mol_kg"] *= 1.1
+    result = workbench.fit(table, out=tmp_path)
+    verdict = pd.read_csv(tmp_path / "solids.csv")["verdict"].item()
+    assert verdict.startswith("too insoluble")
+    assert f"makes KCl {verdict}" in " ".join(fit_summary(result))
+    assert "change.png" not in (tmp_path / "report.md").read_text(encoding="utf-8")
+
+
+def test_a_band_reaches_the_axis_on_which_its_branch_ends():
+    table = workbench.isotherm("nacl-kcl-solubility", 298.15)
+    bands = workbench.plot_isotherm(table, ["NaCl", "KCl"]).patches
+    plt.close("all")
+    end = table.query("m_NaCl_mol_kg == 0").iloc[0]
+    on_axis = [x for band in bands for x, y in band.get_xy() if y == 0]
+    assert max(on_axis) == pytest.approx(end["m_KCl_mol_kg"] + 2 * end["u_m_KCl_mol_kg"])

@@ -149,3 +149,15 @@ def test_vapour_pressures_and_boiling_points(write):
     )
     table = read_dataset(write(text, "a.xml")).table
     assert table[["T_K", "psat_MPa"]].to_numpy().ravel() == pytest.approx([298.15, 0.003064, 394.5, 0.2])
+
+
+def test_a_fit_has_no_notice_of_another_solutes_rows(write):
+    twice = [(298.15, 1, 1036), (298.15, 1, 1036)]
+    densities = [(298.15, m, 997 + 74 * m - 2 * m * m) for m in (0.2, 0.5, 1, 2)]
+    path = write(
+        document(*(block([1, n], "Mass density, kg/m3", own) for n, own in ((4, twice), (2, densities)))),
+        "paper.xml",
+    )
+    for salt, is_said in (("NaCl", True), ("MgCl2", False)):
+        (dataset,) = workbench.fit(path, solute=salt).datasets
+        assert any("repeated rows" in notice for notice in dataset.notices) == is_said

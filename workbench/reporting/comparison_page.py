@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from workbench.assessment.comparison import Comparison
+from workbench.assessment.verdicts import UNJUDGED
 from workbench.chemistry.quantities import quantity, rounded
 from workbench.errors import count
 from workbench.models.base import Model
@@ -84,6 +85,9 @@ def _with_intervals(sources: pd.DataFrame) -> pd.DataFrame:
     for name in ("offset", "scale_percent"):
         pairs = zip(sources[name], sources[f"{name}_high"], strict=True)
         shown[name] = ["" if np.isnan(value) else rounded(value, high - value) for value, high in pairs]
+        shown.loc[sources["verdict"].str.startswith(UNJUDGED), name] = (
+            ""  # it would only show the others' error
+        )
     return shown
 
 

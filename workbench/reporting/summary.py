@@ -205,6 +205,8 @@ def comparison_summary(comparison: Comparison) -> list[str]:
         lines.append(
             f"{count(len(outliers), 'row')} of {listed(outliers['source'].unique())} may be misprinted."
         )
+    if comparison.is_consensus and (kinds == "discordant").any():
+        lines.append("The consensus of all, which the figures show, includes the discordant data.")
     if comparison.is_consensus and sources["source"].nunique() < 3:
         lines.append(
             "With fewer than three sources nobody can tell which is right; add others, or give --against."
