@@ -35,7 +35,7 @@ class States(dict[str, Array]):
 
     @cached_property
     def water(self) -> Liquid:
-        """Pure water at `T_K` and `p_MPa`."""
+        """Return pure water at `T_K` and `p_MPa`."""
         return liquid(self["T_K"], self["p_MPa"])
 
     @cached_property
@@ -45,7 +45,7 @@ class States(dict[str, Array]):
 
     @cached_property
     def conditions(self) -> "States":
-        """Their T and p alone, with which to keep what depends on nothing else."""
+        """Return their T and p alone, with which to keep what depends on nothing else."""
         return States(T_K=self["T_K"], p_MPa=self["p_MPa"])
 
     def once(self, key: Hashable, compute: Callable[[], Result], *, by_state: bool = False) -> Result:
@@ -65,7 +65,7 @@ class States(dict[str, Array]):
         return changed
 
     def take(self, rows: Array | slice) -> "States":
-        """Some of the states."""
+        """Return some of the states."""
         taken = States({name: values[rows] for name, values in self.items()})
         if "water" in self.__dict__:
             taken.water = Liquid(*(values[rows] for values in self.water))

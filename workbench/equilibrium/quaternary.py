@@ -20,9 +20,8 @@ from workbench.equilibrium.saturation import SaltModel, saturate
 _GRID = 31  # rays along each side; they crowd towards the sides, where the narrow fields are
 _MOST_STEPS, _SOLVED, _STABLE = 40, 1e-9, 1e-6  # the last two in ln(product / K)
 _GRAZING = 0.3  # in ln(product / K); the far side of a surface, where the equations fail, lies beyond more
-_LONGEST_STEPS = np.array(
-    [[0.25], [1], [1]]
-)  # in the logarithm of the total, and in the logits of the shares
+# In the logarithm of the total, and in the logits of the shares
+_LONGEST_STEPS = np.array([[0.25], [1], [1]])
 Point = tuple[frozenset[int], Array]  # the solids of an invariant point, and its salts' molalities
 
 

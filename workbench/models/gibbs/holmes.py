@@ -25,10 +25,8 @@ INTERACTION = [f"{name}_{i}" for name in ("beta0", "beta1", "Cphi") for i in ran
 STANDARD_VOLUME = [f"p{i}_{j}" for i in (1, 2, 3) for j in range(18, 24)]
 STANDARD_HEAT_CAPACITY = [f"p{j}" for j in range(24, 31)]
 P24_CORRECTION = 72.59  # J/(K mol), Shibue's section 2
-_WATER_ENTHALPY_SHIFT, _WATER_ENTROPY_SHIFT = (
-    -1997.68,
-    3.5159,
-)  # J/g and J/(g K), from IAPWS-95 to Table 1's state
+# In J/g and J/(g K), from IAPWS-95 to Table 1's state
+_WATER_ENTHALPY_SHIFT, _WATER_ENTROPY_SHIFT = -1997.68, 3.5159
 _EQ_20_FACTOR = 2.0  # √2 m² C^V in place of m² C^V/√2
 
 
