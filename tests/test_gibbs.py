@@ -228,3 +228,11 @@ def test_a_mixture_takes_its_single_salts_from_gibbs_functions():
 def test_a_kind_that_no_other_laboratory_measured_is_not_counted_as_tested():
     data = ["crc_handbook_binary_solubility", "romankiw_chou1983_NaCl_KCl_volume"]
     assert not workbench.fit(data=data, solute="KCl").left_out["tested"].any()
+
+
+@pytest.mark.parametrize(("pressures", "is_tested"), [([1], False), ([1, 20], True)])
+def test_densities_test_a_speed_of_sound_only_if_they_were_measured_under_pressure(pressures, is_tested):
+    tables = generated("RbBr")[1]
+    densities = tables["rho_kg_m3"][tables["rho_kg_m3"]["p_MPa"].isin(pressures)]
+    left_out = workbench.fit(data=[densities, tables["sound_speed_m_s"].query("p_MPa == 1")]).left_out
+    assert left_out.query("quantity == 'sound_speed_m_s'")["tested"].any() == is_tested

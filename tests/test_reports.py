@@ -11,6 +11,7 @@ import pytest
 
 import workbench
 from workbench import progress
+from workbench.assessment.solids import solid_by_solid
 from workbench.chemistry.quantities import rounded
 from workbench.data.catalogue import catalogue
 from workbench.reporting.cautions import fit_cautions
@@ -144,14 +145,14 @@ def test_a_short_table_is_not_all_outliers(beside_a_gross_source):
 
 @pytest.mark.parametrize(("laboratories", "is_said"), [("ab", True), ("aa", False)])
 def test_papers_of_one_group_are_pointed_out(generate, write, laboratories, is_said):
-    for seed, laboratory in enumerate(laboratories):
-        write(f'laboratory = "{laboratory}"\nauthors = ["A", "B", "{seed}"]', f"t{seed}.record.toml")
+    for seed, (laboratory, given) in enumerate(zip(laboratories, ["X.", "Xyz"], strict=True)):
+        write(f'laboratory = "{laboratory}"\nauthors = ["A, {given}", "B", "{seed}"]', f"t{seed}.record.toml")
     tables = [
         write(generate(noise=0.05, seed=seed).drop(columns="source").to_csv(index=False), f"t{seed}.csv")
         for seed in range(2)
     ]
     cautions = fit_cautions(workbench.fit(data=tables, cross_validate=False))
-    assert any(line.startswith("t0 and t1 share 2 authors") for line in cautions) == is_said
+    assert any(line.startswith("t0 and t1 seem to share 2 authors") for line in cautions) == is_said
 
 
 def test_the_opening_and_the_table_of_solids_agree_and_nothing_unmoved_is_mapped(tmp_path, stop_drawing):
@@ -173,3 +174,11 @@ def test_a_band_reaches_the_axis_on_which_its_branch_ends():
     end = table.query("m_NaCl_mol_kg == 0").iloc[0]
     on_axis = [x for band in bands for x, y in band.get_xy() if y == 0]
     assert max(on_axis) == pytest.approx(end["m_KCl_mol_kg"] + 2 * end["u_m_KCl_mol_kg"])
+
+
+def test_an_older_set_is_not_judged_at_temperatures_that_it_was_not_made_for():
+    old = workbench.load_parameters("frezchem.dat", solute="KCl")
+    curve = workbench.isotherm("pitzer.dat", solute="KCl").query("solid == 'KCl' and 275 < T_K < 370")
+    result = workbench.fit(curve[["T_K", "p_MPa", "m_mol_kg", "solid"]].assign(solute="KCl"))
+    covered = (curve["T_K"] <= old.domain.range["T_K"][1]).sum()
+    assert solid_by_solid(result.parameters, old, result.residuals)["n"].item() == covered < len(curve)

@@ -10,6 +10,7 @@ from workbench.equilibrium.distance import Tangent
 from workbench.equilibrium.saturation import SATURATION
 from workbench.models.activity.saturating import SaturatingModel
 from workbench.resources import table
+from workbench.sets.domain import inside
 from workbench.sets.parameter_set import ParameterSet
 
 
@@ -35,12 +36,17 @@ def _verdict(T: pd.Series, old: Array, new: Array) -> str:
         for way, own in (("soluble", wrong[wrong < 0]), ("insoluble", wrong[wrong > 0]))
         if len(own)
     ]
-    return "; ".join(findings) or f"at most {limit:g} % further off than this fit"
+    return "; ".join(findings) or f"as good as this fit, within {limit:g} %"
 
 
 def solid_by_solid(new: ParameterSet, old: ParameterSet, residuals: pd.DataFrame) -> pd.DataFrame:
-    """Return a row for each solid that was measured, with both sets' distances and a verdict on the old."""
+    """Return a row for each solid that was measured, with both sets' distances and a verdict on the old.
+
+    Liquids at temperatures for which the old set was not made are left out.
+    """
     rows, lines = residuals[residuals["used"] & (residuals["quantity"] == SATURATION)], []
+    if len(rows) and "T_K" in old.domain.range:
+        rows = rows[inside({"T_K": old.domain.range["T_K"]}, States.of(rows[["T_K"]]))]
     for formula, own in rows[rows["solid"] != UNNAMED].groupby("solid", sort=False) if len(rows) else ():
         before, after = (_distances(parameters, own, str(formula)) for parameters in (old, new))
         lines.append(

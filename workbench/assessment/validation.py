@@ -11,7 +11,7 @@ import pandas as pd
 from workbench.chemistry.constants import Array
 from workbench.chemistry.states import States
 from workbench.equilibrium.distance import DISTANCE
-from workbench.fitting.estimation import Fitted
+from workbench.fitting.estimation import Fitted, constant_inputs
 from workbench.fitting.estimator.laboratories import Laboratory
 from workbench.fitting.preparation import Prepared
 from workbench.fitting.problem import Problem
@@ -75,7 +75,7 @@ def within_reach(rest: Regression, states: States, quantity: str) -> Array:
         own = problem.observations
         if quantity not in problem.blocks and quantity in (
             DISTANCE,
-            *problem.model.cannot_give(set(problem.blocks), []),
+            *problem.model.cannot_give(set(problem.blocks), constant_inputs(own, problem.model.inputs)),
         ):
             return ~reached
         if quantity in problem.blocks:

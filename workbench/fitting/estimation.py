@@ -122,19 +122,25 @@ def _domain(inputs: Inputs, used: pd.DataFrame) -> Domain:
     return domain.supported_by(States.of(measured)) if inputs.study.find_gaps else domain
 
 
+def constant_inputs(used: pd.DataFrame, inputs: tuple[str, ...]) -> list[str]:
+    """Return those that these observations do not vary, in the form that `Model.cannot_give` takes."""
+    varying = Domain(bounding_box(used, inputs)).reach
+    constant = [name for name in inputs if name not in varying]
+    for measured, rows in used[list(inputs)].groupby(used["quantity"]):
+        own = Domain(bounding_box(rows, inputs)).reach
+        constant += [f"{name} of {measured}" for name in varying if name not in own]
+    return constant
+
+
 def _blank_columns(inputs: Inputs, used: pd.DataFrame) -> dict[str, str]:
     """Return the columns that neither the data nor the prior can give, with the reasons."""
     model, prior = inputs.model, inputs.prior
-    varying = Domain(bounding_box(used, model.inputs)).reach
-    constant = [name for name in model.inputs if name not in varying]
-    for measured, rows in used[list(model.inputs)].groupby(used["quantity"]):
-        own = Domain(bounding_box(rows, model.inputs)).reach
-        constant += [f"{name} of {measured}" for name in varying if name not in own]
+    constant = constant_inputs(used, model.inputs)
     kinds = set(used["quantity"].unique())
     blank = model.cannot_give(kinds, constant)
     if prior is None:
         return blank
-    constant = [name for name in model.inputs if name not in (*varying, *prior.domain.reach)]
+    constant = [name for name in model.inputs if name in constant and name not in prior.domain.reach]
     lacking = {
         *prior.blank_columns,
         *model.cannot_give({*kinds, *prior.model.quantities}, constant),

@@ -36,12 +36,12 @@ def fit_cautions(result: FitResult) -> list[str]:
     unused = result.residuals[~result.residuals["used"] & ~result.residuals["source"].isin(catalogue())]
     if len(unused := unused.drop_duplicates(["source", "row"])):
         reason = unused["left_out"].mode()[0]
-        held = (
-            _measured_in(result, unused[unused["left_out"] == reason]) if reason.startswith("nothing") else []
-        )
+        rows = unused[unused["left_out"] == reason]
+        if reason.startswith("nothing") and (held := _measured_in(result, rows)):
+            reason += f" (they hold {listed(held)}, which another --model may fit)"
         lines.append(
-            f"Not fitted: {count(len(unused), 'row')}, chiefly for this reason: {reason.rstrip('.')}"
-            f"{f' (they hold {listed(held)})' if held else ''}. They are listed under Data."
+            f"Not fitted: {count(len(unused), 'row')}, chiefly for this reason: {reason.rstrip('.')}. "
+            "They are listed under Data."
         )
     if generated := [dataset.name for dataset in result.datasets if dataset.record.kind == "generated"]:
         lines.append(f"Generated points, not measurements: {', '.join(generated)}.")
@@ -52,17 +52,27 @@ def _measured_in(result: FitResult, rows: pd.DataFrame) -> list[str]:
     """Return the symbols of what these rows of the residuals hold in their tables."""
     tables = pd.concat([dataset.frame for dataset in result.datasets]).merge(rows[["source", "row"]])
     held = [name for name in MEASURED if name in tables and tables[name].replace("", None).notna().any()]
-    return [quantity(name).symbol for name in held if name not in VOLUMETRIC[1:] or VOLUMETRIC[0] not in held]
+    held = [name for name in held if name not in VOLUMETRIC[1:] or VOLUMETRIC[0] not in held]
+    return ["solubility" if name == "solid" else quantity(name).symbol for name in held]
+
+
+def _surname_and_initial(author: str) -> tuple[str, str]:
+    """Return what "Guo, L." and "Guo, Lijiang" have in common."""
+    surname, _, given = author.partition(",")
+    return surname, given.strip()[:1]
 
 
 def _shared_authors(result: FitResult) -> list[str]:
-    """Name the papers from the archive that count as independent, though they seem to be of one group."""
+    """Name the papers that count as independent, though they seem to be of one group."""
     laboratory = dict(result.source_errors[["source", "laboratory"]].to_numpy())
     authors = {
-        dataset.name: set(dataset.record.authors) for dataset in result.datasets if dataset.name in laboratory
+        dataset.name: set(map(_surname_and_initial, dataset.record.authors))
+        for dataset in result.datasets
+        if dataset.name in laboratory
     }
     return [
-        f"{a} and {b} share {len(shared)} authors, yet count as independent. If they share an apparatus, "
+        f"{a} and {b} seem to share {len(shared)} authors, yet count as independent. If they "
+        "share an apparatus, "
         "name one laboratory for both."
         for a, b in combinations(authors, 2)
         if len(shared := authors[a] & authors[b]) > 1 and laboratory[a] != laboratory[b]

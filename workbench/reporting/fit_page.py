@@ -10,6 +10,7 @@ from workbench.assessment.additivity import ionic_cycle, standard_volume
 from workbench.assessment.deviations import deviation_table, views
 from workbench.assessment.result import FitResult
 from workbench.chemistry.quantities import number, quantity, rounded
+from workbench.equilibrium.distance import DISTANCE
 from workbench.errors import count, listed, name_rows
 from workbench.fitting.parameter_notes import WEAK
 from workbench.reporting import sections, summary
@@ -46,6 +47,11 @@ def write_fit_page(result: FitResult, folder: Path) -> None:
     sections.add_residual_figures(page, drawn, model.inputs, styles)
     sections.add_explorer(page, drawn, model.inputs, styles)
     caption = "Measured − model, over the rows that were fitted. AAD is the mean absolute relative deviation."
+    if DISTANCE in set(result.deviations["quantity"]) and len(model.solutes) > 1:
+        caption += (
+            " A distance from saturation is in per cent of all the dissolved salt, so that of a sparingly "
+            "soluble solid is small; judge such a solid by its solubility."
+        )
     page.table("deviations", result.deviations, caption)
     if result.kinds is not None:
         page.table("kinds", result.kinds, "Each kind of data in this fit, and in a fit of that kind alone.")
@@ -101,7 +107,8 @@ def _additivity(parameters: ParameterSet) -> list[str]:
         return []
     closes = abs(own[0] - cycle.value) <= 2 * np.hypot(own[1], cycle.u)
     return [
-        f"Additivity over ions {'holds' if closes else 'fails'}: at 25 °C this fit has V° = {rounded(*own)} "
+        f"Additivity over ions {'holds within the uncertainties' if closes else 'fails'}: at 25 "
+        f"°C this fit has V° = {rounded(*own)} "
         f"cm³/mol, and the bundled sets of {listed(cycle.salts)} give {rounded(cycle.value, cycle.u)}."
     ]
 
@@ -176,7 +183,13 @@ def _add_parameters(page: Page, result: FitResult) -> None:
     )
     if not is_fitted.all():
         held = shown[~is_fitted][["parameter", "value", "note"]]
-        page.table("", held, fold=f"Show the {count(len(held), 'parameter')} that were held")
+        held = held.assign(note=held["note"].mask(held["note"].str.startswith(WEAK), "from another fit"))
+        page.table(
+            "",
+            held,
+            "Parameters that were held.",
+            fold=f"Show the {count(len(held), 'parameter')} that were held",
+        )
     conventions = [
         f"{key}: {_plain(value)}"
         for key, value in parameters.stored.conventions.items()

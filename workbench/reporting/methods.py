@@ -48,8 +48,9 @@ def methods(result: FitResult) -> str:
     if result.selection and result.selection.dropped:
         kept, dropped = len(result.selection.kept), len(result.selection.dropped)
         lines.append(
-            f"Of {count(kept + dropped, 'optional term')}, {kept} were fitted; the others, which the data do "
-            "not support, keep their prior values and count in the uncertainty of predictions."
+            f"Beside the basic terms, the data support {kept or 'none'} of "
+            f"{count(kept + dropped, 'optional one')}. "
+            "The rest keep their prior values, and count in the uncertainty of predictions."
         )
     if result.left_out is not None:
         lines.append("For validation, the whole estimation was repeated without each laboratory in turn.")

@@ -16,7 +16,7 @@ from workbench.chemistry.states import States
 from workbench.data.dataset import Dataset
 from workbench.equilibrium.stability import SAME_ISOTHERM_K
 from workbench.equilibrium.tie_lines import check_solids
-from workbench.errors import InputError, count
+from workbench.errors import InputError, count, listed
 from workbench.measurements.solubility import is_marked_metastable
 from workbench.parallel import each
 from workbench.reporting.janecke_diagram import draw_janecke
@@ -126,7 +126,8 @@ def add_solids_against(page: Page, result: FitResult, old: ParameterSet) -> None
     if len(table := solid_by_solid(result.parameters, old, result.residuals)):
         caption = (
             "Each solid's own liquids, as the rms distance from its curve in per cent of each salt's "
-            f"molality, by {old.name} and by this fit. A solubility is called wrong where an isotherm's "
+            f"molality, by {old.name} and by this fit, at the temperatures that both cover. A "
+            "solubility is called wrong where an isotherm's "
             "mean is."
         )
         if result.failures:
@@ -177,6 +178,9 @@ def add_phase_diagram(
         )
     if (table["kind"] == "no solution").any():
         caption += " Where a line is missing, the model has no solution."
+    alone = {mineral.salts[0][0].formula for mineral in parameters.model.solids if len(mineral.salts) == 1}
+    if len(solutes) == 2 and (lacking := [salt for salt in solutes if salt not in alone]):
+        caption += f" The set has no solid of {listed(lacking)} alone, so no curve ends where that saturates."
     own = source_styles(measured["source"].unique(), page.sources)
     styles, suffix = (own, "-" + "-".join(solutes)) if is_one_of_many else (own | (styles or {}), "")
     page.figure(

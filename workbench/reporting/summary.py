@@ -6,13 +6,16 @@ import pandas as pd
 from workbench.assessment import diagnosis
 from workbench.assessment.additivity import standard_volume
 from workbench.assessment.comparison import Comparison
+from workbench.assessment.deviations import statistics, views
 from workbench.assessment.result import FitResult
 from workbench.assessment.solids import solid_by_solid
 from workbench.assessment.verdicts import LARGE_STATED
-from workbench.chemistry.quantities import amount, quantity, rounded
+from workbench.chemistry.quantities import amount, number, quantity, rounded
 from workbench.chemistry.states import States
 from workbench.equilibrium.distance import DISTANCE
+from workbench.equilibrium.saturation import SATURATION
 from workbench.errors import count, listed
+from workbench.measurements.solubility import SOLUBILITY
 from workbench.models.volume.mixture import MixtureVolume
 from workbench.reporting.cautions import ENOUGH_INSIDE
 from workbench.reporting.names import parameter_symbol
@@ -43,10 +46,11 @@ def _what_was_fitted(result: FitResult) -> str:
         ],
         most=len(measured),
     )
-    solubilities = result.deviations.query("quantity == 'solubility_mol_kg'")["aad_percent"].dropna()
     # The distance is a share of all the salts, so it flatters a sparingly soluble one.
-    if len(solubilities):
-        misfit += f" (on average {solubilities.iloc[-1]:.2g} % of the solubility itself)"
+    solubilities = views(result.residuals[result.residuals["used"]]).get(SOLUBILITY)
+    if solubilities is not None and (solved := statistics(solubilities))["n"]:
+        where = ", where the model has one" if solved["n"] < len(solubilities) else ""
+        misfit += f" (on average {number(solved['aad_percent'], 2)} % of the solubility itself{where})"
     verb = "The set was fitted to" if result.failures else "The fit follows"
     return (
         f"{verb} {measurements(result)} from {count(figures['sources'], 'source')} "
@@ -72,6 +76,8 @@ def _agreement(result: FitResult) -> str:
         f"With each laboratory left out in turn, {100 * tested['inside'].mean():.0f} % of the "
         f"{count(len(tested), 'point')} near other data fall in the 95 % interval that the others give"
     )
+    if blamed and result.parameters.stored.statistics["laboratories"] == 2:
+        return f"{text}; the two laboratories disagree."
     if blamed:
         text += f"; {listed(blamed)} {'disagrees' if len(blamed) == 1 else 'disagree'} with the rest"
     if spared := [source for source in apart if source not in blamed]:
@@ -115,14 +121,15 @@ def _what_changed(result: FitResult) -> list[str]:
 def _difference(result: FitResult, old: ParameterSet, wrong: pd.DataFrame) -> str:
     """Say where the old set differs. Of solubilities, agree with the table of solids."""
     parameters, solids = result.parameters, _solids_that_differ(result, old)
+    if wrong.empty and solids:
+        return f"{old.name} {solids}, but this fit is too uncertain to be sure of that."
     if wrong.empty:
-        if solids:
-            return f"{old.name} {solids}, but this fit is too uncertain to be sure of that."
-        return f"{old.name} does not differ clearly from it at any measured state."
+        doubt = ", which says little, as this fit has failed a check" if result.failures else ""
+        return f"{old.name} does not differ clearly from it at any measured state{doubt}."
     worst = wrong.iloc[int((wrong["change"] / wrong["u"]).abs().argmax())]
     name, own = worst["quantity"], wrong[wrong["quantity"] == worst["quantity"]]
     if name == DISTANCE and solids:
-        return f"{old.name}, by these data, {solids}."
+        return f"{old.name}, by these data{', which fail a check' * bool(result.failures)}, {solids}."
     state = {name: (worst[name], worst[name]) for name in parameters.model.inputs if worst[name]}
     is_sure = parameters.stored.statistics["laboratories"] > 1 and not result.failures and name != DISTANCE
     return (
@@ -135,7 +142,10 @@ def _difference(result: FitResult, old: ParameterSet, wrong: pd.DataFrame) -> st
 def _solids_that_differ(result: FitResult, old: ParameterSet) -> str:
     table = solid_by_solid(result.parameters, old, result.residuals)
     table = table.sort_values("rms_before", ascending=False) if len(table) else table
-    wrong = [f"{row.solid} {row.verdict}" for row in table.itertuples() if str(row.verdict).startswith("too")]
+    where = " in these mixtures" if len(result.parameters.solutes) > 1 else ""
+    wrong = [
+        f"{row.solid}{where} {row.verdict}" for row in table.itertuples() if row.verdict.startswith("too")
+    ]
     if not wrong:
         return ""
     more = f", and differs for {count(len(wrong) - 1, 'other solid')}" if len(wrong) > 1 else ""
@@ -158,7 +168,8 @@ def _where_it_holds(result: FitResult) -> str:
             )
             break
     share, _ = diagnosis.gap_findings(parameters.domain)
-    if model.mixes_salts and len(model.solutes) > 1:  # most of such a box is past saturation
+    # Most of such a box is past saturation, or far from the one curve that was measured.
+    if (model.mixes_salts and len(model.solutes) > 1) or set(used["quantity"]) == {SATURATION}:
         return f"{text}."
     return (
         f"{text}, but {100 * share:.0f} % of that range is far from any data." if share > 0.1 else f"{text}."

@@ -63,7 +63,7 @@ def no_misprint(fitted: Fitted, outliers: pd.Series) -> Finding:
     rows = rows[rows["residual"].abs() > limits["usual_errors"] * rows["usual"]]
     faults = [
         f"{name_rows(own['row'], 4)} of {source} {'is' if len(own) == 1 else 'are'} off by up to "
-        f"{sized(own['residual'].abs().max(), name)}, unlike the rest"
+        f"{sized(own['residual'].abs().max(), name)} from a fit to the other rows"
         for (source, name), own in rows.groupby(["source", "quantity"], sort=False)
     ]
     remedy = f"Look for a misprint{', or a wrongly named solid' * (DISTANCE in set(rows['quantity']))}. "
@@ -154,4 +154,8 @@ def no_trend(fitted: Fitted) -> Finding:
                     f"the residuals of {source} {'rise' if slope > 0 else 'fall'} by "
                     f"{sized(abs(slope) * np.ptp(x), name)} with {quantity(column).symbol}"
                 )
-    return verdict(faults, _remedy(fitted), "No source's residuals have a large trend along an input.")
+    return verdict(
+        faults,
+        _remedy(fitted),
+        "No source's residuals have a trend that is large beside its usual or stated error.",
+    )

@@ -213,7 +213,7 @@ class _Body:
         return True
 
     def _spoilt(self, cells: list[Cell], cause: str, remedy: str) -> bool:
-        """Return a row of data whose cells cannot be told apart."""
+        """Blank a row of data whose cells cannot be told apart, and note the fault."""
         self.faults.setdefault((cause, remedy), []).append(len(self.rows))
         cells[:] = [""] * len(self.headers)
         return True
