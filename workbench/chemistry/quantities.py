@@ -1,60 +1,70 @@
-"""The canonical columns: what each is called, and its unit."""
+"""The quantities that are known, by their columns, and how their values are written."""
 
 import re
-from typing import NamedTuple
+from collections.abc import Iterable
 
 import numpy as np
 
+from workbench.chemistry.declarations import Declaration, Quantity
 from workbench.chemistry.ions import ion_of_column
 from workbench.chemistry.scales import salt_of_column
+from workbench.errors import InputError
+from workbench.resources import table
+
+BUILT_IN = {column: Quantity(column=column, **keys) for column, keys in table("quantities").items()}
+QUANTITIES = dict(BUILT_IN)  # with those that the user declares
+_DECLARED_IN_CODE: set[str] = set()
 
 
-class Quantity(NamedTuple):
-    stem: str  # the column's name without its unit
-    symbol: str
-    unit: str = ""
-    on_axis: str = ""  # the symbol with subscripts, which exports cannot carry
-
-    @property
-    def label(self) -> str:
-        return per_unit(self.on_axis or self.symbol, self.unit)
+def declare(declaration: Declaration) -> None:
+    """Add a quantity for the rest of the program's run, or change a standalone one."""
+    QUANTITIES[declaration.column] = completed(declaration)
+    _DECLARED_IN_CODE.add(declaration.column)
 
 
-QUANTITIES = {
-    "T_K": Quantity("T", "T", "K"),
-    "p_MPa": Quantity("p", "p", "MPa"),
-    "m_mol_kg": Quantity("m", "m", "mol/kg"),
-    "I_mol_kg": Quantity("I", "ionic strength", "mol/kg"),
-    "X": Quantity("X", "X"),
-    "rho_kg_m3": Quantity("rho", "ρ", "kg/m³"),
-    "Vphi_cm3_mol": Quantity("Vphi", "φV", "cm³/mol"),
-    "pc_MPa": Quantity("pc", "critical p", "MPa"),
-    "Tc_K": Quantity("Tc", "critical T", "K"),
-    "osmotic": Quantity("osmotic", "φ"),
-    "ln_gamma": Quantity("ln_gamma", "ln γ"),
-    "a_w": Quantity("a_w", "water activity"),
-    "psat_MPa": Quantity("psat", "vapour pressure", "MPa"),
-    "Lphi_J_mol": Quantity("Lphi", "φL", "J/mol"),
-    "Hdil_J_mol": Quantity("Hdil", "dilution enthalpy", "J/mol"),
-    "Hsol_J_mol": Quantity("Hsol", "enthalpy of solution", "J/mol"),
-    "cp_J_K_g": Quantity("cp", "cp", "J/(K g)"),
-    "sound_speed_m_s": Quantity("sound_speed", "speed of sound", "m/s"),
-    "Cpphi_J_K_mol": Quantity("Cpphi", "φCp", "J/(K mol)"),
-    "isopiestic": Quantity("isopiestic", "isopiestic φ"),
-    "ln_saturation": Quantity("ln_saturation", "ln(IAP/K)"),
-    "distance_percent": Quantity("distance", "distance from saturation", "%"),
-    "solubility_mol_kg": Quantity("solubility", "solubility", "mol/kg"),
-}
+def learn_names(declarations: Iterable[Declaration]) -> None:
+    """Take the symbols, units and headers of the quantities that a study or a parameter file declares.
+
+    Their typical errors stay with that file, so that opening it does not change the result of another fit.
+    """
+    for declared in map(completed, declarations):
+        if declared.column not in (*BUILT_IN, *_DECLARED_IN_CODE):
+            QUANTITIES[declared.column] = declared.model_copy(update={"typical_errors": None})
+
+
+def completed(declaration: Declaration) -> Quantity:
+    """Return the quantity. A built-in one keeps whatever the declaration does not mention."""
+    column, known = declaration.column, BUILT_IN.get(declaration.column)
+    given = {key: getattr(declaration, key) for key in declaration.model_dump(exclude_defaults=True)}
+    if known is None and not salt_of_column(column) and not ion_of_column(column):
+        return Quantity(**{"symbol": column} | given)
+    if known is None or not known.is_standalone or declaration.unit not in ("", known.unit):
+        raise InputError(
+            f"{column} is built in, and cannot be declared in this way", "Choose another name for the column."
+        )
+    return known.model_copy(update=given)
+
+
+def standalone_quantities() -> list[Quantity]:
+    return [known for known in QUANTITIES.values() if known.is_standalone]
+
+
+def is_standalone(column: str) -> bool:
+    return column in QUANTITIES and QUANTITIES[column].is_standalone
 
 
 def quantity(column: str) -> Quantity:
-    if salt := salt_of_column(column):
-        return Quantity(f"m_{salt}", f"m({salt})", "mol/kg", f"m({typeset(salt)})")
-    if ion := ion_of_column(column):
-        return Quantity(f"m_{ion.label}", f"m({ion.label})", "mol/kg", f"m({typeset(ion.label)})")
-    if column.startswith("ln_gamma_"):
-        return Quantity(column, f"ln γ({column[9:]})", "", f"ln γ({typeset(column[9:])})")
-    return QUANTITIES.get(column, Quantity(column, column))
+    """Return what is known of a column. One that is unknown serves as its own symbol."""
+    if column in QUANTITIES:
+        return QUANTITIES[column]
+    ion = ion_of_column(column)
+    if label := salt_of_column(column) or (ion.label if ion else ""):
+        symbol, unit, on_axis = f"m({label})", "mol/kg", f"m({typeset(label)})"
+    elif column.startswith("ln_gamma_"):
+        symbol, unit, on_axis = f"ln γ({column[9:]})", "", f"ln γ({typeset(column[9:])})"
+    else:
+        symbol, unit, on_axis = column, "", ""
+    return Quantity.model_construct(column=column, symbol=symbol, unit=unit, on_axis=on_axis)
 
 
 def typeset(formula: str) -> str:
@@ -64,13 +74,6 @@ def typeset(formula: str) -> str:
         name = part.lstrip("0123456789.")
         parts.append(part.removesuffix(name) + name.translate(str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")))
     return "·".join(parts)
-
-
-def per_unit(symbol: str, unit: str) -> str:
-    """Return an axis label in the IUPAC manner: 'ρ / (kg/m³)'."""
-    if not unit:
-        return symbol
-    return f"{symbol} / ({unit})" if "/" in unit else f"{symbol} / {unit}"
 
 
 def tagged(column: str, tag: str) -> str:

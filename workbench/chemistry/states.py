@@ -26,7 +26,7 @@ class States(dict[str, Array]):
     @classmethod
     def of(cls, frame: pd.DataFrame) -> "States":
         """Make them from a table's columns."""
-        return cls({name: frame[name].to_numpy() for name in frame})
+        return cls({name: np.asarray(frame[name]) for name in frame})
 
     @property
     def size(self) -> int:

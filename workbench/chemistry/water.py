@@ -140,6 +140,17 @@ def liquid_pressure(
     return at_least_saturation(T, p)
 
 
+def viscosity(state: Liquid) -> Array:
+    """Return the dynamic viscosity in mPa s, by the IAPWS formulation of 2008.
+
+    Its critical enhancement is left out, as it matters only within 2 K of the critical point.
+    """
+    from iapws import _Viscosity
+
+    distinct, place = np.unique(np.column_stack([state.rho, state.T]), axis=0, return_inverse=True)
+    return 1000 * np.array([_Viscosity(rho, T) for rho, T in distinct.tolist()])[place.ravel()]
+
+
 def expansivity(state: Liquid) -> Array:
     """Return ∂ln V/∂T at constant pressure, in 1/K."""
     step = 1e-3

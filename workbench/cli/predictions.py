@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from workbench.chemistry.quantities import number, per_unit, rounded, tagged
+from workbench.chemistry.declarations import per_unit
+from workbench.chemistry.quantities import number, rounded, tagged
 from workbench.cli.output import print_aligned
 from workbench.errors import InputError
 from workbench.reporting.names import described

@@ -10,6 +10,7 @@ from pydantic import Field
 
 from workbench.chemistry.constants import Array
 from workbench.chemistry.ions import ion_of_column, ions_of, per_litre_in
+from workbench.chemistry.quantities import BUILT_IN, QUANTITIES
 from workbench.chemistry.scales import molality_column, molarity_column, mole_fraction, salt_of_column
 from workbench.chemistry.solutes import find_solute
 from workbench.chemistry.units import UNITS
@@ -18,23 +19,11 @@ from workbench.schema import FORMAT_VERSION, Schema
 
 VOLUMETRIC = ["rho_kg_m3", "rho_minus_rho_water_kg_m3", "Vphi_cm3_mol"]
 CRITICAL = ["pc_MPa", "Tc_K"]
+# The thermodynamic measurements. Standalone quantities, such as viscosity, are not among them.
 MEASURED = [
-    *VOLUMETRIC,
-    *CRITICAL,
-    *(
-        "osmotic",
-        "ln_gamma",
-        "a_w",
-        "psat_MPa",
-        "Lphi_J_mol",
-        "Hdil_J_mol",
-        "Hsol_J_mol",
-        "Cpphi_J_K_mol",
-        "cp_J_K_g",
-        "sound_speed_m_s",
-        "m_reference_mol_kg",
-        "solid",
-    ),
+    *(column for column, known in BUILT_IN.items() if known.measured and not known.is_standalone),
+    "m_reference_mol_kg",
+    "solid",
 ]
 UNUSABLE = "unusable"  # a row that not even --use-flagged brings back
 _INTERNAL = ["row", "inconsistent", "differential", UNUSABLE]
@@ -85,6 +74,10 @@ class Dataset:
     path: Path | None = None
     unused: pd.DataFrame = field(default_factory=pd.DataFrame)
     noticed_in: dict[str, set[int]] = field(default_factory=dict)  # the rows of the table that a notice is on
+    headers: tuple[str, ...] = ()  # of the columns that were understood, as the file has them
+    as_written: tuple[
+        str, ...
+    ] = ()  # the columns of `frame` that an equation named, which have no other meaning
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -105,7 +98,7 @@ class Dataset:
     @property
     def solutes(self) -> list[str]:
         """Return the known salts that it holds."""
-        names = self.frame["solute"].unique() if "solute" in self.frame else []
+        names = pd.unique(np.asarray(self.frame["solute"])) if "solute" in self.frame else []
         return list(dict.fromkeys(salt for name in names for salt in name.split("+") if find_solute(salt)))
 
     def columns_by_ion(self, solutes: list[str]) -> list[str]:
@@ -123,9 +116,8 @@ class Dataset:
         if "solute" not in frame:
             return self
         salts = {salt: self._molality(salt) for salt in dict.fromkeys([*solutes, *self.solutes])}
-        keep = frame["solute"].isin(
-            [n for n in frame["solute"].unique() if not n or set(n.split("+")) & set(solutes)]
-        )
+        codes, names = pd.factorize(np.asarray(frame["solute"]))
+        keep = np.array([not n or bool(set(n.split("+")) & set(solutes)) for n in names], dtype=bool)[codes]
         if not molality_columns(frame):
             return replace(self, frame=frame[keep])
         keep &= np.all([keep, *(m == 0 for salt, m in salts.items() if salt not in solutes)], axis=0)
@@ -177,7 +169,7 @@ class Dataset:
 
     def _molality(self, salt: str) -> Array:
         frame, column = self.frame, molality_column(salt)
-        codes, names = pd.factorize(frame["solute"].to_numpy())
+        codes, names = pd.factorize(np.asarray(frame["solute"]))
         m = np.zeros(len(frame))
         if column in frame:
             m = np.where(
@@ -193,10 +185,31 @@ class Dataset:
         return str(self.table.to_html(max_rows=20, na_rep=""))
 
 
+def is_canonical(name: str) -> bool:
+    """Say whether the reader itself gives this name to a column of numbers."""
+    known = QUANTITIES.get(name)
+    return bool(
+        (known and (known.dimension or known.is_standalone))
+        or name in ("m_mol_kg", "m_final_mol_kg", "m_reference_mol_kg", "n_D")
+        or name.startswith("ln_gamma_")
+        or salt_of_column(name)
+        or ion_of_column(name)
+    )
+
+
 def molality_columns(frame: pd.DataFrame) -> list[str]:
     return [name for name in frame if name == "m_mol_kg" or salt_of_column(name)]
 
 
+def positions_by(labels: pd.Series) -> dict[str, Array]:
+    """Return the positions of the rows that have each label, in the order in which the labels appear."""
+    codes, names = pd.factorize(np.asarray(labels))
+    order = np.argsort(codes, kind="stable")
+    return dict(zip(names, np.split(order, np.cumsum(np.bincount(codes))[:-1]), strict=False))
+
+
 def add_flag(frame: pd.DataFrame, where: "Array | pd.Series", reason: str, column: str = "flag") -> None:
+    if not np.any(where):
+        return
     flags = frame.loc[where, column]
     frame.loc[where, column] = flags.where(flags == "", flags + "; ") + reason

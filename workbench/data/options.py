@@ -1,8 +1,8 @@
 """What a user can say about a table that the table does not say itself, and the limits on its size."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, PrivateAttr
 
 from workbench.errors import InputError
 from workbench.files import MEGABYTE
@@ -20,6 +20,15 @@ Solutes = Annotated[
 ]
 
 
+class NamedColumns(NamedTuple):
+    """What a user's equation or model asks of a table."""
+
+    names: tuple[str, ...] = ()  # a column with one of these headers is taken as it is written
+    quantity: str = ""  # the one of them that is predicted
+    # The canonical columns that an equation cannot do without. No guess is made about any other column.
+    needs: frozenset[str] | None = None
+
+
 class ReadOptions(Schema):
     solute: Solutes = None
     source: str | None = None
@@ -31,6 +40,16 @@ class ReadOptions(Schema):
     solids: dict[str, str] = Field(default_factory=dict)  # as written, or ThermoML's number → a formula
     columns: dict[str, str] = Field(default_factory=dict)  # header as written → its meaning, or "ignore"
     constants: dict[str, float | str] = Field(default_factory=dict)  # header → the value for every row
+    _named: NamedColumns = PrivateAttr(default_factory=NamedColumns)  # it comes from the model, not the user
+
+    @property
+    def named(self) -> NamedColumns:
+        return self._named
+
+    def naming(self, named: NamedColumns) -> Self:
+        copy = self.model_copy()
+        copy._named = named
+        return copy
 
 
 class StateOptions(ReadOptions):

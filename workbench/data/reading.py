@@ -10,16 +10,14 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from workbench.chemistry.quantities import QUANTITIES
 from workbench.chemistry.solutes import solute_list
 from workbench.data.archive import fetch, is_doi
 from workbench.data.catalogue import record_beside
 from workbench.data.dataset import Dataset, Record
-from workbench.data.options import MAX_FILE_BYTES, ReadOptions, StateOptions
+from workbench.data.options import MAX_FILE_BYTES, NamedColumns, ReadOptions, StateOptions
 from workbench.data.readers import side_by_side
 from workbench.data.readers.canonical import canonical_frame, joined
 from workbench.data.readers.cells import Cell
-from workbench.data.readers.headers import OWN, parse_header
 from workbench.data.readers.ion_headers import EVERY_ION
 from workbench.data.readers.long_layout import find_header, header_score, read_long
 from workbench.data.readers.measures import clean_text
@@ -66,13 +64,12 @@ def chosen_rows(dataset: Dataset, options: ReadOptions) -> Dataset:
     return dataset
 
 
-def read(data: DataLike, options: ReadOptions, needed: tuple[str, ...] = ()) -> Dataset:
+def read(data: DataLike, options: ReadOptions, named: NamedColumns | None = None) -> Dataset:
     """Read every row, with its notices kept and not yet issued.
 
-    `needed` may name columns of a user's own model.
+    `named` says which columns a user's model asks for.
     """
-    own = [name for name in needed if name not in QUANTITIES and not parse_header(name)]
-    options = options.model_copy(update={"columns": dict.fromkeys(own, OWN) | options.columns})
+    options = options.naming(named) if named else options
     if isinstance(data, Dataset):
         return data
     if isinstance(data, pd.DataFrame):
@@ -161,6 +158,14 @@ def _from_rows(rows: Iterator[Row], options: ReadOptions, file: object, is_sheet
     if is_wide(head, options):
         return [read_wide(chain(head, rows), options, file)]
     index, score = find_header(head, options)
+    if not score and options.named.quantity:
+        raise InputError(
+            f"it has no column {options.named.quantity} (the first line is "
+            f"{clean_text(line_text(first))[:80]!r})",
+            f"Write the equation with the names in the header, "
+            f'or give --column "HEADER={options.named.quantity}".',
+            file=file,
+        )
     if not score:
         raise InputError(
             f"no header was recognised (the first line is {clean_text(line_text(first))[:80]!r})",
@@ -183,7 +188,7 @@ def _note_meanings(tables: list[RawTable], options: ReadOptions) -> None:
     names = [name for t in tables for name in [*t.unused, *(column.header.text for column in t.columns)]]
     written = {name.lower(): name for name in names}
     for name, meant in options.columns.items():
-        if name.strip().lower() not in written and meant != OWN and name != EVERY_ION:
+        if name.strip().lower() not in written and name != EVERY_ION:
             hint = suggest(name, written.values())
             tables[0].notices.append(f"there is no column {name!r} to give a meaning to. {hint}")
         elif meant.lower() == "ignore":
@@ -199,13 +204,16 @@ def _dataset(
     )
 
 
-def read_states(data: DataLike, solutes: list[str], options: dict[str, Any]) -> Dataset | pd.DataFrame:
+def read_states(
+    data: DataLike, solutes: list[str], options: dict[str, Any], named: NamedColumns | None = None
+) -> Dataset | pd.DataFrame:
     """Read a table of states to predict at."""
     if (
         not options
+        and not (named and named.names)
         and isinstance(data, str | Path)
         and (plain := plain_states(Path(data), solutes)) is not None
     ):
         return plain
     checked = validate(StateOptions, {"solute": "+".join(solutes), **options}, "options")
-    return chosen_rows(read(data, checked), checked)
+    return chosen_rows(read(data, checked, named), checked)

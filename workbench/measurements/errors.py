@@ -24,8 +24,10 @@ class ErrorTerms:
     scale_percent: float = 0.0  # what the shared term "scale" is in per cent, if it is a share of something
     drift: Array | None = None  # positions along which the shared errors change
     retired: dict[str, Array] = field(default_factory=dict)  # terms that only sets of formats 1 and 2 have
+    # Whether ordinary least squares weighs rows that state no uncertainty by `scatter`, or else all alike
+    weighs_rows: bool = True
 
-    def times(self, factor: float) -> "ErrorTerms":
+    def times(self, factor: float | Array) -> "ErrorTerms":
         """Return the errors of a laboratory that is so many times worse."""
         return replace(
             self,

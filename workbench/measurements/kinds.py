@@ -1,38 +1,38 @@
 """The kind of measurement that each column holds."""
 
 from workbench.chemistry.constants import Array
+from workbench.chemistry.quantities import BUILT_IN
 from workbench.chemistry.states import States
-from workbench.equilibrium.distance import DISTANCE
-from workbench.equilibrium.saturation import SATURATION
-from workbench.measurements.activities import ISOPIESTIC, IsopiesticRatio, MeanActivity, Osmotic
+from workbench.measurements.activities import IsopiesticRatio, MeanActivity, Osmotic
 from workbench.measurements.base import Measurement
 from workbench.measurements.critical import CriticalPoint
 from workbench.measurements.errors import ErrorTerms, molalities_in
 from workbench.measurements.heats import Enthalpy, HeatCapacity
 from workbench.measurements.solubility import Distance, Saturation
-from workbench.measurements.sound import SOUND_SPEED, SoundSpeed
+from workbench.measurements.sound import SoundSpeed
 from workbench.measurements.volumes import ApparentVolume, Density
 
+# Under the names that `error_model` has in tables/quantities.toml
 _KINDS: dict[str, type[Measurement]] = {
-    "rho_kg_m3": Density,
-    "Vphi_cm3_mol": ApparentVolume,
-    "osmotic": Osmotic,
-    ISOPIESTIC: IsopiesticRatio,
-    SATURATION: Saturation,
-    DISTANCE: Distance,
-    "Hdil_J_mol": Enthalpy,
-    "Lphi_J_mol": Enthalpy,
-    "Hsol_J_mol": Enthalpy,
-    SOUND_SPEED: SoundSpeed,
-    "Cpphi_J_K_mol": HeatCapacity,
-    "Tc_K": CriticalPoint,
-    "pc_MPa": CriticalPoint,
+    "": Measurement,
+    "density": Density,
+    "apparent volume": ApparentVolume,
+    "osmotic coefficient": Osmotic,
+    "mean activity coefficient": MeanActivity,
+    "isopiestic ratio": IsopiesticRatio,
+    "saturation": Saturation,
+    "distance from saturation": Distance,
+    "enthalpy": Enthalpy,
+    "speed of sound": SoundSpeed,
+    "heat capacity": HeatCapacity,
+    "critical point": CriticalPoint,
 }
 
 
 def measurement(quantity: str) -> Measurement:
     """Return the kind that a column holds."""
-    return (MeanActivity if quantity.startswith("ln_gamma") else _KINDS.get(quantity, Measurement))(quantity)
+    known = BUILT_IN.get("ln_gamma" if quantity.startswith("ln_gamma") else quantity)
+    return _KINDS[known.error_model if known else ""](quantity)
 
 
 def typical_errors(states: States, quantity: str, level: Array) -> ErrorTerms:

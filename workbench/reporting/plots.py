@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
 from workbench.assessment.deviations import views
-from workbench.chemistry.quantities import per_unit, quantity
+from workbench.chemistry.declarations import per_unit
+from workbench.chemistry.quantities import quantity
 from workbench.chemistry.states import States
 from workbench.reporting.style import GREY, ORANGE, SKY, VERMILION, axes_or_new, label, source_styles
 from workbench.sets.parameter_set import ParameterSet

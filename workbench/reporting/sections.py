@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.markers import MarkerStyle
 
 from workbench.assessment.deviations import views
-from workbench.chemistry.quantities import per_unit, quantity
+from workbench.chemistry.declarations import per_unit
+from workbench.chemistry.quantities import quantity
 from workbench.chemistry.scales import salt_of_column
 from workbench.chemistry.solutes import solute
 from workbench.data.dataset import Dataset
@@ -28,7 +29,7 @@ def varying_inputs(rows: pd.DataFrame, inputs: tuple[str, ...]) -> list[str]:
     return list(Domain(bounding_box(rows, inputs)).reach) or [inputs[-1]]
 
 
-def _with_few_salts(rows: pd.DataFrame, inputs: tuple[str, ...]) -> tuple[pd.DataFrame, tuple[str, ...]]:
+def with_few_salts(rows: pd.DataFrame, inputs: tuple[str, ...]) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """Put the ionic strength in place of more salts than there is room for panels."""
     salts = {name: solute(salt).ionic_strength for name in inputs if (salt := salt_of_column(name))}
     if len(salts) <= 2:
@@ -59,7 +60,7 @@ def rows_to_draw(page: Page, residuals: pd.DataFrame) -> pd.DataFrame:
 def add_residual_figures(
     page: Page, residuals: pd.DataFrame, inputs: tuple[str, ...], styles: Styles
 ) -> None:
-    residuals, inputs = _with_few_salts(residuals, inputs)
+    residuals, inputs = with_few_salts(residuals, inputs)
 
     def draw(figure: Figure, name: str, axes: list[str]) -> None:
         for ax, x in zip(figure.subplots(1, len(axes), sharey=True, squeeze=False)[0], axes, strict=True):
@@ -84,7 +85,7 @@ def add_change_at_the_data(
     page: Page, rows: pd.DataFrame, old: str, inputs: tuple[str, ...], styles: Styles
 ) -> None:
     """Add a figure of how far a refit moved one quantity, which is the column `change` of these rows."""
-    rows, inputs = _with_few_salts(rows, inputs)
+    rows, inputs = with_few_salts(rows, inputs)
     across, of = varying_inputs(rows, inputs), quantity(rows["quantity"].iloc[0])
 
     def draw(figure: Figure) -> None:
@@ -107,7 +108,7 @@ def add_coverage(
     name: str = "coverage",
     caption: str = "Where each source measured.",
 ) -> None:
-    rows, inputs = _with_few_salts(rows, inputs)
+    rows, inputs = with_few_salts(rows, inputs)
     planes = list(combinations(varying_inputs(rows, inputs), 2))[:3]
 
     def draw(figure: Figure) -> None:

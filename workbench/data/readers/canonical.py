@@ -8,9 +8,19 @@ import pandas as pd
 
 from workbench.chemistry import scales, water
 from workbench.chemistry.constants import ONE_ATMOSPHERE, ZERO_CELSIUS, Array
+from workbench.chemistry.quantities import is_standalone
 from workbench.chemistry.solutes import find_solute, solute
 from workbench.chemistry.temperature_scales import from_ipts68
-from workbench.data.dataset import CRITICAL, MEASURED, VOLUMETRIC, Dataset, Record, add_flag, molality_columns
+from workbench.data.dataset import (
+    CRITICAL,
+    MEASURED,
+    VOLUMETRIC,
+    Dataset,
+    Record,
+    add_flag,
+    is_canonical,
+    molality_columns,
+)
 from workbench.data.options import ReadOptions, StateOptions
 from workbench.data.readers import screening
 from workbench.data.readers.analyses import add_ions
@@ -21,6 +31,7 @@ from workbench.data.readers.headers import (
     DEPRESSION,
     FREEZING_POINT,
     IONIC_STRENGTH,
+    OWN,
     SHARE_OF_FIRST,
     SHARE_OF_SECOND,
     example,
@@ -70,7 +81,7 @@ def canonical_frame(
     frame["source"] = options.source or frame["source"].replace("", source)
     for measure in measures:
         if measure.header.role not in (CONCENTRATION, ION, IONIC_STRENGTH, SHARE_OF_FIRST, SHARE_OF_SECOND):
-            screening.check_magnitude(measure, faults)
+            table.notices += screening.check_magnitude(measure, faults)
             _add_measure(frame, measure)
     if (options.temperature_scale or record.temperature_scale) == "IPTS-68":
         for name in frame.columns.intersection(["T_K", "Tc_K"]):
@@ -78,7 +89,9 @@ def canonical_frame(
         table.notices.append("temperatures were converted from IPTS-68 to ITS-90")
     if record.u_rho_by_T and "T_K" in frame:
         frame["u_rho_kg_m3"] = np.interp(frame["T_K"], *np.transpose(record.u_rho_by_T))
-    _refuse_unread_states(frame, table, file)
+    needs = options.named.needs
+    if needs is None or any(map(is_canonical, needs - {options.named.quantity})):
+        _refuse_unread_states(frame, table, file)
     if ions := [measure for measure in measures if measure.header.role == ION]:
         add_ions(frame, ions, table, faults, options.decimal)
     composition = Composition(frame, faults, options.solute)
@@ -95,7 +108,10 @@ def canonical_frame(
     table.notices += faults.flag(frame)
     _flag_incomplete(frame, ~faults.unusable, table.notices)
     awaits_density = bool(ions) and not molality_columns(frame)
-    if not frame.columns.intersection(VOLUMETRIC).empty and not awaits_density:
+    # An equation may take a density as it stands, with no state from which to work out φV.
+    lacks_state = "T_K" not in frame or not molality_columns(frame) or (frame["solute"] == "").all()
+    is_left_alone = awaits_density or (needs is not None and lacks_state)
+    if not frame.columns.intersection(VOLUMETRIC).empty and not is_left_alone:
         _complete_volumes(frame, ~faults.unusable, table.notices, file)
     return frame
 
@@ -112,6 +128,7 @@ def joined(name: str, frames: list[pd.DataFrame], tables: list[RawTable], record
         for notice in table.notices:
             noticed_in.setdefault(notice, set()).update(table.rows)
     notices = dict.fromkeys([*(notice for table in tables for notice in table.notices), *repeated])
+    headers = [column.header for table in tables for column in table.columns]
     unused = [
         pd.DataFrame(
             {k: cells for k, cells in t.unused.items() if k not in t.ignored},
@@ -127,6 +144,8 @@ def joined(name: str, frames: list[pd.DataFrame], tables: list[RawTable], record
         list(notices),
         unused=pd.concat(unused, ignore_index=True),
         noticed_in=noticed_in | repeated,
+        headers=tuple(header.text for header in headers),
+        as_written=tuple(dict.fromkeys(header.part for header in headers if header.role == OWN)),
     )
 
 
@@ -145,14 +164,22 @@ def _add_measure(frame: pd.DataFrame, measure: Measure) -> None:
     if name == "is_lower_bound":
         add_flag(frame, values > 0, "a lower bound, not a value")
         return
-    if name == "gamma":
+    if name == OWN:
+        name = measure.header.part
+        if name in frame:
+            raise InputError(
+                f"a column of an equation cannot be called {name!r}",
+                f'Write {name}_ in the equation, and give --column "{name}={name}_".',
+            )
+    elif name == "gamma":
         positive = np.where(values > 0, values, np.nan)
         name, values, u = "ln_gamma", np.log(positive), u / positive
     if name == "ln_gamma" and measure.header.salt:
         name = f"ln_gamma_{measure.header.salt}"
-    frame[name] = values
-    if np.isfinite(u).any():
-        frame[f"u_{name}"] = u
+    for column in [name, *["n_D"] * (name == "refractive_index")]:  # released scripts know it as n_D
+        frame[column] = values
+        if np.isfinite(u).any():
+            frame[f"u_{column}"] = u
 
 
 def _refuse_unread_states(frame: pd.DataFrame, table: RawTable, file: object) -> None:
@@ -193,7 +220,8 @@ def _settle_pressure(frame: pd.DataFrame, measures: list[Measure], table: RawTab
         faults.add(fault.bad, fault.cause, fault.remedy, written)
     settled, raised = water.at_least_saturation(T, p)
     frame["p_MPa"], raised = np.where(faults.unusable, p, settled), raised & ~faults.unusable
-    if raised.any() and "p_MPa" in by_role and not _measured(frame) and not faults.strict:
+    measures_something = _measured(frame) or any(map(is_standalone, frame))
+    if raised.any() and "p_MPa" in by_role and not measures_something and not faults.strict:
         name, unit = by_role["p_MPa"].header.text, by_role["p_MPa"].unit.label
         table.notices.append(
             f"nothing is measured, and {name!r} is below water's saturation "
@@ -233,6 +261,8 @@ def _flag_incomplete(frame: pd.DataFrame, usable: Array, notices: list[str]) -> 
         is_empty = [
             frame[n].to_numpy() == "" if n == "solid" else pd.isna(frame[n].to_numpy()) for n in measured
         ]
+        if "solid" not in frame:  # a row of a table of solubilities needs its solid, whatever else it has
+            is_empty += [pd.isna(frame[n].to_numpy()) for n in frame if is_standalone(n)]
         is_explained = (frame["flag"].to_numpy() != "") & ("solid" in frame)
         lacking["measured value"] = np.all(is_empty, axis=0) & ~is_explained
     for name, missing in lacking.items():

@@ -5,6 +5,7 @@ import unicodedata
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
+from workbench.chemistry.quantities import BUILT_IN, standalone_quantities
 from workbench.chemistry.solutes import find_solute
 from workbench.chemistry.units import UNITS, Unit, words
 
@@ -26,11 +27,11 @@ SCALES = (
     "density",
 )  # best first
 TEXT_ROLES = ("solute", "source", "laboratory", "flag", "solid", "metastable", "reference_salt")
-OWN = "own"  # a column of a user's model, kept as it is written
+OWN = "own"  # a column that a user's model names, which is kept as it is written
 STATE_ROLES = ("T_K", "p_MPa", CONCENTRATION)
 
-# role: (the kind of unit it needs, its names)
-_ROLES = {
+# The roles that are no quantity's column: the dimension that each needs, and its names
+_OTHER_ROLES = {
     "solute": ("", "solute salt electrolyte"),
     "source": ("", "source"),
     "laboratory": ("", "laboratory lab"),
@@ -38,41 +39,18 @@ _ROLES = {
     "flag": ("", "flag flags"),
     "solid": ("", "solid solids solidphase solidphases equilibriumsolid equilibriumsolidphase"),
     "metastable": ("", "metastable ismetastable"),
-    "T_K": ("temperature", "t temp temperature temperatur theta θ"),
-    "p_MPa": ("pressure", "p pres press pressure absolutepressure"),
-    "psat_MPa": ("pressure", "psat ps pv pvap vp vapourpressure vaporpressure saturationpressure psolution"),
-    "Tc_K": ("temperature", "tc tcrit criticalt criticaltemperature"),
-    "pc_MPa": ("pressure", "pc pcrit criticalp criticalpressure"),
-    "rho_kg_m3": ("density", "rho density dens massdensity d"),
-    "rho_minus_rho_water_kg_m3": (
-        "density",
-        "deltarho drho deltad densitydifference rhorho rhorhow rhorho0 rhorhodeg rhorhowater rhorhoh2o "
-        "rhominusrhow rhominusrhowater",
-    ),
-    "Vphi_cm3_mol": (
-        "molar volume",
-        "vphi phiv apparentv apparentvolume apparentmolarvolume apparentmolalvolume",
-    ),
-    "Cpphi_J_K_mol": ("molar heat capacity", "cpphi phicp apparentcp apparentmolarheatcapacity"),
-    "Lphi_J_mol": ("molar energy", "lphi phil apparentrelativeenthalpy"),
-    "Hdil_J_mol": ("molar energy", "hdil deltahdil deltadilh dilutionenthalpy enthalpydilution"),
-    "Hsol_J_mol": (
-        "molar energy",
-        "hsol deltahsol deltasolh hsoln solutionenthalpy enthalpysolution heatsolution",
-    ),
-    "cp_J_K_g": ("specific heat capacity", "cp heatcapacity specificheat specificheatcapacity"),
-    "sound_speed_m_s": ("speed", "soundspeed speedsound soundvelocity velocitysound ultrasonicvelocity"),
-    "osmotic": ("number", "osmotic osmoticcoefficient osmoticcoeff phi"),
     "gamma": ("number", "gamma gammaplusminus activitycoefficient meanactivitycoefficient"),
-    "ln_gamma": ("number", "lngamma lngammaplusminus"),
-    "a_w": ("number", "aw wateractivity activitywater"),
     IONIC_STRENGTH: ("molality", "i ionicstrength"),
     SHARE_OF_FIRST: ("number", "ya y1"),
     SHARE_OF_SECOND: ("number", "y yb y2 ionicstrengthfraction"),
     FREEZING_POINT: ("temperature", "tf tfreeze freezingpoint freezingtemperature"),
     DEPRESSION: ("temperature", "deltatf freezingpointdepression"),
-    "n_D": ("number", "nd refractiveindex"),
     "is_lower_bound": ("number", "islowerbound"),
+}
+_ROLES = _OTHER_ROLES | {
+    column: (known.dimension, " ".join(known.header_keys))
+    for column, known in BUILT_IN.items()
+    if known.dimension
 }
 _ROLE_OF_NAME = {name: role for role, (_, names) in _ROLES.items() for name in names.split()}
 # A name for a concentration: the unit that it implies, if any.
@@ -110,6 +88,7 @@ _OTHER_THAN_A_STATE = {
     "coefficient",
 }
 _UNCERTAINTY = {"uncertainty", "unc", "sd", "std", "stdev", "sigma", "err", "error"}
+_OF_UNCERTAINTY = _UNCERTAINTY | {"u", "plusminus", "standard"}
 _SUPERSCRIPT_POWER = r"^\s*10\s*(?:\^\s*\(?([-−]?\d)\)?|([⁻]?[¹²³⁴⁵⁶]))\s*[·×x*]?|^\s*1(0{2,6})\s*[·×*]?"
 _HALF = r"(?:½|\^?\(?(?:0[.,]5|1/2)\)?|¹[/⁄ᐟ]²)"
 _ROOT_OF_MOLALITY = re.compile(
@@ -131,7 +110,7 @@ class Header:
     role: str  # empty for an uncertainty that belongs to the column before it
     unit: Unit | None = None
     salt: str = ""
-    part: str = ""  # reference, final or residue
+    part: str = ""  # reference, final or residue; or the name of a column that is OWN
     uncertainty: bool = False
     multiplier: float = 1.0  # 10³Δρ is printed 1000 times its value
     power: float = 1.0  # to which the cells are raised: 2 under √m
@@ -145,10 +124,46 @@ class Header:
         return self.role, self.salt, self.part
 
 
-@lru_cache(maxsize=4096)
 def parse_header(text: str) -> Header | None:
+    """Return what a header means, or None unless all of it is understood."""
     if len(text) > 120:
         return None
+    return _of_thermodynamics(text) or _of_standalone_quantity(text)
+
+
+@lru_cache(maxsize=4096)
+def _splits(text: str) -> tuple[list[tuple[str, str]], float, bool]:
+    """Return each way to split a header into a name and a unit, its power of ten, and if it is a `u`."""
+    body, multiplier = _split_power_of_ten(text)
+    found = [] if _ARITHMETIC.search(body) else words(body)
+    uncertainty = _is_uncertainty(found)
+    found = [word for word in found if word not in _FILLERS and not (uncertainty and word in _OF_UNCERTAINTY)]
+    splits = [("".join(found[:cut]), "".join(found[cut:])) for cut in range(len(found) + 1)]
+    return splits, multiplier, uncertainty
+
+
+def _of_standalone_quantity(text: str) -> Header | None:
+    """Return the header of a quantity such as viscosity. Without its unit, it is not recognised."""
+    splits, multiplier, uncertainty = _splits(text)
+    for known in standalone_quantities():
+        column, names, units = known.column, known.header_keys, known.own_units
+        for name, unit_key in splits:
+            unit = units.get(unit_key)
+            if uncertainty and unit_key == "percent" and not unit:
+                unit = UNITS["percent"]
+            if name in names and (unit or (uncertainty and not unit_key)):
+                return Header(text, column, unit, uncertainty=uncertainty, multiplier=multiplier)
+            if uncertainty and unit_key in units and not name:
+                return Header(text, "", unit, uncertainty=True, multiplier=multiplier)
+    return None
+
+
+def _is_uncertainty(found: list[str]) -> bool:
+    return bool(found) and (found[0] in ("u", "plusminus") or not _UNCERTAINTY.isdisjoint(found))
+
+
+@lru_cache(maxsize=4096)
+def _of_thermodynamics(text: str) -> Header | None:
     if root := _ROOT_OF_MOLALITY.fullmatch(text.strip()):
         salt = find_solute(root["salt"] or "")
         if root["salt"] and not salt:
@@ -172,9 +187,8 @@ def parse_header(text: str) -> Header | None:
     # Some letters mean other things elsewhere.
     if found[1:] == ["m", "s"] and found[0] in ("u", "w", "c", "v"):
         return Header(text, "sound_speed_m_s", UNITS["ms"], multiplier=multiplier)
-    uncertainty = bool(found) and (found[0] in ("u", "plusminus") or not _UNCERTAINTY.isdisjoint(found))
-    if uncertainty:
-        found = [word for word in found if word not in _UNCERTAINTY | {"u", "plusminus", "standard"}]
+    if uncertainty := _is_uncertainty(found):
+        found = [word for word in found if word not in _OF_UNCERTAINTY]
         if not found or "".join(found) in UNITS:
             return Header(text, "", UNITS.get("".join(found)), uncertainty=True, multiplier=multiplier)
     if (
@@ -302,6 +316,16 @@ def _concentration(text: str, name: str, unit: Unit | None, salt: str, part: str
     if unit.label in ("g/kg", "ppm"):
         return replace(header, assumed="taken as a share of the solution's mass, not of the water's")
     return header
+
+
+def state_with_unit(text: str) -> tuple[str, Unit] | None:
+    """Return the column and the unit, if a header such as `t_C` plainly gives T, p or the molality."""
+    header = parse_header(text)
+    if not header or not header.unit or header != Header(text, header.role, header.unit):
+        return None
+    if header.role == CONCENTRATION and header.unit.kind == "molality":
+        return "m_mol_kg", header.unit
+    return (header.role, header.unit) if header.role in ("T_K", "p_MPa") else None
 
 
 def suspected_role(text: str) -> str:

@@ -113,7 +113,8 @@ def _with_units(
             units = [placed.get(i, "") for i in range(len(names))]
     combined: list[Header | None] = []
     for name, header, unit in zip(names, headers, units, strict=False):
-        settled = name.lower() in map(str.lower, options.columns) or (header and header.role in TEXT_ROLES)
+        is_given = name.lower() in map(str.lower, options.columns)
+        settled = is_given or (header and header.role in (*TEXT_ROLES, OWN))
         per_cent = header and header.unit and "%" in header.unit.label and unit.strip("()[]") == "%"
         if settled or per_cent or unit.strip("()[]") in ("", "-", "–", "1"):
             combined.append(header)
@@ -257,7 +258,7 @@ class _Body:
         table.notices = [f"{name_rows(rows)}: {what}" for what, rows in self.noted.items()]
         for i, (name, header) in enumerate(zip(names, self.headers, strict=True)):
             cells = self.cells[i :: len(names)]
-            if header and header.role != OWN:
+            if header:
                 table.columns.append(Column(header, cells))
             elif name or filled(cells):
                 key = name or f"column {i + 1}"

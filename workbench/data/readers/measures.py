@@ -7,13 +7,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from workbench.chemistry.constants import Array
+from workbench.chemistry.quantities import is_standalone
 from workbench.chemistry.units import UNITS, Unit
 from workbench.data.options import ReadOptions
 from workbench.data.readers.cells import UNCALCULATED, NumberReader, Numbers, decimal_marks, is_missing
 from workbench.data.readers.faults import Faults
-from workbench.data.readers.headers import CONCENTRATION, DEPRESSION, TEXT_ROLES, Header, example
+from workbench.data.readers.headers import CONCENTRATION, DEPRESSION, OWN, TEXT_ROLES, Header, example
 from workbench.data.readers.ion_headers import EVERY_ION, ION
-from workbench.data.readers.raw_table import NEVER_CALCULATED, Column, RawTable, cell_text, understood
+from workbench.data.readers.raw_table import (
+    NEVER_CALCULATED,
+    Column,
+    RawTable,
+    cell_text,
+    meaning,
+    understood,
+)
 from workbench.errors import InputError, name_rows
 
 _MOST_CAUSES = 20
@@ -94,7 +102,12 @@ def _zero_where_undetected(column: Column, rows: list[int]) -> list[str]:
 def _read(reader: NumberReader, column: Column, unit: Unit, faults: Faults) -> Numbers:
     name = column.header.text
     numbers = reader.read(column.cells, faults.rows, name, unit, lenient=True)
-    if numbers.unread:
+    if is_standalone(column.header.role):  # the rest of the row may be wanted without it
+        numbers.notices += [
+            f"{name_rows(faults.rows[indices])}, column {name!r}: not used, as {cause}"
+            for cause, indices in list(numbers.unread.items())[:_MOST_CAUSES]
+        ]
+    elif numbers.unread:
         every = np.isin(np.arange(len(faults.rows)), np.concatenate(list(numbers.unread.values())))
         remedy = "Mend the cell, or empty it."
         # A column that is mostly text is not what its header says.
@@ -152,7 +165,8 @@ def _usable(table: RawTable, options: ReadOptions, file: object) -> list[Column]
         elif column.header.role != "flag" and not column.header.uncertainty:
             table.notices.append(f"column {column.header.text!r} is empty")
     for name, value in options.constants.items():
-        header = understood(name)
+        header = meaning(name, options) if name in options.named.names else None
+        header = header if header and header.role == OWN else understood(name)
         own = next(
             (c.header for c in columns if c.header.key == header.key and not c.header.uncertainty), None
         )
@@ -179,9 +193,13 @@ def _usable(table: RawTable, options: ReadOptions, file: object) -> list[Column]
         scale = header.unit.kind if header.role == CONCENTRATION and header.unit else ""
         salt = header.salt if header.role in (CONCENTRATION, ION, "gamma", "ln_gamma") else ""
         first = seen.setdefault((header.role, salt, header.part, scale, header.uncertainty), column)
-        if first is not column and header.role:
+        if first is not column and is_standalone(header.role):
+            columns.remove(column)
+            table.unused[header.text] = column.cells
+        elif first is not column and header.role:
             raise InputError(
-                f"columns {first.header.text!r} and {header.text!r} both give {header.role}",
+                f"columns {first.header.text!r} and {header.text!r} both give "
+                f"{header.part if header.role == OWN else header.role}",
                 "Rename or remove one."
                 if first.header.text == header.text
                 else f'Rename one, or leave it out with --column "{header.text}=ignore".',
@@ -195,7 +213,8 @@ def _owner(header: Header, position: int, measures: dict[int, Measure]) -> Measu
         return measures.get(position - 1)
     roles = [header.role, *(["rho_minus_rho_water_kg_m3"] if header.role == "rho_kg_m3" else [])]
     same = next(filter(None, ([m for m in measures.values() if m.header.role == role] for role in roles)), [])
-    return next((m for m in same if m.header.key == header.key), same[0] if len(same) == 1 else None)
+    only = same[0] if len(same) == 1 and header.role != OWN else None
+    return next((m for m in same if m.header.key == header.key), only)
 
 
 def _attach_uncertainty(
@@ -211,7 +230,10 @@ def _attach_uncertainty(
     ):
         table.unused[header.text] = column.cells
         return
-    values = _read(reader, column, unit, faults).values * unit.factor / abs(header.multiplier)
+    numbers = _read(reader, column, unit, faults)
+    table.notices += numbers.notices if is_standalone(header.role) else []
+    is_bare = not header.role and not header.unit and header.multiplier == 1  # as ± is, beside 10³η
+    values = numbers.values * unit.factor / abs((owner.header if is_bare else header).multiplier)
     faults.add(values < 0, "an uncertainty is negative", "Mend the cell.", header.text)
     relative = unit == UNITS["percent"] and "fraction" not in owner.unit.kind
     if relative and header.role not in ("", owner.header.role):

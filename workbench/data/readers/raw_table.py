@@ -4,10 +4,23 @@ import re
 from dataclasses import dataclass, field, replace
 
 from workbench.chemistry.solutes import find_solute
-from workbench.data.options import ReadOptions
+from workbench.chemistry.units import UNITS
+from workbench.data.dataset import is_canonical
+from workbench.data.options import NamedColumns, ReadOptions
 from workbench.data.readers.cells import SATURATION, Cell, is_number, split_number
-from workbench.data.readers.headers import CONCENTRATION, OWN, STATE_ROLES, Header, parse_header
-from workbench.data.readers.ion_headers import header_among_ions, ion_header
+from workbench.data.readers.headers import (
+    CONCENTRATION,
+    IONIC_STRENGTH,
+    OWN,
+    SHARE_OF_FIRST,
+    SHARE_OF_SECOND,
+    STATE_ROLES,
+    TEXT_ROLES,
+    Header,
+    parse_header,
+    state_with_unit,
+)
+from workbench.data.readers.ion_headers import ION, header_among_ions, ion_header
 from workbench.errors import InputError
 
 NEVER_CALCULATED = (
@@ -52,11 +65,34 @@ def line_text(cells: list[Cell]) -> str:
 def meaning(text: str, options: ReadOptions, by_ion: bool = False) -> Header | None:
     """Return a header's meaning, as the user gave it or else as it is written."""
     given = next((to for name, to in options.columns.items() if name.strip().lower() == text.lower()), None)
-    if given is None:
-        return header_among_ions(text) if by_ion else parse_header(text)
-    if given == OWN:
-        return Header(text, OWN)
-    return None if given.lower() == "ignore" else replace(understood(given), text=text)
+    if own := _named_by_model(text, given or text, options.named):
+        return own
+    if given is not None:
+        return None if given.lower() in ("ignore", OWN) else replace(understood(given), text=text)
+    header = header_among_ions(text) if by_ion else parse_header(text)
+    return None if header and _is_needless_guess(header, options.named) else header
+
+
+def _named_by_model(text: str, name: str, named: NamedColumns) -> Header | None:
+    """Return the header of a column that a user's model names, or of its uncertainty."""
+    is_uncertainty = name not in named.names and name.startswith("u_")
+    name = name.removeprefix("u_") if is_uncertainty else name
+    if name not in named.names or is_canonical(name) or name in TEXT_ROLES:
+        return None
+    if named.needs is not None and name != named.quantity and state_with_unit(name):
+        return None  # it is read as T, p or the molality, and the equation gets it back in its own unit
+    return Header(text, OWN, UNITS["dimensionless"], part=name, uncertainty=is_uncertainty)
+
+
+def _is_needless_guess(header: Header, named: NamedColumns) -> bool:
+    """Say whether reading this column takes a guess or a conversion that the equation has no use for."""
+    if named.needs is None or header.role in named.needs:
+        return False
+    if header.role not in (CONCENTRATION, IONIC_STRENGTH, SHARE_OF_FIRST, SHARE_OF_SECOND, ION):
+        return bool(header.problem)
+    needs_molality = any(name.endswith("_mol_kg") or name == "Vphi_cm3_mol" for name in named.needs)
+    is_molality = header.role == CONCENTRATION and header.unit is not None and header.unit.kind == "molality"
+    return not needs_molality and not (is_molality and not header.assumed and not header.problem)
 
 
 def understood(text: str) -> Header:

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from workbench.chemistry.constants import ONE_ATMOSPHERE, ZERO_CELSIUS, Array
+from workbench.chemistry.declarations import PlausibleRange
+from workbench.chemistry.quantities import is_standalone, quantity
 from workbench.chemistry.water import T_LIMITS
 from workbench.data.dataset import MEASURED, Dataset, add_flag, molality_columns
 from workbench.data.readers.faults import Faults
@@ -15,37 +17,32 @@ from workbench.errors import name_rows, warn
 
 _COLDER_THAN_ANY_BRINE = 190.0  # K
 _FORMS_TOLERANCE = 0.5  # kg/m³; rounding and older equations for water explain less
-# role: (lowest, highest, what a value below suggests, what a value above suggests)
-_PLAUSIBLE = {
-    "rho_kg_m3": (200.0, 5000.0, "g/cm³ in a kg/m³ column", "kg/m³ in a g/cm³ column"),
-    "rho_minus_rho_water_kg_m3": (-500.0, 3000.0, "a wrong unit", "kg/m³ in a g/cm³ column"),
-    "Vphi_cm3_mol": (-1e4, 1e4, "a wrong unit", "a wrong unit"),
-    "Tc_K": (550.0, 3000.0, "°C in a kelvin column", "a wrong unit"),
-    "pc_MPa": (10.0, 1000.0, "a wrong unit", "a wrong unit"),
-    "cp_J_K_g": (0.5, 100.0, "J/(K g) in a J/(K kg) column", "J/(K kg) in a J/(K g) column"),
-    "sound_speed_m_s": (200.0, 5000.0, "a wrong unit", "a wrong unit"),
-    "gamma": (1e-12, 1e12, "ln γ in a column of γ", "a wrong column"),
-    "psat_MPa": (1e-9, 100.0, "a wrong column", "a wrong unit"),
-    "osmotic": (-1.0, 20.0, "a wrong column", "a wrong column"),
-    "a_w": (1e-6, 1.01, "a wrong column", "per cent in a column of fractions"),
-}
+_PLAUSIBLE_GAMMA = PlausibleRange(
+    min=1e-12, max=1e12, if_below="ln γ in a column of γ", if_above="a wrong column"
+)
 
 
-def check_magnitude(measure: Measure, faults: Faults) -> None:
-    if measure.header.role not in _PLAUSIBLE:
-        return
-    low, high, if_below, if_above = _PLAUSIBLE[measure.header.role]
-    name = measure.header.text
-    for bad, cause in ((measure.values < low, if_below), (measure.values > high, if_above)):
-        if bad.any():
-            written = (measure.values[bad][0] - measure.unit.offset) / measure.unit.factor
-            faults.add(
-                bad,
-                f"{written:g} cannot be in {measure.unit.label}: this looks like {cause}",
-                f'Mend the cells or the header, or give the true unit with --column "{name}=…".',
-                name,
-                among=np.isfinite(measure.values),
-            )
+def check_magnitude(measure: Measure, faults: Faults) -> list[str]:
+    """Flag the rows whose value is not plausible.
+
+    Such a value of a standalone quantity is only blanked, since the rest of its row may be wanted. The
+    notices of that are returned.
+    """
+    role, name, notices = measure.header.role, measure.header.text, []
+    limits = _PLAUSIBLE_GAMMA if role == "gamma" else quantity(role).plausible
+    if limits is None:
+        return []
+    sides = (measure.values < limits.min, limits.if_below), (measure.values > limits.max, limits.if_above)
+    for bad, slip in (side for side in sides if side[0].any()):
+        written = (measure.values[bad][0] - measure.unit.offset) / measure.unit.factor
+        cause = f"{written:g} cannot be in {measure.unit.label}: this looks like {slip}"
+        remedy = f'Mend the cells or the header, or give the true unit with --column "{name}=…".'
+        if is_standalone(role):
+            notices.append(f"{name_rows(faults.rows[bad])}, column {name!r}: not used, as {cause}. {remedy}")
+            measure.values[bad] = np.nan
+        else:
+            faults.add(bad, cause, remedy, name, among=np.isfinite(measure.values))
+    return notices
 
 
 def check_temperature(T: Measure, p: Array, faults: Faults) -> None:
@@ -103,22 +100,30 @@ def _fingerprints(dataset: Dataset) -> pd.Series:
     if "rho_kg_m3" in columns:
         columns = [name for name in columns if name not in ("Vphi_cm3_mol", "Cpphi_J_K_mol")]
     key = frame[columns].round(3).assign(solute=frame.get("solute", ""))
-    if not any(name in frame and frame[name].notna().any() for name in MEASURED):
-        own = dataset.unused.astype(str).add_prefix("own ")  # it measures a user's own quantity
-        key = key.join(own)
+    # Rows with no thermodynamic measurement are told apart by whatever else they hold.
+    is_other = frame[frame.columns.intersection(MEASURED)].replace("", None).isna().all(axis=1)
+    if is_other.any():
+        others = frame.drop(columns=[*columns, "row"]).select_dtypes("number")
+        others = others.join(dataset.unused.astype(str).add_prefix("unused "))
+        key["others"] = pd.util.hash_pandas_object(others.assign(_=0), index=False) * is_other
     return pd.util.hash_pandas_object(key, index=False)
 
 
 def repeated_rows(frame: pd.DataFrame) -> dict[str, set[int]]:
     """Return a notice for each solute that has such rows, with their numbers."""
     repeated = frame[frame.duplicated([name for name in frame if name not in ("row", "flag")], keep=False)]
-    said = "repeated rows, the same in every column; all are shown, and a fit counts them once"
+    said = (
+        "repeated rows, the same in every column; all are shown, and a fit counts them once "
+        "(unless it is by ordinary least squares)"
+    )
     by_solute = repeated["row"].groupby(repeated.get("solute", np.zeros(len(repeated))), sort=False)
     return {f"{name_rows(rows)}: {said}": set(rows) for _, rows in by_solute}
 
 
 def flag_tables_given_twice(datasets: list[Dataset]) -> list[Dataset]:
     """Flag rows that an earlier table already holds, where most of either table is such rows."""
+    if len(datasets) < 2:
+        return datasets
     checked: list[Dataset] = []
     earlier: list[tuple[str, Array]] = []
     for dataset in datasets:

@@ -3,6 +3,7 @@
 from collections import Counter
 from itertools import groupby, pairwise
 
+from workbench.chemistry.quantities import is_standalone
 from workbench.data.dataset import MEASURED
 from workbench.data.options import ReadOptions
 from workbench.data.readers.cells import Cell, is_missing, is_number
@@ -14,7 +15,9 @@ Blocks = list[list[int]]  # the columns that are each table's own
 
 
 def _is_measured(header: Header | None) -> bool:
-    return header is not None and not header.uncertainty and header.role in (*MEASURED, "gamma")
+    if header is None or header.uncertainty:
+        return False
+    return header.role in (*MEASURED, "gamma") or is_standalone(header.role)
 
 
 def _is_state(header: Header | None) -> bool:

@@ -8,6 +8,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from scipy.special import ndtri
 
+from workbench.chemistry.quantities import standalone_quantities
 from workbench.data.readers.headers import WATER
 from workbench.data.readers.thermoml.amounts import SCALES, Share
 from workbench.data.readers.thermoml.document import Compounds, text
@@ -65,6 +66,12 @@ class Point:
     flag: str = ""
 
 
+def _header_of_standalone(name: str) -> str | None:
+    """Return a header for a declared property. ThermoML writes the unit after a comma."""
+    unit = name.rpartition(", ")[2] if ", " in name else ""
+    return next((f"{q.stem} ({unit})" for q in standalone_quantities() if q.thermoml == name), None)
+
+
 def number(written: str) -> float:
     try:
         value = float(written)
@@ -114,9 +121,9 @@ class Property:
                 raise PassedOver(
                     f"the solution also holds {compound.name if compound else 'another substance'}"
                 )
-        if self.name not in _PROPERTIES and self.name not in SCALES:
+        header = _PROPERTIES.get(self.name) or _header_of_standalone(self.name)
+        if header is None and self.name not in SCALES:
             raise PassedOver("not a property that the workbench fits")
-        header = _PROPERTIES.get(self.name)
         # These belong to two phases at once, and files name either.
         of_two = self.name in (_BOILING, *_SATURATING) or header == VAPOUR or self.name.startswith("Eutectic")
         if text(self.element, "PropPhaseID/ePropPhase") not in _LIQUID and not of_two:
