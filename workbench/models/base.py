@@ -1,6 +1,7 @@
 """What fitting, comparison and reports need from a model."""
 
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from workbench.chemistry.constants import Array, Values
+from workbench.chemistry.declarations import Declaration
 from workbench.chemistry.solids import Solid
 from workbench.chemistry.solutes import Solute, solute
 from workbench.chemistry.states import States
@@ -17,6 +19,7 @@ from workbench.errors import InputError
 from workbench.measurements.base import observed
 from workbench.measurements.errors import ErrorTerms
 from workbench.measurements.kinds import measurement, typical_errors
+from workbench.measurements.standalone import declared_errors
 from workbench.schema import Schema, validate
 
 __all__ = ["Bounds", "ErrorTerms", "Model", "Spread", "States", "Values", "observed", "zero_parameters"]
@@ -59,23 +62,24 @@ class Model:
 
     name: ClassVar[str]
     description: ClassVar[str] = ""
-    equation: ClassVar[str] = ""  # as a report shows it
+    equation: str = ""  # as a report shows it
     reference: ClassVar[str] = ""  # whose equation it is, for the paragraph of methods
     inputs: tuple[str, ...]  # columns that give the state
     quantities: tuple[str, ...]  # columns that can be fitted; the first leads the reports
     mixing_parameters: Sequence[str] = ()  # those that only mixtures can give
     solids: Sequence[Solid] = ()  # that it can say are saturated
-    linear: ClassVar[bool] = False  # in its parameters
+    linear: bool = False  # in its parameters
     conventions_schema: ClassVar[type[Schema]] = Schema
     # A quantity, and its natural inflections in concentration.
     smooth_curve: ClassVar[tuple[str, int] | None] = None
     fitted_as: ClassVar[Mapping[str, str]] = {}  # a quantity → the form of it whose residuals are minimised
     thread_safe: ClassVar[bool] = False  # it may be evaluated on several blocks of states at once
-    mixes_salts: ClassVar[bool] = False
+    mixes_salts: bool = False
     takes_ions: ClassVar[bool] = False  # also those that its salts leave unpaired
     absent_salts_are_zero: bool = False  # in a request that leaves them out
     keeps_confounded_terms: ClassVar[bool] = False  # that the data see, but cannot tell from others
     always_chooses_terms: ClassVar[bool] = False  # even among those for which a set supplies a value
+    _declarations: Sequence[Declaration] = ()  # see `set_declarations`
 
     def __init__(self, solutes: list[str], conventions: Mapping[str, Any] | None = None) -> None:
         self.solutes = solutes
@@ -207,6 +211,9 @@ class Model:
 
     def error_terms(self, states: States, quantity: str, level: Array) -> ErrorTerms:
         """Return the ways in which a measurement of the quantity goes wrong, at their usual sizes."""
+        for declared in self._declarations:
+            if declared.column == quantity and declared.typical_errors:
+                return declared_errors(declared.typical_errors, self.inputs, states, level)
         return typical_errors(states, quantity, level)
 
     def prior_points(self, grid: States) -> list[tuple[str, States]]:
@@ -290,7 +297,37 @@ def default_values(model: Model) -> Values:
     return model._values_of_parameters
 
 
+def set_declarations(model: Model, declarations: Sequence[Declaration]) -> None:
+    """Give a model the declarations of its standalone quantities, from which it takes their typical errors.
+
+    A parameter file keeps the ones of its fit, so its intervals do not depend on what is declared later.
+    """
+    model._declarations = declarations
+
+
+def declarations_of(model: Model) -> list[Declaration]:
+    return list(model._declarations)
+
+
 def zero_parameters(names: list[str]) -> lmfit.Parameters:
-    parameters = lmfit.Parameters()
-    parameters.add_many(*((name, 0.0) for name in names))
+    parameters, zero = lmfit.Parameters(), lmfit.Parameter("zero", 0.0)
+    for name in names:
+        parameters[name] = _copy_of(zero)
     return parameters
+
+
+def copy_of_parameters(parameters: lmfit.Parameters) -> lmfit.Parameters:
+    """Return a deep copy, quickly unless there are ties."""
+    if any(parameter.expr for parameter in parameters.values()):
+        return deepcopy(parameters)
+    copied = lmfit.Parameters()
+    for name, parameter in parameters.items():
+        copied[name] = _copy_of(parameter)
+    return copied
+
+
+def _copy_of(parameter: lmfit.Parameter) -> lmfit.Parameter:
+    """Copy one that has no tie. lmfit would check its bounds again, which is slow."""
+    copied = lmfit.Parameter.__new__(lmfit.Parameter)
+    copied.__dict__.update(parameter.__dict__, _expr_deps=[])
+    return copied

@@ -121,6 +121,8 @@ class LinearVolumeModel(VolumetricModel):
             return super().observe(table)
         # V° is no density: at m = 0 it is fitted as it stands.
         standard = (table["m_mol_kg"] == 0) & table[APPARENT_VOLUME].notna()
+        if not standard.any():
+            return super().observe(table)
         densities = table.assign(**{DENSITY: table[DENSITY].mask(standard)})
         return [*super().observe(densities), observed(table[standard], APPARENT_VOLUME)]
 
