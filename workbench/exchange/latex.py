@@ -3,6 +3,7 @@
 import math
 import unicodedata
 
+from workbench.models.equations.model import EquationModel
 from workbench.sets.domain import describe
 from workbench.sets.parameter_set import ParameterSet
 
@@ -57,7 +58,9 @@ def parameters_as_latex(parameters: ParameterSet) -> str:
         f"{stored.title or parameters.name} ({stored.model}, {' + '.join(stored.solutes)})",
         f"Range: {describe(stored.range)}",
     ]
-    if conventions:
+    if isinstance(parameters.model, EquationModel):
+        sentences.append(f"Equation: {parameters.model.equation}")
+    elif conventions:
         sentences.append(f"Conventions: {conventions}")
     sentences += [caution.rstrip(".") for caution in stored.cautions]
     rows = [

@@ -9,7 +9,7 @@ from workbench.errors import InputError
 from workbench.exchange.further_ions import with_further_ions
 from workbench.exchange.phreeqc_database import is_database, read_database
 from workbench.exchange.phreeqc_import import database_set, salts_in_database
-from workbench.models.base import Model
+from workbench.models.equations.model import ModelLike, model_of_code
 from workbench.resources import locate
 from workbench.sets.parameter_file import read_parameter_file
 from workbench.sets.parameter_set import ParameterSet, read_set
@@ -17,7 +17,7 @@ from workbench.sets.parameter_set import ParameterSet, read_set
 
 def load_parameters(
     params: "str | Path | ParameterSet",
-    model: type[Model] | None = None,
+    model: ModelLike | None = None,
     *,
     solute: str | Sequence[str] | None = None,
 ) -> ParameterSet:
@@ -26,7 +26,8 @@ def load_parameters(
     Args:
         params: A `parameters.json`, a bundled set, or a PHREEQC database: a path, or `pitzer.dat`,
             `frezchem.dat` or `ColdChem.dat`.
-        model: The class of a model of your own that the file names.
+        model: Your own function, `lmfit.Model` or subclass of `Model`, if the set was fitted with one.
+            A formula is stored in the file, and is not needed here.
         solute: The salts to take from a database, such as "NaCl+KCl", or its ions, such as "Na,Ca,Cl".
             A set that was fitted by ion takes those that it lacks from `pitzer.dat`.
 
@@ -40,7 +41,7 @@ def load_parameters(
     if isinstance(params, ParameterSet):
         return params
     if not is_database(params):
-        found = read_set(params, model)
+        found = read_set(params, model_of_code(model))
         return (
             with_further_ions(found, ions_of(solute_list(solute)))
             if solute and found.stored.by_ion

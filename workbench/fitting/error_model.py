@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 
 from workbench.chemistry.constants import Array
 from workbench.chemistry.states import States
+from workbench.data.dataset import positions_by
 from workbench.fitting.estimator.kernels import Kernel, features
 from workbench.fitting.estimator.laboratories import Laboratory
 from workbench.fitting.problem import Problem
@@ -112,26 +113,43 @@ def _copies(states: States, inputs: tuple[str, ...], scatter: Array | None) -> A
     return copies
 
 
+def _where_none_is_stated(states: States, terms: ErrorTerms) -> Array:
+    """Return the uncertainty that ordinary least squares gives to each row if that row states none."""
+    if terms.weighs_rows and terms.sized:
+        return terms.scatter
+    stated = states["u"][states["u"] > 0]
+    return states.full(float(np.median(stated)) if len(stated) else 1.0)
+
+
 def split_into_laboratories(
-    problem: Problem, errors: Mapping[str, ErrorTerms], systematic: bool, counted: Array | None = None
+    problem: Problem,
+    errors: Mapping[str, ErrorTerms],
+    systematic: bool,
+    counted: Array | None = None,
+    ordinary: bool = False,
 ) -> list[Laboratory]:
-    """Return each with its errors at the usual size. Without `systematic` it has scatter only, as stated."""
+    """Return each with its errors at the usual size. Without `systematic` it has scatter only, as stated.
+
+    With `ordinary`, the weights are those of ordinary least squares, in which a repeated row counts again.
+    """
     laboratories, names = [], problem.observations["laboratory"]
     for quantity, (rows, states) in problem.blocks.items():
         terms, places = errors[quantity], np.arange(len(rows))
         places = places if counted is None else places[counted[rows]]
         kernels = _kernels(terms) if systematic else ([], [])
-        for name, chosen in names.iloc[rows[places]].pipe(lambda s: s.groupby(s, sort=False).indices).items():
+        unstated = _where_none_is_stated(states, terms) if ordinary else terms.scatter
+        for name, chosen in positions_by(names.iloc[rows[places]]).items():
             own = places[chosen]
             usual, weights = terms.scatter[own], states["weight"][own]
             stated = np.where(states["u"][own] > 0, states["u"][own], np.nan)
-            scatter, weight = np.where(np.isnan(stated), usual, stated), np.ones(len(own))
+            scatter, weight = np.where(np.isnan(stated), unstated[own], stated), np.ones(len(own))
             if systematic:
                 scatter, weight = _shape_of_scatter(stated, usual), weight * np.median(weights)
             shared, grouped = (_columns(kind, own, usual, _most_columns(problem.n, 200)) for kind in kernels)
-            copies = _copies(
-                states.take(own), problem.model.inputs, usual if systematic and terms.sized else None
-            )
+            tolerance = usual if systematic and terms.sized else None
+            copies = np.ones(len(own), dtype=int)
+            if not ordinary:
+                copies = _copies(states.take(own), problem.model.inputs, tolerance)
             scatter = scatter * np.sqrt(weight / weights)
             laboratories.append(
                 Laboratory(name, quantity, rows[own], shared, grouped, scatter, weight, copies)

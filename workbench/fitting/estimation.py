@@ -11,6 +11,7 @@ import pandas as pd
 from workbench.chemistry.ions import is_reciprocal
 from workbench.chemistry.quantities import quantity, rounded
 from workbench.chemistry.states import States
+from workbench.data.dataset import positions_by
 from workbench.equilibrium.distance import DISTANCE
 from workbench.errors import InputError, count, listed
 from workbench.fitting.parameter_notes import UNDETERMINED, described_parameters
@@ -23,6 +24,8 @@ from workbench.fitting.smooth_prior import as_observations
 from workbench.fitting.studies.constraints import set_up
 from workbench.fitting.studies.inputs import Inputs
 from workbench.fitting.studies.seen import already_counted, record_of
+from workbench.models.base import Model, declarations_of
+from workbench.models.equations.model import EquationModel
 from workbench.sets.domain import Box, Domain, bounding_box, common, exceeded, is_concentration, joined
 from workbench.sets.parameter_file import (
     RESTS_ON_ASSUMPTION,
@@ -45,6 +48,7 @@ _ONE_SOURCE = "one source"
 class Fitted:
     regression: Regression
     parameters: ParameterSet
+    evaluations: int = 0  # of the residuals
 
     @property
     def problem(self) -> Problem:
@@ -58,6 +62,8 @@ def estimate(name: str, inputs: Inputs) -> Fitted:
     problem, known = Problem(inputs.model, used), inputs.known_values()
     setup = set_up(inputs.model, inputs.study, known, _guesses(inputs, problem, known), inputs.held(used))
     inputs.notices += setup.notices
+    if problem.is_equation:
+        _require_finite_start(problem, setup.parameters.valuesdict())
     counted = ~already_counted(used, inputs.datasets, inputs.prior)
     if inputs.prior and not counted.all():
         inputs.notices.append(
@@ -66,7 +72,7 @@ def estimate(name: str, inputs: Inputs) -> Fitted:
         )
     regression = robust_regression(Prepared(problem, Priors(inputs, setup), counted))
     stored = _stored(inputs, used, regression, described_parameters(regression, known, inputs.study))
-    return Fitted(regression, ParameterSet(name, stored, type(inputs.model)))
+    return Fitted(regression, ParameterSet(name, stored, type(inputs.model)), problem.evaluations)
 
 
 def _usable_rows(inputs: Inputs) -> pd.DataFrame:
@@ -79,6 +85,7 @@ def _usable_rows(inputs: Inputs) -> pd.DataFrame:
     concentrations = [column for column in model.inputs if is_concentration(column)]
     if (
         concentrations
+        and not isinstance(model, EquationModel)
         and not used[concentrations].to_numpy().any()
         and "Vphi_cm3_mol" not in set(used["quantity"])
     ):
@@ -92,9 +99,23 @@ def _usable_rows(inputs: Inputs) -> pd.DataFrame:
     return used
 
 
+def _require_finite_start(problem: Problem, start: dict[str, float]) -> None:
+    ((name, (_, states)),) = problem.blocks.items()
+    undefined = problem.observations[~np.isfinite(problem.model.value(start, states, name))]
+    if len(undefined):
+        source = undefined["source"].iloc[0]
+        values = listed([f"{parameter} = {value:g}" for parameter, value in start.items()], 8)
+        raise InputError(
+            f"the equation has no finite value here, with the starting values {values}",
+            "Give other values with --parameter. If it cannot hold at these rows, flag or exclude them.",
+            file=source,
+            rows=undefined["row"][undefined["source"] == source],
+        )
+
+
 def _guesses(inputs: Inputs, problem: Problem, known: dict[str, Parameter]) -> dict[str, float]:
     model = inputs.model
-    if set(model.names) <= set(known):
+    if set(model.names) <= set(known) or type(model).starting_values is Model.starting_values:
         return {}
     frames = [problem.observations]
     if inputs.prior and inputs.prior.model.name != model.name:
@@ -126,8 +147,9 @@ def constant_inputs(used: pd.DataFrame, inputs: tuple[str, ...]) -> list[str]:
     """Return those that these observations do not vary, in the form that `Model.cannot_give` takes."""
     varying = Domain(bounding_box(used, inputs)).reach
     constant = [name for name in inputs if name not in varying]
-    for measured, rows in used[list(inputs)].groupby(used["quantity"]):
-        own = Domain(bounding_box(rows, inputs)).reach
+    by_quantity = sorted(positions_by(used["quantity"]).items())
+    for measured, rows in by_quantity if len(by_quantity) > 1 else ():
+        own = Domain(bounding_box(used.iloc[rows], inputs)).reach
         constant += [f"{name} of {measured}" for name in varying if name not in own]
     return constant
 
@@ -152,7 +174,9 @@ def _cautions(
     inputs: Inputs, used: pd.DataFrame, regression: Regression, entries: dict[str, Parameter]
 ) -> list[str]:
     cautions = list(inputs.study.cautions)
-    laboratories = used.groupby("quantity", sort=False)["laboratory"].nunique()
+    by_quantity = positions_by(used["quantity"])
+    names = np.asarray(used["laboratory"])
+    laboratories = pd.Series({name: len(set(names[rows])) for name, rows in by_quantity.items()})
     lone = [
         "solubility" if name in inputs.model.fitted_as else quantity(name).symbol
         for name in laboratories.index[laboratories == 1]
@@ -213,6 +237,7 @@ def _stored(
         model=model.name,
         conventions=model.conventions.model_dump(mode="json"),
         solutes=model.solutes,
+        quantities=declarations_of(model),
         by_ion=model.takes_ions and is_reciprocal(model.solutes),
         parameters=entries,
         range=domain.range,

@@ -7,9 +7,10 @@ from workbench.fitting.estimator.prior import stacked
 from workbench.fitting.regression import Regression
 from workbench.fitting.studies.study import Study
 from workbench.sets.domain import Domain, bounding_box
-from workbench.sets.parameter_file import AS_IS_USUAL, RESTS_ON_ASSUMPTION, UNSUPPORTED, Parameter
+from workbench.sets.parameter_file import AS_IS_USUAL, RESTS_ON_ASSUMPTION, TIED, UNSUPPORTED, Parameter
 
 UNDETERMINED, WEAK = "undetermined", "weakly determined"
+AT_A_BOUND = "at a bound, where a standard error has no meaning"
 _HARDLY_NARROWED = 0.5**0.5  # of the assumed standard deviation: the data then say less than the assumption
 
 
@@ -32,15 +33,16 @@ def _standard_error(regression: Regression, name: str) -> tuple[float | None, st
     parameter, names = regression.parameters[name], list(regression.parameters)
     stderr = float(np.linalg.norm(regression.uncertainty.fitted[names.index(name)]))
     if parameter.expr:
-        return stderr, f"tied: {parameter.expr}"
+        return stderr, f"{TIED}{parameter.expr}"
     if cause := _why_undetermined(regression, name):
         return None, f"{UNDETERMINED}: {cause}"
     if min(parameter.value - parameter.min, parameter.max - parameter.value) < 1e-4 * stderr:
-        return None, "at a bound, where a standard error has no meaning"
+        return None, AT_A_BOUND
     prepared = regression.prepared
     if not (
         prepared.study.prior
         or prepared.expectation.is_smooth
+        or not prepared.expectation.parts
         or name in (*prepared.problem.model.term_parents(), *prepared.setup.candidates)
     ):
         root = stacked(prepared.expectation.parts, len(prepared.priors.free), regression.truth.part_sizes)

@@ -11,7 +11,7 @@ from workbench.fitting.estimator.prior import Terms, choose_terms, precision_row
 from workbench.fitting.priors import Priors
 from workbench.fitting.problem import Problem
 from workbench.fitting.solvers import Objective, PriorRows, solve
-from workbench.fitting.studies.constraints import tie_matrix
+from workbench.models.equations.ties import tie_matrix
 from workbench.resources import table
 
 
@@ -31,8 +31,15 @@ class Prepared:
         self.units = dict.fromkeys(self.errors, 1.0)
         # Which solid saturates a liquid that names none cannot be said before there are values.
         self._is_named = np.asarray(problem.observations.get("solid", "") != UNNAMED)
-        self._fit_roughly()
-        self.laboratories = split_into_laboratories(problem, self.errors, not self.as_stated, counted)
+        # Whether the fit is ordinary least squares, with no prior, choice of terms or limit
+        has_prior = bool(self.expectation.parts or self.expectation.held.size)
+        has_limits = any(form in problem.blocks for form in problem.model.fitted_as.values())
+        self.is_ordinary = self.as_stated and not (has_prior or self.setup.candidates or has_limits)
+        if not self.is_ordinary or self.study.loss != "linear":
+            self._fit_roughly()
+        self.laboratories = split_into_laboratories(
+            problem, self.errors, not self.as_stated, counted, ordinary=self.as_stated
+        )
         self._rough = self.start.valuesdict()
         self._limits = problem.limits(self._rough)
         self.terms = self._choose_terms()
@@ -64,10 +71,11 @@ class Prepared:
         """
         problem, prior = self.problem, self.prior_rows(self.usual_root)
         form = problem.as_measured() if problem.linear and problem.model.fitted_as else problem
-        errors = form.error_terms(form.measured)
-        total = form.by_row({name: terms.total for name, terms in errors.items()})
-        rough = split_into_laboratories(form, errors, False, self.counted & self._is_named)
-        rough = rough if self.as_stated else [lab.independent(total[lab.rows]) for lab in rough]
+        errors = self.errors if form is problem else form.error_terms(form.measured)
+        rough = split_into_laboratories(form, errors, False, self.counted & self._is_named, self.as_stated)
+        if not self.as_stated:
+            total = form.by_row({name: terms.total for name, terms in errors.items()})
+            rough = [lab.independent(total[lab.rows]) for lab in rough]
         solve(Objective(form, rough, prior), self.start)
         problem.linearise_at(self.start.valuesdict())
         if self.as_stated:

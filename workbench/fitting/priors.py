@@ -13,9 +13,10 @@ from workbench.fitting.estimator.prior import Part
 from workbench.fitting.estimator.sizes import Size
 from workbench.fitting.problem import Problem
 from workbench.fitting.smooth_prior import Target, move_near, smooth_root, targets
-from workbench.fitting.studies.constraints import Setup, free_names
+from workbench.fitting.studies.constraints import Setup
 from workbench.fitting.studies.inputs import Inputs
 from workbench.models.base import Spread
+from workbench.models.equations.ties import free_names
 from workbench.models.volume.volumetric import APPARENT_VOLUME, DENSITY
 from workbench.resources import table
 from workbench.sets.domain import Box, bounding_box, is_concentration, joined

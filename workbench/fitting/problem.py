@@ -8,23 +8,24 @@ import pandas as pd
 
 from workbench.chemistry.constants import Array
 from workbench.chemistry.states import States
+from workbench.data.dataset import positions_by
 from workbench.equilibrium.stability import Limits
 from workbench.errors import InputError
 from workbench.measurements.errors import ErrorTerms
 from workbench.measurements.kinds import measurement
 from workbench.models.base import Model, Values, default_values
+from workbench.models.equations.model import EquationModel
 
 _BLOCK = 8192
+_MOST_UNSPLIT = 4 * _BLOCK  # blocks save memory, but what is worked out for them is not kept
+_HUGE = 1e100  # its square is still finite
 _LABELS = ["source", "laboratory", "dataset", "flag", "left_out", "quantity", "inconsistent"]
 
 
 def by_quantity(observations: pd.DataFrame) -> dict[str, tuple[Array, States]]:
     """Return the positions and states of each quantity's observations."""
     states = States.of(observations[observations.columns.difference(_LABELS, sort=False)])
-    return {
-        str(name): (rows, states.take(rows))
-        for name, rows in observations.groupby("quantity", sort=False).indices.items()
-    }
+    return {name: (rows, states.take(rows)) for name, rows in positions_by(observations["quantity"]).items()}
 
 
 class Problem:
@@ -35,12 +36,12 @@ class Problem:
     ) -> None:
         """`forms` renames the quantities, in place of the model's `fitted_as`."""
         self.model, self.n = model, len(observations)
-        self.observations = observations.replace(
-            {"quantity": dict(model.fitted_as if forms is None else forms)}
-        )
+        forms = dict(model.fitted_as if forms is None else forms)
+        self.observations = observations.replace({"quantity": forms}) if forms else observations
         self.blocks = by_quantity(self.observations)
         self.measured = observations["measured"].to_numpy()
-        self.linear = model.linear
+        self.linear, self.is_equation = model.linear, isinstance(model, EquationModel)
+        self.evaluations = 0  # of the residuals
         self.is_lone = observations["laboratory"].nunique() == 1
 
     def take(self, chosen: Array) -> "Problem":
@@ -100,7 +101,7 @@ class Problem:
 
     def _in_blocks(self) -> Iterator[tuple[str, Array, States]]:
         for name, (rows, states) in self.blocks.items():
-            if len(rows) <= _BLOCK:
+            if len(rows) <= _MOST_UNSPLIT:
                 yield name, rows, states
                 continue
             if "T_K" in states and "p_MPa" in states:
@@ -112,7 +113,7 @@ class Problem:
     @cached_property
     def design(self) -> tuple[Array, Array]:
         """Return, for a linear problem, A and y such that residual = y − Aθ."""
-        A, y = np.empty((self.n, len(self.model.names))), np.empty(self.n)
+        A, y = np.empty((self.n, len(self.model.names)), order="F"), np.empty(self.n)
         return self._fill_design(A, y, default_values(self.model), self.measured, self.blocks)
 
     def linearise_at(self, values: Values) -> None:
@@ -120,8 +121,10 @@ class Problem:
         if self.linear:
             is_exact = type(self.model).design is Model.design  # it then does not depend on the level
             changing = [name for name in self.blocks if self._is_curved(name) or not is_exact]
-            A, y = (own.copy() for own in self.design)
-            self.design = self._fill_design(A, y, values, self.measured - self.residual(values), changing)
+            level = self.measured - self.residual(values)
+            is_all = len(changing) == len(self.blocks)
+            A, y = (np.empty_like(own) if is_all else own.copy("K") for own in self.design)
+            self.design = self._fill_design(A, y, values, level, changing)
 
     def _is_curved(self, quantity: str) -> bool:
         """Say whether it is linear only near given values."""
@@ -131,11 +134,12 @@ class Problem:
         self, A: Array, y: Array, values: Values, level: Array, quantities: Container[str]
     ) -> tuple[Array, Array]:
         for name, rows, states in (block for block in self._in_blocks() if block[0] in quantities):
+            place = slice(None) if len(rows) == self.n else rows  # a slice is much quicker to fill
             if self._is_curved(name):
-                A[rows] = self.model.jacobian(values, states, name)
-                offset = self.model.value(values, states, name) - A[rows] @ self.model.vector(values)
+                A[place] = self.model.jacobian(values, states, name)
+                offset = self.model.value(values, states, name) - A[place] @ self.model.vector(values)
             else:
-                A[rows], offset = self.model.design(states, name, level[rows])
+                A[place], offset = self.model.design(states, name, level[rows])
             y[rows] = states["measured"] - offset
         if (singular := ~np.isfinite(A).all(axis=1)).any():
             bad = self.observations[singular]
@@ -149,17 +153,19 @@ class Problem:
         return A, y
 
     def residual(self, values: Values) -> Array:
+        self.evaluations += 1
         if self.linear:
             A, y = self.design
             return y - A @ self.model.vector(values)
         residual = np.empty(self.n)
         for name, rows, states in self._in_blocks():
             # Where a trial step leaves the model with no value, a large residual sends the solver back.
-            large = np.abs(states["measured"]).max() or 100.0
+            # A user's equation may start far off, so only a huge one is sure to be worse than the start.
+            large = _HUGE if self.is_equation else np.abs(states["measured"]).max() or 100.0
             residual[rows] = np.nan_to_num(
                 states["measured"] - self.model.value(values, states, name), nan=large
             )
-        return residual
+        return residual.clip(-_HUGE, _HUGE)
 
     def jacobian(self, values: Values) -> Array:
         """Return the Jacobian of the model, which is minus that of the residual."""
@@ -168,4 +174,4 @@ class Problem:
         jacobian = np.empty((self.n, len(self.model.names)))
         for name, rows, states in self._in_blocks():
             jacobian[rows] = np.nan_to_num(self.model.jacobian(values, states, name))
-        return jacobian
+        return jacobian.clip(-_HUGE, _HUGE, out=jacobian)

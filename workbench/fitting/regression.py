@@ -16,7 +16,7 @@ from workbench.fitting.estimator.sizes import Size, new_laboratory
 from workbench.fitting.limits import Enforcement
 from workbench.fitting.preparation import Prepared
 from workbench.fitting.solvers import Objective, PriorRows, solve
-from workbench.fitting.studies.constraints import free_names, tie_matrix
+from workbench.models.equations.ties import free_names, tie_matrix
 from workbench.progress import ticking
 from workbench.resources import table
 from workbench.sets.domain import Domain, bounding_box
@@ -25,6 +25,7 @@ from workbench.sets.uncertainty import Uncertainty
 
 _MOST_LINEARISATIONS, _STRAIGHT, _NEARLY_STRAIGHT = 40, 0.005, 1.0  # in usual errors
 _SLOW = 5  # linearisations
+_EXACT = 1e-30  # the least factor on the scatter, which keeps the weights finite
 _NORMAL = 1e9  # degrees of freedom, where the doubt about the sizes is already in the multipliers
 
 
@@ -56,7 +57,7 @@ class Regression:
     def values(self) -> dict[str, float]:
         return {name: float(value) for name, value in self.parameters.valuesdict().items()}
 
-    @property
+    @cached_property
     def free(self) -> list[str]:
         return free_names(self.parameters)
 
@@ -101,12 +102,17 @@ class Regression:
 def regress(prepared: Prepared, weights: Array, near: Regression | None = None) -> Regression:
     """Estimate with these weights on the rows' scatter, starting from a fit that is `near`, if given."""
     problem, values = prepared.problem, near.values if near else prepared.start.valuesdict()
+    if prepared.is_ordinary and not problem.linear:  # the solver itself iterates to the optimum
+        return _ordinary_least_squares(prepared, values, weights)
     usual = problem.by_row({name: terms.total for name, terms in prepared.errors.items()})
     truth = near.truth if near else None
     for turn in ticking(range(_MOST_LINEARISATIONS), "Fitting"):
         jacobian, residual, before = problem.jacobian(values), problem.residual(values), values
-        truth = find_truth(prepared, values, weights, truth)
-        regression = _reported(prepared, values, jacobian, truth)
+        if prepared.is_ordinary:
+            regression = _ordinary_least_squares(prepared, values, weights)
+        else:
+            truth = find_truth(prepared, values, weights, truth)
+            regression = _reported(prepared, values, jacobian, truth)
         values = regression.values
         foreseen = residual - jacobian @ (problem.model.vector(values) - problem.model.vector(before))
         problem.linearise_at(values)
@@ -119,6 +125,30 @@ def regress(prepared: Prepared, weights: Array, near: Regression | None = None) 
             truth = None  # sizes learnt far off might lead to another optimum
     is_settled = bend < _STRAIGHT and regression.truth.posterior.converged
     return replace(regression, converged=regression.converged and is_settled)
+
+
+def _ordinary_least_squares(prepared: Prepared, values: Values, weights: Array) -> Regression:
+    """Minimise χ² from these values, and scale the covariance by the reduced χ², as lmfit does."""
+    problem, parameters = prepared.problem, prepared.setup.at(values)
+    stated = [lab.resized(1, 1, weights[lab.rows] ** -0.5) for lab in prepared.laboratories]
+    objective = Objective(problem, stated, prepared.prior_rows(prepared.usual_root))
+    decomposition, converged = solve(objective, parameters)
+    residual = problem.residual(parameters.valuesdict())
+    freedom = sum(len(lab.rows) for lab in stated) - decomposition.rank
+    chi = float(np.linalg.norm(objective.whitener(residual)))
+    factor = (
+        max(chi / np.sqrt(freedom), _EXACT) if freedom else 1.0
+    )  # an exact fit says nothing of the scatter
+    laboratories = [lab.resized(1, 1, factor) for lab in stated]
+    decomposition = replace(
+        decomposition, scale=decomposition.scale / factor, projected=decomposition.projected / factor
+    )
+    root = tie_matrix(parameters) @ decomposition.root
+    mean = problem.model.vector(parameters.valuesdict()) - prepared.expectation.centre
+    posterior = Posterior(mean, root, np.full((len(stated), 3), factor), np.ones(1), 1.0, freedom, True)
+    truth = Truth(posterior, laboratories, weights, residual, np.empty(0), {})
+    objective = Objective(problem, laboratories, objective.prior)
+    return Regression(prepared, truth, parameters, objective, decomposition, converged, root, {}, {})
 
 
 def find_truth(

@@ -19,9 +19,9 @@ from workbench.fitting.estimator.kernels import matern, squared_exponential
 from workbench.fitting.estimator.prior import NearestCopy
 from workbench.fitting.problem import Problem
 from workbench.fitting.solvers import Objective, PriorRows, solve
-from workbench.fitting.studies.constraints import free_names, tie_matrix
 from workbench.measurements.volumes import ordinary_apparent_volume, pairing_volume
 from workbench.models.base import Model, default_values
+from workbench.models.equations.ties import free_names, tie_matrix
 from workbench.models.volume.volumetric import APPARENT_VOLUME, DENSITY, VolumetricModel
 from workbench.resources import table
 from workbench.sets.domain import Box, Domain, is_concentration

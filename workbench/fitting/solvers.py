@@ -9,7 +9,11 @@ from workbench.chemistry.constants import Array, Values
 from workbench.fitting.estimator.laboratories import Laboratory, Whitener
 from workbench.fitting.estimator.least_squares import Decomposition, decompose, step_within_limits
 from workbench.fitting.problem import Problem
-from workbench.fitting.studies.constraints import free_names, is_constrained, tie_matrix
+from workbench.fitting.studies.constraints import is_constrained
+from workbench.models.equations.ties import free_names, tie_matrix
+
+_MOST_STEPS = 1000
+_MOST_STEPS_OF_AN_EQUATION = 5000  # its starting values may be far off
 
 
 class PriorRows(NamedTuple):
@@ -48,8 +52,12 @@ class Objective:
         """Return minus the Jacobian of the residual, in the free parameters. Spare columns are not set."""
         values, ties, n = parameters.valuesdict(), tie_matrix(parameters), self.problem.n
         of_prior = np.vstack([self.prior.matrix, (self.excess(values) > 0)[:, None] * self.limits]) @ ties
-        rows = np.empty((n + len(of_prior), ties.shape[1] + spare_columns))
-        self.whitener.in_place(np.matmul(self.problem.jacobian(values), ties, out=rows[:n, : ties.shape[1]]))
+        rows = np.empty((n + len(of_prior), ties.shape[1] + spare_columns), order="F")  # as LAPACK takes it
+        if ties.shape[0] == ties.shape[1]:  # every parameter is free
+            rows[:n, : len(ties)] = self.problem.jacobian(values)
+        else:
+            np.matmul(self.problem.jacobian(values), ties, out=rows[:n, : ties.shape[1]])
+        self.whitener.in_place(rows[:n, : ties.shape[1]])
         rows[n:, : ties.shape[1]] = of_prior
         return rows
 
@@ -61,7 +69,7 @@ class Objective:
         return np.vstack([rows[:first], rows[first:][rows[first:, -1] != 0]]) if len(self.limits) else rows
 
 
-def solve_with_lmfit(objective: Objective, parameters: lmfit.Parameters, steps: int = 1000) -> bool:
+def solve_with_lmfit(objective: Objective, parameters: lmfit.Parameters, steps: int = _MOST_STEPS) -> bool:
     free = free_names(parameters)
     minimizer = lmfit.Minimizer(
         lambda trial: objective.residual(trial.valuesdict()), parameters, calc_covar=False
@@ -72,7 +80,8 @@ def solve_with_lmfit(objective: Objective, parameters: lmfit.Parameters, steps: 
             x_scale="jac",
             ftol=1e-11,
             xtol=1e-13,
-            gtol=1e-12,
+            # This tolerance is absolute, and a user's equation may be in any unit.
+            gtol=None if objective.problem.is_equation else 1e-12,
             max_nfev=steps,
         )
     for name in free:
@@ -97,5 +106,6 @@ def solve(objective: Objective, parameters: lmfit.Parameters) -> tuple[Decomposi
             parameters[name].value += float(step)  # lmfit clips it to the bounds
         if not is_constrained(parameters):
             return decomposition, True
-    converged = not free or solve_with_lmfit(objective, parameters)
+    steps = _MOST_STEPS_OF_AN_EQUATION if objective.problem.is_equation else _MOST_STEPS
+    converged = not free or solve_with_lmfit(objective, parameters, steps)
     return decompose(objective.linearised(parameters)), converged

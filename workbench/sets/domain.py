@@ -41,7 +41,11 @@ def natural_reach(name: str, span: float) -> float:
 
 
 def bounding_box(frame: pd.DataFrame, inputs: tuple[str, ...]) -> Box:
-    return {name: (float(frame[name].min()), float(frame[name].max())) for name in inputs}
+    columns = {name: frame[name].to_numpy(dtype=float) for name in inputs}
+    return {
+        name: (float(np.fmin.reduce(values, initial=np.nan)), float(np.fmax.reduce(values, initial=np.nan)))
+        for name, values in columns.items()
+    }
 
 
 def joined(first: Box, second: Box) -> Box:
@@ -83,6 +87,16 @@ def describe(box: Box, digits: int = 5) -> str:
     return ", ".join(extent(name, *limits) for name, limits in box.items())
 
 
+def _first_in_each_cell(positions: Array) -> Array:
+    """Return the index of the first row in each cell of unit size."""
+    cell = np.zeros(len(positions), dtype=np.int64)
+    for along in np.round(positions).T:
+        place, levels = pd.factorize(along, use_na_sentinel=False)
+        cell = pd.factorize(cell * len(levels) + place)[0]
+    # The cells are numbered in the order in which they appear.
+    return np.flatnonzero(np.diff(np.maximum.accumulate(cell), prepend=-1))
+
+
 @dataclass(frozen=True)
 class Domain:
     range: Box
@@ -108,14 +122,12 @@ class Domain:
         return np.column_stack(columns or [states.full(0.0)])
 
     def supported_by(self, states: States) -> "Domain":
-        cells = pd.DataFrame(np.round(4 * self.scaled(states))).drop_duplicates().index
+        scaled = self.scaled(states)
+        cells = _first_in_each_cell(4 * scaled)
         if len(cells) > 3000:
-            cells = pd.DataFrame(np.round(2 * self.scaled(states))).drop_duplicates().index
-        return Domain(
-            self.range,
-            {name: [float(f"{v:.6g}") for v in states[name][cells]] for name in self.range},
-            self.gaps,
-        )
+            cells = _first_in_each_cell(2 * scaled)
+        support = {name: [float(f"{v:.6g}") for v in states[name][cells].tolist()] for name in self.range}
+        return Domain(self.range, support, self.gaps)
 
     @property
     def measured_states(self) -> States:

@@ -1,7 +1,6 @@
 """Molalities from amounts per litre, with the density that was measured or else with our own."""
 
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
@@ -13,21 +12,11 @@ from workbench.data.dataset import Dataset, molality_columns
 from workbench.data.readers.analyses import BY_MEASURED_DENSITY, add_molalities
 from workbench.errors import InputError, name_rows
 from workbench.models.base import Model, Values
-from workbench.models.registry import model_class
+from workbench.models.volume.bundled_density import BRINE, brine_model
 from workbench.models.volume.volumetric import DENSITY
-from workbench.resources import bundled
 from workbench.sets.domain import describe
-from workbench.sets.parameter_file import read_parameter_file
 
-BRINE = "brine-volume"
 _ROOM = (288.0, 303.2)  # K
-
-
-@cache
-def _brine() -> tuple[Model, Values]:
-    stored = read_parameter_file(bundled("parameter set")[BRINE])
-    values = {name: entry.value for name, entry in stored.parameters.items()}
-    return model_class(stored.model)(stored.solutes, stored.conventions), values
 
 
 def _own_density(per_litre: Amounts, states: States, model: Model, values: Values) -> Array:
@@ -54,7 +43,9 @@ def litre_in_grams(
     lacking, notices = np.isnan(rho) & np.isfinite(states["T_K"] + states["p_MPa"]), []
     if lacking.any():
         at = States(T_K=states["T_K"][lacking], p_MPa=states["p_MPa"][lacking])
-        rho[lacking] = _own_density({ion: c[lacking] for ion, c in per_litre.items()}, at, *(own or _brine()))
+        rho[lacking] = _own_density(
+            {ion: c[lacking] for ion, c in per_litre.items()}, at, *(own or brine_model())
+        )
         where = describe({name: (column.min(), column.max()) for name, column in at.items()})
         notices.append(
             f"amounts per litre were converted with the density of {'this set' if own else BRINE} at {where}"
@@ -74,10 +65,9 @@ def litre_in_grams(
 
 def with_molalities(dataset: Dataset) -> Dataset:
     """Return a table of analyses with the molalities that its reader, having no density, left blank."""
-    frame = dataset.frame.copy()
-    per_litre = per_litre_in(States.of(frame))
-    if not per_litre or molality_columns(frame):
+    if molality_columns(dataset.frame) or not (per_litre := per_litre_in(States.of(dataset.frame))):
         return dataset
+    frame = dataset.frame.copy()
     if "T_K" not in frame:
         remedy = "Add a column of either, or give --T."
         raise InputError("amounts per litre need a density or a temperature", remedy, file=dataset.name)

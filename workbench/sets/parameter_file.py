@@ -7,6 +7,7 @@ from typing import Any
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
+from workbench.chemistry.declarations import Declaration
 from workbench.errors import InputError
 from workbench.files import MEGABYTE, decode, read_bytes
 from workbench.schema import Schema, too_deep, validate
@@ -17,10 +18,13 @@ NOT_SUPPORTED = "not supported by the data"
 UNSUPPORTED = f"{NOT_SUPPORTED}; held at zero"
 AS_IS_USUAL = f"{NOT_SUPPORTED}; held at the value of an ordinary salt"
 NOT_GIVEN = "not given"  # leads the note of a zero that stands for a value that a database lacks
+TIED = "tied: "  # leads the note of a tied parameter, which goes on with the tie
 RESTS_ON_ASSUMPTION = "assumed: the data hardly narrow what is usual for such a parameter"
 # Version 2 adds `uncertainty` and the rows of the provenance. A file of version 1 is one without them.
 # Version 3 adds `by_ion`, and `held_range` and `relative_distances` to `uncertainty`.
-PARAMETER_FORMAT_VERSION = 3
+# Version 4 adds `quantities`, and a user's equation in `conventions`. A file that needs neither is written as
+# version 3.
+PARAMETER_FORMAT_VERSION = 4
 
 
 class Parameter(Schema):
@@ -92,6 +96,7 @@ class ParameterFile(Schema):
     model: str
     conventions: dict[str, Any] = Field(default_factory=dict)
     solutes: list[str]
+    quantities: list[Declaration] = Field(default_factory=list)  # the standalone ones that its model names
     by_ion: bool = False  # its salts only stand for their ions, so a request is first paired in proportion
     based_on: str | None = None  # a bundled set that supplies the parameters not listed here
     parameters: dict[str, Parameter]
@@ -122,6 +127,9 @@ def read_parameter_file(path: Path) -> ParameterFile:
 
 def to_json(stored: ParameterFile) -> str:
     content = stored.model_dump(mode="json") | {"format_version": PARAMETER_FORMAT_VERSION}
+    if not stored.quantities and "variables" not in stored.conventions:
+        del content["quantities"]
+        content["format_version"] = 3
     content["parameters"] = {
         name: {
             key: value

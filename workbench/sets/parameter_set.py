@@ -6,25 +6,28 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import lmfit
 import numpy as np
 import pandas as pd
 
 from workbench.chemistry.constants import Array
 from workbench.chemistry.ions import IMBALANCE
-from workbench.chemistry.quantities import tagged
+from workbench.chemistry.quantities import is_standalone, learn_names, tagged
 from workbench.chemistry.solutes import solute, solute_list
 from workbench.chemistry.states import States
 from workbench.data.dataset import Dataset
 from workbench.data.reading import read_states
 from workbench.errors import InputError, count, suggest, warn
 from workbench.files import write_text
-from workbench.models.base import Model
+from workbench.models.base import Model, set_declarations
+from workbench.models.equations.model import EquationModel
 from workbench.models.registry import model_class
 from workbench.progress import track
 from workbench.resources import bundled, locate
 from workbench.resources import table as table_of
 from workbench.sets import saturation
 from workbench.sets.domain import Domain, describe, inside
+from workbench.sets.lmfit_model import as_lmfit_model, as_lmfit_parameters
 from workbench.sets.parameter_file import (
     NOT_SUPPORTED,
     Parameter,
@@ -66,6 +69,8 @@ class ParameterSet:
         self.name, self.stored, self.path = name, stored, path
         self.solutes = [solute(formula).formula for formula in stored.solutes]
         self.model = model_class(stored.model, model)(self.solutes, stored.conventions)
+        learn_names(stored.quantities)
+        set_declarations(self.model, stored.quantities)
         self.values = {name: entry.value for name, entry in stored.parameters.items()}
         self.domain = Domain(stored.range, stored.support, stored.gaps)
         self._check()
@@ -161,6 +166,24 @@ class ParameterSet:
         """
         write_text(Path(path), to_json(self.stored))
 
+    def to_lmfit(self, quantity: str | None = None) -> tuple[lmfit.Model, lmfit.Parameters]:
+        """Return the set as an `lmfit.Model`, to evaluate or refit with lmfit alone.
+
+        Args:
+            quantity: The predicted column, such as "rho_kg_m3"; by default, the model's first.
+
+        Returns:
+            The model, whose independent variables are the state columns, and its parameters.
+
+        Example:
+            >>> model, params = workbench.load_parameters("nacl-volume").to_lmfit("rho_kg_m3")
+            >>> round(float(model.eval(params, T_K=298.15, p_MPa=0.1, m_mol_kg=1)))
+            1036
+        """
+        return as_lmfit_model(self.stored, self.model, self.domain, quantity), as_lmfit_parameters(
+            self.stored, self.model
+        )
+
     @cached_property
     def uncertainty(self) -> Uncertainty:
         """Return what `predict` works out its `u_`, `_low` and `_high` columns from."""
@@ -196,7 +219,7 @@ class ParameterSet:
             >>> table["rho_kg_m3"].round().tolist()
             [1036.0, 1072.0]
         """
-        if isinstance(at, pd.DataFrame) and is_as_reported(at):
+        if isinstance(at, pd.DataFrame) and not set(at) <= set(self.model.inputs) and is_as_reported(at):
             constants = {name: state.pop(name) for name in ("T_K", "p_MPa") if name in state}
             at = read_states(at, self.solutes, {"constants": constants})
         table: Any = states_of(at, self.model) if isinstance(at, Dataset) else {} if at is None else at
@@ -229,6 +252,8 @@ class ParameterSet:
         for name in self.blank_columns:
             related = {name, f"u_{name}", tagged(name, "low"), tagged(name, "high")}
             predicted |= {column: states.full(np.nan) for column in related & set(predicted)}
+        if not isinstance(self.model, EquationModel):
+            predicted |= _bounds_as_released(predicted)
         in_range, held = self.domain.in_range(states), self.uncertainty.held_range
         failing, reason = self.model.untrusted(self.values, states)
         failing &= in_range
@@ -344,6 +369,16 @@ class ParameterSet:
         return str(
             self.table.drop(columns="printed").to_html(index=False, na_rep="", float_format="{:.6g}".format)
         )
+
+
+def _bounds_as_released(predicted: dict[str, Array]) -> dict[str, Array]:
+    """Return bounds such as `viscosity_mPa_s_low`, the name that scripts with a subclass of `Model` know."""
+    return {
+        f"{name}_{side}": predicted[tagged(name, side)]
+        for name in filter(is_standalone, predicted)
+        for side in ("low", "high")
+        if tagged(name, side) in predicted
+    }
 
 
 def read_set(params: str | Path, model: type[Model] | None = None) -> ParameterSet:

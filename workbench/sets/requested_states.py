@@ -1,6 +1,7 @@
 """From the states that a user asks for to a model's inputs."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,18 +9,23 @@ import pandas as pd
 
 from workbench.chemistry import scales, water
 from workbench.chemistry.constants import ONE_ATMOSPHERE, Array
+from workbench.chemistry.ions import ion_of_column
 from workbench.chemistry.quantities import tagged
 from workbench.chemistry.solutes import solute
 from workbench.chemistry.states import States
 from workbench.data.dataset import Dataset
 from workbench.data.readers.cells import SATURATION
+from workbench.data.readers.headers import state_with_unit
 from workbench.errors import InputError, count, suggest, warn
 from workbench.models.base import Model, Values
+from workbench.models.equations.model import EquationModel, named_columns
+from workbench.models.volume.bundled_density import density_of_salts
 from workbench.models.volume.volumetric import DENSITY
 from workbench.sets.domain import Domain, is_concentration
 from workbench.sets.requested_ions import IonOptions, amount_columns, salts_from_ions
 
 SAMPLE = "sample"
+_AS_WRITTEN = "as written: "
 _ONE_SALT_SCALES = ("m_mol_kg", "X", "mass_percent")
 # The column of a salt on each scale. The only salt of a set needs no name.
 _SCALE_COLUMNS: dict[str, Callable[[str], str]] = {
@@ -47,21 +53,28 @@ def requested_states(
     ions: IonOptions = IonOptions(),  # noqa: B008  it is immutable
 ) -> Request:
     """`values` are the parameters, which give the density that a molarity needs."""
+    written, omitted = [name for name in named_columns(model).names if name in model.inputs], list[str]()
+    if isinstance(model, EquationModel):
+        written += [name for name in model.inputs if ion_of_column(name) or name == DENSITY]
+        given, omitted = _for_an_equation(model, domain, given)
+    # These are set aside, so that a column such as `w` is not taken for a concentration.
+    given = {_AS_WRITTEN + name if name in written else name: value for name, value in given.items()}
     if len(model.solutes) == 1:
         own = {column(model.solutes[0]): column("") for column in _SCALE_COLUMNS.values()}
         given = {own.get(name, name): value for name, value in given.items()}
     by_ion = amount_columns(model, given, ions.always or bool(ions.balance))
     names = given.pop(SAMPLE, None)
-    accepted = [*model.inputs, *by_ion, *[DENSITY] * bool(by_ion)]
+    accepted = [*model.inputs, *(_AS_WRITTEN + name for name in written), *by_ion, *[DENSITY] * bool(by_ion)]
     if set(_ONE_SALT_SCALES) & set(model.inputs):
         accepted += [*_ONE_SALT_SCALES, "w", "c_mol_L"]
     elif len(model.solutes) > 1:
         accepted += [column(salt) for column in _SCALE_COLUMNS.values() for salt in model.solutes]
     for name in given:
         if name not in accepted:
+            choices = [choice for choice in accepted if not choice.startswith(_AS_WRITTEN)]
             raise InputError(
                 f"this {model.name} set takes no {name}",
-                f"{suggest(name, accepted)} It takes {', '.join(model.inputs)}.",
+                f"{suggest(name, choices)} It takes {', '.join(model.inputs)}.",
             )
     given = _with_defaults(model, domain, given)
     given["at_saturation"] = False
@@ -91,6 +104,7 @@ def requested_states(
         states |= inputs
     else:
         scale = _to_molalities(model, states)
+    states |= {name: states.pop(_AS_WRITTEN + name) for name in written if _AS_WRITTEN + name in states}
     _require(states, model.inputs)
     if "T_K" in states and "p_MPa" in states and not by_ion:
         _settle_pressure(model, states, at_saturation)
@@ -100,9 +114,35 @@ def requested_states(
     request.shown = {
         name: states[name] for name in model.inputs if by_ion and not is_concentration(name)
     } | shown
+    if omitted:
+        request.shown = {name: own for name, own in (request.shown or request).items() if name not in omitted}
     if names is not None:
         request.shown = {SAMPLE: np.broadcast_to(names, states.size)} | (request.shown or request)
     return request
+
+
+def _for_an_equation(
+    model: EquationModel, domain: Domain, given: dict[str, Any]
+) -> tuple[dict[str, Any], list[str]]:
+    """Return the request in the model's inputs, and those of them that were filled in.
+
+    A variable such as `t_C` becomes its column. An input that the equation ignores need not be given.
+    """
+    given = dict(given)
+    for name in set(model.conventions.variables) & set(given) - set(model.inputs):
+        if state := state_with_unit(name):
+            column, unit = state
+            given[column] = np.asarray(given.pop(name), dtype=float) * unit.factor + unit.offset
+    has_amount = any(name not in model.inputs or is_concentration(name) for name in set(given) - {SAMPLE})
+    omitted = [n for n in model.ignored_inputs if n not in given and not (is_concentration(n) and has_amount)]
+    # The value does not depend on them. The uncertainty is that in the middle of the data.
+    middle: dict[str, Any] = {
+        n: np.quantile(domain.support.get(n, domain.range[n]), 0.5, method="nearest") for n in omitted
+    }
+    if "p_MPa" in middle and "T_K" in given:
+        with suppress(TypeError, ValueError):  # which are reported later
+            middle["p_MPa"] = np.fmax(middle["p_MPa"], water.saturation_pressure(given["T_K"]))
+    return given | middle, omitted
 
 
 def _require(states: States, names: Sequence[str]) -> None:
@@ -115,6 +155,9 @@ def states_of(dataset: Dataset, model: Model) -> pd.DataFrame:
 
     A salt that a table of mixtures does not name is not assumed absent.
     """
+    if isinstance(model, EquationModel) and not dataset.solutes:
+        frame = dataset.with_columns(model.inputs)
+        return frame[[name for name in frame if name in model.inputs]]
     if by_ion := dataset.columns_by_ion(model.solutes):
         return dataset.frame[
             [*dataset.frame.columns.intersection([SAMPLE, "T_K", "p_MPa", DENSITY]), *by_ion]
@@ -193,7 +236,7 @@ def _to_molalities(model: Model, states: States) -> str:
             )
         amounts = 1000 * w / _molar_masses(model) / (1 - w.sum(axis=0))
     states |= {_SCALE_COLUMNS["molality"](label): m for label, m in zip(labels, amounts, strict=True)}
-    if "X" in model.inputs:
+    if "X" in model.inputs and _AS_WRITTEN + "X" not in states:
         states["X"] = scales.mole_fraction(states["m_mol_kg"])
     return scale
 
@@ -204,7 +247,9 @@ def _molar_masses(model: Model) -> Array:
 
 def _from_molarities(model: Model, values: Values | None, states: States) -> None:
     """Convert them to molalities at the state's own temperature and pressure, with the set's own density."""
-    if values is None or "rho_kg_m3" not in model.quantities:
+    # An equation's own `c_mol_L` comes from the bundled density, so a request is converted back with that.
+    is_equation = isinstance(model, EquationModel) and {"T_K", "p_MPa"} <= set(model.inputs)
+    if values is None or not (is_equation or DENSITY in model.quantities):
         raise InputError(
             f"a molarity needs the density, which a {model.name} set does not give", "Give molalities."
         )
@@ -215,7 +260,8 @@ def _from_molarities(model: Model, values: Values | None, states: States) -> Non
     columns, m = [_SCALE_COLUMNS["molality"](label) for label in _labels(model)], c
     for _ in range(200):
         grams = 1000 + (m * M).sum(axis=0)
-        before, m = m, c * grams / model.value(values, states, "rho_kg_m3")
+        rho = density_of_salts(model.solutes, states) if is_equation else model.value(values, states, DENSITY)
+        before, m = m, c * grams / rho
         states |= dict(zip(columns, m, strict=True))
         if not (unsettled := (np.abs(m - before) > 1e-11 * m).any(axis=0)).any():
             return

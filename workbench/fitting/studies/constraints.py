@@ -1,12 +1,10 @@
 """Which parameters vary, from where, within what bounds and with what ties."""
 
-import ast
+import math
 from collections.abc import Mapping
-from copy import deepcopy
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 
-import asteval
 import lmfit
 import numpy as np
 
@@ -14,21 +12,9 @@ from workbench.chemistry.constants import Array
 from workbench.errors import InputError, suggest
 from workbench.fitting.studies.study import Constraint, Study
 from workbench.models.activity.freedom import NOT_OBSERVED
-from workbench.models.base import Model
+from workbench.models.base import Model, copy_of_parameters
+from workbench.models.equations.ties import apply_ties, checked_tie, free_names, names_in_tie, tie_matrix
 from workbench.sets.parameter_file import NOT_GIVEN, Parameter
-
-_ARITHMETIC = (
-    ast.Expression,
-    ast.BinOp,
-    ast.UnaryOp,
-    ast.Add,
-    ast.Sub,
-    ast.Mult,
-    ast.Div,
-    ast.USub,
-    ast.UAdd,
-    ast.Load,
-)
 
 
 @dataclass
@@ -41,7 +27,7 @@ class Setup:
 
     def at(self, values: Mapping[str, float]) -> lmfit.Parameters:
         """Return a copy of the parameters, in which the free ones have these values."""
-        moved = deepcopy(self.parameters)
+        moved = copy_of_parameters(self.parameters)
         for name in set(free_names(moved)) & set(values):
             moved[name].value = float(values[name])
         return moved
@@ -58,9 +44,9 @@ def set_up(
     """`known` comes from the study's start and prior sets; `guessed` and `held` come from the model."""
     parameters, parents = model.parameters(), model.term_parents()
     _check_names(model, study)
-    ties = {name: c.expr for name, c in study.parameters.items() if c.expr}
+    ties = _ties(parameters, study)
     setup, zeroed = Setup(parameters), []
-    setup.constrained = set(study.parameters).union(*(_names_in(tie, name) for name, tie in ties.items()))
+    setup.constrained = set(study.parameters).union(ties, *map(names_in_tie, ties.values()))
     setup.supplied = {name for name, entry in known.items() if not entry.is_undecided}
     setup.supplied |= {name for name, c in study.parameters.items() if c.value is not None}
     # A smooth prior holds every term, so that none need be dropped.
@@ -68,6 +54,8 @@ def set_up(
     for name, parameter in parameters.items():
         entry, constraint = known.get(name), study.parameters.get(name, Constraint())
         is_spare = choosing and held.get(name) == NOT_OBSERVED
+        if parameter.expr:  # the ties are set anew below, once every value is known
+            parameter.set(value=parameter.value, vary=True)
         vary = _varies(parameter, entry, study, name in held and not is_spare)
         value = guessed.get(name) if vary else None
         # A zero that stands for a missing θ or slope may be held, as it has been named. A missing β may not.
@@ -75,7 +63,7 @@ def set_up(
             value = parameter.value if entry.note.startswith(NOT_GIVEN) and vary else entry.value
         if constraint.value is not None:
             value = constraint.value
-        if value is None and parameter.vary and not vary and not constraint.expr:
+        if value is None and parameter.vary and not vary and name not in ties:
             if not parents.get(name):
                 reason = f": {held[name]}" if name in held else ""
                 raise InputError(
@@ -97,12 +85,23 @@ def set_up(
             and name not in setup.constrained
         ):
             setup.candidates.append(name)
-    _tie(parameters, ties)
+    apply_ties(parameters, ties)
     if zeroed:
         setup.notices.append(
             f"No value is given for {', '.join(zeroed)}; held at zero, which the uncertainties allow for."
         )
     return setup
+
+
+def _ties(parameters: lmfit.Parameters, study: Study) -> dict[str, str]:
+    """Return the model's own ties and the study's. A study that gives a value or `vary` undoes a tie."""
+    ties = {name: parameter.expr for name, parameter in parameters.items() if parameter.expr}
+    for name, constraint in study.parameters.items():
+        if constraint.expr and constraint.expr != ties.get(name):
+            ties[name] = checked_tie(name, constraint.expr, parameters)
+        elif not constraint.expr and (constraint.value is not None or constraint.vary is not None):
+            ties.pop(name, None)
+    return ties
 
 
 def _check_names(model: Model, study: Study) -> None:
@@ -134,7 +133,7 @@ def _varies(parameter: lmfit.Parameter, entry: Parameter | None, study: Study, h
 def _apply(parameter: lmfit.Parameter, constraint: Constraint, value: float, vary: bool) -> None:
     low = parameter.min if constraint.min is None else constraint.min
     high = parameter.max if constraint.max is None else constraint.max
-    if low >= high or np.isclose(low, high, rtol=1e-13, atol=1e-13):
+    if low >= high or math.isclose(low, high, rel_tol=1e-13, abs_tol=1e-13):
         raise InputError(
             f"{parameter.name} has min {low:g} and max {high:g}", "To fix it, give value and vary = false."
         )
@@ -142,99 +141,8 @@ def _apply(parameter: lmfit.Parameter, constraint: Constraint, value: float, var
         raise InputError(
             f"{parameter.name} = {value:g} is outside its bounds", "Mend the value or the bounds."
         )
-    parameter.set(min=low, max=high, vary=vary, value=float(np.clip(value, low, high)))
-
-
-def _names_in(expression: str, owner: str) -> set[str]:
-    """lmfit would run any Python that it is given, so a tie is first shown to be plain arithmetic."""
-    refusal = InputError(
-        f"the tie of {owner} is not plain arithmetic: {expression!r}",
-        "Use parameters, numbers, + - * / and brackets.",
-    )
-    try:
-        nodes = list(ast.walk(ast.parse(expression.strip(), mode="eval")))
-    except (SyntaxError, ValueError, RecursionError):
-        raise refusal from None
-    for node in nodes:
-        number = isinstance(node, ast.Constant) and type(node.value) in (int, float)
-        if not (number or isinstance(node, (*_ARITHMETIC, ast.Name))):
-            raise refusal
-    return {node.id for node in nodes if isinstance(node, ast.Name)}
-
-
-def _tie(parameters: lmfit.Parameters, ties: dict[str, str]) -> None:
-    for name, expression in ties.items():
-        for other in _names_in(expression, name):
-            if other not in parameters:
-                raise InputError(
-                    f"{name} is tied to {other!r}, which is no parameter", suggest(other, parameters)
-                )
-            if other in ties:
-                raise InputError(
-                    f"{name} is tied to {other}, which is tied itself", "Tie it to untied parameters only."
-                )
-        low, high = parameters[name].min, parameters[name].max
-        try:
-            parameters[name].set(min=-np.inf, max=np.inf)
-            parameters[name].set(expr=expression.strip())
-            parameters.update_constraints()
-        except (ArithmeticError, ValueError):
-            raise InputError(
-                f"the tie of {name} cannot be evaluated at the starting values", "Give the divisor a value."
-            ) from None
-        if np.isfinite([low, high]).any():
-            _bound_through_tie(parameters, name, low, high)
-
-
-def _bound_through_tie(parameters: lmfit.Parameters, name: str, low: float, high: float) -> None:
-    """lmfit would clip a tied parameter and so break the tie. The bound goes to the one that it follows."""
-    refusal = InputError(
-        f"{name} has both a tie and a bound, which cannot both be kept here",
-        "Bound the parameters that it is tied to instead.",
-    )
-    followed = _names_in(parameters[name].expr, name) & set(free_names(parameters))
-    if not followed and low <= parameters[name].value <= high:
-        return
-    if len(followed) != 1:
-        raise refusal
-    other, values = followed.pop(), parameters.valuesdict()
-    try:
-        at = [
-            asteval.Interpreter(usersyms=values | {other: x}, minimal=True)(
-                parameters[name].expr, raise_errors=True, show_errors=False
-            )
-            for x in (1.0, 2.0, -3.0)
-        ]
-    except (ArithmeticError, ValueError):
-        raise refusal from None
-    slope = at[1] - at[0]
-    if not slope or not np.isclose(at[2], at[0] - 4 * slope):
-        raise refusal
-    ends, target = sorted(1 + (limit - at[0]) / slope for limit in (low, high)), parameters[other]
-    low, high = max(target.min, ends[0]), min(target.max, ends[1])
-    if low >= high:
-        raise refusal
-    target.set(min=low, max=high, value=float(np.clip(target.value, low, high)))
-
-
-def free_names(parameters: lmfit.Parameters) -> list[str]:
-    return [name for name, parameter in parameters.items() if parameter.vary and not parameter.expr]
+    parameter.set(min=low, max=high, vary=vary, value=float(min(max(value, low), high)))
 
 
 def is_constrained(parameters: lmfit.Parameters) -> bool:
     return any(p.expr or (p.vary and (np.isfinite(p.min) or np.isfinite(p.max))) for p in parameters.values())
-
-
-def tie_matrix(parameters: lmfit.Parameters) -> Array:
-    """Return ∂(all parameters)/∂(free parameters)."""
-    names, free = list(parameters), free_names(parameters)
-    matrix = np.eye(len(names))[:, [names.index(name) for name in free]]
-    for row, (name, parameter) in enumerate(parameters.items()):
-        for other in _names_in(parameter.expr, name) & set(free) if parameter.expr else ():
-            moved, value = parameters[other], parameters[other].value
-            step, ends = 1e-6 * (abs(value) or 1.0), []
-            for trial in (value + step, value - step, value):
-                moved.value = trial
-                ends.append((moved.value, parameter.value))
-            matrix[row, free.index(other)] = (ends[0][1] - ends[1][1]) / (ends[0][0] - ends[1][0])
-    return matrix

@@ -7,12 +7,16 @@ from typing import Any
 import pandas as pd
 
 from workbench.chemistry.composition import molality_inputs
+from workbench.chemistry.declarations import Declaration
+from workbench.chemistry.quantities import BUILT_IN, completed, is_standalone, learn_names, quantity
 from workbench.data.dataset import Dataset
+from workbench.data.options import NamedColumns
 from workbench.data.reading import read
 from workbench.errors import InputError, warn
 from workbench.exchange.from_gibbs import as_mixture_set
 from workbench.exchange.loading import load_parameters
 from workbench.exchange.phreeqc_database import is_database
+from workbench.fitting.studies.equation_names import UserEquation
 from workbench.fitting.studies.observations import (
     choose_solutes,
     joined_table,
@@ -25,7 +29,10 @@ from workbench.fitting.studies.starts import as_set, configure, default_starts
 from workbench.fitting.studies.study import Study
 from workbench.models.activity.excess import identifier
 from workbench.models.activity.mixture import PitzerMixture
-from workbench.models.base import Model
+from workbench.models.base import Model, set_declarations
+from workbench.models.equations.linearity import model_of_equation
+from workbench.models.equations.model import named_columns
+from workbench.models.equations.variables import DERIVED
 from workbench.models.registry import model_class
 from workbench.progress import track
 from workbench.sets.domain import Box
@@ -99,6 +106,33 @@ class Inputs:
         self.study = self.study.model_copy(update={"range": limits})
 
 
+def _read_tables(
+    study: Study, objects: Mapping[str, Any], solute: str | None, columns: NamedColumns
+) -> list[Dataset]:
+    datasets = []
+    for entry in track(study.data, "Reading tables"):
+        options = entry.model_copy(update={"solute": entry.solute or solute or None})
+        datasets.append(with_molalities(read(objects.get(entry.name, entry.name), options, columns)))
+    return datasets
+
+
+def _standalone(model: Model, study: Study) -> list[Declaration]:
+    """Return the declaration of each standalone quantity that the model names. The study's come first."""
+    own = {declared.column: completed(declared) for declared in study.quantities}
+    columns = filter(is_standalone, (*model.inputs, *model.quantities))
+    return [own.get(column, quantity(column)).as_declared() for column in columns]
+
+
+def _declared(model: Model, study: Study) -> list[Declaration]:
+    """Return the study's declarations and those that were made in Python, so that it can be repeated."""
+    known = [declared.column for declared in study.quantities]
+    return study.quantities + [
+        declared
+        for declared in _standalone(model, study)
+        if declared.column not in known and quantity(declared.column) != BUILT_IN.get(declared.column)
+    ]
+
+
 def gather(
     study: Study,
     given: Mapping[str, Any] | None = None,
@@ -113,20 +147,21 @@ def gather(
     references = [objects.get(name, name) for name in [*study.start, *filter(None, [study.prior])]]
     # A database can be read only once the solutes are known, and a set may be what names them.
     sets = [item if is_database(item) else load_parameters(item, own_model) for item in references]
+    learn_names(study.quantities)
+    equation = None if model else UserEquation.of(cls, study)
     named = study.solute
     if not named and study.prior and isinstance(sets[-1], ParameterSet):
         named = "+".join(sets[-1].solutes)
-    needed = cls.columns()
-    datasets = [
-        read(
-            objects.get(entry.name, entry.name),
-            entry.model_copy(update={"solute": entry.solute or named}),
-            needed,
-        )
-        for entry in track(study.data, "Reading tables")
-    ]
-    datasets = [with_molalities(dataset) for dataset in datasets]
-    solutes = choose_solutes(named, datasets, mixtures=cls.mixes_salts)
+    if not named and equation:
+        named = "+".join(equation.salts)
+    columns = equation.named_columns() if equation else named_columns(model or cls)
+    datasets = _read_tables(study, objects, named, columns)
+    # A variable that only some tables have is worked out for all of them, so that it means one thing.
+    if equation and (in_some := [n for n in DERIVED if len({n in d.as_written for d in datasets}) > 1]):
+        datasets = _read_tables(study, objects, named, equation.named_columns(always_derived=in_some))
+    needed = columns.names if equation else (*model.inputs, *model.quantities) if model else cls.columns()
+    mixtures = "m_mol_kg" not in needed if equation else cls.mixes_salts
+    solutes = choose_solutes(named, datasets, mixtures)
     datasets = select_rows(datasets, solutes, needed)
     table = joined_table(datasets, study.data, needed)
     require_inputs(table, getattr(cls, "inputs", ("T_K",)))
@@ -143,11 +178,18 @@ def gather(
     bases = [as_set(item, solutes, notices) for item in sets]
     if issubclass(cls, PitzerMixture):
         bases = [as_mixture_set(base, usable["T_K"].max(), notices) for base in bases]
-    model = configure(cls, solutes, bases, study, table)
+    if equation:
+        model = model_of_equation(cls, solutes, equation.conventions(datasets, table, solutes), usable)
+        notices += equation.notices(model)
+    else:
+        model = configure(cls, solutes, bases, study, table)
     defaults = [] if study.prior else default_starts(model, bases, study, usable, notices)
     if defaults:
         model = configure(cls, solutes, [*defaults, *bases], study, table)
     prior = bases.pop() if study.prior else None
-    study = study.model_copy(update={"solute": "+".join(solutes) or None})
+    study = study.model_copy(
+        update={"solute": "+".join(solutes) or None, "quantities": _declared(model, study)}
+    )
+    set_declarations(model, _standalone(model, study))
     observations = observe(model, table, study, datasets)
     return Inputs(study, datasets, model, observations, prior, [*defaults, *bases], notices)

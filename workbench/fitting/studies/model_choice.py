@@ -1,8 +1,9 @@
 """The model that suits what was measured."""
 
+from workbench.chemistry.quantities import is_standalone
 from workbench.chemistry.solutes import solute_list
 from workbench.data.dataset import Dataset
-from workbench.errors import InputError
+from workbench.errors import InputError, listed
 
 _ACTIVITIES = ("osmotic", "ln_gamma", "a_w", "m_reference_mol_kg", "psat_MPa")
 _OF_GIBBS_ALONE = ("Lphi_J_mol", "Hdil_J_mol", "Hsol_J_mol", "Cpphi_J_K_mol", "cp_J_K_g", "sound_speed_m_s")
@@ -43,6 +44,11 @@ def suitable_model(datasets: list[Dataset], solute: str | None, every_kind: bool
             return "mixture-volume" if name == "pitzer-volume" and mixed else name
     if not frames:
         raise InputError(f"the tables have no rows of {solute}", "Check --solute.")
+    if standalone := [column for column in measured if is_standalone(column)]:
+        raise InputError(
+            f"no built-in model describes {listed(sorted(standalone))}",
+            f'Give an equation, such as --model "{min(standalone)} = a + b*m_mol_kg".',
+        )
     if len(datasets) > 1:
         raise InputError(
             "no one model describes what all these tables measure", "Take like with like, or give --model."

@@ -8,11 +8,12 @@ import pandas as pd
 
 from workbench.chemistry.solutes import solute, solute_list
 from workbench.chemistry.states import States
-from workbench.data.dataset import UNUSABLE, Dataset, add_flag, molality_columns
+from workbench.data.dataset import UNUSABLE, Dataset, add_flag, molality_columns, positions_by
 from workbench.data.readers.screening import flag_tables_given_twice
 from workbench.errors import InputError, count, name_rows, suggest, warn
 from workbench.fitting.studies.study import DataEntry, Rows, Study
 from workbench.models.base import Model
+from workbench.models.equations.model import FORMULA
 from workbench.resources import is_bundled
 from workbench.sets.domain import inside
 
@@ -77,20 +78,24 @@ def select_rows(datasets: list[Dataset], solutes: list[str], needed: tuple[str, 
     return flag_tables_given_twice(chosen)
 
 
+def _laboratories(frame: pd.DataFrame, of_record: str) -> pd.Series | str:
+    if "laboratory" not in frame:
+        return of_record or frame["source"]
+    named = frame["laboratory"].fillna("")
+    return named.where(named != "", of_record or frame["source"])
+
+
 def joined_table(datasets: list[Dataset], entries: list[DataEntry], needed: tuple[str, ...]) -> pd.DataFrame:
     frames = []
     for dataset, entry in zip(datasets, entries, strict=True):
         frame = dataset.with_columns(needed, entry.decimal)
         # The study's word, or else the row's, or else the record's; a source that has none stands alone.
-        named = (
-            frame.get("laboratory", pd.Series("", frame.index))
-            .fillna("")
-            .replace("", dataset.record.laboratory)
+        frame["laboratory"] = entry.laboratory or _laboratories(frame, dataset.record.laboratory)
+        unusable = (
+            frame.pop(UNUSABLE).eq(True).to_numpy() if UNUSABLE in frame else np.zeros(len(frame), bool)
         )
-        frame["laboratory"] = entry.laboratory or named.where(named != "", frame["source"])
-        unusable = frame.pop(UNUSABLE).eq(True) if UNUSABLE in frame else pd.Series(False, frame.index)
-        # No model is asked about such a state.
-        frame.loc[unusable, frame.columns.intersection(["T_K", "X", *molality_columns(frame)])] = np.nan
+        if unusable.any():  # no model is asked about such a state
+            frame.loc[unusable, frame.columns.intersection(["T_K", "X", *molality_columns(frame)])] = np.nan
         frame["use_flagged"] = entry.use_flagged & ~unusable
         frames.append(frame.assign(dataset=dataset.name, weight=entry.weight))
     table = pd.concat(frames, ignore_index=True)
@@ -100,8 +105,11 @@ def joined_table(datasets: list[Dataset], entries: list[DataEntry], needed: tupl
 
 
 def require_inputs(table: pd.DataFrame, inputs: tuple[str, ...]) -> None:
-    for name, rows in table.groupby("dataset", sort=False):
-        if missing := [column for column in inputs if column not in rows or rows[column].isna().all()]:
+    is_given = {column: table[column].notna().to_numpy() for column in inputs if column in table}
+    for name, rows in positions_by(table["dataset"]).items():
+        if missing := [
+            column for column in inputs if column not in is_given or not is_given[column][rows].any()
+        ]:
             raise InputError(
                 f"it gives no {', '.join(missing)}, which the model needs",
                 "Add the column, or give a constant with --set.",
@@ -109,42 +117,51 @@ def require_inputs(table: pd.DataFrame, inputs: tuple[str, ...]) -> None:
             )
 
 
+def _say_what_is_not_fitted(model: Model, unseen: pd.DataFrame, datasets: list[Dataset]) -> None:
+    """Refuse a table that the model has no use for, and name the `unseen` rows of the others."""
+    fitter, not_fitted = _as_called(model), {}
+    for dataset in datasets:
+        own = unseen[unseen["dataset"] == dataset.name] if len(unseen) else unseen
+        if len(own) == len(dataset):
+            raise InputError(
+                f"it holds nothing that {fitter} fits",
+                dataset.hint() or f"That model takes {', '.join(model.quantities)}.",
+                file=dataset.name,
+            )
+        if question := dataset.whose_gamma():
+            warn(f"{dataset.name}: its γ is not fitted. {question}")
+        if len(own) and len(own := own[own["flag"] == ""]):
+            not_fitted[dataset.name] = own["row"]
+    if len(not_fitted) > _MOST_PASSED_OVER:
+        rows = count(sum(map(len, not_fitted.values())), "row")
+        warn(f"{rows} of {len(not_fitted)} tables hold nothing that {fitter} fits; the report lists them")
+    else:
+        for name, numbers in not_fitted.items():
+            warn(f"{name}: {name_rows(numbers)}: nothing that {fitter} fits")
+
+
+def _as_called(model: Model) -> str:
+    return "the formula" if model.name == FORMULA else model.name
+
+
 def observe(model: Model, table: pd.DataFrame, study: Study, datasets: list[Dataset]) -> pd.DataFrame:
     """Return a row per measured value. `left_out` is empty for those that are fitted, and else the reason."""
     require_inputs(table, model.inputs)
     found = [rows for rows in model.observe(table) if len(rows)]
     seen = pd.concat(found) if found else table.iloc[:0]
-    for name, rows in table.groupby("dataset", sort=False):
-        unseen = rows[~rows.index.isin(seen.index)]
-        if len(unseen) == len(rows):
-            raise InputError(
-                f"it holds nothing that {model.name} fits",
-                next(d for d in datasets if d.name == name).hint()
-                or f"That model takes {', '.join(model.quantities)}.",
-                file=name,
-            )
-        if question := next(d for d in datasets if d.name == name).whose_gamma():
-            warn(f"{name}: its γ is not fitted. {question}")
-        if len(unseen := unseen[unseen["flag"] == ""]):
-            warn(f"{name}: {name_rows(unseen['row'])}: nothing that {model.name} fits")
-    rest = table[~table.index.isin(seen.index)].assign(
-        quantity=seen["quantity"].iloc[0], measured=np.nan, u=np.nan, is_of_no_use=True
-    )
-    observations = (
-        pd.concat([seen, rest] if len(rest) else [seen]).sort_index(kind="stable").reset_index(drop=True)
-    )
+    unseen = table[~table.index.isin(seen.index)]
+    _say_what_is_not_fitted(model, unseen, datasets)
+    if len(unseen):
+        unseen = unseen.assign(quantity=seen["quantity"].iloc[0], measured=np.nan, u=np.nan)
+        seen = pd.concat([seen, unseen])
+    observations = seen.sort_index(kind="stable")
+    is_unseen = observations.index.isin(unseen.index)
+    observations = observations.reset_index(drop=True)
     observations["left_out"] = observations["flag"].mask(observations["use_flagged"], "")
-    is_of_no_use = observations.pop("is_of_no_use").notna() if len(rest) else False
-    add_flag(
-        observations,
-        is_of_no_use & (observations["left_out"] == ""),
-        f"nothing that {model.name} fits",
-        "left_out",
-    )
-    incomplete = observations[[*model.inputs, "measured"]].isna().any(axis=1) & (
-        observations["left_out"] == ""
-    )
-    add_flag(observations, incomplete, "a value is missing", "left_out")
+    is_incomplete = observations[[*model.inputs, "measured"]].isna().to_numpy().any(axis=1)
+    reasons = (is_unseen, f"nothing that {_as_called(model)} fits"), (is_incomplete, "a value is missing")
+    for where, reason in (pair for pair in reasons if pair[0].any()):
+        add_flag(observations, where & (observations["left_out"] == ""), reason, "left_out")
     for exclusion in study.exclude:
         add_flag(observations, _matching(observations, exclusion), exclusion.reason, "left_out")
     for weight in study.weights:

@@ -33,7 +33,7 @@ def _seen_by(prior: ParameterSet | None) -> Array:
 
 
 def record_of(observations: pd.DataFrame, inputs: tuple[str, ...], prior: ParameterSet | None) -> str:
-    prints = np.union1d(fingerprints(observations, inputs), _seen_by(prior)).astype("<u8")
+    prints = np.sort(pd.unique(np.append(fingerprints(observations, inputs), _seen_by(prior)))).astype("<u8")
     return base64.b64encode(prints.tobytes()).decode() if len(prints) <= _MOST_ROWS else ""
 
 

@@ -103,4 +103,5 @@ def configure(
     for layer in [*(cls.conventions_from(base.model, _about(base)) for base in bases), study.conventions]:
         for key, value in layer.items():
             conventions[key] = conventions.get(key, {}) | value if isinstance(value, dict) else value
-    return cls.for_data(solutes, conventions, table.dropna(subset=list(getattr(cls, "inputs", ["T_K"]))))
+    is_complete = table[list(getattr(cls, "inputs", ["T_K"]))].notna().to_numpy().all(axis=1)
+    return cls.for_data(solutes, conventions, table[is_complete])

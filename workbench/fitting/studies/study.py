@@ -2,13 +2,17 @@
 
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from math import inf
+from numbers import Real
 from pathlib import Path
 from typing import Any, Literal
 
+import lmfit
 import tomli_w
 from pydantic import AliasChoices, Field, NonNegativeFloat, PositiveFloat, field_validator
 
+from workbench.chemistry.declarations import Declaration
 from workbench.data.archive import is_doi
 from workbench.data.catalogue import read_toml
 from workbench.data.options import ReadOptions, Solutes
@@ -18,6 +22,7 @@ from workbench.schema import FORMAT_VERSION, Schema, validate
 from workbench.sets.domain import Box, Gap
 
 Loss = Literal["linear", "huber", "soft_l1", "cauchy"]
+_NOT_SET = (("min", -inf), ("max", inf), ("value", -inf))  # as lmfit writes it
 
 
 class DataEntry(ReadOptions):
@@ -52,10 +57,30 @@ class Constraint(Schema):
     expr: str | None = Field(default=None, max_length=200)
 
 
+def as_constraints(parameters: Any) -> Any:
+    """Return a study's table of parameters, from `lmfit.Parameters` or from plain starting values."""
+
+    def entry(given: Any) -> Any:
+        if isinstance(given, Real) and not isinstance(given, bool):
+            return {"value": float(given)}
+        if isinstance(given, lmfit.Parameter):
+            keys = {"expr": given.expr} if given.expr else {"value": given.value, "vary": bool(given.vary)}
+            given = keys | {"min": given.min, "max": given.max}
+        if isinstance(given, Mapping):
+            return {k: v for k, v in given.items() if (k, v) not in _NOT_SET}
+        return given
+
+    if not isinstance(parameters, Mapping):
+        return parameters
+    return {name: entry(given) for name, given in parameters.items()}
+
+
 class Study(Schema):
     format_version: int = FORMAT_VERSION
     title: str = ""
-    model: str
+    model: str  # a name or a formula
+    quantity: str | None = None  # the column that a Python function predicts
+    quantities: list[Declaration] = Field(default_factory=list)
     solute: Solutes = None  # several are joined by +
     prior: str | None = None
     prior_width: PositiveFloat = 1.0
@@ -65,6 +90,7 @@ class Study(Schema):
     terms: Literal["auto", "all", "supported"] = "auto"
     errors: Literal["sources", "stated"] = "sources"
     loss: Loss = "linear"
+    checks: bool = True
     cross_validate: bool = True
     bootstrap: int = Field(default=0, ge=0, le=100_000)
     seed: int = Field(default=0, ge=0)
@@ -93,6 +119,8 @@ class Study(Schema):
     @classmethod
     def _one_is_a_list(cls, start: Any) -> Any:
         return [start] if isinstance(start, str) else start
+
+    _numbers_are_values = field_validator("parameters", mode="before")(as_constraints)
 
     def content(self) -> dict[str, Any]:
         return {"format_version": FORMAT_VERSION} | self.model_dump(mode="json", exclude_defaults=True)
