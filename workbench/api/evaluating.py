@@ -1,6 +1,6 @@
 """The commands that fit nothing of their own."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from functools import cache
 from pathlib import Path
@@ -16,7 +16,7 @@ from workbench.chemistry.solutes import solute_list
 from workbench.data.dataset import Dataset
 from workbench.data.options import ReadOptions
 from workbench.data.reading import read
-from workbench.errors import InputError, suggest
+from workbench.errors import InputError, suggest, warn
 from workbench.exchange.latex import parameters_as_latex
 from workbench.exchange.loading import load_parameters
 from workbench.exchange.phreeqc import parameters_as_database, parameters_as_phreeqc
@@ -25,8 +25,7 @@ from workbench.files import check_folder, staged
 from workbench.fitting.studies.inputs import gather
 from workbench.fitting.studies.model_choice import suitable_model
 from workbench.fitting.studies.study import Study
-from workbench.models.base import Model
-from workbench.models.registry import model_class
+from workbench.models.equations.model import EquationModel, ModelLike, model_of_code
 from workbench.resources import bundled
 from workbench.schema import validate
 from workbench.sets.domain import describe
@@ -47,9 +46,11 @@ def compare(
     *,
     solute: str | None = None,
     against: SetLike | None = None,
-    model: str | type[Model] | None = None,
+    model: ModelLike | None = None,
     out: str | Path | None = None,
     read_options: dict[str, Any] | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    quantity: str | None = None,
 ) -> Comparison:
     """Judge each source against a parameter set, or against what the other laboratories give without it.
 
@@ -57,9 +58,12 @@ def compare(
         data: The tables.
         solute: The salt or salts whose rows to use.
         against: The reference: a parameter set or a PHREEQC database.
-        model: Without a reference, the model to fit to the others; by default, the one that suits the data.
+        model: Without a reference, the model to fit to the others, in any form that `fit` takes; by default,
+            the built-in one that suits the data.
         out: A folder for the report.
         read_options: Keys of a study's [[data]].
+        parameters: Starting values, bounds and ties for the model, as for `fit`.
+        quantity: The column that a function or an `lmfit.Model` predicts.
 
     Returns:
         A verdict, an offset and a scale error for each source, and the pairs of sources.
@@ -70,7 +74,7 @@ def compare(
         'agrees'
     """
     check_folder(out)
-    given, own_model, options = Given(), model if isinstance(model, type) else None, read_options or {}
+    given, own_model, options = Given(), model_of_code(model), read_options or {}
     reference = None if against is None else set_for(against, own_model, data, solute, options)
     if reference and solute and set(solute_list(solute)) != set(reference.solutes):
         raise InputError(
@@ -78,23 +82,32 @@ def compare(
             "Mend --solute or --against.",
         )
     solute = "+".join(reference.solutes) if reference else solute
-    reading = reading_options(solute, options)
-    known = type(reference.model) if reference else model_class(model) if isinstance(model, str) else model
-    datasets = [read(table, reading, known.columns() if known else ()) for table in as_list(data)]
-    chosen = known or model_class(suitable_model(datasets, solute))
-    content = {
-        "model": chosen.name,
-        "solute": solute,
-        "loss": "cauchy",
+    tables: list[Any] = as_list(data)
+    content: dict[str, Any] = {"solute": solute, "loss": "cauchy"}
+    if reference:
+        own_model, name = type(reference.model), reference.model.name
+    elif model is not None:
+        name = own_model.name if own_model else str(model)
+    else:
+        tables = [read(table, reading_options(solute, options)) for table in tables]
+        name = suitable_model(tables, solute)
+    content |= {
+        "model": name,
+        "data": given.entries(tables, options),
+        "parameters": parameters or {},
+        "quantity": quantity,
     }
-    study = validate(Study, content | {"data": given.entries(datasets, options)}, "settings")
     with one_thread():
-        inputs = gather(study, given, chosen, reference.model if reference else None)
+        inputs = gather(
+            validate(Study, content, "settings"), given, own_model, reference.model if reference else None
+        )
+        for notice in inputs.notices if isinstance(inputs.model, EquationModel) else ():
+            warn(notice)
         comparison = run_comparison(inputs, reference)
         if out is not None:
             from workbench.reporting.comparison_page import write_comparison_page
 
-            with staged(Path(out), input_paths([*datasets, reference])) as stage:
+            with staged(Path(out), input_paths([*inputs.datasets, reference])) as stage:
                 write_comparison_page(comparison, stage)
     return comparison
 

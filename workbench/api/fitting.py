@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from workbench.api.arguments import Given, SetLike, Tables, as_list, input_paths, reading_options
-from workbench.assessment.result import FitResult, run
+from workbench.api.result import FitResult
 from workbench.data.reading import DataLike, read
 from workbench.errors import InputError, warn
 from workbench.exchange.loading import load_parameters
@@ -17,6 +17,8 @@ from workbench.fitting.studies.inputs import gather
 from workbench.fitting.studies.model_choice import suitable_model
 from workbench.fitting.studies.study import Study, is_study, load_study
 from workbench.models.base import Model
+from workbench.models.equations.formula import is_formula
+from workbench.models.equations.model import FORMULA, ModelLike, model_of_code
 from workbench.resources import bundled, is_bundled
 from workbench.schema import validate
 from workbench.sets.parameter_set import ParameterSet
@@ -27,7 +29,7 @@ def fit(
     study: Any = None,
     *,
     add: Tables = (),
-    model: str | type[Model] | None = None,
+    model: ModelLike | None = None,
     data: Tables = (),
     prior: SetLike | None = None,
     out: str | Path | None = None,
@@ -39,12 +41,15 @@ def fit(
     Args:
         study: A study's file or bundled name; or tables to fit.
         add: Tables to fit together with the study's.
-        model: A model's name, or your own subclass of `Model`; by default, the one that suits the data.
+        model: A model's name, a formula such as "y = a + b*x", a function, an `lmfit.Model` or your own
+            subclass of `Model`; by default, the built-in model that suits the data.
         data: Tables to fit: files, bundled names, "doi:…", DataFrames or datasets.
         prior: A set that holds wherever the data say nothing.
         out: A folder for `parameters.json` and the report.
         read_options: Keys of a study's [[data]], for `add` and `data`.
-        **settings: Keys of a study file, such as `solute`, `start`, `loss`, `bootstrap` or `parameters`.
+        **settings: Keys of a study file, such as `solute`, `errors`, `loss` or `bootstrap`. `parameters`
+            takes starting values such as `{"a": 1}`, or `lmfit.Parameters` with bounds and ties. `quantity`
+            is the column that a function or an `lmfit.Model` predicts. `checks=False` gives only the fit.
 
     Returns:
         The parameter set with its residuals, deviations and validation.
@@ -55,7 +60,7 @@ def fit(
         ('pitzer-volume', 240)
     """
     check_folder(out)
-    given, own_model = Given(), model if isinstance(model, type) else None
+    given, own_model = Given(), model_of_code(model)
     tables = [*as_list(data), *as_list(add)]
     if study is not None and not is_study(study):
         study, tables = None, [*as_list(study), *tables]
@@ -67,7 +72,7 @@ def fit(
     content = (base.content() if base else {"data": []}) | {
         key: value for key, value in settings.items() if value is not None
     }
-    content |= {"model": model if isinstance(model, str) else model.name} if model else {}
+    content |= {"model": own_model.name if own_model else model} if model is not None else {}
     content |= {"prior": given.refer(prior)} if prior is not None else {}
     if (start := content.get("start")) is not None:
         content["start"] = [
@@ -75,13 +80,13 @@ def fit(
         ]
     added = given.entries(tables, read_options or {})
     chosen = validate(Study, content | {"data": content["data"] + added}, path or "settings")
-    name = path.stem if path else chosen.model
+    name = path.stem if path else FORMULA if is_formula(chosen.model) else chosen.model
     with one_thread():
         old = _result_before(base, path, own_model) if base and path and added else None
         inputs = gather(chosen, given, own_model)
         if base and added:
             inputs.widen_range(inputs.datasets[len(base.data) :])
-        result = run(name, inputs, old)
+        result = FitResult.run(name, inputs, old)
         if base and added:
             result.added = [
                 s for table in inputs.datasets[len(base.data) :] for s in table.frame["source"].unique()
@@ -99,7 +104,8 @@ def _model_for(
 ) -> str:
     """Return the model of the prior, or else the one that suits what was measured."""
     if prior is not None and not is_database(prior):
-        return load_parameters(prior).model.name
+        model = load_parameters(prior).model
+        return model.equation if model.name == FORMULA else model.name
     name = suitable_model(
         [read(table, reading_options(solute, options)) for table in tables], solute, every_kind=True
     )

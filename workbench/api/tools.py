@@ -1,5 +1,7 @@
 """Smaller tools beside the commands."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -7,11 +9,14 @@ from numpy.typing import ArrayLike
 from workbench.assessment.deviations import deviation_table
 from workbench.chemistry.constants import R
 from workbench.chemistry.debye_huckel import osmotic_slope
+from workbench.chemistry.declarations import Declaration
 from workbench.chemistry.permittivity import Permittivity
+from workbench.chemistry.quantities import declare
 from workbench.chemistry.water import liquid, liquid_pressure
 from workbench.data.reading import DataLike
 from workbench.equilibrium.tie_lines import check_solids
 from workbench.errors import InputError
+from workbench.schema import validate
 from workbench.sets.tables import read_dataset
 
 
@@ -30,6 +35,29 @@ def deviations(residuals: pd.DataFrame) -> pd.DataFrame:
         0.02
     """
     return deviation_table(residuals)
+
+
+def declare_quantity(column: str, **keys: Any) -> None:
+    """Add a measured quantity, so that tables of it are read in any of its units and get its typical errors.
+
+    A study's `[[quantities]]` has the same keys. Declaring a column again replaces its declaration.
+
+    Args:
+        column: Its name, which ends in its unit, such as "surface_tension_mN_m".
+        **keys: Any of `symbol`; `unit`; `units`, the size of each other unit in this one; `headers`, its
+            other names in a table; `plausible`, with `min` and `max`; `thermoml`, the name of the property
+            there; and `typical_errors`, with `scatter` or `scatter_percent` and `offset` or `scale_percent`.
+
+    Returns:
+        Nothing. The declaration holds until Python ends, and is stored with every fit that uses it.
+
+    Example:
+        >>> declare_quantity("surface_tension_mN_m", symbol="σ", unit="mN/m", units={"N/m": 1000})
+        >>> table = pd.DataFrame({"surface tension / (N/m)": [0.07]})
+        >>> workbench.read_dataset(table).table["surface_tension_mN_m"].tolist()
+        [70.0]
+    """
+    declare(validate(Declaration, {"column": column, **keys}, "the declaration"))
 
 
 def water_properties(

@@ -18,6 +18,7 @@ from workbench.sets.domain import Domain, bounding_box, describe, is_concentrati
 from workbench.sets.parameter_set import ParameterSet
 
 _MOST_SCREENED = 5000  # among more rows than this, a few cannot pass for a feature of the curve
+_MOST_VARIABLES_MAPPED = 10  # a grid over more would not fit in memory
 _FLEX_POINTS = 25
 _VISIBLE_FLEX = 2e-3  # of the curve's height
 
@@ -74,6 +75,8 @@ def influence(fitted: Fitted) -> tuple[pd.DataFrame, float]:
 
 def gap_findings(domain: Domain) -> tuple[float, list[str]]:
     """Return the share of the range that is far from all data, and the largest such regions."""
+    if len(domain.reach) > _MOST_VARIABLES_MAPPED:
+        return 0.0, []
     grid = domain.grid(p_MPa=11)
     in_gap = domain.in_gap(grid)
     frame, remaining, regions = pd.DataFrame(grid), in_gap.copy(), list[str]()

@@ -10,7 +10,7 @@ from workbench.assessment.diagnosis import generalised_objective
 from workbench.errors import InputError
 from workbench.fitting.regression import Regression
 from workbench.fitting.solvers import solve, solve_with_lmfit
-from workbench.fitting.studies.constraints import tie_matrix
+from workbench.models.equations.ties import tie_matrix
 from workbench.progress import track
 
 _LEVEL = 0.95

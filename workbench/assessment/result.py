@@ -1,8 +1,10 @@
-"""A fit with its assessment."""
+"""A fit with its assessment. Each table is worked out when it is first asked for."""
 
 import html
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import cached_property, wraps
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,8 +14,10 @@ from workbench.assessment.checks import run_checks
 from workbench.assessment.checks.residuals import excused_misses
 from workbench.assessment.deviations import deviation_table, residual_table
 from workbench.assessment.kinds import KindByKind
+from workbench.assessment.least_squares import ordinary_standard_errors
 from workbench.assessment.profile import profile
 from workbench.assessment.terms import Selection, describe_terms
+from workbench.chemistry.constants import rms
 from workbench.data.dataset import Dataset
 from workbench.errors import InputError, count, warn
 from workbench.fitting.estimation import Fitted, estimate
@@ -22,27 +26,26 @@ from workbench.fitting.studies.inputs import Inputs
 from workbench.fitting.studies.study import Study
 from workbench.measurements.solubility import is_marked_metastable
 from workbench.sets.parameter_set import ParameterSet
+from workbench.threads import one_thread
+
+Value = TypeVar("Value")
+NOT_CHECKED = "The checks, diagnostics and validation of this fit were skipped."
 
 
-@dataclass
-class FitResult:
-    """What `fit` returns.
+def on_demand(compute: Callable[[Any], Value]) -> cached_property[Value]:
+    """Make an attribute that is worked out once, on one thread, so that it has the digits of the fit."""
 
-    Attributes:
-        parameters: The fitted set.
-        checks: What a referee would ask, with whether it `passed` and a `message`; failures come first.
-        residuals: Every observation, used or not, with the model's value.
-        deviations: Their statistics by quantity and source.
-        source_errors: The scatter and systematic error found in each source.
-        left_out: Each observation as predicted without its laboratory; `validation` sums that up.
-        kinds: For a Gibbs function, the rms of each kind of data, together with the others and alone.
-        corrections: The measured states at which the prior, or the set before, is clearly wrong.
+    @wraps(compute)
+    def on_one_thread(self: Any) -> Value:
+        with one_thread():
+            return compute(self)
 
-    Example:
-        >>> result = workbench.fit("nacl-cacl2-isopiestic")
-        >>> round(result.parameters.values["theta"], 2)
-        0.06
-    """
+    return cached_property(on_one_thread)
+
+
+@dataclass(repr=False)
+class _Fields:
+    """What a result holds. `workbench.FitResult` describes these."""
 
     parameters: ParameterSet
     study: Study
@@ -61,26 +64,181 @@ class FitResult:
     old_residuals: pd.DataFrame | None = None
     added: list[str] = field(default_factory=list)  # the sources that were added to a study
     corrections: pd.DataFrame | None = None
-    checks: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=["check", "passed", "message"]))
+    checks: pd.DataFrame = field(default_factory=lambda: _table_of_checks([]))
     kinds: pd.DataFrame | None = None
     excused: list[str] = field(default_factory=list)  # misses that only a stated uncertainty lets pass
     missed: tuple[str, ...] = ()  # the sources that the fit does not follow
     repeats: int = 0  # rows that only repeat another row of their laboratory
 
+
+class AssessedFit(_Fields):
+    """A result of `run`, which sets some of its fields at once and leaves the others until they are used."""
+
+    _fitted: Fitted
+    _inputs: Inputs
+
+    @classmethod
+    def run(cls, name: str, inputs: Inputs, old: ParameterSet | None = None) -> Self:
+        """Fit and assess. `old` is what the report sets the result against; by default, the prior."""
+        fitted, study = estimate(name, inputs), inputs.study
+        if not fitted.regression.prepared.priors.free:
+            raise InputError("no parameter is free", "Check `vary` and [parameters], or add data.")
+        result, parameters = cls.__new__(cls), fitted.parameters
+        result._fitted, result._inputs = fitted, inputs
+        result.parameters, result.study, result.datasets = parameters, study, inputs.datasets
+        starts = (start for start in inputs.starts if start.solutes == parameters.solutes)
+        result.old, result.added, result.checks = (
+            old or inputs.prior or next(starts, None),
+            [],
+            _table_of_checks([]),
+        )
+        cautions = list(parameters.stored.cautions)
+        if study.checks:
+            result._check_and_validate()
+        else:
+            parameters.stored.notes.append(NOT_CHECKED)
+        parameters.stored.statistics["rms"] = result._overall_rms()
+        result.intervals = _other_intervals(fitted, study)
+        for notice in [*result.failures, *cautions, *inputs.notices]:
+            warn(f"{name}: {notice}")
+        return result
+
+    def _check_and_validate(self) -> None:
+        if not (self.study.cross_validate and self.parameters.stored.statistics["laboratories"] > 1):
+            self._check()
+            return
+        with validation.leaving_out_sources(self._fitted) as wait_for_table:
+            self._check()
+            self.left_out = wait_for_table()
+        hashes = {dataset.name: dataset.sha256 for dataset in self.datasets}
+        self.validation = validation.validation_summary(self.left_out, self._inputs.prior, hashes)
+
+    def _check(self) -> None:
+        fitted, marks = self._fitted, self._influence[0]
+        kinds = KindByKind(fitted) if self.study.cross_validate and KindByKind.applies_to(fitted) else None
+        outliers = marks["departure"][marks["outlier"]]
+        findings = run_checks(fitted, outliers, {"kinds agree": kinds.finding} if kinds else {})
+        # Whoever predicts with the set is told what failed, though not what to try.
+        self.parameters.stored.cautions[:0] = [
+            f"Check failed ({name}). {own.found}" for name, own in findings.items() if not own.passed
+        ]
+        self.checks = _table_of_checks([(n, bool(own.passed), own.message) for n, own in findings.items()])
+        self.missed = tuple(source for own in findings.values() for source in own.sources)
+        self.kinds = kinds.table if kinds else None
+
+    def _overall_rms(self) -> dict[str, float]:
+        """Return the rms residual of each quantity. Without checks, only in the form that was fitted."""
+        if self.study.checks:
+            overall = self.deviations.groupby("quantity", sort=False).last()["rms"].dropna()
+            return {str(name): float(size) for name, size in overall.items()}
+        problem = self._fitted.problem
+        residual = problem.residual(self.parameters.values)
+        return {name: rms(residual[rows]) for name, (rows, _) in problem.blocks.items()}
+
+    @on_demand
+    def _influence(self) -> tuple[pd.DataFrame, float]:
+        return diagnosis.influence(self._fitted)
+
+    @on_demand
+    def residuals(self) -> pd.DataFrame:
+        regression, observations = self._fitted.regression, self._inputs.observations
+        residuals = residual_table(self.parameters, observations)
+        marks = pd.DataFrame(index=range(self._fitted.problem.n))
+        if self.study.checks:
+            marks = self._influence[0].drop(columns="departure")
+        if "says_stable" in observations:
+            marks["supersaturated_with"] = pd.Series(regression.metastable, dtype=object)
+        marks.index = residuals.index[residuals["used"]]
+        residuals = residuals.join(marks.assign(robust_weight=regression.truth.robust_weights))
+        if self.study.checks:
+            residuals[["outlier", "influential"]] = residuals[["outlier", "influential"]].eq(True)
+        if "supersaturated_with" in residuals:
+            rivals = residuals["supersaturated_with"] = residuals["supersaturated_with"].fillna("")
+            residuals["metastable"] = is_marked_metastable(observations) | (rivals != "")
+        return residuals
+
+    @on_demand
+    def deviations(self) -> pd.DataFrame:
+        return deviation_table(self.residuals)
+
+    @on_demand
+    def source_errors(self) -> pd.DataFrame:
+        return _source_errors(self._fitted)
+
+    @on_demand
+    def determined(self) -> float:
+        return self._influence[1]
+
+    @on_demand
+    def prior_strain(self) -> float:
+        return conflicts.prior_strain(self._fitted) if self._inputs.prior else 0.0
+
+    @on_demand
+    def selection(self) -> Selection | None:
+        return describe_terms(self._fitted.regression)
+
+    @on_demand
+    def spare_terms(self) -> list[str]:
+        is_wanted = self.study.checks and self.study.cross_validate
+        return _spare_terms(self._fitted, self._inputs) if is_wanted else []
+
+    @on_demand
+    def old_residuals(self) -> pd.DataFrame | None:
+        if self.old is None:
+            return None
+        observations = self._inputs.observations
+        return residual_table(
+            self.old, observations[observations["quantity"].isin(self.old.model.quantities)]
+        )
+
+    @on_demand
+    def corrections(self) -> pd.DataFrame | None:
+        return conflicts.corrections(self._fitted, self.old) if self.old else None
+
+    @on_demand
+    def excused(self) -> list[str]:
+        return excused_misses(self._fitted) if self.study.checks else []
+
+    @on_demand
+    def repeats(self) -> int:
+        return round(sum(np.sum(1 - 1 / lab.copies) for lab in self._fitted.regression.truth.laboratories))
+
+    @on_demand
+    def ordinary_errors(self) -> pd.DataFrame | None:
+        """Return each free parameter's `value` and `stderr` by ordinary least squares, to compare with.
+
+        It is None if the fit itself is of that kind, or if there are too few points.
+        """
+        return None if self.is_weighted_as_stated else ordinary_standard_errors(self._fitted.regression)
+
+    @property
+    def is_weighted_as_stated(self) -> bool:
+        """Say whether every point was taken as independent, with no errors of laboratories."""
+        return self._fitted.regression.prepared.as_stated
+
+    @property
+    def has_typical_errors(self) -> bool:
+        """Say whether it is known how large the errors of what was fitted typically are."""
+        return any(terms.sized for terms in self._fitted.regression.prepared.errors.values())
+
+    @property
+    def weighs_by_typical_errors(self) -> bool:
+        """Say whether least squares weighs a row that states no uncertainty by its typical error."""
+        errors = self._fitted.regression.prepared.errors.values()
+        return any(terms.sized and terms.weighs_rows for terms in errors)
+
     @property
     def failures(self) -> list[str]:
         """Return a sentence or two on each check that failed, with its size and what to try."""
-        failed = self.checks[~self.checks["passed"].astype(bool)]
-        return [
-            f"Check failed ({name}). {message}" for name, message in failed[["check", "message"]].to_numpy()
-        ]
+        checks = zip(self.checks["check"], self.checks["passed"], self.checks["message"], strict=True)
+        return [f"Check failed ({name}). {message}" for name, passed, message in checks if not passed]
 
     def predict(self, at: pd.DataFrame | None = None, **state: Any) -> pd.DataFrame:
         """Predict as does `ParameterSet.predict` of the fitted set."""
         return self.parameters.predict(at, **state)
 
     def __repr__(self) -> str:
-        observations = count(int(self.residuals["used"].sum()), "observation")
+        observations = count(self.parameters.stored.statistics["observations"], "observation")
         return "\n".join([*self.failures, f"<FitResult {self.parameters.name}: {observations}>"])
 
     def _repr_html_(self) -> str:
@@ -89,76 +247,8 @@ class FitResult:
         return f"{failures}{deviations}{self.parameters._repr_html_()}"
 
 
-def run(name: str, inputs: Inputs, old: ParameterSet | None = None) -> FitResult:
-    """Fit and assess. `old` is what the report sets the result against; by default, the prior."""
-    fitted = estimate(name, inputs)
-    if not fitted.regression.prepared.priors.free:
-        raise InputError("no parameter is free", "Check `vary` and [parameters], or add data.")
-    stored = fitted.parameters.stored
-    if inputs.study.cross_validate and stored.statistics["laboratories"] > 1:
-        with validation.leaving_out_sources(fitted) as wait_for_table:
-            result = _assess(fitted, inputs, old)
-            result.left_out = wait_for_table()
-        hashes = {dataset.name: dataset.sha256 for dataset in inputs.datasets}
-        result.validation = validation.validation_summary(result.left_out, inputs.prior, hashes)
-    else:
-        result = _assess(fitted, inputs, old)
-    overall = result.deviations.groupby("quantity", sort=False).last()
-    stored.statistics["rms"] = {str(q): float(rms) for q, rms in overall["rms"].dropna().items()}
-    cautions = stored.cautions[len(result.failures) :]  # which begin with the failures in brief
-    for notice in [*result.failures, *cautions, *inputs.notices]:
-        warn(f"{name}: {notice}")
-    return result
-
-
-def _assess(fitted: Fitted, inputs: Inputs, old: ParameterSet | None) -> FitResult:
-    regression, parameters, study = fitted.regression, fitted.parameters, inputs.study
-    residuals = residual_table(parameters, inputs.observations)
-    marks, determined = diagnosis.influence(fitted)
-    kinds = KindByKind(fitted) if study.cross_validate and KindByKind.applies_to(fitted) else None
-    outliers = marks.pop("departure")[marks["outlier"]]
-    findings = run_checks(fitted, outliers, {"kinds agree": kinds.finding} if kinds else {})
-    # Whoever predicts with the set is told what failed, though not what to try.
-    parameters.stored.cautions[:0] = [
-        f"Check failed ({name}). {own.found}" for name, own in findings.items() if not own.passed
-    ]
-    if "says_stable" in inputs.observations:
-        marks["supersaturated_with"] = pd.Series(regression.metastable, dtype=object)
-    marks.index = residuals.index[residuals["used"]]
-    residuals = residuals.join(marks.assign(robust_weight=regression.truth.robust_weights))
-    residuals[["outlier", "influential"]] = residuals[["outlier", "influential"]].eq(True)
-    if "supersaturated_with" in residuals:
-        residuals["supersaturated_with"] = residuals["supersaturated_with"].fillna("")
-        residuals["metastable"] = is_marked_metastable(inputs.observations) | (
-            residuals["supersaturated_with"] != ""
-        )
-    result = FitResult(
-        parameters=parameters,
-        checks=pd.DataFrame(
-            [(name, bool(own.passed), own.message) for name, own in findings.items()],
-            columns=["check", "passed", "message"],
-        ),
-        missed=tuple(source for own in findings.values() for source in own.sources),
-        kinds=kinds.table if kinds else None,
-        study=study,
-        datasets=inputs.datasets,
-        residuals=residuals,
-        deviations=deviation_table(residuals),
-        source_errors=_source_errors(fitted),
-        determined=determined,
-        excused=excused_misses(fitted),
-        repeats=round(sum(np.sum(1 - 1 / lab.copies) for lab in regression.truth.laboratories)),
-        prior_strain=conflicts.prior_strain(fitted) if inputs.prior else 0.0,
-        selection=describe_terms(regression),
-        spare_terms=_spare_terms(fitted, inputs) if study.cross_validate else [],
-        intervals=_other_intervals(fitted, study),
-        old=old or inputs.prior or next((s for s in inputs.starts if s.solutes == parameters.solutes), None),
-    )
-    if result.old:
-        comparable = inputs.observations["quantity"].isin(result.old.model.quantities)
-        result.old_residuals = residual_table(result.old, inputs.observations[comparable])
-        result.corrections = conflicts.corrections(fitted, result.old)
-    return result
+def _table_of_checks(rows: list[tuple[str, bool, str]]) -> pd.DataFrame:
+    return pd.DataFrame(rows, columns=["check", "passed", "message"])
 
 
 def _spare_terms(fitted: Fitted, inputs: Inputs) -> list[str]:

@@ -8,7 +8,7 @@ from scipy.linalg import qr
 
 from workbench.chemistry.constants import rms
 from workbench.fitting.regression import Regression
-from workbench.fitting.studies.constraints import tie_matrix
+from workbench.models.equations.ties import tie_matrix
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from workbench.assessment.folds import MOST_FOLDS
 from workbench.chemistry.constants import Array
 from workbench.chemistry.states import States
 from workbench.equilibrium.distance import DISTANCE
@@ -17,15 +18,14 @@ from workbench.fitting.preparation import Prepared
 from workbench.fitting.problem import Problem
 from workbench.fitting.regression import Regression, regress
 from workbench.fitting.solvers import Objective, solve
-from workbench.fitting.studies.constraints import tie_matrix
 from workbench.fitting.studies.study import Study
+from workbench.models.equations.ties import tie_matrix
 from workbench.parallel import started
 from workbench.progress import track
 from workbench.sets.domain import Domain, bounding_box, coordinate, natural_reach
 from workbench.sets.parameter_set import ParameterSet
 
 _MOST_ROWS_REFITTED = 2000  # beyond this, what laboratories share limits a fit, and more rows add little
-_MOST_FOLDS = 20  # more laboratories than this are left out several at a time
 _SAME_PRESSURE_MPA = 1.0  # which moves a salt's part of any property by less than it is measured to
 _BLOCKS_ALONG_AN_INPUT = 7
 _GROSS = 5  # times the median error of the laboratories
@@ -34,9 +34,7 @@ _GROSS = 5  # times the median error of the laboratories
 def _folds(problem: Problem) -> list[Array]:
     """Return masks of the rows to leave out in turn."""
     laboratory, names = pd.factorize(problem.observations["laboratory"])
-    return [
-        laboratory % _MOST_FOLDS == fold for fold in range(min(len(names), _MOST_FOLDS)) if len(names) > 1
-    ]
+    return [laboratory % MOST_FOLDS == fold for fold in range(min(len(names), MOST_FOLDS)) if len(names) > 1]
 
 
 def without_rows(fitted: Fitted, out: Array) -> Regression:
@@ -68,7 +66,7 @@ def without_each_laboratory(fitted: Fitted, never: Array) -> Iterator[tuple[Arra
 
 def within_reach(rest: Regression, states: States, quantity: str) -> Array:
     """Say where a fit claims to predict: near its data or under a prior, and from determined terms."""
-    problem, decomposition = rest.objective.problem, rest.decomposition
+    problem = rest.objective.problem
     reached = np.ones(states.size, dtype=bool)
     # Other sets carry a mixture between the measured compositions, as a prior does.
     if not (rest.prepared.study.prior or (rest.prepared.setup.supplied and problem.model.mixes_salts)):
@@ -90,13 +88,17 @@ def within_reach(rest: Regression, states: States, quantity: str) -> Array:
     elif not rest.prepared.study.prior and quantity == DISTANCE:  # but not a fitted ln K to any temperature
         T, margin = problem.observations["T_K"], natural_reach("T_K", 0.0)
         reached = (states["T_K"] >= T.min() - margin) & (states["T_K"] <= T.max() + margin)
-    if decomposition.null_space.size:
-        jacobian = problem.model.jacobian(rest.values, states, quantity) @ tie_matrix(rest.parameters)
-        scaled = np.nan_to_num(jacobian) / decomposition.scale
-        reached &= np.linalg.norm(scaled @ decomposition.null_space, axis=1) <= 1e-6 * np.linalg.norm(
-            scaled, axis=1
-        )
-    return reached
+    return reached & is_estimable(rest, states, quantity)
+
+
+def is_estimable(fit: Regression, states: States, quantity: str) -> Array:
+    """Say where the prediction does not depend on any combination of parameters that is undetermined."""
+    decomposition = fit.decomposition
+    if not decomposition.null_space.size:
+        return np.ones(states.size, dtype=bool)
+    jacobian = fit.objective.problem.model.jacobian(fit.values, states, quantity) @ tie_matrix(fit.parameters)
+    scaled = np.nan_to_num(jacobian) / decomposition.scale
+    return np.linalg.norm(scaled @ decomposition.null_space, axis=1) <= 1e-6 * np.linalg.norm(scaled, axis=1)
 
 
 @contextmanager

@@ -4,8 +4,8 @@ from itertools import combinations
 
 import pandas as pd
 
-from workbench.assessment.result import FitResult
-from workbench.chemistry.quantities import quantity
+from workbench.assessment.result import NOT_CHECKED, AssessedFit
+from workbench.chemistry.quantities import is_standalone, quantity
 from workbench.data.catalogue import catalogue
 from workbench.data.dataset import MEASURED, VOLUMETRIC
 from workbench.errors import count, listed
@@ -14,9 +14,11 @@ ENOUGH_INSIDE = 0.9  # of the left-out points, in their 95 % interval
 _STRAINED = 3.0
 
 
-def fit_cautions(result: FitResult) -> list[str]:
+def fit_cautions(result: AssessedFit) -> list[str]:
     stored, lines = result.parameters.stored, list(result.excused)
-    if stored.statistics["laboratories"] == 2:
+    if not result.study.checks:
+        lines.append(NOT_CHECKED)
+    if stored.statistics["laboratories"] == 2 and not result.is_weighted_as_stated:
         lines.append(
             "Two laboratories say little of how laboratories differ, so the interval leans on what is usual."
         )
@@ -48,10 +50,11 @@ def fit_cautions(result: FitResult) -> list[str]:
     return lines + [caution for caution in stored.cautions if not caution.startswith("Check failed")]
 
 
-def _measured_in(result: FitResult, rows: pd.DataFrame) -> list[str]:
+def _measured_in(result: AssessedFit, rows: pd.DataFrame) -> list[str]:
     """Return the symbols of what these rows of the residuals hold in their tables."""
     tables = pd.concat([dataset.frame for dataset in result.datasets]).merge(rows[["source", "row"]])
-    held = [name for name in MEASURED if name in tables and tables[name].replace("", None).notna().any()]
+    measured = [name for name in tables if name in MEASURED or is_standalone(name)]
+    held = [name for name in measured if tables[name].replace("", None).notna().any()]
     held = [name for name in held if name not in VOLUMETRIC[1:] or VOLUMETRIC[0] not in held]
     return ["solubility" if name == "solid" else quantity(name).symbol for name in held]
 
@@ -62,7 +65,7 @@ def _surname_and_initial(author: str) -> tuple[str, str]:
     return surname, given.strip()[:1]
 
 
-def _shared_authors(result: FitResult) -> list[str]:
+def _shared_authors(result: AssessedFit) -> list[str]:
     """Name the papers that count as independent, though they seem to be of one group."""
     laboratory = dict(result.source_errors[["source", "laboratory"]].to_numpy())
     authors = {

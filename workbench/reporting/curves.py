@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.gridspec import SubplotSpec
 
 from workbench.assessment.deviations import views
 from workbench.chemistry.constants import Array
@@ -62,7 +63,7 @@ class Panel:
             if share > 0.005
         )
         others = ", ".join(
-            f"{value:.3g} {quantity(name).unit or name}"
+            f"{value:.3g} {quantity(name).unit}" if quantity(name).unit else f"{name} = {value:.3g}"
             for name, value in self.conditions.items()
             if not salt_of_column(name) and (name, self.name) != ("p_MPa", VAPOUR_PRESSURE)
         )
@@ -172,23 +173,37 @@ def _draw_panel(ax: Axes, panel: Panel, x: Array, curve: Columns, at_points: Col
     ax.set(title=panel.title, ylabel=quantity(name).label)
 
 
+def _columns(panels: list[Panel]) -> int:
+    return 2 if len(panels) == 4 else min(3, len(panels))
+
+
+def height_of(panels: list[Panel]) -> float:
+    """Return the height in inches that these panels need."""
+    return 3.0 if len(panels) < 3 else 2.4 * float(np.ceil(len(panels) / 3))
+
+
 def _draw(figure: Figure, panels: list[Panel], parameters: ParameterSet, styles: Styles) -> None:
-    columns = 2 if len(panels) == 4 else min(3, len(panels))
+    draw_curves(figure, None, panels, parameters, styles)
+    shared_legend(figure, 4 if _columns(panels) > 1 else 2)
+
+
+def draw_curves(
+    figure: Figure, place: SubplotSpec | None, panels: list[Panel], parameters: ParameterSet, styles: Styles
+) -> None:
+    """Draw the panels in a place on the figure, or over all of it."""
+    shape = -(-len(panels) // _columns(panels)), _columns(panels)
+    grid = place.subgridspec(*shape) if place else figure.add_gridspec(*shape)
     along = [_abscissae(panel, parameters) for panel in panels]
     curves = _predicted(
         parameters, [p.states(x) for p, x in zip(panels, along, strict=True)], with_bands=True
     )
     at_points = _predicted(parameters, [p.states(p.rows[p.x].to_numpy()) for p in panels], with_bands=False)
     for i, panel in enumerate(panels):
-        ax = figure.add_subplot(-(-len(panels) // columns), columns, i + 1)
-        _draw_panel(ax, panel, along[i], curves[i], at_points[i], styles)
-    shared_legend(figure, 4 if columns > 1 else 2)
+        _draw_panel(figure.add_subplot(grid[i]), panel, along[i], curves[i], at_points[i], styles)
 
 
-def add_curves(
-    page: Page, parameters: ParameterSet, residuals: pd.DataFrame, styles: Styles, new: Collection[str] = ()
-) -> None:
-    """Add the figure. The sources that are `new` are sure to be in it."""
+def choose_panels(parameters: ParameterSet, residuals: pd.DataFrame, new: Collection[str]) -> list[Panel]:
+    """Return the panels to draw. The sources that are `new` are sure to be in them."""
     model, used = parameters.model, residuals[residuals["used"]]
     first = States({name: used[name].to_numpy()[:1] for name in model.inputs})
     predicted = model.evaluate(parameters.values, first)
@@ -198,8 +213,15 @@ def add_curves(
     found = {name: rows[np.isfinite(rows["residual"])] for name, rows in found.items() if name in predicted}
     found = {name: rows for name, rows in found.items() if len(rows) and _CLEARER_AS.get(name) not in found}
     most = _MOST_PANELS // len(found) if 0 < len(found) < 3 else 3
-    panels = [panel for name, rows in found.items() for panel in _panels(name, rows, model.inputs, most, new)]
-    if panels:
+    return [panel for name, rows in found.items() for panel in _panels(name, rows, model.inputs, most, new)]
+
+
+def add_curves(
+    page: Page, parameters: ParameterSet, residuals: pd.DataFrame, styles: Styles, new: Collection[str] = ()
+) -> None:
+    """Add the figure of the data with the model."""
+    used = residuals[residuals["used"]]
+    if panels := choose_panels(parameters, residuals, new):
         page.figure(
             "curves",
             partial(_draw, panels=panels, parameters=parameters, styles=styles),
@@ -211,6 +233,6 @@ def add_curves(
                 if "Hdil_J_mol" in set(used["quantity"])
                 else ""
             ),
-            (3.0 if len(panels) < 3 else 2.4 * np.ceil(len(panels) / 3)),
+            height_of(panels),
             WIDTH if len(panels) > 1 else 4.8,
         )

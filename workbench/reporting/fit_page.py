@@ -8,14 +8,16 @@ import pandas as pd
 from workbench.assessment import diagnosis
 from workbench.assessment.additivity import ionic_cycle, standard_volume
 from workbench.assessment.deviations import deviation_table, views
-from workbench.assessment.result import FitResult
-from workbench.chemistry.quantities import number, quantity, rounded
+from workbench.assessment.result import AssessedFit
+from workbench.chemistry.quantities import is_standalone, number, quantity, rounded
 from workbench.equilibrium.distance import DISTANCE
 from workbench.errors import count, listed, name_rows
 from workbench.fitting.parameter_notes import WEAK
+from workbench.models.equations.model import EquationModel
 from workbench.reporting import sections, summary
 from workbench.reporting.cautions import fit_cautions
 from workbench.reporting.curves import add_curves
+from workbench.reporting.equations import add_equation
 from workbench.reporting.methods import methods
 from workbench.reporting.names import source_names
 from workbench.reporting.page import Page, save_csv
@@ -25,20 +27,24 @@ from workbench.reporting.solubility_sections import (
     add_solids_against,
     add_tie_lines,
 )
+from workbench.reporting.standard_errors import narrower_ordinary_errors, why_wider
 from workbench.reporting.style import source_styles
 from workbench.sets.parameter_set import ParameterSet
 
 
-def write_fit_page(result: FitResult, folder: Path) -> None:
+def write_fit_page(result: AssessedFit, folder: Path) -> None:
     parameters, residuals = result.parameters, result.residuals
     model, stored = parameters.model, parameters.stored
-    title = stored.title or f"{' + '.join(model.solutes) or parameters.name}: a fit of {model.name}"
+    title = stored.title or _title(parameters)
     page = Page(title, sources=source_names(result.datasets))
     styles = source_styles(residuals["source"].unique(), page.sources)
     for failure in result.failures:
         page.text(failure, "failure")
     page.text(" ".join(summary.fit_summary(result)), "lead")
     page.bullets(fit_cautions(result))
+    if isinstance(model, EquationModel):  # a few parameters are the answer, and not a long appendix
+        _add_parameters(page, result)
+        page.heading("The fit")
     if model.solids:
         add_measured_phase_diagrams(page, parameters, result.datasets, residuals, styles)
     drawn = sections.rows_to_draw(page, residuals)
@@ -55,11 +61,13 @@ def write_fit_page(result: FitResult, folder: Path) -> None:
     page.table("deviations", result.deviations, caption)
     if result.kinds is not None:
         page.table("kinds", result.kinds, "Each kind of data in this fit, and in a fit of that kind alone.")
-    _add_parameters(page, result)
+    if not isinstance(model, EquationModel):
+        _add_parameters(page, result)
     if result.old and result.old_residuals is not None:
         _add_old_against_new(page, result, result.old, result.old_residuals, styles)
     _add_uncertainty(page, result)
-    _add_checks(page, result, drawn, styles)
+    if result.study.checks:
+        _add_checks(page, result, drawn, styles)
     page.heading("Methods")
     page.text(methods(result))
     page.bullets(stored.notes)
@@ -68,7 +76,19 @@ def write_fit_page(result: FitResult, folder: Path) -> None:
     save_csv(residuals, folder / "residuals.csv")
 
 
-def _add_checks(page: Page, result: FitResult, drawn: pd.DataFrame, styles: Styles) -> None:
+def _title(parameters: ParameterSet) -> str:
+    model, salts = parameters.model, " + ".join(parameters.solutes)
+    if not isinstance(model, EquationModel):
+        return f"{salts or parameters.name}: a fit of {model.name}"
+    fitted = (
+        quantity(model.quantities[0]).stem.replace("_", " ")
+        if is_standalone(model.quantities[0])
+        else quantity(model.quantities[0]).symbol
+    )
+    return f"{salts + ': an' if salts else 'An'} equation for {fitted}"
+
+
+def _add_checks(page: Page, result: AssessedFit, drawn: pd.DataFrame, styles: Styles) -> None:
     residuals, inputs = result.residuals, result.parameters.model.inputs
     page.heading("Checks")
     shown = result.checks.replace({"passed": {True: "yes", False: "no"}})
@@ -113,7 +133,7 @@ def _additivity(parameters: ParameterSet) -> list[str]:
     ]
 
 
-def _findings(result: FitResult) -> list[str]:
+def _findings(result: AssessedFit) -> list[str]:
     parameters, residuals, lines = result.parameters, result.residuals, []
     for column, what in (("outlier", "outlier"), ("influential", "influential point")):
         if len(marked := residuals[residuals[column]]):
@@ -156,7 +176,7 @@ def _findings(result: FitResult) -> list[str]:
     return lines
 
 
-def _add_parameters(page: Page, result: FitResult) -> None:
+def _add_parameters(page: Page, result: AssessedFit) -> None:
     parameters, figures = result.parameters, result.parameters.stored.statistics
     table = parameters.table.drop(columns="printed")
     if result.old and result.old.model.name == parameters.model.name:
@@ -164,15 +184,24 @@ def _add_parameters(page: Page, result: FitResult) -> None:
     if result.intervals is not None:
         table = table.merge(result.intervals, how="left")
     page.heading("Equation and parameters")
-    if parameters.model.equation:
-        page.text(parameters.model.equation, "equation")
+    add_equation(page, parameters.model)
     is_fitted = table["vary"] | table["stderr"].notna()
     values = [rounded(value, u) for value, u in zip(table["value"], table["stderr"], strict=True)]
     shown = table.assign(value=values).drop(columns=["stderr", "vary"])
+    if (ordinary := narrower_ordinary_errors(result)) is not None:
+        shown["ordinary"] = (
+            table["parameter"].map({n: rounded(*pair) for n, *pair in ordinary.itertuples()}).fillna("")
+        )
+        table = table.join(ordinary.add_prefix("ordinary_"), on="parameter")
     shown = shown[["parameter", "value", *shown.columns.drop(["parameter", "value", "note"]), "note"]]
+    also = (
+        ""
+        if result.is_weighted_as_stated
+        else "; the uncertainty of a prediction also holds the equation's misfit"
+    )
     caption = (
-        "Fitted values with their standard errors; the uncertainty of a prediction also holds the equation's "
-        "misfit. The values are correlated, so predict with all the digits of parameters.json. "
+        f"Fitted values with their standard errors{also}. The values are correlated, "
+        "so predict with all the digits of parameters.json. "
         f"Rank {figures['rank']} of {figures['free_parameters']}; condition number "
         f"{number(figures['condition_number'], 2)} after scaling."
     )
@@ -181,6 +210,8 @@ def _add_parameters(page: Page, result: FitResult) -> None:
     page.table(
         "parameters", table[[*table.columns.drop("note"), "note"]], caption, shown=shown[is_fitted], digits=4
     )
+    if ordinary is not None:
+        page.text(why_wider(result))
     if not is_fitted.all():
         held = shown[~is_fitted][["parameter", "value", "note"]]
         held = held.assign(note=held["note"].mask(held["note"].str.startswith(WEAK), "from another fit"))
@@ -195,7 +226,8 @@ def _add_parameters(page: Page, result: FitResult) -> None:
         for key, value in parameters.stored.conventions.items()
         if key != "parts" and value not in (None, [], {})
     ]
-    page.bullets(conventions, fold="Show the conventions")
+    if not isinstance(parameters.model, EquationModel):  # whose conventions only repeat the equation
+        page.bullets(conventions, fold="Show the conventions")
 
 
 def _plain(value: object) -> str:
@@ -210,7 +242,7 @@ def _plain(value: object) -> str:
 
 
 def _add_old_against_new(
-    page: Page, result: FitResult, old: ParameterSet, old_residuals: pd.DataFrame, styles: Styles
+    page: Page, result: AssessedFit, old: ParameterSet, old_residuals: pd.DataFrame, styles: Styles
 ) -> None:
     page.heading(f"What changed from {old.name}")
     add_solids_against(page, result, old)
@@ -255,7 +287,7 @@ def _has_moved(new: ParameterSet, old: ParameterSet, name: str) -> bool:
     return not np.allclose(after, before, rtol=1e-9, atol=0, equal_nan=True)
 
 
-def _add_uncertainty(page: Page, result: FitResult) -> None:
+def _add_uncertainty(page: Page, result: AssessedFit) -> None:
     page.heading("Uncertainty")
     table = result.source_errors.assign(
         unit=[quantity(name).unit for name in result.source_errors["quantity"]]
@@ -263,7 +295,8 @@ def _add_uncertainty(page: Page, result: FitResult) -> None:
     page.table(
         "source-errors",
         table,
-        "The scatter and the rms systematic error that the fit finds in each source"
+        f"The scatter{'' if result.is_weighted_as_stated else ' and the rms systematic error'} that the fit "
+        "finds in each source"
         f"{', beside its stated uncertainty' * bool(table['stated_u'].notna().any())}.",
     )
     if result.validation is not None:

@@ -29,6 +29,9 @@ _HEADINGS = {
     "stated_u": "stated u",
     "scale_percent": "scale error / %",
     "stderr": "standard error",
+    "left_out_rms": "left-out rms",
+    "aic": "AIC",
+    "ordinary": "by ordinary least squares",
     "a_w": "water activity",
 }
 # Columns that are predicted but never measured: what each is called, and its unit
@@ -119,8 +122,11 @@ def _end_of(name: str) -> str:
     )
 
 
-def readable(text: str, sources: Mapping[str, str]) -> str:
+def readable(text: str, sources: Mapping[str, str], verbatim: Iterable[str] = ()) -> str:
     """Return a sentence with its sources, parameters and formulas as a chemist writes them."""
+    if kept := sorted((piece for piece in verbatim if piece and piece in text), key=len, reverse=True):
+        pieces = re.split(f"({'|'.join(map(re.escape, kept))})", text)
+        return "".join(piece if piece in kept else readable(piece, sources) for piece in pieces)
 
     def word(match: re.Match[str]) -> str:
         name = match[0]

@@ -12,6 +12,7 @@ from typing import Any
 import jinja2
 import numpy as np
 import pandas as pd
+from latex2mathml.converter import convert
 from matplotlib import rcParams
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -37,17 +38,24 @@ class Page:
     sources: dict[str, str] = field(default_factory=source_names)  # name → label
     # If so, its CSV files keep only one digit more than the page shows, and are alike on every machine.
     is_rounded: bool = False
+    verbatim: Sequence[str] = ()  # text that is never reworded, such as a user's formula
 
     def heading(self, text: str) -> None:
         self.blocks.append({"kind": "heading", "text": self.readable(text)})
 
     def readable(self, text: str) -> str:
-        return readable(text, self.sources)
+        return readable(text, self.sources, self.verbatim)
 
     def text(self, text: str, style: str = "") -> None:
-        """The style may be "lead", "failure" or "equation"."""
-        shown = text if style == "equation" else self.readable(text)
+        """The style may be "lead", "failure", "equation" or "verbatim". The last two are not reworded."""
+        shown = text if style in ("equation", "verbatim") else self.readable(text)
         self.blocks.append({"kind": "text", "text": shown, "style": style})
+
+    def formula(self, pieces: Sequence[str]) -> None:
+        """Add an equation, given as pieces of LaTeX between which the line may break."""
+        mathml = [convert(rf"\displaystyle {piece}") for piece in pieces]
+        latex = " ".join(piece.removeprefix("{} ") for piece in pieces)
+        self.blocks.append({"kind": "formula", "mathml": mathml, "latex": latex})
 
     def bullets(self, lines: Sequence[str], lead: bool = False, fold: str = "") -> None:
         if lines:
@@ -96,7 +104,7 @@ class Page:
                 "caption": self.readable(caption.strip()),
                 "links": {self.readable(cell): target for cell, target in links.items()},
                 "fold": fold,
-                "header": [self.readable(heading(str(column))) for column in shown],
+                "header": [c if c in self.verbatim else self.readable(heading(str(c))) for c in shown],
                 "rows": list(zip(*columns, strict=True)),
                 "numeric": [shown[column].dtype.kind in "fiu" for column in shown],
             }

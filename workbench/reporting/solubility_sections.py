@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from workbench.assessment.result import FitResult
+from workbench.assessment.result import AssessedFit
 from workbench.assessment.solids import solid_by_solid
 from workbench.chemistry.composition import molalities, molality_inputs
 from workbench.chemistry.ions import ion_of_column, ions_of, salts_of
@@ -121,7 +121,7 @@ def add_measured_phase_diagrams(
         page.table("metastable", metastable[columns], caption, precise=["T_K"])
 
 
-def add_solids_against(page: Page, result: FitResult, old: ParameterSet) -> None:
+def add_solids_against(page: Page, result: AssessedFit, old: ParameterSet) -> None:
     """Say, solid by solid, where an older set or a database is wrong."""
     if len(table := solid_by_solid(result.parameters, old, result.residuals)):
         caption = (

@@ -7,7 +7,7 @@ from workbench.assessment import diagnosis
 from workbench.assessment.additivity import standard_volume
 from workbench.assessment.comparison import Comparison
 from workbench.assessment.deviations import statistics, views
-from workbench.assessment.result import FitResult
+from workbench.assessment.result import AssessedFit
 from workbench.assessment.solids import solid_by_solid
 from workbench.assessment.verdicts import LARGE_STATED
 from workbench.chemistry.quantities import amount, number, quantity, rounded
@@ -25,17 +25,17 @@ from workbench.sets.parameter_set import ParameterSet
 _FEW_PARAMETERS = 4
 
 
-def fit_summary(result: FitResult) -> list[str]:
+def fit_summary(result: AssessedFit) -> list[str]:
     return [_what_was_fitted(result), _agreement(result), *_what_changed(result), _where_it_holds(result)]
 
 
-def measurements(result: FitResult) -> str:
+def measurements(result: AssessedFit) -> str:
     """Say how many there are, and how many are distinct if some repeat others."""
     n = result.parameters.stored.statistics["observations"]
     return count(n, "measurement") + (f" ({n - result.repeats} distinct)" if result.repeats else "")
 
 
-def _what_was_fitted(result: FitResult) -> str:
+def _what_was_fitted(result: AssessedFit) -> str:
     figures, fitted_as = result.parameters.stored.statistics, result.parameters.model.fitted_as
     measured = {fitted_as.get(name, name) for name in result.residuals["quantity"]}
     misfit = listed(
@@ -51,14 +51,14 @@ def _what_was_fitted(result: FitResult) -> str:
     if solubilities is not None and (solved := statistics(solubilities))["n"]:
         where = ", where the model has one" if solved["n"] < len(solubilities) else ""
         misfit += f" (on average {number(solved['aad_percent'], 2)} % of the solubility itself{where})"
-    verb = "The set was fitted to" if result.failures else "The fit follows"
+    verb = "The set was fitted to" if result.failures or not result.study.checks else "The fit follows"
     return (
         f"{verb} {measurements(result)} from {count(figures['sources'], 'source')} "
         f"with an rms deviation of {misfit}."
     )
 
 
-def _agreement(result: FitResult) -> str:
+def _agreement(result: AssessedFit) -> str:
     if result.parameters.stored.statistics["laboratories"] < 2:
         return "They are all from one laboratory, so nothing checks an error that they share."
     if result.left_out is None:
@@ -100,7 +100,7 @@ def _agreement_of_added(added: list[str], rows: pd.DataFrame) -> str:
     )
 
 
-def _what_changed(result: FitResult) -> list[str]:
+def _what_changed(result: AssessedFit) -> list[str]:
     parameters, old, wrong = result.parameters, result.old, result.corrections
     fitted = {name: entry for name, entry in parameters.stored.parameters.items() if entry.vary}
     mixing = {name: fitted[name] for name in parameters.model.mixing_parameters if name in fitted}
@@ -118,7 +118,7 @@ def _what_changed(result: FitResult) -> list[str]:
     return [f"{lines[0][:-1]}; {change}" if lines else f"The set {change}"]
 
 
-def _difference(result: FitResult, old: ParameterSet, wrong: pd.DataFrame) -> str:
+def _difference(result: AssessedFit, old: ParameterSet, wrong: pd.DataFrame) -> str:
     """Say where the old set differs. Of solubilities, agree with the table of solids."""
     parameters, solids = result.parameters, _solids_that_differ(result, old)
     if wrong.empty and solids:
@@ -139,7 +139,7 @@ def _difference(result: FitResult, old: ParameterSet, wrong: pd.DataFrame) -> st
     )
 
 
-def _solids_that_differ(result: FitResult, old: ParameterSet) -> str:
+def _solids_that_differ(result: AssessedFit, old: ParameterSet) -> str:
     table = solid_by_solid(result.parameters, old, result.residuals)
     table = table.sort_values("rms_before", ascending=False) if len(table) else table
     where = " in these mixtures" if len(result.parameters.solutes) > 1 else ""
@@ -152,7 +152,7 @@ def _solids_that_differ(result: FitResult, old: ParameterSet) -> str:
     return f"makes {wrong[0]}{more}"
 
 
-def _where_it_holds(result: FitResult) -> str:
+def _where_it_holds(result: AssessedFit) -> str:
     parameters, used = result.parameters, result.residuals[result.residuals["used"]]
     text, model = f"Its range is {describe(parameters.domain.range, digits=3)}", parameters.model
     for name, rows in sorted(used.groupby("quantity", sort=False), key=lambda pair: -len(pair[1])):
@@ -176,7 +176,7 @@ def _where_it_holds(result: FitResult) -> str:
     )
 
 
-def corrections_by_source(result: FitResult) -> pd.DataFrame:
+def corrections_by_source(result: AssessedFit) -> pd.DataFrame:
     """Return where the old set is wrong, as each source shows it."""
     assert result.corrections is not None
     lines = [

@@ -124,7 +124,8 @@ def agrees_on_activities(fitted: Fitted) -> Finding | None:
         return None
     faults = [fault for own in found for fault in own or ()]
     remedy = f"{_REMEDY} Dilute solutions pin ln γ; and the database may be the one that is wrong."
-    return verdict(faults, remedy, f"φ and ln γ agree with {_DATABASE}.")
+    compared = "φ and ln γ agree" if None not in found else "φ agrees" if found[1] is None else "ln γ agrees"
+    return verdict(faults, remedy, f"{compared} with {_DATABASE}.")
 
 
 def are_possible(fitted: Fitted) -> Finding | None:
