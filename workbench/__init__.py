@@ -6,14 +6,14 @@ from typing import Any
 # Imported when first used, so that the command starts at once.
 _MODULES = {
     "api": (
-        "bundled_datasets check_tie_lines compare deviations export_parameters fit isotherm residuals "
-        "water_properties"
+        "bundled_datasets check_tie_lines compare declare_quantity deviations export_parameters fit "
+        "isotherm rank residuals water_properties"
     ),
     "data.dataset": "Dataset",
     "sets.tables": "read_dataset",
     "errors": "InputError WorkbenchWarning",
     "assessment.comparison": "Comparison",
-    "assessment.result": "FitResult",
+    "api.result": "FitResult",
     "exchange.loading": "load_parameters",
     "sets.parameter_set": "ParameterSet",
     "models.base": "Model",

@@ -33,7 +33,8 @@ def _add_reading(parser: argparse.ArgumentParser, constants: bool = True) -> Non
     group.add_argument(
         "--set",
         metavar="HEADER=VALUE",
-        help='a value for every row, such as "p/bar=20" or solid=NaCl',
+        help='a value for every row, such as "p/bar=20" or solid=NaCl'
+        + ("" if constants else "; without --at, the values of a formula's own variable, such as x=1,2"),
         **pairs,
     )
     if constants:
@@ -69,10 +70,55 @@ def _add_out(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", required=True, metavar="DIR", help="the folder for the results")
 
 
+def _add_parameter(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--parameter",
+        metavar="NAME=VALUE",
+        action="append",
+        default=[],
+        help="a starting value such as a=1; with bounds, a=1,min=0,max=5; fixed, a=1,vary=false; "
+        'tied, "b=2*a"',
+    )
+
+
+def _add_statistics(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--errors",
+        choices=["sources", "stated"],
+        help="estimate each source's errors (default), or weight as stated, which is ordinary least squares",
+    )
+    parser.add_argument(
+        "--loss", choices=["linear", "huber", "soft_l1", "cauchy"], help="any but linear resists outliers"
+    )
+
+
+def _add_rank(rank: argparse.ArgumentParser) -> None:
+    rank.add_argument("what", nargs="*", metavar="DATA")
+    rank.add_argument("--data", metavar="DATA", **_MANY)
+    rank.add_argument(
+        "--model",
+        metavar="NAME|FORMULA",
+        action="append",
+        default=[],
+        help='once for each rival; a label may lead it, as in "Masson: Vphi_cm3_mol = a + b*sqrt(m_mol_kg)"',
+    )
+    _add_parameter(rank)
+    rank.add_argument("--quantity", metavar="COLUMN", help="the one to judge by, if the models share several")
+    _add_statistics(rank)
+    rank.add_argument("--use-flagged", action="store_true", help="use flagged rows too")
+    rank.add_argument("--out", metavar="DIR", help="also write a report, with the residuals side by side")
+    _add_reading(rank)
+
+
 def _add_fit(fit: argparse.ArgumentParser) -> None:
     fit.add_argument("what", nargs="*", metavar="STUDY|DATA", help="a study, or tables to fit")
     fit.add_argument("--add", metavar="DATA", help="new tables, fitted together with the study's", **_MANY)
-    fit.add_argument("--model", metavar="NAME", help="default: the one that suits what was measured")
+    fit.add_argument(
+        "--model",
+        metavar="NAME|FORMULA",
+        help='a built-in model, or a formula such as "y = a + b*x" (default: the model that suits the data)',
+    )
+    _add_parameter(fit)
     fit.add_argument("--data", metavar="DATA", **_MANY)
     fit.add_argument("--prior", metavar="PARAMS", help="keep this set wherever the data say nothing")
     fit.add_argument("--start", metavar="PARAMS", help="sets that supply the values to hold", **_MANY)
@@ -80,18 +126,18 @@ def _add_fit(fit: argparse.ArgumentParser) -> None:
     fit.add_argument(
         "--terms", choices=["auto", "all", "supported"], help="which terms to fit (default: auto)"
     )
-    fit.add_argument(
-        "--errors",
-        choices=["sources", "stated"],
-        help="estimate each source's errors (default), or weight as stated",
-    )
-    fit.add_argument(
-        "--loss", choices=["linear", "huber", "soft_l1", "cauchy"], help="any but linear resists outliers"
-    )
+    _add_statistics(fit)
     fit.add_argument("--bootstrap", type=int, metavar="N", help="N refits to sources drawn with replacement")
     fit.add_argument("--seed", type=int, help="for the bootstrap (default: 0)")
     fit.add_argument(
         "--profile", action="store_true", default=None, help="profile intervals, for nonlinear models"
+    )
+    fit.add_argument(
+        "--no-checks",
+        dest="checks",
+        action="store_false",
+        default=None,
+        help="only fit: skip the checks, diagnostics and validation",
     )
     _add_out(fit)
     _add_reading(fit)
@@ -161,10 +207,12 @@ def build_parser() -> argparse.ArgumentParser:
     compare.add_argument("data", nargs="+", metavar="DATA")
     compare.add_argument("--against", metavar="PARAMS")
     compare.add_argument(
-        "--model", metavar="NAME", help="the model of the consensus (default: by what was measured)"
+        "--model", metavar="NAME|FORMULA", help="the model of the consensus (default: by what was measured)"
     )
+    _add_parameter(compare)
     _add_out(compare)
     _add_reading(compare)
+    _add_rank(command("rank", "order rival equations by how well they predict data that are left out"))
     reproduce = command("reproduce", "recompute the papers' tables, figures and claims")
     reproduce.add_argument(
         "papers", nargs="*", metavar="PAPER", help="rowland, safarov, shibue, holmes or yang (default: all)"

@@ -18,7 +18,7 @@ from workbench.chemistry.ions import ions_of
 from workbench.chemistry.scales import molality_column
 from workbench.chemistry.solutes import IONS, Ion, find_ion, find_solute, solute, solute_list
 from workbench.chemistry.units import find_unit
-from workbench.cli.output import is_for_a_person, print_summary, print_table
+from workbench.cli.output import is_for_a_person, print_paragraph, print_summary, print_table
 from workbench.cli.predictions import chosen_columns, print_predictions
 from workbench.data.catalogue import catalogue, read_toml
 from workbench.data.options import StateOptions
@@ -26,6 +26,7 @@ from workbench.data.readers.cells import SATURATION
 from workbench.data.reading import read, read_states
 from workbench.errors import InputError
 from workbench.exchange.loading import is_open_to_ions, set_for_ions
+from workbench.models.equations.model import named_columns
 from workbench.models.registry import model_class, model_names
 from workbench.papers import PAPERS
 from workbench.resources import bundled
@@ -88,6 +89,23 @@ def _read_options(arguments: Namespace, states: dict[str, list[Any]] | None = No
     return {key: value for key, value in options.items() if value}
 
 
+def _parameters(arguments: Namespace) -> dict[str, dict[str, Any]] | None:
+    """Return what each --parameter says, in the form of a study's [parameters]."""
+    found = {}
+    for text in arguments.parameter:
+        name, _, rest = (part.strip() for part in text.partition("="))
+        first, *options = re.split(r",\s*(?=\w+\s*=)", rest)
+        if not name.isidentifier() or not first or re.fullmatch(r"[-+]?\d+,\d+", first):
+            raise InputError(f"--parameter {text!r} is not NAME=VALUE", "Write it like a=1.5 or a=1.5,min=0.")
+        try:
+            entry: dict[str, Any] = {"value": float(first)}
+        except ValueError:
+            entry, options = ({}, [first, *options]) if "=" in first else ({"expr": first}, options)
+        pairs = (option.partition("=") for option in options)
+        found[name] = entry | {key.strip(): value.strip() for key, _, value in pairs}
+    return found or None
+
+
 def _written(path: Path) -> None:
     print(f"Written: {path}", file=sys.stderr)
 
@@ -102,6 +120,7 @@ def _fit(arguments: Namespace) -> None:
         "bootstrap",
         "seed",
         "profile",
+        "checks",
         "model",
         "data",
         "prior",
@@ -111,6 +130,7 @@ def _fit(arguments: Namespace) -> None:
         arguments.what[0] if arguments.what else None,
         start=arguments.start or None,
         add=[*arguments.what[1:], *arguments.add],
+        parameters=_parameters(arguments),
         read_options=_read_options(arguments),
         **{key: getattr(arguments, key) for key in keys},
     )
@@ -192,10 +212,16 @@ def _predict(arguments: Namespace) -> None:
     parameters = _set_to_predict(arguments, lists)
     litre_at = _numbers(arguments.litre_at, "--T")[0] if arguments.litre_at else None
     predict = partial(parameters.predict, balance=arguments.balance, litre_at_K=litre_at)
+    named = named_columns(parameters.model)
+    if named.names and not arguments.at:  # it is a user's model
+        lists |= {name: _numbers(text, "--set") for name, text in arguments.set}
     if arguments.at:
-        table = predict(read_states(arguments.at, parameters.solutes, _read_options(arguments, lists)))
+        table = predict(read_states(arguments.at, parameters.solutes, _read_options(arguments, lists), named))
     elif not lists:
-        raise InputError("no states are given", "Give --at FILE, or --T, --p and --m, or --X.")
+        raise InputError(
+            "no states are given",
+            "Give --at FILE, or --T, --p and --m, or --X; or --set x=1,2 for a formula's own variable.",
+        )
     elif arguments.paired:
         table = predict(**lists)
     else:
@@ -211,6 +237,7 @@ def _compare(arguments: Namespace) -> None:
     keys = ("solute", "against", "model", "out")
     comparison = api.compare(
         arguments.data,
+        parameters=_parameters(arguments),
         read_options=_read_options(arguments),
         **{key: getattr(arguments, key) for key in keys},
     )
@@ -225,6 +252,25 @@ def _compare(arguments: Namespace) -> None:
     else:
         print_table(comparison.sources)
     _written(Path(arguments.out, "report.html"))
+
+
+def _rank(arguments: Namespace) -> None:
+    labelled = [re.fullmatch(r"(?s)(?:([^:=]+):)?(.*)", text) for text in arguments.model]
+    models = {(match[1] or match[2]).strip(): match[2].strip() for match in labelled if match}
+    if len(models) < len(labelled):
+        raise InputError("a model or a label is given twice", "Give each once.")
+    table = api.rank(
+        models,
+        [*arguments.what, *arguments.data],
+        parameters=_parameters(arguments),
+        read_options=_read_options(arguments),
+        **{key: getattr(arguments, key) for key in ("solute", "quantity", "errors", "loss", "out")},
+    )
+    if sys.stdout.isatty():
+        print_paragraph(table.attrs["summary"])
+    print_table(table, digits=3)
+    if arguments.out:
+        _written(Path(arguments.out, "report.html"))
 
 
 def _reproduce(arguments: Namespace) -> None:
@@ -274,6 +320,7 @@ COMMANDS: dict[str, Callable[[Namespace], None]] = {
     "fit": _fit,
     "predict": _predict,
     "compare": _compare,
+    "rank": _rank,
     "reproduce": _reproduce,
     "show": _show,
     "isotherm": _isotherm,

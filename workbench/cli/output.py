@@ -14,13 +14,14 @@ from workbench.reporting.names import readable, source_names
 _MOST_ROWS_ALIGNED = 5000
 
 
+def print_paragraph(text: str) -> None:
+    print(textwrap.fill(text, min(shutil.get_terminal_size().columns, 100)), end="\n\n")
+
+
 def print_summary(sentences: list[str], table: pd.DataFrame, datasets: list[Dataset]) -> None:
     """Print, for a person at a terminal, the report's opening, and a short table."""
     names = source_names(datasets)
-    print(
-        textwrap.fill(readable(" ".join(sentences), names), min(shutil.get_terminal_size().columns, 100)),
-        end="\n\n",
-    )
+    print_paragraph(readable(" ".join(sentences), names))
     symbols = [quantity(name).symbol for name in table["quantity"]]
     print_table(table.assign(source=table["source"].replace(names), quantity=symbols), digits=2)
 
