@@ -54,7 +54,8 @@ RACES = [
     Race(
         "39-parameter fit of 10⁴ points: the solve", "solve_ours", "lmfit.minimize", "fit_lmfit", "lmfit", 20
     ),
-    Race("the same: all of `fit`", "fit_ours", "lmfit.minimize", "fit_lmfit", "lmfit", 5),
+    Race("the same: `fit` with `checks=False`", "fit_alone_ours", "lmfit.minimize", "fit_lmfit", "lmfit", 3),
+    Race("the same: all of `fit`", "fit_ours", "lmfit.minimize", "fit_lmfit", "lmfit"),
 ]
 
 

@@ -261,6 +261,19 @@ def fit_ours(seed: int) -> Work:
     return lambda: workbench.fit(model="pitzer-volume", data=dataset, **settings).residuals["model"]
 
 
+def fit_alone_ours(seed: int) -> Work:
+    dataset = workbench.read_dataset(generated_densities(seed, 10_000))
+
+    def work() -> np.ndarray:
+        result = workbench.fit(
+            model="pitzer-volume", data=dataset, terms="all", errors="stated", checks=False
+        )
+        result.params  # noqa: B018  with their standard errors and correlations, as lmfit gives them
+        return result.best_fit
+
+    return work
+
+
 def solve_ours(seed: int) -> Work:
     """What `lmfit.minimize` does, and no more: from states and weights to parameters and their covariance."""
     model, table = PitzerVolume(["CaCl2"], {"m_r": 5}), generated_densities(seed, 10_000)

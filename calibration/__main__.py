@@ -1,4 +1,4 @@
-"""Print the table of docs/uncertainty.md: `python -m calibration [RUNS [FIRST_SEED]]`."""
+"""Print the tables of docs/development.md: `python -m calibration [RUNS [FIRST_SEED]]`."""
 
 import sys
 import warnings
@@ -7,7 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 import pandas as pd
 
 import workbench
-from calibration import densities, osmotic, solubilities
+from calibration import densities, equations, osmotic, solubilities
 from calibration.scenarios import compare_precise, fit_and_test
 
 KINDS = {"density": densities, "osmotic": osmotic, "solubility": solubilities}
@@ -69,6 +69,19 @@ def print_table(seeds: range) -> None:
     )
 
 
+def print_table_of_equations(seeds: range) -> None:
+    with ProcessPoolExecutor(initializer=_quiet) as pool:
+        means = {
+            n: pd.DataFrame(pool.map(equations.fit_and_rank, [n] * len(seeds), seeds)).mean()
+            for n in (1, 3, 8)
+        }
+    columns = list(means[1].index)
+    print(f"\n| laboratories | {' | '.join(columns)} |\n|--:|{'--:|' * len(columns)}")
+    for n, mean in means.items():
+        print(f"| {n} | {' | '.join(f'{100 * share:.0f} %' for share in mean)} |")
+
+
 if __name__ == "__main__":
     runs, first = [*map(int, sys.argv[1:3]), *(30, 1000)[len(sys.argv) - 1 :]]
     print_table(range(first, first + runs))
+    print_table_of_equations(range(first, first + 4 * runs))  # these are quick, and each gives few verdicts

@@ -12,6 +12,7 @@ from hypothesis import settings
 from matplotlib.figure import Figure
 
 import workbench
+from workbench.chemistry import quantities
 from workbench.cli.main import main
 
 os.environ.setdefault("MPLBACKEND", "Agg")
@@ -41,6 +42,14 @@ def every_figure_is_legible(request):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Figure, "savefig", checked)
         yield
+
+
+@pytest.fixture(autouse=True)
+def declarations_end_with_each_test():
+    yield
+    quantities.QUANTITIES.clear()
+    quantities.QUANTITIES.update(quantities.BUILT_IN)
+    quantities._DECLARED_IN_CODE.clear()
 
 
 @pytest.fixture
