@@ -22,6 +22,10 @@ pictures: .venv/.installed
 	$(BIN)/workbench isotherm sea-salt-solubility --solute Na2SO4,MgSO4 --T 25C,60C,97C --out out/pictures \
 		--data $(wildcard datasets/*_Na2SO4_MgSO4_solubility.csv)
 	cp out/pictures/phase-diagram.png docs/diagram.png
+	$(BIN)/workbench rank safarov_volume --out out/pictures --model safarov-eos --model pitzer-volume \
+		--model "Masson: t = T_K - 298.15; V0 = a0 + a1*t + a2*t^2 + (a3 + a4*t)*p_MPa; \
+			S = s0 + s1*t + s2*t^2 + s3*p_MPa; Vphi_cm3_mol = V0 + S*sqrt(m_mol_kg)"
+	cp out/pictures/residuals.png docs/rank.png
 
 bench: .venv/.installed-bench
 	$(BIN)/python -m benchmarks
