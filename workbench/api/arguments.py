@@ -1,6 +1,6 @@
 """Tables and sets as callers may give them: by name, as files or as objects."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -20,6 +20,8 @@ SetLike = str | Path | ParameterSet
 
 
 def as_list(tables: Tables) -> list[DataLike]:
+    if isinstance(tables, Mapping):  # of columns, as an lmfit user has them
+        return [pd.DataFrame(tables)]
     return [tables] if isinstance(tables, str | Path | Dataset | pd.DataFrame) else list(tables)
 
 

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from workbench.api.arguments import Given, SetLike, Tables, as_list, input_paths, reading_options
@@ -67,12 +68,25 @@ def fit(
     base, path = load_study(study) if study is not None else (None, None)
     if base is None and not tables:
         raise InputError("there is nothing to fit", "Name a study, or tables of measurements.")
-    if base is None and model is None:
+    if (
+        base is None
+        and model is None
+        and isinstance(prior, ParameterSet)
+        and getattr(prior.model, "function", None)
+    ):
+        own_model = type(prior.model)
+        settings.setdefault("quantity", prior.model.quantities[0])
+    elif base is None and model is None:
         model = _model_for(tables, settings.get("solute"), read_options or {}, prior)
+    if isinstance(settings.get("weights"), np.ndarray | pd.Series):
+        raise InputError(
+            "`weights` takes rules of a study, not a weight for each row",
+            "Put each row's standard uncertainty in a column, such as u_y for y, and give errors='stated'.",
+        )
     content = (base.content() if base else {"data": []}) | {
         key: value for key, value in settings.items() if value is not None
     }
-    content |= {"model": own_model.name if own_model else model} if model is not None else {}
+    content |= {"model": own_model.name if own_model else model} if own_model or model else {}
     content |= {"prior": given.refer(prior)} if prior is not None else {}
     if (start := content.get("start")) is not None:
         content["start"] = [
@@ -80,7 +94,7 @@ def fit(
         ]
     added = given.entries(tables, read_options or {})
     chosen = validate(Study, content | {"data": content["data"] + added}, path or "settings")
-    name = path.stem if path else FORMULA if is_formula(chosen.model) else chosen.model
+    name = path.stem if path else FORMULA if is_formula(chosen.model) and not own_model else chosen.model
     with one_thread():
         old = _result_before(base, path, own_model) if base and path and added else None
         inputs = gather(chosen, given, own_model)

@@ -1,7 +1,7 @@
 """The result of `fit`, with the attributes and methods that lmfit's results have."""
 
 from copy import deepcopy
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import lmfit
 import numpy as np
@@ -192,6 +192,22 @@ class FitResult(AssessedFit):
         from workbench.reporting.overview import plot_fit
 
         return plot_fit(self, fig)
+
+    def eval(self, **states: Any) -> Array:
+        """Return the fitted quantity at some states, as lmfit does. `predict` gives more.
+
+        Args:
+            **states: Numbers or arrays, as for `predict`.
+
+        Returns:
+            A value for each state.
+
+        Example:
+            >>> result = workbench.fit(model="y = a*x", data={"x": [1, 2, 3], "y": [2.1, 3.9, 6.0]})
+            >>> result.eval(x=2).round().tolist()
+            [4.0]
+        """
+        return self.predict(**states)[self.parameters.model.interval_quantities[0]].to_numpy()
 
     def to_lmfit(self) -> tuple[lmfit.Minimizer, lmfit.minimizer.MinimizerResult]:
         """Return the fit as lmfit's own objects, for `lmfit.conf_interval` or `Minimizer.emcee`.

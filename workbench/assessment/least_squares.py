@@ -59,7 +59,7 @@ def ordinary_objective(regression: Regression) -> Objective:
 
 
 def statistics(regression: Regression) -> Statistics:
-    """Return them with the stated uncertainties as weights, so that they can be compared between fits."""
+    """Return χ² and the rest with the stated uncertainties as weights, so that fits can be compared."""
     return Statistics(ordinary_objective(regression).residual(regression.values), len(regression.free))
 
 
@@ -75,7 +75,7 @@ def ordinary_standard_errors(regression: Regression) -> pd.DataFrame | None:
     fit = decompose(rows)
     if fit.rank < len(regression.free) or len(rows) <= fit.rank:
         return None
-    step = fit.solution * bool(regression.prepared.expectation.parts)
+    step = fit.solution if regression.prepared.expectation.parts else np.zeros(fit.rank)
     scatter = np.linalg.norm(rows[:, -1] - rows[:, :-1] @ step) / np.sqrt(len(rows) - fit.rank)
     values = np.array([parameters[name].value for name in regression.free]) + step
     return pd.DataFrame(

@@ -87,12 +87,15 @@ def run_ranking(given: Mapping[str, Inputs], quantity: str | None) -> Ranking:
     points, states = _points(inputs, quantity)
     folds, fits, predictions = folds_for_ranking(points, states), {}, {}
     for label, own in inputs.items():
-        fits[label] = estimate(label, own)
+        try:
+            fits[label] = estimate(label, own)
+        except InputError as error:
+            raise InputError(str(error).removesuffix("."), file=label) from None
         if not fits[label].regression.converged:
             warn(f"{label}: the fit did not converge, so its place may be too low. Give starting values.")
         predict = partial(_predicted_without, own, fits[label], quantity)
         predictions[label] = list(each(predict, folds, f"Validating {label}"))
-    kept = _folds_that_tell(folds, predictions)
+    kept = _informative_folds(folds, predictions)
     rivals = {
         label: Rival(
             fits[label],
@@ -106,7 +109,7 @@ def run_ranking(given: Mapping[str, Inputs], quantity: str | None) -> Ranking:
     return Ranking(ordered, _form_of(inputs, quantity), points, states, [folds[i] for i in kept])
 
 
-def _folds_that_tell(folds: list[Fold], predictions: Mapping[str, list[_Prediction]]) -> list[int]:
+def _informative_folds(folds: list[Fold], predictions: Mapping[str, list[_Prediction]]) -> list[int]:
     """Return the folds in which at least one equation is determined by the remaining points.
 
     Without the middle one of three isotherms, no parabola in T is. The errors there are arbitrary and huge,
@@ -115,18 +118,18 @@ def _folds_that_tell(folds: list[Fold], predictions: Mapping[str, list[_Predicti
     is_determined = pd.DataFrame(
         {label: [p.is_determined for p in own] for label, own in predictions.items()}
     )
-    tells = is_determined.any(axis=1)
-    if tells.sum() < 2:
+    is_informative = is_determined.any(axis=1)
+    if is_informative.sum() < 2:
         raise InputError(
             "once some points are left out, the others determine none of the equations",
             "Add data, or rank equations with fewer parameters.",
         )
-    if idle := [fold.name for fold, is_kept in zip(folds, tells, strict=True) if not is_kept]:
+    if idle := [fold.name for fold, is_kept in zip(folds, is_informative, strict=True) if not is_kept]:
         warn(f"no equation is determined without the points of {listed(idle)}, so those are not tested")
-    for label, own in is_determined[tells].items():
+    for label, own in is_determined[is_informative].items():
         if failed := [folds[i].name for i in own.index[~own]]:
             warn(f"{label} is not determined without the points of {listed(failed)}, so it misses them")
-    return list(tells.index[tells])
+    return list(is_informative.index[is_informative])
 
 
 def _form_of(inputs: Mapping[str, Inputs], quantity: str) -> str:
@@ -158,7 +161,7 @@ def _used(inputs: Inputs) -> pd.DataFrame:
     return inputs.observations[inputs.observations["left_out"] == ""].reset_index(drop=True)
 
 
-def _stands_for(inputs: Inputs, quantity: str) -> str:
+def _fitted_quantity(inputs: Inputs, quantity: str) -> str:
     """Return the quantity in which this model fits those measurements. φV can stand for a density."""
     gives_density = getattr(inputs.model, "volumes", None) and inputs.model.quantities == (APPARENT_VOLUME,)
     return APPARENT_VOLUME if quantity == DENSITY and gives_density else quantity
@@ -167,7 +170,7 @@ def _stands_for(inputs: Inputs, quantity: str) -> str:
 def _shared_quantity(given: Mapping[str, Inputs], wanted: str | None) -> str:
     fitted = {label: list(_used(inputs)["quantity"].unique()) for label, inputs in given.items()}
     every = dict.fromkeys(name for names in fitted.values() for name in names)
-    shared = [q for q in every if all(_stands_for(given[label], q) in fitted[label] for label in given)]
+    shared = [q for q in every if all(_fitted_quantity(given[label], q) in fitted[label] for label in given)]
     if wanted is None and DENSITY in shared:
         shared = [name for name in shared if name != APPARENT_VOLUME]
     if wanted in shared or (wanted is None and len(shared) == 1):
@@ -186,7 +189,7 @@ def _on_the_same_points(given: Mapping[str, Inputs], quantity: str) -> dict[str,
     keys = {}
     for label, inputs in given.items():
         rows = inputs.observations
-        rows = rows[(rows["left_out"] == "") & (rows["quantity"] == _stands_for(inputs, quantity))]
+        rows = rows[(rows["left_out"] == "") & (rows["quantity"] == _fitted_quantity(inputs, quantity))]
         place = rows.groupby(["dataset", "row"]).cumcount()
         keys[label] = pd.Series(list(zip(rows["dataset"], rows["row"], place, strict=True)), rows.index)
     shared = set.intersection(*(set(own) for own in keys.values()))
@@ -205,7 +208,7 @@ def _on_the_same_points(given: Mapping[str, Inputs], quantity: str) -> dict[str,
 
 def _points(inputs: Mapping[str, Inputs], quantity: str) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """Return the shared points, and the columns that give their state in any of the models."""
-    points = next(_used(own) for own in inputs.values() if _stands_for(own, quantity) == quantity)
+    points = next(_used(own) for own in inputs.values() if _fitted_quantity(own, quantity) == quantity)
     states = {name: _used(own)[name] for own in inputs.values() for name in own.model.inputs}
     return points[["source", "laboratory", "row", "measured", "u"]].assign(**states), tuple(states)
 

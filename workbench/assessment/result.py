@@ -45,7 +45,10 @@ def on_demand(compute: Callable[[Any], Value]) -> cached_property[Value]:
 
 @dataclass(repr=False)
 class _Fields:
-    """What a result holds. `workbench.FitResult` describes these."""
+    """What a result holds. `workbench.FitResult` describes these.
+
+    They stay the fields of a dataclass, so that a program may still construct a result from all of them.
+    """
 
     parameters: ParameterSet
     study: Study
@@ -72,7 +75,10 @@ class _Fields:
 
 
 class AssessedFit(_Fields):
-    """A result of `run`, which sets some of its fields at once and leaves the others until they are used."""
+    """A result of `run`, which sets some of the fields at once.
+
+    Each of the others has a cached property of the same name here, which works it out when it is first used.
+    """
 
     _fitted: Fitted
     _inputs: Inputs
@@ -83,7 +89,7 @@ class AssessedFit(_Fields):
         fitted, study = estimate(name, inputs), inputs.study
         if not fitted.regression.prepared.priors.free:
             raise InputError("no parameter is free", "Check `vary` and [parameters], or add data.")
-        result, parameters = cls.__new__(cls), fitted.parameters
+        result, parameters = cls.__new__(cls), fitted.parameters  # the constructor would want every field
         result._fitted, result._inputs = fitted, inputs
         result.parameters, result.study, result.datasets = parameters, study, inputs.datasets
         starts = (start for start in inputs.starts if start.solutes == parameters.solutes)
@@ -245,6 +251,9 @@ class AssessedFit(_Fields):
         failures = "".join(f"<p><strong>{html.escape(line)}</strong></p>" for line in self.failures)
         deviations = self.deviations.to_html(index=False, na_rep="", float_format="{:.3g}".format)
         return f"{failures}{deviations}{self.parameters._repr_html_()}"
+
+
+FitResult = AssessedFit  # the name under which earlier releases pickled a result
 
 
 def _table_of_checks(rows: list[tuple[str, bool, str]]) -> pd.DataFrame:

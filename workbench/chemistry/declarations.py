@@ -55,6 +55,13 @@ class Declaration(Schema):
             raise ValueError("write it with letters, digits and underscores, such as surface_tension_mN_m")
         return column
 
+    @field_validator("symbol", "unit")
+    @classmethod
+    def _is_plain_text(cls, text: str) -> str:
+        if "$" in text:
+            raise ValueError("write it as plain text, such as σ, and not as LaTeX")
+        return text
+
 
 class Quantity(Declaration):
     """A declaration, with the further keys of tables/quantities.toml."""
@@ -82,7 +89,7 @@ class Quantity(Declaration):
     @property
     def header_keys(self) -> set[str]:
         """Return the names that it has in headers, each reduced to its letters and digits."""
-        return {key_of(name) for name in [*self.headers, *[self.stem] * self.is_standalone]}
+        return set(map(key_of, [*self.headers, self.stem] if self.is_standalone else self.headers))
 
     @property
     def own_units(self) -> dict[str, Unit]:

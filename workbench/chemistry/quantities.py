@@ -1,7 +1,8 @@
 """The quantities that are known, by their columns, and how their values are written."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -25,11 +26,25 @@ def declare(declaration: Declaration) -> None:
 def learn_names(declarations: Iterable[Declaration]) -> None:
     """Take the symbols, units and headers of the quantities that a study or a parameter file declares.
 
-    Their typical errors stay with that file, so that opening it does not change the result of another fit.
+    Their typical errors and plausible ranges stay with that file, so that opening it changes no other fit.
     """
     for declared in map(completed, declarations):
         if declared.column not in (*BUILT_IN, *_DECLARED_IN_CODE):
-            QUANTITIES[declared.column] = declared.model_copy(update={"typical_errors": None})
+            QUANTITIES[declared.column] = declared.model_copy(
+                update={"typical_errors": None, "plausible": None}
+            )
+
+
+@contextmanager
+def declared_for_now(declarations: Sequence[Declaration]) -> Iterator[None]:
+    """Let a study's declarations hold in full while its tables are read, and keep only their names."""
+    learn_names(declarations)
+    before = {declared.column: QUANTITIES[declared.column] for declared in declarations}
+    QUANTITIES.update({declared.column: completed(declared) for declared in declarations})
+    try:
+        yield
+    finally:
+        QUANTITIES.update(before)
 
 
 def completed(declaration: Declaration) -> Quantity:
@@ -47,6 +62,10 @@ def completed(declaration: Declaration) -> Quantity:
 
 def standalone_quantities() -> list[Quantity]:
     return [known for known in QUANTITIES.values() if known.is_standalone]
+
+
+def is_declared_in_code(column: str) -> bool:
+    return column in _DECLARED_IN_CODE
 
 
 def is_standalone(column: str) -> bool:

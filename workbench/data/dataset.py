@@ -10,11 +10,12 @@ from pydantic import Field
 
 from workbench.chemistry.constants import Array
 from workbench.chemistry.ions import ion_of_column, ions_of, per_litre_in
-from workbench.chemistry.quantities import BUILT_IN, QUANTITIES
+from workbench.chemistry.quantities import BUILT_IN, QUANTITIES, is_standalone
 from workbench.chemistry.scales import molality_column, molarity_column, mole_fraction, salt_of_column
 from workbench.chemistry.solutes import find_solute
 from workbench.chemistry.units import UNITS
 from workbench.data.readers.cells import NumberReader, decimal_marks
+from workbench.data.readers.headers import parse_header
 from workbench.schema import FORMAT_VERSION, Schema
 
 VOLUMETRIC = ["rho_kg_m3", "rho_minus_rho_water_kg_m3", "Vphi_cm3_mol"]
@@ -142,6 +143,11 @@ class Dataset:
             cells = list(self.unused[name][frame.index])
             reader = NumberReader(self.path or self.name, decimal_marks(cells), decimal)
             frame[name] = reader.read(cells, frame["row"].to_numpy(), name, UNITS["dimensionless"]).values
+        # A column such as viscosity_cP was converted as the table was read, before any model had named it.
+        for name in set(self.headers).intersection(needed) - set(frame):
+            if (header := parse_header(name)) and header.unit and is_standalone(header.role):
+                for u in (u for u in ("", "u_") if u + header.role in frame):
+                    frame[u + name] = frame[u + header.role] / header.unit.factor * header.multiplier
         return frame
 
     def unused_notice(self, needed: tuple[str, ...] = ()) -> list[str]:

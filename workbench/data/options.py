@@ -24,9 +24,16 @@ class NamedColumns(NamedTuple):
     """What a user's equation or model asks of a table."""
 
     names: tuple[str, ...] = ()  # a column with one of these headers is taken as it is written
-    quantity: str = ""  # the one of them that is predicted
-    # The canonical columns that an equation cannot do without. No guess is made about any other column.
-    needs: frozenset[str] | None = None
+    quantity: str = ""  # the one of them that an equation predicts
+    needs: frozenset[str] = frozenset()  # the columns that an equation cannot do without
+
+    @property
+    def is_of_equation(self) -> bool:
+        """Say whether they are an equation's, and not those of a `Model`.
+
+        For an equation, the reader makes no guess about a column that is not needed.
+        """
+        return bool(self.quantity)
 
 
 class ReadOptions(Schema):

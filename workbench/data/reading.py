@@ -94,6 +94,12 @@ def read(data: DataLike, options: ReadOptions, named: NamedColumns | None = None
         raise InputError(
             "this is ThermoML as JSON", "Use NIST's XML file of the paper, or give its doi:…", file=file
         )
+    elif start.startswith(b"{") and b'"format_version"' in start:
+        raise InputError(
+            "this is a parameter set, not a table",
+            "To repeat its fit, name the study.toml beside it. To build on it, give it as --prior.",
+            file=file,
+        )
     else:
         rows, notice = _file_rows(raw, file, options)
         try:

@@ -14,7 +14,7 @@ from workbench.chemistry.states import States
 from workbench.data.dataset import positions_by
 from workbench.equilibrium.distance import DISTANCE
 from workbench.errors import InputError, count, listed
-from workbench.fitting.parameter_notes import UNDETERMINED, described_parameters
+from workbench.fitting.parameter_notes import AT_A_BOUND, UNDETERMINED, described_parameters
 from workbench.fitting.preparation import Prepared
 from workbench.fitting.priors import Priors, check_prior, prior_targets
 from workbench.fitting.problem import Problem
@@ -24,8 +24,9 @@ from workbench.fitting.smooth_prior import as_observations
 from workbench.fitting.studies.constraints import set_up
 from workbench.fitting.studies.inputs import Inputs
 from workbench.fitting.studies.seen import already_counted, record_of
+from workbench.fitting.user_equations import notices_of_weights, regress_users_equation
 from workbench.models.base import Model, declarations_of
-from workbench.models.equations.model import EquationModel
+from workbench.models.equations.model import EquationModel, fingerprint_of_function
 from workbench.sets.domain import Box, Domain, bounding_box, common, exceeded, is_concentration, joined
 from workbench.sets.parameter_file import (
     RESTS_ON_ASSUMPTION,
@@ -62,15 +63,18 @@ def estimate(name: str, inputs: Inputs) -> Fitted:
     problem, known = Problem(inputs.model, used), inputs.known_values()
     setup = set_up(inputs.model, inputs.study, known, _guesses(inputs, problem, known), inputs.held(used))
     inputs.notices += setup.notices
-    if problem.is_equation:
-        _require_finite_start(problem, setup.parameters.valuesdict())
     counted = ~already_counted(used, inputs.datasets, inputs.prior)
     if inputs.prior and not counted.all():
         inputs.notices.append(
             f"The prior {inputs.prior.name} was fitted to {count(int((~counted).sum()), 'row')} of "
             f"{', '.join(used['source'][~counted].unique())}. They are shown, and are not counted again."
         )
-    regression = robust_regression(Prepared(problem, Priors(inputs, setup), counted))
+    priors = Priors(inputs, setup)
+    if problem.is_equation:
+        regression = regress_users_equation(problem, priors, counted)
+    else:
+        regression = robust_regression(Prepared(problem, priors, counted))
+    inputs.notices += notices_of_weights(regression)
     stored = _stored(inputs, used, regression, described_parameters(regression, known, inputs.study))
     return Fitted(regression, ParameterSet(name, stored, type(inputs.model)), problem.evaluations)
 
@@ -97,20 +101,6 @@ def _usable_rows(inputs: Inputs) -> pd.DataFrame:
                 f"Use {', '.join(model.inputs)}.",
             )
     return used
-
-
-def _require_finite_start(problem: Problem, start: dict[str, float]) -> None:
-    ((name, (_, states)),) = problem.blocks.items()
-    undefined = problem.observations[~np.isfinite(problem.model.value(start, states, name))]
-    if len(undefined):
-        source = undefined["source"].iloc[0]
-        values = listed([f"{parameter} = {value:g}" for parameter, value in start.items()], 8)
-        raise InputError(
-            f"the equation has no finite value here, with the starting values {values}",
-            "Give other values with --parameter. If it cannot hold at these rows, flag or exclude them.",
-            file=source,
-            rows=undefined["row"][undefined["source"] == source],
-        )
 
 
 def _guesses(inputs: Inputs, problem: Problem, known: dict[str, Parameter]) -> dict[str, float]:
@@ -205,6 +195,9 @@ def _cautions(
         for name, entry in entries.items()
         if entry.note == RESTS_ON_ASSUMPTION and entry.stderr and entry.vary
     ]
+    if regression.prepared.problem.is_equation:
+        at_bounds = [name for name, entry in entries.items() if entry.note == AT_A_BOUND]
+        cautions += [f"The fit ended with {listed(at_bounds)} at a bound."] if at_bounds else []
     if not regression.converged:
         cautions.append("The fit did not converge.")
     return cautions
@@ -254,6 +247,7 @@ def _stored(
             "rank": decomposition.rank,
             "condition_number": decomposition.condition,
             "converged": regression.converged,
+            **fingerprint_of_function(model, regression.values, States.of(used[list(model.inputs)])),
         },
         provenance=_provenance(inputs, used),
         new_laboratory=new_laboratory,

@@ -59,6 +59,14 @@ def _standard_error(regression: Regression, name: str) -> tuple[float | None, st
 
 
 def _why_undetermined(regression: Regression, name: str) -> str:
+    problem = regression.objective.problem
+    if (
+        problem.is_equation
+        and regression.prepared.is_ordinary
+        and regression.truth.posterior.freedom < 1
+        and not (problem.observations["u"] > 0).any()
+    ):
+        return "the fit is exact, so nothing shows how large the errors are"
     free, null = regression.free, regression.decomposition.null_space
     entangled = np.abs(null @ null[free.index(name)]) > 1e-6
     if not entangled[free.index(name)]:
@@ -67,9 +75,9 @@ def _why_undetermined(regression: Regression, name: str) -> str:
     cause = "no observation depends on it"
     if partners:
         cause = f"the data fix only its combination with {', '.join(partners[:5])}"
-    problem = regression.objective.problem
     varying = Domain(bounding_box(problem.observations, problem.model.inputs)).reach
-    constant = " and one ".join(quantity(n).symbol for n in problem.model.inputs if n not in varying)
+    used = [n for n in problem.model.inputs if n not in getattr(problem.model, "ignored_inputs", ())]
+    constant = " and one ".join(quantity(n).symbol for n in used if n not in varying)
     return f"{cause} (all data are at one {constant})" if constant else cause
 
 

@@ -6,6 +6,7 @@ import lmfit
 import numpy as np
 
 from workbench.chemistry.constants import Array, Values
+from workbench.errors import InputError, listed
 from workbench.fitting.estimator.laboratories import Laboratory, Whitener
 from workbench.fitting.estimator.least_squares import Decomposition, decompose, step_within_limits
 from workbench.fitting.problem import Problem
@@ -14,6 +15,7 @@ from workbench.models.equations.ties import free_names, tie_matrix
 
 _MOST_STEPS = 1000
 _MOST_STEPS_OF_AN_EQUATION = 5000  # its starting values may be far off
+_MOST_RESTARTS, _WORTH_A_RESTART = 30, 0.01  # the second is a share of the residuals
 
 
 class PriorRows(NamedTuple):
@@ -89,6 +91,35 @@ def solve_with_lmfit(objective: Objective, parameters: lmfit.Parameters, steps: 
     return bool(result.success)
 
 
+def _solve_users_equation(objective: Objective, parameters: lmfit.Parameters) -> bool:
+    """Start the solver again for as long as it gains.
+
+    From a start that is far off it may stop early, as its scale for each parameter is then far off too.
+    """
+    start, before = parameters.valuesdict(), np.inf
+    for _ in range(_MOST_RESTARTS):
+        try:
+            converged = solve_with_lmfit(objective, parameters, _MOST_STEPS_OF_AN_EQUATION)
+        except InputError:
+            raise
+        except ValueError:  # lmfit's and SciPy's word for values that are not finite
+            raise no_optimum(start) from None
+        if not np.isfinite(list(parameters.valuesdict().values())).all():
+            raise no_optimum(start)
+        after = float(np.linalg.norm(objective.residual(parameters.valuesdict())))
+        if not converged or after >= (1 - _WORTH_A_RESTART) * before:
+            return converged
+        before = after
+    return False
+
+
+def no_optimum(start: Values) -> InputError:
+    return InputError(
+        f"no fit was found from the starting values {listed([f'{n} = {v:g}' for n, v in start.items()], 8)}",
+        "Give values nearer to the answer with --parameter, and bounds that keep the equation finite.",
+    )
+
+
 def solve(objective: Objective, parameters: lmfit.Parameters) -> tuple[Decomposition, bool]:
     """Move the parameters to the optimum. Returns the decomposition there, and whether it converged."""
     free = free_names(parameters)
@@ -106,6 +137,6 @@ def solve(objective: Objective, parameters: lmfit.Parameters) -> tuple[Decomposi
             parameters[name].value += float(step)  # lmfit clips it to the bounds
         if not is_constrained(parameters):
             return decomposition, True
-    steps = _MOST_STEPS_OF_AN_EQUATION if objective.problem.is_equation else _MOST_STEPS
-    converged = not free or solve_with_lmfit(objective, parameters, steps)
+    search = _solve_users_equation if objective.problem.is_equation else solve_with_lmfit
+    converged = not free or search(objective, parameters)
     return decompose(objective.linearised(parameters)), converged

@@ -327,7 +327,7 @@ def copy_of_parameters(parameters: lmfit.Parameters) -> lmfit.Parameters:
 
 
 def _copy_of(parameter: lmfit.Parameter) -> lmfit.Parameter:
-    """Copy one that has no tie. lmfit would check its bounds again, which is slow."""
+    """Copy a parameter that has no tie. lmfit would check its bounds again, which is slow."""
     copied = lmfit.Parameter.__new__(lmfit.Parameter)
     copied.__dict__.update(parameter.__dict__, _expr_deps=[])
     return copied

@@ -10,7 +10,7 @@ from workbench.chemistry.constants import Array
 from workbench.chemistry.states import States
 from workbench.errors import InputError, suggest
 from workbench.models.base import Model
-from workbench.models.equations.ties import checked_tie
+from workbench.models.equations.ties import apply_ties, checked_tie
 from workbench.sets.domain import Domain
 from workbench.sets.parameter_file import TIED, ParameterFile
 from workbench.sets.requested_ions import IonOptions
@@ -76,11 +76,13 @@ def as_lmfit_parameters(stored: ParameterFile, model: Model) -> lmfit.Parameters
         is_inside = bounds.get("min", -np.inf) <= entry.value <= bounds.get("max", np.inf)
         parameters.add(name, entry.value, entry.vary, **(bounds if is_inside else {}))
         parameters[name].stderr = entry.stderr
-    own = model.parameters()
+    own, ties = model.parameters(), {}
     for name, entry in stored.parameters.items():
         if entry.note.startswith(TIED):
             # The tie in a file is checked, as a study's is. One in the user's own code is taken from there.
             is_own = own[name].expr and constraints.get(name, {}).get("expr") in (None, own[name].expr)
-            tie = own[name].expr if is_own else checked_tie(name, entry.note.removeprefix(TIED), parameters)
-            parameters[name].set(expr=tie)
+            ties[name] = (
+                own[name].expr if is_own else checked_tie(name, entry.note.removeprefix(TIED), parameters)
+            )
+    apply_ties(parameters, ties)
     return parameters

@@ -20,7 +20,7 @@ from workbench.data.reading import read_states
 from workbench.errors import InputError, count, suggest, warn
 from workbench.files import write_text
 from workbench.models.base import Model, set_declarations
-from workbench.models.equations.model import EquationModel
+from workbench.models.equations.model import FINGERPRINT, FORMULA, EquationModel
 from workbench.models.registry import model_class
 from workbench.progress import track
 from workbench.resources import bundled, locate
@@ -68,6 +68,12 @@ class ParameterSet:
     ) -> None:
         self.name, self.stored, self.path = name, stored, path
         self.solutes = [solute(formula).formula for formula in stored.solutes]
+        if "variables" in stored.conventions and stored.model not in (FORMULA, getattr(model, "name", "")):
+            raise InputError(
+                f"it was fitted with the Python function {stored.model}, whose code a file cannot hold",
+                "Load it in Python, and pass the function as model=. A formula would need no code.",
+                file=path or name,
+            )
         self.model = model_class(stored.model, model)(self.solutes, stored.conventions)
         learn_names(stored.quantities)
         set_declarations(self.model, stored.quantities)
@@ -109,6 +115,18 @@ class ParameterSet:
             and not {*stored.uncertainty.measured_only_at, *stored.uncertainty.held_range} <= inputs
         ):
             raise InputError("the covariance or the support is damaged", "Repeat the fit.", file=file)
+        if self.path and FINGERPRINT in stored.statistics:
+            self._check_function(pd.DataFrame(stored.statistics[FINGERPRINT]))
+
+    def _check_function(self, at_fit: pd.DataFrame) -> None:
+        name = self.model.quantities[0]
+        now = self.model.value(self.values, States.of(at_fit), name)
+        if not np.allclose(now, at_fit[name], rtol=1e-6, atol=1e-9 * at_fit[name].abs().max()):
+            raise InputError(
+                f"{self.model.name} no longer gives the values that it gave when it was fitted",
+                "Its code or its parameters have been changed. Repeat the fit.",
+                file=self.path,
+            )
 
     @property
     def table(self) -> pd.DataFrame:
@@ -253,7 +271,7 @@ class ParameterSet:
             related = {name, f"u_{name}", tagged(name, "low"), tagged(name, "high")}
             predicted |= {column: states.full(np.nan) for column in related & set(predicted)}
         if not isinstance(self.model, EquationModel):
-            predicted |= _bounds_as_released(predicted)
+            predicted |= _bounds_under_older_names(predicted)
         in_range, held = self.domain.in_range(states), self.uncertainty.held_range
         failing, reason = self.model.untrusted(self.values, states)
         failing &= in_range
@@ -371,7 +389,7 @@ class ParameterSet:
         )
 
 
-def _bounds_as_released(predicted: dict[str, Array]) -> dict[str, Array]:
+def _bounds_under_older_names(predicted: dict[str, Array]) -> dict[str, Array]:
     """Return bounds such as `viscosity_mPa_s_low`, the name that scripts with a subclass of `Model` know."""
     return {
         f"{name}_{side}": predicted[tagged(name, side)]

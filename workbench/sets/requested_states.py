@@ -19,7 +19,8 @@ from workbench.data.readers.headers import state_with_unit
 from workbench.errors import InputError, count, suggest, warn
 from workbench.models.base import Model, Values
 from workbench.models.equations.model import EquationModel, named_columns
-from workbench.models.volume.bundled_density import density_of_salts
+from workbench.models.equations.variables import MOLARITY, derive
+from workbench.models.volume.bundled_density import BRINE, density_of_salts
 from workbench.models.volume.volumetric import DENSITY
 from workbench.sets.domain import Domain, is_concentration
 from workbench.sets.requested_ions import IonOptions, amount_columns, salts_from_ions
@@ -133,6 +134,8 @@ def _for_an_equation(
         if state := state_with_unit(name):
             column, unit = state
             given[column] = np.asarray(given.pop(name), dtype=float) * unit.factor + unit.offset
+    if MOLARITY in model.inputs and MOLARITY not in given and "m_mol_kg" in given and len(model.solutes) == 1:
+        given = _with_molarity(model, _with_defaults(model, domain, given))
     has_amount = any(name not in model.inputs or is_concentration(name) for name in set(given) - {SAMPLE})
     omitted = [n for n in model.ignored_inputs if n not in given and not (is_concentration(n) and has_amount)]
     # The value does not depend on them. The uncertainty is that in the middle of the data.
@@ -143,6 +146,17 @@ def _for_an_equation(
         with suppress(TypeError, ValueError):  # which are reported later
             middle["p_MPa"] = np.fmax(middle["p_MPa"], water.saturation_pressure(given["T_K"]))
     return given | middle, omitted
+
+
+def _with_molarity(model: EquationModel, given: dict[str, Any]) -> dict[str, Any]:
+    """Add the molarity to a request in molalities, for an equation that was fitted to molarities."""
+    if not {"T_K", "p_MPa"} <= set(given) or np.asarray(given["p_MPa"]).dtype.kind in "OU":
+        return given  # the lack of the molarity is reported later
+    columns = dict(zip(given, np.broadcast_arrays(*map(np.atleast_1d, given.values())), strict=True))
+    state = States({name: columns[name].astype(float).ravel() for name in ("T_K", "p_MPa", "m_mol_kg")})
+    columns[MOLARITY] = derive(MOLARITY, state, model.solutes).reshape(columns["T_K"].shape)
+    warn(f"molalities were converted to molarities with the density of {BRINE}")
+    return {name: column for name, column in columns.items() if name != "m_mol_kg" or name in model.inputs}
 
 
 def _require(states: States, names: Sequence[str]) -> None:

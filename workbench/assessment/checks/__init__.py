@@ -9,6 +9,7 @@ from workbench.fitting.estimation import Fitted
 # A wrong salt or a misprint explains other failures, so they come first.
 _CHECKS = {
     "converges": curve.converges,
+    "determined parameters": curve.determines_parameters,
     "known volumes": knowledge.agrees_on_volumes,
     "known activities": knowledge.agrees_on_activities,
     "follows each source": residuals.follows_each_source,

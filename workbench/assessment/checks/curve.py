@@ -6,6 +6,7 @@ from workbench.assessment.checks.finding import Finding, sized, verdict
 from workbench.chemistry.constants import Array
 from workbench.chemistry.states import States
 from workbench.fitting.estimation import Fitted
+from workbench.fitting.parameter_notes import UNDETERMINED
 from workbench.models.volume.volumetric import APPARENT_VOLUME, DENSITY, LinearVolumeModel
 from workbench.resources import table
 
@@ -13,6 +14,23 @@ from workbench.resources import table
 def converges(fitted: Fitted) -> Finding:
     faults = [] if fitted.regression.converged else ["the solver stopped before it found an optimum"]
     return verdict(faults, "Give starting values, or hold some parameters.", "The solver found an optimum.")
+
+
+def determines_parameters(fitted: Fitted) -> Finding | None:
+    """A built-in model holds what the data cannot determine. In a user's equation, that is a mistake."""
+    if not fitted.problem.is_equation:
+        return None
+    entries = fitted.parameters.stored.parameters.items()
+    return verdict(
+        [
+            f"the parameter {name} is {entry.note}"
+            for name, entry in entries
+            if entry.note.startswith(UNDETERMINED)
+        ],
+        "Fix or remove a parameter, or add data. If the equation does not respond to one, give it a better "
+        "starting value.",
+        "The data determine every free parameter.",
+    )
 
 
 def _turn(curve: Array) -> float:

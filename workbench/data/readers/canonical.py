@@ -79,7 +79,9 @@ def canonical_frame(
         texts["laboratory"] = np.full(len(table.rows), options.laboratory, dtype=object)
     frame = pd.DataFrame({"row": table.rows, "source": source, "flag": ""} | texts)
     frame["source"] = options.source or frame["source"].replace("", source)
-    for measure in measures:
+    for measure in sorted(
+        measures, key=lambda own: own.header.role == OWN
+    ):  # a named column has the last word
         if measure.header.role not in (CONCENTRATION, ION, IONIC_STRENGTH, SHARE_OF_FIRST, SHARE_OF_SECOND):
             table.notices += screening.check_magnitude(measure, faults)
             _add_measure(frame, measure)
@@ -89,8 +91,8 @@ def canonical_frame(
         table.notices.append("temperatures were converted from IPTS-68 to ITS-90")
     if record.u_rho_by_T and "T_K" in frame:
         frame["u_rho_kg_m3"] = np.interp(frame["T_K"], *np.transpose(record.u_rho_by_T))
-    needs = options.named.needs
-    if needs is None or any(map(is_canonical, needs - {options.named.quantity})):
+    named = options.named
+    if not named.is_of_equation or any(map(is_canonical, named.needs - {named.quantity})):
         _refuse_unread_states(frame, table, file)
     if ions := [measure for measure in measures if measure.header.role == ION]:
         add_ions(frame, ions, table, faults, options.decimal)
@@ -110,7 +112,7 @@ def canonical_frame(
     awaits_density = bool(ions) and not molality_columns(frame)
     # An equation may take a density as it stands, with no state from which to work out φV.
     lacks_state = "T_K" not in frame or not molality_columns(frame) or (frame["solute"] == "").all()
-    is_left_alone = awaits_density or (needs is not None and lacks_state)
+    is_left_alone = awaits_density or (named.is_of_equation and lacks_state)
     if not frame.columns.intersection(VOLUMETRIC).empty and not is_left_alone:
         _complete_volumes(frame, ~faults.unusable, table.notices, file)
     return frame
@@ -166,7 +168,7 @@ def _add_measure(frame: pd.DataFrame, measure: Measure) -> None:
         return
     if name == OWN:
         name = measure.header.part
-        if name in frame:
+        if name in frame and not is_standalone(name) and name != "n_D":
             raise InputError(
                 f"a column of an equation cannot be called {name!r}",
                 f'Write {name}_ in the equation, and give --column "{name}={name}_".',
@@ -176,7 +178,8 @@ def _add_measure(frame: pd.DataFrame, measure: Measure) -> None:
         name, values, u = "ln_gamma", np.log(positive), u / positive
     if name == "ln_gamma" and measure.header.salt:
         name = f"ln_gamma_{measure.header.salt}"
-    for column in [name, *["n_D"] * (name == "refractive_index")]:  # released scripts know it as n_D
+    also = ["n_D"] if name == "refractive_index" and "n_D" not in frame else []  # as older scripts know it
+    for column in [name, *also]:
         frame[column] = values
         if np.isfinite(u).any():
             frame[f"u_{column}"] = u

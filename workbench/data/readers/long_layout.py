@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
-from workbench.chemistry.units import find_unit
+from workbench.chemistry.units import UNITS, find_unit
 from workbench.data.options import MAX_COLUMNS, ReadOptions, too_large
 from workbench.data.readers.cells import UNCALCULATED, Cell, is_missing, is_number
 from workbench.data.readers.headers import OWN, TEXT_ROLES, Header
@@ -114,7 +114,8 @@ def _with_units(
     combined: list[Header | None] = []
     for name, header, unit in zip(names, headers, units, strict=False):
         is_given = name.lower() in map(str.lower, options.columns)
-        settled = is_given or (header and header.role in (*TEXT_ROLES, OWN))
+        is_as_written = header and header.role == OWN and header.unit == UNITS["dimensionless"]
+        settled = is_given or is_as_written or (header and header.role in TEXT_ROLES)
         per_cent = header and header.unit and "%" in header.unit.label and unit.strip("()[]") == "%"
         if settled or per_cent or unit.strip("()[]") in ("", "-", "–", "1"):
             combined.append(header)

@@ -234,6 +234,10 @@ def _attach_uncertainty(
     table.notices += numbers.notices if is_standalone(header.role) else []
     is_bare = not header.role and not header.unit and header.multiplier == 1  # as ± is, beside 10³η
     values = numbers.values * unit.factor / abs((owner.header if is_bare else header).multiplier)
+    if is_standalone(owner.header.role) and (is_negative := values < 0).any():
+        where = f"{name_rows(faults.rows[is_negative])}, column {header.text!r}"
+        table.notices.append(f"{where}: not used, as an uncertainty cannot be negative")
+        values[is_negative] = np.nan
     faults.add(values < 0, "an uncertainty is negative", "Mend the cell.", header.text)
     relative = unit == UNITS["percent"] and "fraction" not in owner.unit.kind
     if relative and header.role not in ("", owner.header.role):

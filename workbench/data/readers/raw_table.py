@@ -1,6 +1,7 @@
 """A table whose columns have been found but not yet converted, and the conditions written around it."""
 
 import re
+import unicodedata
 from dataclasses import dataclass, field, replace
 
 from workbench.chemistry.solutes import find_solute
@@ -27,6 +28,7 @@ NEVER_CALCULATED = (
     "a formula has never been calculated, so the workbook holds no value for it",
     "Open the workbook in a spreadsheet program and save it again.",
 )
+_OF_UNCERTAINTY = ("u_{}", "u({})", "{}_err", "{}err", "{}_error", "{}_sd", "sd_{}", "sigma_{}", "{}_sigma")
 Condition = tuple[Header, Cell]
 _ASSIGNMENT = re.compile(
     r"([^=:;]{1,40}?)\s*[=:]\s*(sat\w*|[-−+]?\d[\d.,]*(?<![.,])(?:[eE][-+]?\d+)?)\s*([^\s,;=]*)"
@@ -65,28 +67,45 @@ def line_text(cells: list[Cell]) -> str:
 def meaning(text: str, options: ReadOptions, by_ion: bool = False) -> Header | None:
     """Return a header's meaning, as the user gave it or else as it is written."""
     given = next((to for name, to in options.columns.items() if name.strip().lower() == text.lower()), None)
-    if own := _named_by_model(text, given or text, options.named):
+    if own := _as_written(text, given or text, options.named):
         return own
     if given is not None:
-        return None if given.lower() in ("ignore", OWN) else replace(understood(given), text=text)
-    header = header_among_ions(text) if by_ion else parse_header(text)
-    return None if header and _is_needless_guess(header, options.named) else header
+        header = None if given.lower() in ("ignore", OWN) else replace(understood(given), text=text)
+    else:
+        header = header_among_ions(text) if by_ion else parse_header(text)
+    if header is None or not options.named.is_of_equation:
+        return header
+    if _is_molarity_of_equation(header, options):
+        return replace(header, role=OWN, salt="", part="c_mol_L")
+    return None if given is None and _is_doubtful_and_not_needed(header, options.named) else header
 
 
-def _named_by_model(text: str, name: str, named: NamedColumns) -> Header | None:
-    """Return the header of a column that a user's model names, or of its uncertainty."""
-    is_uncertainty = name not in named.names and name.startswith("u_")
-    name = name.removeprefix("u_") if is_uncertainty else name
-    if name not in named.names or is_canonical(name) or name in TEXT_ROLES:
+def _as_written(text: str, name: str, named: NamedColumns) -> Header | None:
+    """Return the header of a column that a user's model names, or of the uncertainty of such a column."""
+    # Python reads the micro sign in a name as the Greek letter.
+    name = name if name in named.names else unicodedata.normalize("NFKC", name)
+    is_uncertainty = name not in named.names
+    if is_uncertainty:
+        spellings = _OF_UNCERTAINTY if named.is_of_equation else _OF_UNCERTAINTY[:1]
+        name = next((own for own in named.names for form in spellings if name == form.format(own)), "")
+    if not name or name in TEXT_ROLES:
         return None
-    if named.needs is not None and name != named.quantity and state_with_unit(name):
-        return None  # it is read as T, p or the molality, and the equation gets it back in its own unit
+    # A state such as t_C is read as T, and the equation gets it back in its own unit.
+    if named.is_of_equation and (is_canonical(name) or (name != named.quantity and state_with_unit(name))):
+        return None
     return Header(text, OWN, UNITS["dimensionless"], part=name, uncertainty=is_uncertainty)
 
 
-def _is_needless_guess(header: Header, named: NamedColumns) -> bool:
+def _is_molarity_of_equation(header: Header, options: ReadOptions) -> bool:
+    """Say whether the column gives the molarity that the equation uses, and so needs no conversion."""
+    is_molarity = header.role == CONCENTRATION and header.unit is not None and header.unit.kind == "molarity"
+    is_of_the_solution = header.salt in ("", options.solute) and not header.part and not header.problem
+    return is_molarity and is_of_the_solution and "c_mol_L" in options.named.names
+
+
+def _is_doubtful_and_not_needed(header: Header, named: NamedColumns) -> bool:
     """Say whether reading this column takes a guess or a conversion that the equation has no use for."""
-    if named.needs is None or header.role in named.needs:
+    if header.role in named.needs:
         return False
     if header.role not in (CONCENTRATION, IONIC_STRENGTH, SHARE_OF_FIRST, SHARE_OF_SECOND, ION):
         return bool(header.problem)

@@ -8,7 +8,14 @@ import pandas as pd
 
 from workbench.chemistry.composition import molality_inputs
 from workbench.chemistry.declarations import Declaration
-from workbench.chemistry.quantities import BUILT_IN, completed, is_standalone, learn_names, quantity
+from workbench.chemistry.quantities import (
+    completed,
+    declared_for_now,
+    is_declared_in_code,
+    is_standalone,
+    learn_names,
+    quantity,
+)
 from workbench.data.dataset import Dataset
 from workbench.data.options import NamedColumns
 from workbench.data.reading import read
@@ -30,8 +37,8 @@ from workbench.fitting.studies.study import Study
 from workbench.models.activity.excess import identifier
 from workbench.models.activity.mixture import PitzerMixture
 from workbench.models.base import Model, set_declarations
-from workbench.models.equations.linearity import model_of_equation
-from workbench.models.equations.model import named_columns
+from workbench.models.equations.model import EquationModel, named_columns
+from workbench.models.equations.trials import mixes_rows, model_of_equation
 from workbench.models.equations.variables import DERIVED
 from workbench.models.registry import model_class
 from workbench.progress import track
@@ -110,27 +117,33 @@ def _read_tables(
     study: Study, objects: Mapping[str, Any], solute: str | None, columns: NamedColumns
 ) -> list[Dataset]:
     datasets = []
-    for entry in track(study.data, "Reading tables"):
-        options = entry.model_copy(update={"solute": entry.solute or solute or None})
-        datasets.append(with_molalities(read(objects.get(entry.name, entry.name), options, columns)))
+    with declared_for_now(study.quantities):
+        for entry in track(study.data, "Reading tables"):
+            options = entry.model_copy(update={"solute": entry.solute or solute or None})
+            datasets.append(with_molalities(read(objects.get(entry.name, entry.name), options, columns)))
     return datasets
 
 
-def _standalone(model: Model, study: Study) -> list[Declaration]:
-    """Return the declaration of each standalone quantity that the model names. The study's come first."""
-    own = {declared.column: completed(declared) for declared in study.quantities}
+def _users_declarations(model: Model, study: Study) -> list[Declaration]:
+    """Return the study's declarations, and those made in Python for the model's columns.
+
+    A fit writes them all into its study, so that the command can repeat it.
+    """
+    in_study = [declared.column for declared in study.quantities]
+    columns = [name for name in (*model.inputs, *model.quantities) if name not in in_study]
+    return study.quantities + [quantity(name).as_declared() for name in columns if is_declared_in_code(name)]
+
+
+def _declarations_in_force(model: Model, study: Study) -> list[Declaration]:
+    """Return the declaration of each standalone quantity that the model names.
+
+    The built-in typical errors are only for equations. A subclass of `Model` has its `error_terms`.
+    """
+    users = {declared.column: completed(declared) for declared in study.quantities}
     columns = filter(is_standalone, (*model.inputs, *model.quantities))
-    return [own.get(column, quantity(column)).as_declared() for column in columns]
-
-
-def _declared(model: Model, study: Study) -> list[Declaration]:
-    """Return the study's declarations and those that were made in Python, so that it can be repeated."""
-    known = [declared.column for declared in study.quantities]
-    return study.quantities + [
-        declared
-        for declared in _standalone(model, study)
-        if declared.column not in known and quantity(declared.column) != BUILT_IN.get(declared.column)
-    ]
+    if not isinstance(model, EquationModel):
+        columns = filter(users.__contains__, columns)
+    return [users.get(column, quantity(column)).as_declared() for column in columns]
 
 
 def gather(
@@ -159,7 +172,13 @@ def gather(
     # A variable that only some tables have is worked out for all of them, so that it means one thing.
     if equation and (in_some := [n for n in DERIVED if len({n in d.as_written for d in datasets}) > 1]):
         datasets = _read_tables(study, objects, named, equation.named_columns(always_derived=in_some))
-    needed = columns.names if equation else (*model.inputs, *model.quantities) if model else cls.columns()
+    needed = (
+        (*equation.open_names, equation.quantity)
+        if equation
+        else (*model.inputs, *model.quantities)
+        if model
+        else cls.columns()
+    )
     mixtures = "m_mol_kg" not in needed if equation else cls.mixes_salts
     solutes = choose_solutes(named, datasets, mixtures)
     datasets = select_rows(datasets, solutes, needed)
@@ -180,7 +199,7 @@ def gather(
         bases = [as_mixture_set(base, usable["T_K"].max(), notices) for base in bases]
     if equation:
         model = model_of_equation(cls, solutes, equation.conventions(datasets, table, solutes), usable)
-        notices += equation.notices(model)
+        notices += equation.notices(model) + mixes_rows(model, usable)
     else:
         model = configure(cls, solutes, bases, study, table)
     defaults = [] if study.prior else default_starts(model, bases, study, usable, notices)
@@ -188,8 +207,8 @@ def gather(
         model = configure(cls, solutes, [*defaults, *bases], study, table)
     prior = bases.pop() if study.prior else None
     study = study.model_copy(
-        update={"solute": "+".join(solutes) or None, "quantities": _declared(model, study)}
+        update={"solute": "+".join(solutes) or None, "quantities": _users_declarations(model, study)}
     )
-    set_declarations(model, _standalone(model, study))
+    set_declarations(model, _declarations_in_force(model, study))
     observations = observe(model, table, study, datasets)
     return Inputs(study, datasets, model, observations, prior, [*defaults, *bases], notices)

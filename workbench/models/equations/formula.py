@@ -8,6 +8,7 @@ the time that a formula takes is bounded by its length.
 import ast
 import keyword
 import re
+import unicodedata
 import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import lru_cache
@@ -21,7 +22,7 @@ from workbench.errors import InputError, suggest
 MOST_CHARACTERS, MOST_DEPTH = 4000, 150
 CONSTANTS = {"pi": np.pi}
 _SYNTAX = "A formula may hold names, numbers, + - * / ** and brackets, and functions such as exp and sqrt."
-_TYPOGRAPHY: dict[str, Any] = {"^": "**", "−": "-", "–": "-", "×": "*", "·": "*", "²": "**2", "³": "**3"}
+_TYPOGRAPHY: dict[str, Any] = {"^": "**", "−": "-", "–": "-", "×": "*", "·": "*"}
 
 
 class Operation(NamedTuple):
@@ -102,6 +103,7 @@ class Formula:
 
     def _define(self, statement: str) -> None:
         name, equals, expression = (part.strip() for part in statement.partition("="))
+        name = unicodedata.normalize("NFKC", name)  # as Python does to the names in an expression
         if not equals or not name.isidentifier():
             raise InputError(
                 f"the formula must have one column's name to the left of '=', but it is {_quoted(statement)}",
@@ -145,7 +147,8 @@ def is_formula(model: object) -> bool:
 def parse_expression(text: str) -> ast.expr:
     """Return the tree of an expression, once it is shown to be nothing but arithmetic."""
     _check_length(text)
-    plain = " ".join(text.translate(str.maketrans(_TYPOGRAPHY)).split())
+    plain = re.sub("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda power: f"**{power[0]}", text)
+    plain = " ".join(unicodedata.normalize("NFKC", plain).translate(str.maketrans(_TYPOGRAPHY)).split())
     if reserved := [word for word in re.findall(r"\w+", plain) if keyword.iskeyword(word)]:
         raise InputError(f"{reserved[0]!r} cannot stand in a formula", f"Choose another name. {_SYNTAX}")
     try:
@@ -160,12 +163,12 @@ def parse_expression(text: str) -> ast.expr:
     return tree
 
 
-def names_in(tree: ast.AST) -> list[str]:
+def names_in(tree: ast.AST, constants: Collection[str] = tuple(CONSTANTS)) -> list[str]:
     """Return the names in an expression from left to right, without those of functions and constants."""
     functions = {id(node.func) for node in ast.walk(tree) if isinstance(node, ast.Call)}
     nodes = [node for node in ast.walk(tree) if isinstance(node, ast.Name) and id(node) not in functions]
     names = [node.id for node in sorted(nodes, key=lambda node: node.col_offset)]
-    return [name for name in dict.fromkeys(names) if name not in CONSTANTS]
+    return [name for name in dict.fromkeys(names) if name not in constants]
 
 
 def _check_length(text: str) -> None:
@@ -191,7 +194,7 @@ def _check(node: ast.expr, text: str, depth: int) -> None:
     """Refuse anything but arithmetic on finite numbers, and give each function its standard name."""
     if depth > MOST_DEPTH:
         raise InputError(
-            f"the formula has more than {MOST_DEPTH} operations inside one another",
+            f"the formula has more than {MOST_DEPTH} operations in a row or inside one another",
             "Split it into several definitions, separated by semicolons.",
         )
     match node:

@@ -3,6 +3,7 @@
 import inspect
 import re
 from collections.abc import Callable, Mapping
+from copy import copy
 from numbers import Real
 from typing import Any
 
@@ -34,7 +35,7 @@ class Function:
         self.name = re.sub(r"\W", "", title.replace("<lambda>", "")) or "function"
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
-        arguments = {name: values[name] for name in self.names}
+        arguments = {name: copy(values[name]) for name in self.names}  # it may change them in place
         with np.errstate(all="ignore"):  # the callers look for values that are not finite
             if isinstance(self.source, lmfit.Model):
                 return self.source.eval(**arguments)
@@ -75,12 +76,10 @@ def _unnamed_arguments() -> InputError:
 
 
 def _independent_variables(model: lmfit.Model) -> list[str]:
-    """Return those that need a column. lmfit also lists options that have a default, such as `form`."""
-    options = {
-        name
-        for part in model.components
-        for name, default in getattr(part, "independent_vars_defvals", {}).items()
-        if default is not inspect.Parameter.empty
-    }
-    declared = dict.fromkeys(name for part in model.components for name in part.independent_vars)
-    return [name for name in declared if name not in options]
+    """Return the variables that need a column. lmfit also lists options with a default, such as `form`."""
+    variables = []
+    for part in model.components:
+        defaults = {name: given.default for name, given in inspect.signature(part.func).parameters.items()}
+        is_option = {name: isinstance(default, str | bool | None) for name, default in defaults.items()}
+        variables += [name for name in part.independent_vars if not is_option.get(name)]
+    return list(dict.fromkeys(variables))

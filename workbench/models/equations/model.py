@@ -10,7 +10,7 @@ from pydantic import Field
 
 from workbench.chemistry.composition import molality_inputs
 from workbench.chemistry.constants import Array
-from workbench.chemistry.quantities import BUILT_IN
+from workbench.chemistry.quantities import BUILT_IN, is_standalone
 from workbench.data.dataset import is_canonical
 from workbench.data.options import NamedColumns
 from workbench.errors import InputError
@@ -22,6 +22,7 @@ from workbench.models.equations.volumes import DensityAndVolume
 from workbench.schema import Schema
 
 FORMULA = "formula"
+FINGERPRINT = "values_of_function"  # a key of a parameter file's `statistics`
 DEFAULT_START = 1.0
 ModelLike: TypeAlias = str | type[Model] | lmfit.Model | Callable[..., Any]
 
@@ -184,13 +185,29 @@ def model_of_code(model: object) -> type[Model] | None:
     return type("FunctionModel", (EquationModel,), {"name": function.name, "function": function})
 
 
+def fingerprint_of_function(model: Model, values: Values, states: States) -> dict[str, Any]:
+    """Return a few states with a function's values there, by which to tell later if its code has changed."""
+    if not isinstance(model, EquationModel) or model.function is None:
+        return {}
+    few = states.take(np.linspace(0, states.size - 1, 3).astype(int))
+    predicted = model.value(values, few, model.quantities[0])
+    columns = {name: column.tolist() for name, column in few.items()}
+    return (
+        {FINGERPRINT: columns | {model.quantities[0]: predicted.tolist()}}
+        if np.isfinite(predicted).all()
+        else {}
+    )
+
+
 def named_columns(model: Model | type[Model]) -> NamedColumns:
     """Return what the reader of a table must know of a model."""
     if isinstance(model, EquationModel):
         needs = frozenset((*model.inputs, *model.quantities)) - set(model.conventions.as_written)
         return NamedColumns((*model.conventions.as_written, *model.quantities), model.quantities[0], needs)
     columns = model.columns() if isinstance(model, type) else (*model.inputs, *model.quantities)
-    return NamedColumns(tuple(name for name in columns if name not in BUILT_IN and not is_canonical(name)))
+    # A class gets a column such as viscosity_mPa_s just as it is written, with no test of its plausibility.
+    own = (n for n in columns if is_standalone(n) or n == "n_D" or not (n in BUILT_IN or is_canonical(n)))
+    return NamedColumns(tuple(own))
 
 
 def _restored(source: object) -> Model:

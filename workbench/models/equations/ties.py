@@ -19,11 +19,15 @@ def free_names(parameters: lmfit.Parameters) -> list[str]:
 
 @lru_cache(maxsize=1024)
 def names_in_tie(expression: str) -> frozenset[str]:
-    """Return the names that a tie uses. One that cannot be read has none, and `checked_tie` refuses it."""
+    """Return the names that a tie uses. A model's own tie may use any of lmfit's functions.
+
+    A tie that cannot be read has none, and `checked_tie` refuses it.
+    """
     try:
-        return frozenset(names_in(ast.parse(expression.strip().replace("^", "**"), mode="eval")))
+        tree = ast.parse(expression.strip().replace("^", "**"), mode="eval")
     except (SyntaxError, ValueError, RecursionError):
         return frozenset()
+    return frozenset(names_in(tree, constants=()))  # a parameter may be called pi
 
 
 def checked_tie(name: str, expression: str, parameters: lmfit.Parameters) -> str:
@@ -35,11 +39,15 @@ def checked_tie(name: str, expression: str, parameters: lmfit.Parameters) -> str
         tree = parse_expression(expression)
     except InputError as error:
         raise InputError(f"the tie of {name} is not plain arithmetic: {error.cause}", error.remedy) from None
-    for other in (other for other in names_in(tree) if other not in parameters):
-        raise InputError(f"{name} is tied to {other!r}, which is no parameter", suggest(other, parameters))
-    if any(isinstance(node, ast.Pow) for node in ast.walk(tree)):
-        for node in (node for node in ast.walk(tree) if isinstance(node, ast.Constant)):
-            node.value = float(node.value)  # type: ignore[arg-type]  # powers of whole numbers have no bound
+    if unknown := [other for other in names_in(tree) if other not in parameters]:
+        raise InputError(
+            f"{name} is tied to {unknown[0]!r}, which is no parameter", suggest(unknown[0], parameters)
+        )
+    # Python's whole numbers grow without bound, so a tie that could give one must compute in floats.
+    nodes = list(ast.walk(tree))
+    if not names_in(tree) or any(isinstance(node, ast.Pow | ast.Call) for node in nodes):
+        for number in (node for node in nodes if isinstance(node, ast.Constant)):
+            number.value = float(number.value)  # type: ignore[arg-type]
     return ast.unparse(tree)
 
 

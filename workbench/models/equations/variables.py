@@ -16,7 +16,7 @@ from workbench.chemistry.water import viscosity
 from workbench.data.readers.headers import state_with_unit
 from workbench.models.volume.bundled_density import density_of_salts
 
-CONDITIONS = ("T_K", "p_MPa")
+CONDITIONS, MOLARITY = ("T_K", "p_MPa"), "c_mol_L"
 
 
 class Derived(NamedTuple):
@@ -27,7 +27,7 @@ class Derived(NamedTuple):
     def columns(self, solutes: list[str]) -> list[str]:
         """Return the columns from which it is worked out."""
         salts = molality_inputs(solutes) or ["m_mol_kg"]
-        return [*CONDITIONS * self.needs_conditions, *salts * self.needs_salts]
+        return [*(CONDITIONS if self.needs_conditions else ()), *(salts if self.needs_salts else ())]
 
 
 def _ionic_strength(states: States, solutes: list[str]) -> Array:
@@ -47,7 +47,7 @@ def _mole_fraction(states: States, solutes: list[str]) -> Array:
 
 DERIVED = {
     "I_mol_kg": Derived(_ionic_strength, needs_salts=True),
-    "c_mol_L": Derived(_molarity, needs_conditions=True, needs_salts=True),
+    MOLARITY: Derived(_molarity, needs_conditions=True, needs_salts=True),
     "X": Derived(_mole_fraction, needs_salts=True),
     "A_phi": Derived(lambda states, _: slopes(states.water)[0], needs_conditions=True),
     "A_V": Derived(lambda states, _: slopes(states.water)[1], needs_conditions=True),

@@ -5,8 +5,10 @@ from functools import cache
 
 from workbench.chemistry.composition import molalities, states_of_ions
 from workbench.chemistry.constants import Array
-from workbench.chemistry.ions import ions_in
+from workbench.chemistry.ionic_volumes import ionic_volume
+from workbench.chemistry.ions import ions_in, ions_of
 from workbench.chemistry.states import States
+from workbench.errors import InputError, listed
 from workbench.models.base import Model, Values
 from workbench.models.volume.mixture import MixtureVolume
 from workbench.models.volume.volumetric import DENSITY
@@ -22,8 +24,19 @@ def brine_model() -> tuple[Model, Values]:
     return MixtureVolume(stored["solutes"], stored["conventions"]), values
 
 
+def require_known_density(solutes: list[str]) -> None:
+    """Refuse salts with an ion whose volume is not known. The set would put another ion in its place."""
+    in_set = ions_of(brine_model()[0].solutes)
+    if unknown := [ion.label for ion in ions_of(solutes) if ion not in in_set and not ionic_volume(ion)]:
+        raise InputError(
+            f"a molarity needs the solution's density, and the volume of {listed(unknown)} is not known",
+            "Write the equation in m_mol_kg, or give a table of molarities.",
+        )
+
+
 def density_of_salts(solutes: list[str], states: States) -> Array:
     """Return the density in kg/m³ at states that have T, p and the molality of each of these salts."""
+    require_known_density(solutes)
     model, values = brine_model()
     ions = ions_in(zip(solutes, molalities(solutes, states), strict=True))
     brine = States(T_K=states["T_K"], p_MPa=states["p_MPa"], **states_of_ions(ions, model.solutes))
