@@ -74,7 +74,7 @@ def test_steps_carets_and_typography_are_read():
         ("y = (lambda: x)()", "'lambda' cannot stand"),
         ("y = a * 9**9**9**9", "not a finite number"),
         ("y = a * " + "9" * 400, "not a finite number"),
-        ("y = " + "-" * 1000 + "x", "operations inside|cannot be read"),
+        ("y = " + "-" * 1000 + "x", "operations in a row|cannot be read"),
         ("y = " + "(" * 1000 + "x" + ")" * 1000, "cannot be read"),
         ("y = " + "x + " * 10**5 + "a", "longer than the limit"),
         ("y = 2x", "every product"),

@@ -170,8 +170,10 @@ def test_default_errors_hold_the_truth_where_ordinary_ones_do_not():
         ("Vphi_cm3_mol = a*T_K + b*sqrt(c)", "Did you mean c_mol_L"),
         ("rho_kg_m3 = rho_watr_kg_m3 + a*m_mol_kg", "Did you mean rho_water_kg_m3"),
         ("rho_kg_m3 = a*m_mol_kg + b*viscosity_mPa_s", "no table has it"),
+        ("Vphi_cm3_mol = a*exp(b/(R*T_K))", "For the gas constant, write 8.314"),
+        ("Vphi_cm3_mol = a*e^(b*m_mol_kg)", "write exp"),
         ("Vphi = a + b*m_mol_kg", "has no column Vphi"),
-        ("Vphi_cm3_mol = a", "no column answers"),
+        ("Vphi_cm3_mol = a", "none of the names"),
         ("Vphi_cm3_mol = 3*m_mol_kg", "no parameter to fit"),
         ("Vphi_cm3_mol = a*log(b - T_K)", "no finite value here, with the starting values a = 1 and b = 1"),
     ],
@@ -276,7 +278,7 @@ def test_the_methods_claim_no_systematic_errors_where_none_were_estimated(table,
 def test_a_stored_function_needs_its_code_and_a_stored_formula_is_checked(table, tmp_path):
     workbench.fit(model=decay, data=table, quantity="y").parameters.save(path := tmp_path / "set.json")
     assert workbench.load_parameters(path, model=decay).predict(x=0)["y"][0] == pytest.approx(4, abs=0.1)
-    with pytest.raises(InputError, match="pass it as model="):
+    with pytest.raises(InputError, match="pass the function as model="):
         workbench.load_parameters(path)
     workbench.fit(model=DECAY, data=table).parameters.save(path)
     content = json.loads(path.read_text())
@@ -302,6 +304,82 @@ def test_a_result_can_be_pickled_and_plotted(table):
     curve, residuals = result.plot().axes
     np.testing.assert_allclose(curve.lines[0].get_ydata(), table["y"])
     np.testing.assert_allclose(residuals.lines[0].get_ydata(), table["y"] - result.best_fit)
+
+
+@pytest.mark.parametrize(
+    ("formula", "start"),
+    [
+        ("y = a*exp(-k*(x + 2000))", {}),
+        ("y = a*b*x", {"a": 0, "b": 0}),
+        ("y = a + b*x", {"b": {"expr": "sqrt(3 - a)"}}),
+    ],
+)
+def test_a_hopeless_start_is_refused_or_fails_a_check(table, formula, start):
+    try:
+        said = " ".join(workbench.fit(model=formula, data=table, parameters=start).failures)
+    except InputError as error:
+        said = str(error)
+    assert "starting value" in said
+
+
+def test_a_start_that_is_far_off_in_scale_still_reaches_the_optimum():
+    T = np.linspace(283, 353, 8)
+    data = {"T_K": T, "y": 1e-3 * np.exp(2000 / T) + 1e-4 * np.sin(T)}
+    result = workbench.fit(model="y = A*exp(B/T_K)", data=data, parameters={"A": 1e-3, "B": 15000})
+    assert result.best_values["B"] == pytest.approx(2000, rel=1e-3)
+
+
+def test_parameters_that_the_data_cannot_determine_fail_a_check(table):
+    assert "only its combination" in workbench.fit(model="y = a*b*x + c", data=table).failures[0]
+    exact = workbench.fit(model="y = a + b*x", data=table[["x", "y"]].head(2))
+    assert "the fit is exact" in exact.failures[0]
+    assert exact.params["a"].stderr is None
+
+
+def test_ties_cannot_run_away_through_whole_numbers(table):
+    for whole in ("9999", "max(9999, a)"):
+        with pytest.raises(InputError, match="cannot be evaluated"):
+            workbench.fit(
+                model="y = a + b*x", data=table, parameters={"n": {"expr": whole}, "b": {"expr": "(n**n)**n"}}
+            )
+
+
+def test_a_row_with_no_uncertainty_is_named(table):
+    table = table.rename(columns={"u_y": "y_err"})
+    table.loc[3, "y_err"] = 0
+    with pytest.warns(WorkbenchWarning, match="No uncertainty is given in row 5 of table"):
+        workbench.fit(model=DECAY, data=table)
+
+
+def test_a_function_that_mixes_rows_or_has_changed_is_noticed(table, tmp_path):
+    def line(x, a, b):
+        x -= x.mean()
+        return a + b * x
+
+    with pytest.warns(WorkbenchWarning, match="depends on the other rows"):
+        result = workbench.fit(model=line, data=table[["x", "y"]], quantity="y")
+    assert result.best_values["a"] == pytest.approx(table["y"].mean())
+    workbench.fit(model=lambda x, a: a * x, data=table, quantity="y").parameters.save(tmp_path / "set.json")
+    with pytest.raises(InputError, match="no longer gives the values"):
+        workbench.load_parameters(tmp_path / "set.json", model=lambda x, a: -a * x)
+
+
+def test_an_option_of_lmfits_models_is_no_variable(table):
+    model = lmfit.models.StepModel(form="erf")
+    data = table[["x"]].assign(y=1 + np.tanh(table["x"] - 3) + table["u_y"])
+    start = model.make_params(amplitude=2, center=3.5, sigma=1)
+    result = workbench.fit(model=model, data=data, quantity="y", parameters=start)
+    assert_same_as_lmfit(result, model.fit(data["y"], start, x=data["x"]))
+
+
+def test_a_tables_own_molarities_are_used_and_no_density_is_made_up():
+    c, formula = np.array([0.1, 0.5, 1, 2]), "viscosity_mPa_s = a + b*c_mol_L"
+    molar = pd.DataFrame({"T/K": 298.15, "c (mmol/L)": 1000 * c, "η (cP)": 0.9 + 0.08 * c})
+    assert workbench.fit(model=formula, data=molar, solute="CsI").best_values["b"] == pytest.approx(0.08)
+    by_molality = workbench.fit(model=formula, data=molar, solute="NaCl").predict(m_mol_kg=1)
+    assert by_molality["c_mol_L"][0] == pytest.approx(1036.2 / 1058.44, abs=2e-4)  # from its density
+    with pytest.raises(InputError, match="the volume of Cs and I is not known"):
+        workbench.fit(model=formula, data=molar.rename(columns={"c (mmol/L)": "m (mmol/kg)"}), solute="CsI")
 
 
 def test_compare_judges_laboratories_by_a_formula():

@@ -4,6 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import lmfit
 import numpy as np
 import pandas as pd
 import pytest
@@ -118,6 +119,33 @@ def test_the_typical_errors_of_a_study_change_no_other_fit(tensions):
     assert workbench.fit(model=LINE, data=tensions).params["a"].stderr < 0.05
     workbench.declare_quantity(**TENSION | {"typical_errors": {"scatter": 5, "offset": 5}})
     pd.testing.assert_frame_equal(declared.parameters.replace().predict(m_mol_kg=2), before)
+
+
+def test_the_plausible_range_of_a_study_holds_for_it_alone():
+    data, formula = {"z": np.arange(10), "lam": np.arange(10) + np.sin(np.arange(10)) / 10}, "lam = a + b*z"
+    declared = {"column": "lam", "plausible": {"min": -1, "max": 4.5}}
+    assert workbench.fit(model=formula, data=data, quantities=[declared]).ndata == 5
+    assert workbench.fit(model=formula, data=data).ndata == 10
+
+
+@pytest.mark.parametrize("column", ["viscosity_mPa_s", "eta_cP"])
+@pytest.mark.parametrize("read", [workbench.read_dataset, pd.DataFrame], ids=["dataset", "frame"])
+def test_a_subclass_still_fits_a_viscosity_as_it_is_written(column, read):
+    class Line(workbench.Model):
+        name, inputs, quantities = "line", ("m_mol_kg",), (column,)
+
+        def parameters(self):
+            return lmfit.create_params(a=1.0, b=0.0)
+
+        def evaluate(self, values, states):
+            return {column: values["a"] + values["b"] * states["m_mol_kg"]}
+
+    data = pd.DataFrame({"m_mol_kg": [1, 2, 3, 4], column: [1, 1.1, 1.21, 1.3]})
+    (b, a), covariance = np.polyfit(data["m_mol_kg"], data[column], 1, cov=True)
+    params = workbench.fit(model=Line, data=read(data)).params
+    assert [params["a"].value, params["b"].value, params["b"].stderr] == pytest.approx(
+        [a, b, covariance[0, 0] ** 0.5]
+    )
 
 
 def test_the_typical_errors_of_viscosity_can_be_changed():
