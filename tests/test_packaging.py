@@ -74,6 +74,12 @@ def test_an_installed_package_can_offer_a_model_to_the_command(tmp_path):
     )
 
 
+def test_a_sheet_in_mg_per_litre_can_be_the_first_thing_that_a_program_reads(tmp_path):
+    (tmp_path / "sheet.csv").write_text("sample,T/K,Na (mg/L),Cl (mg/L)\nwell,298.15,22990,35453\n")
+    code = "import workbench; print(workbench.read_dataset('sheet.csv').table['m_Na_mol_kg'][0])"
+    assert float(python("-c", code, folder=tmp_path)) == pytest.approx(1.022, abs=0.002)
+
+
 @pytest.mark.parametrize("path", sorted((ROOT / "benchmarks").glob("*.py")), ids=lambda path: path.stem)
 def test_the_benchmarks_find_what_they_import(path):
     assert importlib.import_module(f"benchmarks.{path.stem}").__file__ == str(path)

@@ -11,17 +11,24 @@ from workbench.chemistry.states import States
 from workbench.errors import InputError, listed
 from workbench.models.base import Model, Values
 from workbench.models.volume.mixture import MixtureVolume
+from workbench.models.volume.pitzer import PitzerVolume
 from workbench.models.volume.volumetric import DENSITY
 from workbench.resources import bundled
 
 BRINE = "brine-volume"
 
 
+class _MixtureOfPitzerParts(MixtureVolume):
+    """The bundled set has only such parts, so it can do without the registry, which imports this module."""
+
+    find_model = {PitzerVolume.name: PitzerVolume}.__getitem__
+
+
 @cache
 def brine_model() -> tuple[Model, Values]:
     stored = json.loads(bundled("parameter set")[BRINE].read_text(encoding="utf-8"))
     values = {name: entry["value"] for name, entry in stored["parameters"].items()}
-    return MixtureVolume(stored["solutes"], stored["conventions"]), values
+    return _MixtureOfPitzerParts(stored["solutes"], stored["conventions"]), values
 
 
 def require_known_density(solutes: list[str]) -> None:
