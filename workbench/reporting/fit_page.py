@@ -19,7 +19,7 @@ from workbench.reporting.cautions import fit_cautions
 from workbench.reporting.curves import add_curves
 from workbench.reporting.equations import add_equation
 from workbench.reporting.methods import methods
-from workbench.reporting.names import source_names
+from workbench.reporting.names import parameter_symbol, source_names
 from workbench.reporting.page import Page, save_csv
 from workbench.reporting.plots import Styles, plot_change
 from workbench.reporting.solubility_sections import (
@@ -37,6 +37,8 @@ def write_fit_page(result: AssessedFit, folder: Path) -> None:
     model, stored = parameters.model, parameters.stored
     title = stored.title or _title(parameters)
     page = Page(title, sources=source_names(result.datasets))
+    if isinstance(model, EquationModel):  # a user's beta0 need not be Pitzer's β⁰
+        page.verbatim = [name for name in model.names if parameter_symbol(name) != name]
     styles = source_styles(residuals["source"].unique(), page.sources)
     for failure in result.failures:
         page.text(failure, "failure")

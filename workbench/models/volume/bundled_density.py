@@ -1,7 +1,9 @@
 """The density of any brine from the bundled parameter set, which converts amounts per litre."""
 
 import json
+from collections.abc import Callable
 from functools import cache
+from typing import ClassVar
 
 from workbench.chemistry.composition import molalities, states_of_ions
 from workbench.chemistry.constants import Array
@@ -21,7 +23,7 @@ BRINE = "brine-volume"
 class _MixtureOfPitzerParts(MixtureVolume):
     """The bundled set has only such parts, so it can do without the registry, which imports this module."""
 
-    find_model = {PitzerVolume.name: PitzerVolume}.__getitem__
+    find_model: ClassVar[Callable[[str], type[Model]]] = {PitzerVolume.name: PitzerVolume}.__getitem__
 
 
 @cache
