@@ -9,12 +9,14 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from chemicals.temperature import T_converter
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from workbench import InputError, WorkbenchWarning, read_dataset
 from workbench.chemistry.solids import solid
 from workbench.chemistry.solutes import solute
+from workbench.chemistry.temperature_scales import from_ipts68
 from workbench.data.readers.headers import parse_header
 from workbench.exchange.loading import load_parameters
 
@@ -135,6 +137,12 @@ def test_ways_to_say_one_molal(write, header, cell):
 def test_two_equal_headers_that_make_no_tables_are_refused(write):
     with pytest.raises(InputError, match="'osmotic' and 'osmotic'"):
         read_dataset(write("T/K,m,osmotic,osmotic\n298,1,0.93,0.94\n"), "NaCl")
+
+
+def test_the_temperature_scale_is_converted_as_chemicals_does():
+    T = np.arange(250.0, 1200, 1.37)
+    expected = [T_converter(t, "ITS-68", "ITS-90") for t in T]
+    np.testing.assert_allclose(from_ipts68(T), expected, rtol=0, atol=5.01e-4)
 
 
 def test_ipts_68_is_converted(write):

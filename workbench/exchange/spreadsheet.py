@@ -1,6 +1,7 @@
 """CSV that a spreadsheet can open safely."""
 
 import io
+from importlib.util import find_spec
 from typing import TextIO
 
 import pandas as pd
@@ -47,8 +48,8 @@ def _write_many(frame: pd.DataFrame, stream: TextIO, digits: int) -> None:
 
 
 def write_csv(frame: pd.DataFrame, stream: TextIO, digits: int = 10, spare_memory: bool = False) -> None:
-    """Write a table. A long one is written faster for some 80 MB, unless memory is to be spared."""
-    if len(frame) > _MANY_ROWS and digits <= 15 and not spare_memory:
+    """Write a table. polars, if installed, writes a long one faster, but takes some 80 MB of memory."""
+    if len(frame) > _MANY_ROWS and digits <= 15 and not spare_memory and find_spec("polars"):
         _write_many(frame, stream, digits)
         return
     for start in track(range(0, max(len(frame), 1), _BLOCK), "Writing"):

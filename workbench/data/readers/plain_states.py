@@ -1,5 +1,6 @@
-"""A quick way in for a large CSV file that holds nothing but sound states."""
+"""A quick way in for a large CSV file that holds nothing but sound states. It needs the extra `fast`."""
 
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -33,7 +34,7 @@ def _column(header: Header | None, solutes: list[str]) -> str:
 def plain_states(path: Path, solutes: list[str]) -> pd.DataFrame | None:
     if not path.is_file() or not MEGABYTE < path.stat().st_size <= MAX_FILE_BYTES:
         return None
-    if path.with_suffix(".record.toml").exists():
+    if path.with_suffix(".record.toml").exists() or not find_spec("polars"):
         return None
     import polars
 
