@@ -3,6 +3,7 @@
 import compileall
 import json
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -140,6 +141,21 @@ def races(folder: Path) -> None:
         )
 
 
+def cold_start(folder: Path) -> None:
+    """Time one prediction by the command, beside the imports that any such program needs."""
+    compileall.compile_dir(Path(__file__).parents[1] / "workbench", quiet=1)  # as pip does on installing it
+    sides = [
+        ["-m", "workbench", "predict", "nacl-volume", "--T", "25C", "--m", "1"],
+        ["-c", "import pandas, scipy.interpolate, scipy.linalg, scipy.optimize"],
+    ]
+    times = [[run(*side, output=folder / "log")[0] for side in sides] for _ in range(3 * REPEATS)]
+    ours, theirs = map(statistics.median, zip(*times, strict=True))
+    print(
+        f"\nOne prediction from a cold start takes {ours:.2f} s, which is {ours / theirs:.2f} times as long "
+        "as importing pandas and SciPy. It is to stay under 1.5."
+    )
+
+
 def commands(folder: Path) -> None:
     compileall.compile_dir(Path(__file__).parents[1] / "workbench", quiet=1)  # as pip does on installing it
     for n in (10**4, 10**5, 10**6):
@@ -201,6 +217,6 @@ if __name__ == "__main__":
             solubility.print_table()
         case chosen:
             with tempfile.TemporaryDirectory() as scratch:
-                for part in (races, commands):
+                for part in (races, cold_start, commands):
                     if not chosen or part.__name__ in chosen:
                         part(Path(scratch))

@@ -2,9 +2,12 @@ import importlib
 import os
 import subprocess
 import sys
+import tomllib
 import zipfile
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from workbench.resources import bundled
@@ -78,6 +81,25 @@ def test_a_sheet_in_mg_per_litre_can_be_the_first_thing_that_a_program_reads(tmp
     (tmp_path / "sheet.csv").write_text("sample,T/K,Na (mg/L),Cl (mg/L)\nwell,298.15,22990,35453\n")
     code = "import workbench; print(workbench.read_dataset('sheet.csv').table['m_Na_mol_kg'][0])"
     assert float(python("-c", code, folder=tmp_path)) == pytest.approx(1.022, abs=0.002)
+
+
+def test_a_prediction_imports_neither_lmfit_nor_matplotlib(tmp_path):
+    code = (
+        "import sys, workbench; from workbench.cli.main import main; "
+        "main(['predict', 'nacl-gibbs', '--T', '25C', '--m', '1']); "
+        "print({'lmfit', 'matplotlib', 'workbench.fitting'} & set(sys.modules), workbench.__version__)"
+    )
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert python("-c", code, folder=tmp_path).splitlines()[-1] == f"set() {declared}"
+
+
+def test_a_large_table_gives_the_same_values_without_polars(cli, write, monkeypatch):
+    states = np.random.default_rng(0).uniform([290, 1, 0.1], [400, 30, 4], (21_000, 3))
+    path = write(pd.DataFrame(states, columns=["T_K", "p_MPa", "m_mol_kg"]).to_csv(index=False))
+    assert path.stat().st_size > 2**20
+    with_polars = cli("predict", "rowland-cacl2", "--at", path).table
+    monkeypatch.setitem(sys.modules, "polars", None)  # as if it were not installed
+    pd.testing.assert_frame_equal(cli("predict", "rowland-cacl2", "--at", path).table, with_polars, rtol=1e-8)
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "benchmarks").glob("*.py")), ids=lambda path: path.stem)

@@ -5,10 +5,10 @@ from typing import Any
 
 # Imported when first used, so that the command starts at once.
 _MODULES = {
-    "api": (
-        "bundled_datasets check_tie_lines compare declare_quantity deviations export_parameters fit "
-        "isotherm rank residuals water_properties"
-    ),
+    "api.evaluating": "bundled_datasets compare export_parameters isotherm residuals",
+    "api.fitting": "fit",
+    "api.ranking": "rank",
+    "api.tools": "check_tie_lines declare_quantity deviations water_properties",
     "data.dataset": "Dataset",
     "sets.tables": "read_dataset",
     "errors": "InputError WorkbenchWarning",
@@ -27,6 +27,10 @@ __all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        from importlib.metadata import version
+
+        return version("brine-workbench")
     if name not in _HOMES:
         raise AttributeError(f"module 'workbench' has no attribute {name!r}")
     return getattr(import_module(f"workbench.{_HOMES[name]}"), name)

@@ -101,7 +101,7 @@ def _labelled(models: Sequence[Entry] | Mapping[str, Entry]) -> dict[str, dict[s
         raise InputError("a ranking needs two models or more", "Give a list of them, or --model for each.")
     found: dict[str, dict[str, Any]] = {}
     for label, entry in models.items() if isinstance(models, Mapping) else (("", m) for m in models):
-        keys = dict(entry) if isinstance(entry, Mapping) else {"model": entry}
+        keys: dict[str, Any] = dict(entry) if isinstance(entry, Mapping) else {"model": entry}
         if keys.get("model") is None:
             raise InputError(f"the rival {label or entry!r} names no model", 'Give it the key "model".')
         code = model_of_code(keys["model"])

@@ -13,7 +13,7 @@ from typing import Any
 
 import pandas as pd
 
-from workbench import api
+import workbench
 from workbench.chemistry.ions import ions_of
 from workbench.chemistry.scales import molality_column
 from workbench.chemistry.solutes import IONS, Ion, find_ion, find_solute, solute, solute_list
@@ -126,7 +126,7 @@ def _fit(arguments: Namespace) -> None:
         "prior",
         "out",
     )
-    result = api.fit(
+    result = workbench.fit(
         arguments.what[0] if arguments.what else None,
         start=arguments.start or None,
         add=[*arguments.what[1:], *arguments.add],
@@ -193,7 +193,7 @@ def _set_to_predict(arguments: Namespace, lists: dict[str, list[Any]]) -> Parame
     if ions and not arguments.solute:
         parameters = set_for_ions(arguments.params, ions)
     else:
-        parameters = api.load_parameters(arguments.params, solute=arguments.solute or salts)
+        parameters = workbench.load_parameters(arguments.params, solute=arguments.solute or salts)
     if arguments.convention:
         parameters = parameters.replace(**{name: as_json(value) for name, value in arguments.convention})
     if (
@@ -235,7 +235,7 @@ def _predict(arguments: Namespace) -> None:
 
 def _compare(arguments: Namespace) -> None:
     keys = ("solute", "against", "model", "out")
-    comparison = api.compare(
+    comparison = workbench.compare(
         arguments.data,
         parameters=_parameters(arguments),
         read_options=_read_options(arguments),
@@ -259,7 +259,7 @@ def _rank(arguments: Namespace) -> None:
     models = {(match[1] or match[2]).strip(): match[2].strip() for match in labelled if match}
     if len(models) < len(labelled):
         raise InputError("a model or a label is given twice", "Give each once.")
-    table = api.rank(
+    table = workbench.rank(
         models,
         [*arguments.what, *arguments.data],
         parameters=_parameters(arguments),
@@ -285,13 +285,13 @@ def _reproduce(arguments: Namespace) -> None:
 
 
 def _show(arguments: Namespace) -> None:
-    print_table(api.read_dataset(arguments.data, arguments.solute, **_read_options(arguments)).table)
+    print_table(workbench.read_dataset(arguments.data, arguments.solute, **_read_options(arguments)).table)
 
 
 def _isotherm(arguments: Namespace) -> None:
     T = _numbers(arguments.T, "--T") if arguments.T else None
     p = _numbers(arguments.p, "--p")[0] if arguments.p else None
-    table = api.isotherm(
+    table = workbench.isotherm(
         arguments.params, T, p, solute=arguments.solute, data=arguments.data, out=arguments.out
     )
     is_drawn = arguments.out and sys.stdout.isatty() and (table["kind"] == "invariant").any()
@@ -301,7 +301,7 @@ def _isotherm(arguments: Namespace) -> None:
 
 
 def _export(arguments: Namespace) -> None:
-    sys.stdout.write(api.export_parameters(arguments.params, arguments.format, solute=arguments.solute))
+    sys.stdout.write(workbench.export_parameters(arguments.params, arguments.format, solute=arguments.solute))
 
 
 def _list(arguments: Namespace) -> None:

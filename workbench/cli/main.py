@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
+import workbench
 from workbench.cli.arguments import build_parser
 from workbench.errors import InputError, WorkbenchWarning
 from workbench.progress import logs_progress
@@ -50,9 +51,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = build_parser()
     arguments = parser.parse_args(_with_negative_values(sys.argv[1:] if argv is None else argv))
     if arguments.version:
-        from importlib.metadata import version
-
-        print(f"brine-workbench {version('brine-workbench')}")
+        print(f"brine-workbench {workbench.__version__}")
         return 0
     if not arguments.command:
         parser.print_help()

@@ -1,12 +1,10 @@
 """What fitting, comparison and reports need from a model."""
 
 from collections.abc import Mapping, Sequence
-from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-import lmfit
 import numpy as np
 import pandas as pd
 
@@ -20,7 +18,11 @@ from workbench.measurements.base import observed
 from workbench.measurements.errors import ErrorTerms
 from workbench.measurements.kinds import measurement, typical_errors
 from workbench.measurements.standalone import declared_errors
+from workbench.models.lmfit_parameters import parameters_with, zero_parameters
 from workbench.schema import Schema, validate
+
+if TYPE_CHECKING:
+    import lmfit
 
 __all__ = ["Bounds", "ErrorTerms", "Model", "Spread", "States", "Values", "observed", "zero_parameters"]
 
@@ -109,7 +111,7 @@ class Model:
 
     # The equation
 
-    def parameters(self) -> lmfit.Parameters:
+    def parameters(self) -> "lmfit.Parameters":
         """Return the parameters, with starting values."""
         raise NotImplementedError
 
@@ -292,6 +294,25 @@ class Model:
         return measurement(quantity).views(self, values, states)
 
 
+class BuiltInModel(Model):
+    """A model that lists its parameters as plain numbers, so that it can predict without importing lmfit."""
+
+    def initial_values(self) -> dict[str, float]:
+        """Return each parameter's value before any fit."""
+        raise NotImplementedError
+
+    def fixed_by_default(self) -> set[str]:
+        """Return the parameters that vary only if a study says so."""
+        return set()
+
+    def parameters(self) -> "lmfit.Parameters":
+        return parameters_with(self._values_of_parameters, self.fixed_by_default())
+
+    @cached_property
+    def _values_of_parameters(self) -> Values:
+        return self.initial_values()
+
+
 def default_values(model: Model) -> Values:
     """Return the values of `model.parameters()`, which is slow to call again."""
     return model._values_of_parameters
@@ -307,27 +328,3 @@ def set_declarations(model: Model, declarations: Sequence[Declaration]) -> None:
 
 def declarations_of(model: Model) -> list[Declaration]:
     return list(model._declarations)
-
-
-def zero_parameters(names: list[str]) -> lmfit.Parameters:
-    parameters, zero = lmfit.Parameters(), lmfit.Parameter("zero", 0.0)
-    for name in names:
-        parameters[name] = _copy_of(zero)
-    return parameters
-
-
-def copy_of_parameters(parameters: lmfit.Parameters) -> lmfit.Parameters:
-    """Return a deep copy, quickly unless there are ties."""
-    if any(parameter.expr for parameter in parameters.values()):
-        return deepcopy(parameters)
-    copied = lmfit.Parameters()
-    for name, parameter in parameters.items():
-        copied[name] = _copy_of(parameter)
-    return copied
-
-
-def _copy_of(parameter: lmfit.Parameter) -> lmfit.Parameter:
-    """Copy a parameter that has no tie. lmfit would check its bounds again, which is slow."""
-    copied = lmfit.Parameter.__new__(lmfit.Parameter)
-    copied.__dict__.update(parameter.__dict__, _expr_deps=[])
-    return copied

@@ -2,27 +2,26 @@
 
 from typing import ClassVar
 
-import lmfit
 import numpy as np
 
 from workbench.chemistry.constants import WATER_CRITICAL_P, WATER_CRITICAL_T, Array
 from workbench.chemistry.states import States
-from workbench.models.base import Model, Values, zero_parameters
+from workbench.models.base import BuiltInModel, Values
 
 
 def _linear_terms(X: Array, a: float) -> Array:
     return np.column_stack([X / np.maximum(X + a * a, 1e-300), X**2, X**4])
 
 
-class CriticalCurve(Model):
+class CriticalCurve(BuiltInModel):
     equation = "y = y(water) + b X/(X + a²) + c X² + d X⁴"
     reference = "the form of Shibue's critical curve"
     inputs = ("X",)
     pure_water: ClassVar[float]
     first_index: ClassVar[int]
 
-    def parameters(self) -> lmfit.Parameters:
-        return zero_parameters([f"q{self.first_index + i}" for i in range(4)])
+    def initial_values(self) -> dict[str, float]:
+        return dict.fromkeys([f"q{self.first_index + i}" for i in range(4)], 0.0)
 
     def evaluate(self, values: Values, states: States) -> dict[str, Array]:
         a, *linear = self.vector(values)

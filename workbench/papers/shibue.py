@@ -150,10 +150,8 @@ def _derivative(paper: Chapter, published: ParameterSet) -> None:
 
 def _critical_temperature(paper: Chapter) -> None:
     ours = load_parameters("cacl2-critical-temperature")
-    rows, curve = (
-        residuals(ours, "oakes_CaCl2_critical_temperature"),
-        ours.predict(X=np.linspace(*ours.domain.range["X"], 200)),
-    )
+    rows, (low, high) = residuals(ours, "oakes_CaCl2_critical_temperature"), ours.domain.range["X"]
+    curve = ours.predict(X=np.linspace(low, high, 200))
     used, bound = rows[rows["used"]], rows[~rows["used"]]
     finding = (
         f"Our own fit of that form meets {len(used)} measured points within "

@@ -4,9 +4,8 @@ from collections import Counter
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import lmfit
 import numpy as np
 import pandas as pd
 
@@ -27,7 +26,6 @@ from workbench.resources import bundled, locate
 from workbench.resources import table as table_of
 from workbench.sets import saturation
 from workbench.sets.domain import Domain, describe, inside
-from workbench.sets.lmfit_model import as_lmfit_model, as_lmfit_parameters
 from workbench.sets.parameter_file import (
     NOT_SUPPORTED,
     Parameter,
@@ -40,6 +38,9 @@ from workbench.sets.requested_states import requested_states, states_of
 from workbench.sets.subsystem import restated
 from workbench.sets.uncertainty import Uncertainty
 from workbench.threads import in_threads, one_thread
+
+if TYPE_CHECKING:
+    import lmfit
 
 _BLOCK = 8192  # bounds the memory that Jacobians take
 
@@ -184,7 +185,7 @@ class ParameterSet:
         """
         write_text(Path(path), to_json(self.stored))
 
-    def to_lmfit(self, quantity: str | None = None) -> tuple[lmfit.Model, lmfit.Parameters]:
+    def to_lmfit(self, quantity: str | None = None) -> "tuple[lmfit.Model, lmfit.Parameters]":
         """Return the set as an `lmfit.Model`, to evaluate or refit with lmfit alone.
 
         Args:
@@ -198,9 +199,10 @@ class ParameterSet:
             >>> round(float(model.eval(params, T_K=298.15, p_MPa=0.1, m_mol_kg=1)))
             1036
         """
-        return as_lmfit_model(self.stored, self.model, self.domain, quantity), as_lmfit_parameters(
-            self.stored, self.model
-        )
+        from workbench.sets.lmfit_model import as_lmfit_model, as_lmfit_parameters
+
+        model = as_lmfit_model(self.stored, self.model, self.domain, quantity)
+        return model, as_lmfit_parameters(self.stored, self.model)
 
     @cached_property
     def uncertainty(self) -> Uncertainty:

@@ -12,8 +12,9 @@ from workbench.chemistry.constants import Array
 from workbench.errors import InputError, suggest
 from workbench.fitting.studies.study import Constraint, Study
 from workbench.models.activity.freedom import NOT_OBSERVED
-from workbench.models.base import Model, copy_of_parameters
+from workbench.models.base import Model
 from workbench.models.equations.ties import apply_ties, checked_tie, free_names, names_in_tie, tie_matrix
+from workbench.models.lmfit_parameters import copy_of_parameters
 from workbench.sets.parameter_file import NOT_GIVEN, Parameter
 
 

@@ -5,7 +5,6 @@ from functools import cached_property
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
-import lmfit
 import numpy as np
 import pandas as pd
 from pydantic import Field, PositiveFloat
@@ -42,7 +41,7 @@ from workbench.models.activity.terms import (
     usual_beta2,
     usual_slopes,
 )
-from workbench.models.base import Bounds, Model, Spread, Values, zero_parameters
+from workbench.models.base import Bounds, Model, Spread, Values
 from workbench.schema import Schema
 
 SlopeTerms = Annotated[list[float], Field(min_length=1, max_length=6)]  # A0 to A5
@@ -178,17 +177,18 @@ class PitzerMixture(SaturatingModel):
             found |= {f"{ln_K_name(mineral)}_{term}": v for term, v in usual_slopes(mineral, terms).items()}
         return {name: value for name, value in found.items() if value is not None}
 
-    def parameters(self) -> lmfit.Parameters:
-        parameters = zero_parameters([name + suffix for name in self.base_names for suffix in self._suffixes])
-        for name, value in self._ordinary.items():
-            parameters[name].value = value
-        for pair in self.system.pairs:
-            if pair.solute.is_multiply_charged:
-                parameters[f"beta2_{pair.salt}"].value = usual_beta2(self.conventions.alphas[pair.salt][1])
-            else:
-                for suffix in self._suffixes:
-                    parameters[f"beta2_{pair.salt}{suffix}"].vary = False
-        return parameters
+    def initial_values(self) -> dict[str, float]:
+        values = {
+            name + suffix: 0.0 for name in self.base_names for suffix in self._suffixes
+        } | self._ordinary
+        for pair in (pair for pair in self.system.pairs if pair.solute.is_multiply_charged):
+            values[f"beta2_{pair.salt}"] = usual_beta2(self.conventions.alphas[pair.salt][1])
+        return values
+
+    def fixed_by_default(self) -> set[str]:
+        """β² describes ion pairs, which matter only if both ions are multiply charged."""
+        salts = [pair.salt for pair in self.system.pairs if not pair.solute.is_multiply_charged]
+        return {f"beta2_{salt}{suffix}" for salt in salts for suffix in self._suffixes}
 
     def term_parents(self) -> dict[str, tuple[str, ...]]:
         # One table can give one θ and one ψ. Of many, it gives those that it can.

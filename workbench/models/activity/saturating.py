@@ -13,7 +13,7 @@ from workbench.equilibrium.distance import DISTANCE, Tangent, on_their_curves, w
 from workbench.equilibrium.saturation import SATURATION
 from workbench.measurements.kinds import measurement
 from workbench.models.activity.brine import Brine
-from workbench.models.base import Model, Values
+from workbench.models.base import BuiltInModel, Values
 
 SOLUBILITIES = (SATURATION, DISTANCE)
 
@@ -26,7 +26,7 @@ def solids_for(listed: list[str], table: pd.DataFrame, column: str = "solid") ->
     return list(solids.values())
 
 
-class SaturatingModel(Model):
+class SaturatingModel(BuiltInModel):
     fitted_as: ClassVar[Mapping[str, str]] = {SATURATION: DISTANCE}
     salts: list[Solute]
     molality_inputs: list[str]

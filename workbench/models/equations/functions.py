@@ -5,12 +5,21 @@ import re
 from collections.abc import Callable, Mapping
 from copy import copy
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeGuard
 
-import lmfit
 import numpy as np
 
 from workbench.errors import InputError
+from workbench.models.lmfit_parameters import parameters_with
+
+if TYPE_CHECKING:
+    import lmfit
+
+
+def is_lmfit_model(model: object) -> "TypeGuard[lmfit.Model]":
+    import lmfit
+
+    return isinstance(model, lmfit.Model)
 
 
 class Function:
@@ -23,9 +32,9 @@ class Function:
         variables: The names that an `lmfit.Model` declares as independent variables.
     """
 
-    def __init__(self, source: Callable[..., Any] | lmfit.Model) -> None:
+    def __init__(self, source: Any) -> None:
         self.source = source
-        if isinstance(source, lmfit.Model):
+        if is_lmfit_model(source):
             self.variables = _independent_variables(source)
             self.names = [*self.variables, *source.make_params()]
             title = "_".join(getattr(part.func, "__name__", "model") for part in source.components)
@@ -37,18 +46,18 @@ class Function:
     def __call__(self, values: Mapping[str, Any]) -> Any:
         arguments = {name: copy(values[name]) for name in self.names}  # it may change them in place
         with np.errstate(all="ignore"):  # the callers look for values that are not finite
-            if isinstance(self.source, lmfit.Model):
+            if is_lmfit_model(self.source):
                 return self.source.eval(**arguments)
             return self.source(**arguments)
 
-    def own_parameters(self) -> lmfit.Parameters:
+    def own_parameters(self) -> "lmfit.Parameters":
         """Return the parameters that the code says something of: a default value, bounds or a tie."""
-        if isinstance(self.source, lmfit.Model):
+        if is_lmfit_model(self.source):
             return self.source.make_params()
         defaults = {
             name: float(value) for name, value in _arguments(self.source).items() if value is not None
         }
-        return lmfit.create_params(**defaults)
+        return parameters_with(defaults)
 
 
 def _arguments(function: Callable[..., Any]) -> dict[str, Any]:
@@ -75,7 +84,7 @@ def _unnamed_arguments() -> InputError:
     )
 
 
-def _independent_variables(model: lmfit.Model) -> list[str]:
+def _independent_variables(model: "lmfit.Model") -> list[str]:
     """Return the variables that need a column. lmfit also lists options with a default, such as `form`."""
     variables = []
     for part in model.components:

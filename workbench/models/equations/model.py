@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, ClassVar, TypeAlias
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, TypeAlias
 
-import lmfit
 import numpy as np
 from pydantic import Field
 
@@ -16,15 +16,26 @@ from workbench.data.options import NamedColumns
 from workbench.errors import InputError
 from workbench.models.base import Bounds, ErrorTerms, Model, States, Values
 from workbench.models.equations.formula import Formula, parse_formula
-from workbench.models.equations.functions import Function
+from workbench.models.equations.functions import Function, is_lmfit_model
 from workbench.models.equations.variables import CONDITIONS, columns_behind, derive
 from workbench.models.equations.volumes import DensityAndVolume
 from workbench.schema import Schema
 
+if TYPE_CHECKING:
+    import lmfit
+
 FORMULA = "formula"
 FINGERPRINT = "values_of_function"  # a key of a parameter file's `statistics`
 DEFAULT_START = 1.0
-ModelLike: TypeAlias = str | type[Model] | lmfit.Model | Callable[..., Any]
+
+
+class _LmfitModel(Protocol):
+    """What marks an `lmfit.Model`, for annotations that must not import lmfit."""
+
+    independent_vars: list[str]
+
+
+ModelLike: TypeAlias = str | type[Model] | _LmfitModel | Callable[..., Any]
 
 
 class Conventions(Schema):
@@ -77,7 +88,9 @@ class EquationModel(Model):
     def conventions_from(cls, other: Model, about: Mapping[str, Any]) -> dict[str, Any]:
         return {}  # they follow from the equation and the tables
 
-    def parameters(self) -> lmfit.Parameters:
+    def parameters(self) -> "lmfit.Parameters":
+        import lmfit
+
         parameters = self.function.own_parameters() if self.function else lmfit.Parameters()
         own = {name: parameters.pop(name) for name in list(parameters)}
         for name in self.conventions.parameters:
@@ -87,6 +100,10 @@ class EquationModel(Model):
                 own[name].value = DEFAULT_START
         parameters.add_many(*(own[name] for name in self.conventions.parameters))
         return parameters
+
+    @cached_property
+    def names(self) -> list[str]:
+        return list(self.conventions.parameters)
 
     def _arguments(self, values: Values, states: States) -> dict[str, Any]:
         variables = {
@@ -176,7 +193,7 @@ def model_of_code(model: object) -> type[Model] | None:
         return None
     if isinstance(model, type) and issubclass(model, Model):
         return model
-    if isinstance(model, type) or not (isinstance(model, lmfit.Model) or callable(model)):
+    if isinstance(model, type) or not (is_lmfit_model(model) or callable(model)):
         raise InputError(
             f"{model!r} cannot serve as a model",
             "Give a model's name, a formula, a function, an lmfit.Model or a subclass of workbench.Model.",

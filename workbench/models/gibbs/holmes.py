@@ -2,7 +2,6 @@
 
 from typing import Literal
 
-import lmfit
 from scipy.special import xlogy
 
 from workbench.chemistry.constants import WATER_MOLAR_MASS, Array, R
@@ -14,7 +13,7 @@ from workbench.errors import InputError
 from workbench.measurements.water_activity import (
     VAPOUR_PRESSURE,
 )
-from workbench.models.base import Values, zero_parameters
+from workbench.models.base import Values
 from workbench.models.gibbs import holmes_terms
 from workbench.models.gibbs.function import FIXED, Gibbs, Sum, Terms, Virial
 from workbench.models.gibbs.model import GibbsModel
@@ -49,15 +48,16 @@ class HolmesGibbs(GibbsModel):
     )
     conventions_schema = Conventions
 
-    def parameters(self) -> lmfit.Parameters:
+    def initial_values(self) -> dict[str, float]:
         if (self.salt.nu, self.salt.ionic_strength) != (3, 3):
             raise InputError(
                 f"{self.name} is for 2:1 salts, not {self.salt.formula}",
                 "Use pitzer-gibbs.",
             )
-        parameters = zero_parameters([*INTERACTION, *STANDARD_VOLUME, *STANDARD_HEAT_CAPACITY, "S0"])
-        parameters["S0"].vary = False  # no measurement on solutions gives it
-        return parameters
+        return dict.fromkeys([*INTERACTION, *STANDARD_VOLUME, *STANDARD_HEAT_CAPACITY, "S0"], 0.0)
+
+    def fixed_by_default(self) -> set[str]:
+        return {"S0"}  # no measurement on solutions gives it
 
     def term_parents(self) -> dict[str, tuple[str, ...]]:
         parents: dict[str, tuple[str, ...]] = {

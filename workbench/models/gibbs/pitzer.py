@@ -5,7 +5,6 @@ from functools import cache, cached_property
 from itertools import pairwise
 from typing import Any, Self
 
-import lmfit
 import numpy as np
 import pandas as pd
 from pydantic import Field, PositiveFloat
@@ -112,10 +111,8 @@ class PitzerGibbs(GibbsModel, SaturatingModel):
     def _series(self) -> list[Series]:
         return [own for group in self._groups.values() for own in group]
 
-    def parameters(self) -> lmfit.Parameters:
-        parameters = lmfit.Parameters()
-        parameters.add_many(*((name, usual) for own in self._series for name, (usual, _) in own.items()))
-        return parameters
+    def initial_values(self) -> dict[str, float]:
+        return {name: usual for own in self._series for name, (usual, _) in own.items()}
 
     def term_parents(self) -> dict[str, tuple[str, ...]]:
         parents: dict[str, tuple[str, ...]] = {}

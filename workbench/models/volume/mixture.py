@@ -11,7 +11,6 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from typing import Any, ClassVar
 
-import lmfit
 import numpy as np
 import pandas as pd
 from pydantic import Field, NonNegativeFloat
@@ -26,7 +25,7 @@ from workbench.chemistry.states import States
 from workbench.errors import InputError
 from workbench.measurements.errors import worse_when_hot
 from workbench.models.activity.excess import IonSystem, unsymmetrical_mixing
-from workbench.models.base import Model, Spread, Values, zero_parameters
+from workbench.models.base import Model, Spread, Values
 from workbench.models.volume.bases import Bases
 from workbench.models.volume.parts import Part, PartConventions, views
 from workbench.models.volume.recipe import Cycle, Recipe, cycle_of, recipe
@@ -145,8 +144,10 @@ class MixtureVolume(VolumetricModel):
     def _mixing_names(self) -> list[str]:
         return [name + suffix for name in self.system.mixing_names for suffix in _SUFFIXES]
 
-    def parameters(self) -> lmfit.Parameters:
-        return zero_parameters([*self._mixing_names, *(name for part in self.parts for name in part.names)])
+    def initial_values(self) -> dict[str, float]:
+        return dict.fromkeys(
+            [*self._mixing_names, *(name for part in self.parts for name in part.names)], 0.0
+        )
 
     def held_for(self, measured: set[str]) -> dict[str, str]:
         return {name: "it belongs to a single-salt set" for part in self.parts for name in part.names}

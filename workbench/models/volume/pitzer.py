@@ -3,7 +3,6 @@
 from math import ceil
 from typing import Any, Self
 
-import lmfit
 import numpy as np
 import pandas as pd
 from pydantic import Field
@@ -13,7 +12,7 @@ from workbench.chemistry.debye_huckel import B, g, usual_alphas
 from workbench.chemistry.permittivity import Permittivity
 from workbench.chemistry.solutes import solute
 from workbench.chemistry.states import States
-from workbench.models.base import Values, zero_parameters
+from workbench.models.base import Values
 from workbench.models.volume.bases import Bases, bases, basis_slopes
 from workbench.models.volume.volumetric import (
     APPARENT_VOLUME,
@@ -66,9 +65,10 @@ class PitzerVolume(LinearVolumeModel):
     def _virial_names(self) -> list[str]:
         return ["b1_", "b2_", "b3_", "b4_"] if self.conventions.alpha2 else ["b1_", "b2_", "b3_"]
 
-    def parameters(self) -> lmfit.Parameters:
-        return zero_parameters(
-            [f"v{j}" for j in range(1, 10)] + [f"{b}{j}" for b in self._virial_names for j in range(1, 11)]
+    def initial_values(self) -> dict[str, float]:
+        return dict.fromkeys(
+            [f"v{j}" for j in range(1, 10)] + [f"{b}{j}" for b in self._virial_names for j in range(1, 11)],
+            0.0,
         )
 
     def term_parents(self) -> dict[str, tuple[str, ...]]:

@@ -2,7 +2,6 @@
 
 from typing import Any, Self
 
-import lmfit
 import numpy as np
 import pandas as pd
 from pydantic import Field
@@ -10,7 +9,7 @@ from scipy.interpolate import PchipInterpolator
 
 from workbench.chemistry.constants import Array
 from workbench.chemistry.states import States
-from workbench.models.base import Values, zero_parameters
+from workbench.models.base import Values
 from workbench.models.volume.volumetric import APPARENT_VOLUME, DENSITY, VolumetricModel, stack_terms
 from workbench.schema import Schema
 
@@ -62,9 +61,9 @@ class SafarovEos(VolumetricModel):
             conventions | {"molalities": molalities if len(molalities) <= _MOST_MOLALITIES_TO_CHECK else []},
         )
 
-    def parameters(self) -> lmfit.Parameters:
-        return zero_parameters(
-            [f"{k}{i}{j}" for k, powers in _T_POWERS.items() for i in powers for j in range(6)]
+    def initial_values(self) -> dict[str, float]:
+        return dict.fromkeys(
+            [f"{k}{i}{j}" for k, powers in _T_POWERS.items() for i in powers for j in range(6)], 0.0
         )
 
     def _abc(self, values: Values, basis: list[Array]) -> list[Array]:

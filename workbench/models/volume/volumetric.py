@@ -9,14 +9,14 @@ import pandas as pd
 from workbench.chemistry import scales
 from workbench.chemistry.constants import Array
 from workbench.chemistry.states import States
-from workbench.models.base import Bounds, Model, Values, observed
+from workbench.models.base import Bounds, BuiltInModel, Values, observed
 
 DENSITY, APPARENT_VOLUME = "rho_kg_m3", "Vphi_cm3_mol"
 COMPRESSIBILITY, EXPANSIVITY = "compressibility_per_MPa", "expansivity_per_K"
 _MISFIT_CHANGES_OVER = {"T_K": 30.0, "p_MPa": 50.0}  # K and MPa, as in the fit's model of it
 
 
-class VolumetricModel(Model):
+class VolumetricModel(BuiltInModel):
     inputs: tuple[str, ...] = ("T_K", "p_MPa", "m_mol_kg")
     quantities: tuple[str, ...] = (DENSITY,)
     smooth_curve: ClassVar[tuple[str, int] | None] = (APPARENT_VOLUME, 0)
