@@ -57,7 +57,9 @@ def stop_drawing(monkeypatch):
     """Returns a function after which pages have no figures, where others of their kind are drawn
     elsewhere.
     """
-    return lambda: monkeypatch.setattr("workbench.reporting.page._save_figure", lambda block, folder: b"")
+    return lambda: monkeypatch.setattr(
+        "workbench.reporting.pages.page._save_figure", lambda block, folder: b""
+    )
 
 
 class Run:

@@ -17,7 +17,7 @@ from workbench import InputError, WorkbenchWarning, read_dataset
 from workbench.chemistry.solids import solid
 from workbench.chemistry.solutes import solute
 from workbench.chemistry.temperature_scales import from_ipts68
-from workbench.data.readers.headers import parse_header
+from workbench.data.readers.meaning.headers import parse_header
 from workbench.exchange.loading import load_parameters
 
 CASES = Path(__file__).parent / "cases"

@@ -9,7 +9,7 @@ from phreeqc import Phreeqc
 import workbench
 from workbench import InputError, WorkbenchWarning, load_parameters
 from workbench.chemistry.phreeqc_engine import DATABASES
-from workbench.exchange.phreeqc_database import read_database
+from workbench.exchange.phreeqc.database import read_database
 
 CASES = Path(__file__).parent / "cases/phreeqc"
 

@@ -10,7 +10,7 @@ import workbench
 from workbench import InputError, Model, WorkbenchWarning, load_parameters
 from workbench.assessment import profile
 from workbench.fitting import solvers
-from workbench.reporting.summary import fit_summary
+from workbench.reporting.pages.summary import fit_summary
 
 CORNER = {"T_K": 573.15, "p_MPa": 100, "m_mol_kg": 1}
 PLAIN = {"model": "pitzer-volume", "terms": "all", "errors": "stated", "cross_validate": False}

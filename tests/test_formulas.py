@@ -11,7 +11,7 @@ from scipy.special import erf
 
 from workbench import InputError
 from workbench.models.equations.formula import FUNCTIONS, Formula
-from workbench.reporting.equations import as_latex
+from workbench.reporting.pages.equations import as_latex
 
 X = np.array([0.2, 0.5, 0.7])
 NUMPY = {name: getattr(np, name, erf) for name in FUNCTIONS} | {"min": np.minimum, "max": np.maximum}

@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 
 import workbench
 from workbench.chemistry.quantities import typeset
-from workbench.reporting.curves import busiest
-from workbench.reporting.page import Page
-from workbench.reporting.phase_diagram import draw_solubility_curve
+from workbench.reporting.figures.curves import busiest
+from workbench.reporting.figures.phase_diagram import draw_solubility_curve
+from workbench.reporting.pages.page import Page
 
 DRAWS_PDFS = True
 

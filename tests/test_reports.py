@@ -14,10 +14,10 @@ from workbench import progress
 from workbench.assessment.solids import solid_by_solid
 from workbench.chemistry.quantities import rounded
 from workbench.data.catalogue import catalogue
-from workbench.reporting.cautions import fit_cautions
+from workbench.reporting.figures.style import source_styles
 from workbench.reporting.names import readable
-from workbench.reporting.style import source_styles
-from workbench.reporting.summary import fit_summary
+from workbench.reporting.pages.cautions import fit_cautions
+from workbench.reporting.pages.summary import fit_summary
 
 
 @pytest.mark.parametrize("name", workbench.__all__)

@@ -8,7 +8,7 @@ import pytest
 import workbench
 from workbench import InputError, load_parameters, read_dataset
 from workbench.data.options import MAX_FILE_BYTES, MAX_ROWS
-from workbench.reporting import fit_page
+from workbench.reporting.pages import fit as fit_page
 
 STUDY = 'model = "critical-temperature"\nsolute = "CaCl2"\ndata = ["oakes_CaCl2_critical_temperature"]\n'
 HOSTILE = r"=cmd|<script>alert(1)</script> $\frac{$ [x](y) ../../up; END \input{a}"

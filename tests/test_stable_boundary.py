@@ -13,8 +13,8 @@ from workbench import InputError, States, WorkbenchWarning, load_parameters, rea
 from workbench.chemistry.constants import R, rms
 from workbench.chemistry.solids import solid
 from workbench.equilibrium.boundaries import boundary_misses
-from workbench.exchange.phreeqc_database import read_database
-from workbench.exchange.phreeqc_phases import forms_of, phases_in
+from workbench.exchange.phreeqc.database import read_database
+from workbench.exchange.phreeqc.phases import forms_of, phases_in
 from workbench.fitting.estimator.least_squares import step_within_limits
 from workbench.models.activity.terms import TEMPERATURE_TERMS, usual_slopes
 from workbench.resources import bundled

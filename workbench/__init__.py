@@ -19,8 +19,8 @@ _MODULES = {
     "models.base": "Model",
     "chemistry.states": "States",
     "papers.reproduction": "reproduce",
-    "reporting.phase_diagram": "plot_isotherm plot_solubilities",
-    "reporting.plots": "plot_agreement plot_change plot_quartiles plot_residuals plot_sources",
+    "reporting.figures.phase_diagram": "plot_isotherm plot_solubilities",
+    "reporting.figures.plots": "plot_agreement plot_change plot_quartiles plot_residuals plot_sources",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 __all__ = sorted(_HOMES)

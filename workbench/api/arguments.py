@@ -10,7 +10,7 @@ from workbench.data.dataset import Dataset
 from workbench.data.options import ReadOptions
 from workbench.data.reading import DataLike, read
 from workbench.exchange.loading import load_parameters
-from workbench.exchange.phreeqc_database import is_database
+from workbench.exchange.phreeqc.database import is_database
 from workbench.models.base import Model
 from workbench.schema import validate
 from workbench.sets.parameter_set import ParameterSet

@@ -19,7 +19,7 @@ from workbench.data.reading import read
 from workbench.errors import InputError, suggest, warn
 from workbench.exchange.latex import parameters_as_latex
 from workbench.exchange.loading import load_parameters
-from workbench.exchange.phreeqc import parameters_as_database, parameters_as_phreeqc
+from workbench.exchange.phreeqc.export import parameters_as_database, parameters_as_phreeqc
 from workbench.exchange.spreadsheet import parameters_as_csv
 from workbench.files import check_folder, staged
 from workbench.fitting.studies.inputs import gather
@@ -105,7 +105,7 @@ def compare(
             warn(notice)
         comparison = run_comparison(inputs, reference)
         if out is not None:
-            from workbench.reporting.comparison_page import write_comparison_page
+            from workbench.reporting.pages.comparison import write_comparison_page
 
             with staged(Path(out), input_paths([*inputs.datasets, reference])) as stage:
                 write_comparison_page(comparison, stage)
@@ -203,8 +203,8 @@ def isotherm(
     temperatures: Sequence[float | None] = [T_K] if T_K is None or isinstance(T_K, float | int) else T_K
     table = pd.concat([parameters.isotherm(T, p_MPa) for T in temperatures], ignore_index=True)
     if out is not None:
-        from workbench.reporting.page import Page, save_csv
-        from workbench.reporting.solubility_sections import (
+        from workbench.reporting.pages.page import Page, save_csv
+        from workbench.reporting.pages.solubility_sections import (
             add_phase_diagram,
             add_tie_lines,
             saturated_liquids,

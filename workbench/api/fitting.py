@@ -11,7 +11,7 @@ from workbench.api.result import FitResult
 from workbench.data.reading import DataLike, read
 from workbench.errors import InputError, warn
 from workbench.exchange.loading import load_parameters
-from workbench.exchange.phreeqc_database import is_database
+from workbench.exchange.phreeqc.database import is_database
 from workbench.files import check_folder, staged
 from workbench.fitting.estimation import estimate
 from workbench.fitting.studies.inputs import gather
@@ -136,8 +136,8 @@ def _result_before(study: Study, path: Path, own_model: type[Model] | None) -> P
 def _write_fit(
     result: FitResult, out: Path, inputs: list[Path], given: Given, unchanged_study: Path | None
 ) -> None:
-    from workbench.reporting.fit_page import write_fit_page
-    from workbench.reporting.page import save_csv
+    from workbench.reporting.pages.fit import write_fit_page
+    from workbench.reporting.pages.page import save_csv
 
     with staged(out, inputs) as stage:
         result.parameters.save(stage / "parameters.json")

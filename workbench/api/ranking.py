@@ -16,7 +16,7 @@ from workbench.fitting.studies.study import Study, as_constraints
 from workbench.models.equations.model import EquationModel, ModelLike, model_of_code
 from workbench.models.equations.ties import names_in_tie
 from workbench.models.registry import model_class
-from workbench.reporting.ranking_summary import ranking_summary
+from workbench.reporting.pages.ranking_summary import ranking_summary
 from workbench.schema import validate
 from workbench.threads import one_thread
 
@@ -87,7 +87,7 @@ def rank(
         table = ranking.table
         table.attrs["summary"] = " ".join(ranking_summary(ranking))
         if out is not None:
-            from workbench.reporting.ranking_page import write_ranking_page
+            from workbench.reporting.pages.ranking import write_ranking_page
 
             first = next(iter(inputs.values()))
             with staged(Path(out), input_paths(first.datasets)) as stage:

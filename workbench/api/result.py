@@ -170,7 +170,7 @@ class FitResult(AssessedFit):
             >>> "[[Variables]]" in result.fit_report()
             True
         """
-        from workbench.reporting.text_report import text_report
+        from workbench.reporting.pages.text_report import text_report
 
         tables = lmfit.fit_report(self, show_correl=show_correl, min_correl=min_correl, sort_pars=sort_pars)
         return text_report(self, tables)
@@ -189,7 +189,7 @@ class FitResult(AssessedFit):
             >>> len(result.plot().axes) > 1
             True
         """
-        from workbench.reporting.overview import plot_fit
+        from workbench.reporting.figures.overview import plot_fit
 
         return plot_fit(self, fig)
 

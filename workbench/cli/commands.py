@@ -22,7 +22,7 @@ from workbench.cli.output import is_for_a_person, print_paragraph, print_summary
 from workbench.cli.predictions import chosen_columns, print_predictions
 from workbench.data.catalogue import catalogue, read_toml
 from workbench.data.options import StateOptions
-from workbench.data.readers.cells import SATURATION
+from workbench.data.readers.formats.cells import SATURATION
 from workbench.data.reading import read, read_states
 from workbench.errors import InputError
 from workbench.exchange.loading import is_open_to_ions, set_for_ions
@@ -135,7 +135,7 @@ def _fit(arguments: Namespace) -> None:
         **{key: getattr(arguments, key) for key in keys},
     )
     if sys.stdout.isatty():
-        from workbench.reporting.summary import fit_summary
+        from workbench.reporting.pages.summary import fit_summary
 
         print_summary(
             [*result.failures, *fit_summary(result)],
@@ -242,7 +242,7 @@ def _compare(arguments: Namespace) -> None:
         **{key: getattr(arguments, key) for key in keys},
     )
     if sys.stdout.isatty():
-        from workbench.reporting.summary import comparison_summary
+        from workbench.reporting.pages.summary import comparison_summary
 
         print_summary(
             comparison_summary(comparison),

@@ -14,8 +14,8 @@ from workbench.chemistry.quantities import BUILT_IN, QUANTITIES, is_standalone
 from workbench.chemistry.scales import molality_column, molarity_column, mole_fraction, salt_of_column
 from workbench.chemistry.solutes import find_solute
 from workbench.chemistry.units import UNITS
-from workbench.data.readers.cells import NumberReader, decimal_marks
-from workbench.data.readers.headers import parse_header
+from workbench.data.readers.formats.cells import NumberReader, decimal_marks
+from workbench.data.readers.meaning.headers import parse_header
 from workbench.schema import FORMAT_VERSION, Schema
 
 VOLUMETRIC = ["rho_kg_m3", "rho_minus_rho_water_kg_m3", "Vphi_cm3_mol"]

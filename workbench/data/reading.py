@@ -15,24 +15,24 @@ from workbench.data.archive import fetch, is_doi
 from workbench.data.catalogue import record_beside
 from workbench.data.dataset import Dataset, Record
 from workbench.data.options import MAX_FILE_BYTES, NamedColumns, ReadOptions, StateOptions
-from workbench.data.readers import side_by_side
-from workbench.data.readers.canonical import canonical_frame, joined
-from workbench.data.readers.cells import Cell
-from workbench.data.readers.ion_headers import EVERY_ION
-from workbench.data.readers.long_layout import find_header, header_score, read_long
-from workbench.data.readers.measures import clean_text
-from workbench.data.readers.plain_states import plain_states
-from workbench.data.readers.raw_table import RawTable, filled, line_text
-from workbench.data.readers.samples_across import (
+from workbench.data.readers.formats.cells import Cell
+from workbench.data.readers.formats.text_table import HEAD_ROWS, Row, text_rows
+from workbench.data.readers.formats.workbook import workbook_rows
+from workbench.data.readers.layouts import side_by_side
+from workbench.data.readers.layouts.long import find_header, header_score, read_long
+from workbench.data.readers.layouts.raw_table import RawTable, filled, line_text
+from workbench.data.readers.layouts.samples_across import (
     is_list_of_results,
     start_of_analytes,
     with_results_gathered,
     with_samples_in_rows,
 )
-from workbench.data.readers.text_table import HEAD_ROWS, Row, text_rows
+from workbench.data.readers.layouts.wide import is_wide, read_wide
+from workbench.data.readers.meaning.canonical import canonical_frame, joined
+from workbench.data.readers.meaning.ion_headers import EVERY_ION
+from workbench.data.readers.meaning.measures import clean_text
+from workbench.data.readers.plain_states import plain_states
 from workbench.data.readers.thermoml import read_thermoml
-from workbench.data.readers.wide_layout import is_wide, read_wide
-from workbench.data.readers.workbook import workbook_rows
 from workbench.errors import InputError, count, suggest, warn
 from workbench.files import decode, guessed_encoding, read_bytes
 from workbench.resources import is_bundled, locate

@@ -6,9 +6,9 @@ from pathlib import Path
 from workbench.chemistry.ions import ions_of, salts_of
 from workbench.chemistry.solutes import Ion, solute_list
 from workbench.errors import InputError
-from workbench.exchange.further_ions import with_further_ions
-from workbench.exchange.phreeqc_database import is_database, read_database
-from workbench.exchange.phreeqc_import import database_set, salts_in_database
+from workbench.exchange.phreeqc.database import is_database, read_database
+from workbench.exchange.phreeqc.further_ions import with_further_ions
+from workbench.exchange.phreeqc.importing import database_set, salts_in_database
 from workbench.models.equations.model import ModelLike, model_of_code
 from workbench.resources import locate
 from workbench.sets.parameter_file import read_parameter_file

@@ -7,7 +7,7 @@ import numpy as np
 from workbench.chemistry.constants import Array
 from workbench.errors import InputError
 from workbench.exchange.loading import load_parameters
-from workbench.exchange.phreeqc_database import is_database
+from workbench.exchange.phreeqc.database import is_database
 from workbench.fitting.additivity import given_additivity
 from workbench.fitting.estimator.prior import Part
 from workbench.fitting.estimator.sizes import Size

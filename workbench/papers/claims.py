@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import pandas as pd
 
-from workbench.reporting.page import Page
+from workbench.reporting.pages.page import Page
 
 STATUSES = REPRODUCED, CORRECTED, NOT_REPRODUCED, UNAVAILABLE = (
     "reproduced",

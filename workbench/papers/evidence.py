@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from workbench.api import bundled_datasets, residuals
+from workbench.api.evaluating import bundled_datasets, residuals
 from workbench.data.reading import DataLike
 from workbench.sets.parameter_set import ParameterSet
 

@@ -6,13 +6,15 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from workbench.api import bundled_datasets, deviations, load_parameters, residuals, water_properties
+from workbench.api.evaluating import bundled_datasets, residuals
+from workbench.api.tools import deviations, water_properties
 from workbench.chemistry.constants import R
 from workbench.chemistry.quantities import quantity, typeset
+from workbench.exchange.loading import load_parameters
 from workbench.papers.claims import OTHER_INPUTS, PAPER_ERRS, Advice, Chapter, half_last_digit
 from workbench.papers.evidence import VPHI
-from workbench.reporting.plots import plot_residuals
-from workbench.reporting.style import shared_legend
+from workbench.reporting.figures.plots import plot_residuals
+from workbench.reporting.figures.style import shared_legend
 from workbench.sets.parameter_set import ParameterSet
 
 T, P, M = 298.15, 40.0, 3.0

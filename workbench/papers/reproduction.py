@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from workbench.api import read_dataset
 from workbench.chemistry.quantities import number
 from workbench.data.reading import DataLike
 from workbench.errors import InputError, WorkbenchWarning, suggest
@@ -16,7 +15,8 @@ from workbench.files import staged
 from workbench.papers import PAPERS
 from workbench.papers.claims import NOT_REPRODUCED, OTHER_INPUTS, PAPER_ERRS, STATUSES, UNEXPLAINED, Chapter
 from workbench.progress import track
-from workbench.reporting.page import Page, save_csv
+from workbench.reporting.pages.page import Page, save_csv
+from workbench.sets.tables import read_dataset
 from workbench.threads import one_thread
 
 _KI_PAPERS = ("doi:10.1021/je2013704", "doi:10.1016/j.jct.2007.05.008")  # Al Ghafri; Swenson & Woolley

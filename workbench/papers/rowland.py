@@ -5,13 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from workbench.api import load_parameters, read_dataset
 from workbench.data.dataset import Dataset
+from workbench.exchange.loading import load_parameters
 from workbench.papers import rowland_figures as figures
 from workbench.papers.claims import OTHER_INPUTS, PAPER_ERRS, UNEXPLAINED, Advice, Chapter
 from workbench.papers.evidence import VPHI, apparent_volume_residuals, of_source, share_within, volume_sources
 from workbench.papers.rowland_ki import potassium_iodide
 from workbench.sets.parameter_set import ParameterSet
+from workbench.sets.tables import read_dataset
 
 _TABLES = {"MgCl2": 2, "CaCl2": 3, "KI": 4}
 _TABLE_5 = {  # the column "this work"

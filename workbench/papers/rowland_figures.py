@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 
 from workbench.chemistry.quantities import quantity
 from workbench.papers.evidence import VPHI
-from workbench.reporting.comparison_page import draw_panels
-from workbench.reporting.page import Page
-from workbench.reporting.plots import plot_quartiles, residual_label
-from workbench.reporting.sections import add_coverage
-from workbench.reporting.style import COLOURS, source_styles
+from workbench.reporting.figures.plots import plot_quartiles, residual_label
+from workbench.reporting.figures.style import COLOURS, source_styles
+from workbench.reporting.pages.comparison import draw_panels
+from workbench.reporting.pages.page import Page
+from workbench.reporting.pages.sections import add_coverage
 
 _NEAR_T, _NEAR_P = 3.0, 3.5  # K and MPa
 

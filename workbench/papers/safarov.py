@@ -4,13 +4,15 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from workbench.api import load_parameters, read_dataset, residuals
+from workbench.api.evaluating import residuals
 from workbench.chemistry.constants import rms
 from workbench.chemistry.quantities import quantity
+from workbench.exchange.loading import load_parameters
 from workbench.papers.claims import PAPER_ERRS, Advice, Chapter
-from workbench.reporting.plots import plot_sources
-from workbench.reporting.style import BLACK, COLOURS, GREY, VERMILION, shared_legend
+from workbench.reporting.figures.plots import plot_sources
+from workbench.reporting.figures.style import BLACK, COLOURS, GREY, VERMILION, shared_legend
 from workbench.sets.parameter_set import ParameterSet
+from workbench.sets.tables import read_dataset
 
 RHO = "rho_kg_m3"
 _CLAIMED = "0.035"  # per cent, at most

@@ -6,12 +6,14 @@ from iapws.iapws08 import _critNaCl as critical_point_of_nacl
 from matplotlib.figure import Figure
 
 from workbench import States
-from workbench.api import fit, load_parameters, residuals
+from workbench.api.evaluating import residuals
+from workbench.api.fitting import fit
 from workbench.chemistry.constants import rms
 from workbench.chemistry.quantities import quantity
+from workbench.exchange.loading import load_parameters
 from workbench.papers.claims import PAPER_ERRS, Advice, Chapter
-from workbench.reporting.plots import plot_sources
-from workbench.reporting.style import BLUE, GREY, VERMILION, shared_legend
+from workbench.reporting.figures.plots import plot_sources
+from workbench.reporting.figures.style import BLUE, GREY, VERMILION, shared_legend
 from workbench.sets.parameter_set import ParameterSet
 
 _X_MAX = 0.0378

@@ -6,16 +6,20 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from workbench.api import check_tie_lines, fit, load_parameters, read_dataset, residuals, water_properties
+from workbench.api.evaluating import residuals
+from workbench.api.fitting import fit
+from workbench.api.tools import check_tie_lines, water_properties
 from workbench.chemistry.constants import rms
 from workbench.chemistry.scales import mass_fractions
 from workbench.chemistry.solutes import solute
 from workbench.data.dataset import Dataset
 from workbench.equilibrium.tie_lines import liquid_fractions, residue_fractions
+from workbench.exchange.loading import load_parameters
 from workbench.papers import yang_figures as figures
 from workbench.papers.claims import OTHER_INPUTS, PAPER_ERRS, Advice, Chapter
 from workbench.papers.yang_evidence import beside_other_evidence
 from workbench.sets.parameter_set import ParameterSet
+from workbench.sets.tables import read_dataset
 
 T, P = 323.15, 0.101325
 DIHYDRATE = "CaCl2.2H2O"

@@ -6,13 +6,15 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from workbench import plot_isotherm, plot_solubilities
-from workbench.api import isotherm, load_parameters, read_dataset, residuals
+from workbench.api.evaluating import isotherm, residuals
 from workbench.chemistry.constants import rms
 from workbench.data.dataset import Dataset
 from workbench.equilibrium.tie_lines import liquid_fractions
+from workbench.exchange.loading import load_parameters
 from workbench.papers.claims import PAPER_ERRS, Chapter
-from workbench.reporting.phase_diagram import draw_frame
-from workbench.reporting.style import shared_legend
+from workbench.reporting.figures.phase_diagram import draw_frame
+from workbench.reporting.figures.style import shared_legend
+from workbench.sets.tables import read_dataset
 
 _WORKING, _ITS_SALTS, _ITS_T = "kcl-mgcl2-solubility", ["KCl", "MgCl2"], 308.15
 _PRECISION = 0.2  # mass per cent, as the paper states it

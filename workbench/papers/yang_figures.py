@@ -5,10 +5,10 @@ from matplotlib.figure import Figure
 
 from workbench.chemistry.quantities import typeset
 from workbench.equilibrium.tie_lines import liquid_fractions
-from workbench.reporting.page import Page
-from workbench.reporting.phase_diagram import draw_frame, plot_isotherm, plot_solubilities
-from workbench.reporting.plots import plot_sources
-from workbench.reporting.style import BLACK, BLUE, VERMILION, shared_legend
+from workbench.reporting.figures.phase_diagram import draw_frame, plot_isotherm, plot_solubilities
+from workbench.reporting.figures.plots import plot_sources
+from workbench.reporting.figures.style import BLACK, BLUE, VERMILION, shared_legend
+from workbench.reporting.pages.page import Page
 from workbench.sets.parameter_set import ParameterSet
 
 

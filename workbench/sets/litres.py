@@ -9,7 +9,7 @@ from workbench.chemistry.constants import Array
 from workbench.chemistry.ions import Amounts, grams_of, in_grams_of_solution, per_litre_in
 from workbench.chemistry.states import States
 from workbench.data.dataset import Dataset, molality_columns
-from workbench.data.readers.analyses import BY_MEASURED_DENSITY, add_molalities
+from workbench.data.readers.meaning.analyses import BY_MEASURED_DENSITY, add_molalities
 from workbench.errors import InputError, name_rows
 from workbench.models.base import Model, Values
 from workbench.models.volume.bundled_density import BRINE, brine_model

@@ -24,7 +24,7 @@ from workbench.chemistry.ions import (
 from workbench.chemistry.scales import molality_column
 from workbench.chemistry.solutes import IONS, find_ion, find_solute, solute
 from workbench.chemistry.states import States
-from workbench.data.readers.ion_headers import header_among_ions, is_by_ion
+from workbench.data.readers.meaning.ion_headers import header_among_ions, is_by_ion
 from workbench.errors import InputError, count, warn
 from workbench.models.base import Model, Values
 from workbench.models.volume.volumetric import DENSITY

@@ -14,8 +14,8 @@ from workbench.chemistry.quantities import tagged
 from workbench.chemistry.solutes import solute
 from workbench.chemistry.states import States
 from workbench.data.dataset import Dataset
-from workbench.data.readers.cells import SATURATION
-from workbench.data.readers.headers import state_with_unit
+from workbench.data.readers.formats.cells import SATURATION
+from workbench.data.readers.meaning.headers import state_with_unit
 from workbench.errors import InputError, count, suggest, warn
 from workbench.models.base import Model, Values
 from workbench.models.equations.model import EquationModel, named_columns

@@ -10,7 +10,7 @@ from workbench.chemistry.constants import ZERO_CELSIUS
 from workbench.chemistry.scales import molality_column
 from workbench.chemistry.water import not_liquid
 from workbench.data.options import MAX_FILE_BYTES, MAX_ROWS
-from workbench.data.readers.headers import CONCENTRATION, Header, parse_header
+from workbench.data.readers.meaning.headers import CONCENTRATION, Header, parse_header
 from workbench.files import MEGABYTE
 
 

@@ -20,9 +20,9 @@ from workbench.data.dataset import Dataset
 from workbench.data.options import NamedColumns
 from workbench.data.reading import read
 from workbench.errors import InputError, warn
-from workbench.exchange.from_gibbs import as_mixture_set
 from workbench.exchange.loading import load_parameters
-from workbench.exchange.phreeqc_database import is_database
+from workbench.exchange.phreeqc.database import is_database
+from workbench.exchange.phreeqc.from_gibbs import as_mixture_set
 from workbench.fitting.studies.equation_names import UserEquation
 from workbench.fitting.studies.observations import (
     choose_solutes,

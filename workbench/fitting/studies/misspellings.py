@@ -8,7 +8,7 @@ import pandas as pd
 from workbench.chemistry.constants import R
 from workbench.chemistry.quantities import QUANTITIES
 from workbench.data.dataset import Dataset, is_canonical
-from workbench.data.readers.headers import CONCENTRATION, IONIC_STRENGTH, TEXT_ROLES, parse_header
+from workbench.data.readers.meaning.headers import CONCENTRATION, IONIC_STRENGTH, TEXT_ROLES, parse_header
 from workbench.errors import InputError, listed
 from workbench.models.equations.formula import Formula
 from workbench.models.equations.functions import Function

@@ -9,7 +9,7 @@ import pandas as pd
 from workbench.chemistry.solutes import solute, solute_list
 from workbench.chemistry.states import States
 from workbench.data.dataset import UNUSABLE, Dataset, add_flag, molality_columns, positions_by
-from workbench.data.readers.screening import flag_tables_given_twice
+from workbench.data.readers.meaning.screening import flag_tables_given_twice
 from workbench.errors import InputError, count, name_rows, suggest, warn
 from workbench.fitting.studies.study import DataEntry, Rows, Study
 from workbench.models.base import Model

@@ -10,8 +10,8 @@ from workbench.chemistry.solids import ICE, named_solids
 from workbench.chemistry.states import States
 from workbench.equilibrium.distance import Surfaces
 from workbench.exchange.loading import load_parameters
-from workbench.exchange.phreeqc_database import is_database, read_database
-from workbench.exchange.phreeqc_import import database_set
+from workbench.exchange.phreeqc.database import is_database, read_database
+from workbench.exchange.phreeqc.importing import database_set
 from workbench.fitting.studies.study import Study
 from workbench.measurements.solubility import is_marked_metastable
 from workbench.models.activity.mixture import PitzerMixture

@@ -16,7 +16,7 @@ from workbench.chemistry.declarations import Declaration
 from workbench.data.archive import is_doi
 from workbench.data.catalogue import read_toml
 from workbench.data.options import ReadOptions, Solutes
-from workbench.exchange.phreeqc_database import is_database, is_engines_own
+from workbench.exchange.phreeqc.database import is_database, is_engines_own
 from workbench.resources import bundled, is_bundled, locate
 from workbench.schema import FORMAT_VERSION, Schema, validate
 from workbench.sets.domain import Box, Gap

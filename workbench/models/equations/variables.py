@@ -13,7 +13,7 @@ from workbench.chemistry.solutes import solute
 from workbench.chemistry.states import States
 from workbench.chemistry.units import Unit
 from workbench.chemistry.water import viscosity
-from workbench.data.readers.headers import state_with_unit
+from workbench.data.readers.meaning.headers import state_with_unit
 from workbench.models.volume.bundled_density import density_of_salts
 
 CONDITIONS, MOLARITY = ("T_K", "p_MPa"), "c_mol_L"

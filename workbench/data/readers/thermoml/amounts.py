@@ -6,7 +6,7 @@ import numpy as np
 
 from workbench.chemistry.constants import WATER_MOLAR_MASS, Array
 from workbench.chemistry.solutes import solute
-from workbench.data.readers.headers import WATER
+from workbench.data.readers.meaning.headers import WATER
 
 # name: (what is measured of the compound, what it is divided by, of which part)
 SCALES = {

@@ -13,8 +13,8 @@ from molmass import Formula
 from workbench.chemistry.solids import solid
 from workbench.chemistry.solutes import Solute, find_solute, solute_from_elements
 from workbench.data.dataset import Record
-from workbench.data.readers.headers import WATER
-from workbench.data.readers.measures import clean_text
+from workbench.data.readers.meaning.headers import WATER
+from workbench.data.readers.meaning.measures import clean_text
 from workbench.errors import InputError
 from workbench.schema import MAX_NESTING, too_deep
 

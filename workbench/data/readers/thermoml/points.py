@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from workbench.chemistry.quantities import standalone_quantities
-from workbench.data.readers.headers import WATER
+from workbench.data.readers.meaning.headers import WATER
 from workbench.data.readers.thermoml.amounts import SCALES, Share
 from workbench.data.readers.thermoml.document import Compounds, text
 

@@ -12,10 +12,10 @@ from workbench.chemistry.solids import solid
 from workbench.chemistry.solutes import solute, solute_list
 from workbench.data.dataset import Dataset
 from workbench.data.options import ReadOptions
-from workbench.data.readers.canonical import canonical_frame, joined
-from workbench.data.readers.cells import Cell
-from workbench.data.readers.measures import clean_text
-from workbench.data.readers.raw_table import Column, RawTable, understood
+from workbench.data.readers.formats.cells import Cell
+from workbench.data.readers.layouts.raw_table import Column, RawTable, understood
+from workbench.data.readers.meaning.canonical import canonical_frame, joined
+from workbench.data.readers.meaning.measures import clean_text
 from workbench.data.readers.thermoml.amounts import molalities
 from workbench.data.readers.thermoml.document import Compounds, parse, record
 from workbench.data.readers.thermoml.points import (

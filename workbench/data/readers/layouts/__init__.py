@@ -1,0 +1,1 @@
+"""Table layouts: from rows of cells to columns with headers."""

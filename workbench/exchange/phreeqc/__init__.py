@@ -1,0 +1,1 @@
+"""PHREEQC's databases as parameter sets, and parameter sets as PHREEQC's input."""

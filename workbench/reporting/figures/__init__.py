@@ -1,0 +1,1 @@
+"""Figures, drawn with matplotlib. They know nothing of the report that shows them."""

@@ -1,0 +1,1 @@
+"""Reports: their text, their tables, and the places of their figures."""
