@@ -1,16 +1,21 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: reproduce test fits pictures bench peers calibrate
+.PHONY: reproduce lint check test fits pictures bench peers calibrate
 
 reproduce: .venv/.installed
 	$(BIN)/workbench reproduce
 
-test: .venv/.installed-test browser
+lint: .venv/.installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+check: lint
+	$(BIN)/pytest -n auto -q -m "not slow"
+
+test: lint browser
 	$(BIN)/pytest -n auto --dist loadgroup
 
 fits: .venv/.installed
