@@ -224,10 +224,12 @@ def test_left_out_sources_fall_inside_their_interval(salt, bundled_fit):
 def test_added_data_are_judged_and_widen_the_range(generate):
     dilute = generate(T=(300, 310), p=(1,), m=(0.3, 0.5, 1.2), noise=0.05, params="nacl-volume")
     result = workbench.fit("nacl-volume", add=dilute)
-    assert fit_summary(result)[1].startswith("The new data (generated-0) agree with")
+    assert fit_summary(result)["Laboratories"].startswith("The new data (generated-0) agree with")
     assert (
         "disagree"
-        in fit_summary(workbench.fit("nacl-volume", add=dilute.eval("rho_kg_m3 = rho_kg_m3 + 2")))[1]
+        in fit_summary(workbench.fit("nacl-volume", add=dilute.eval("rho_kg_m3 = rho_kg_m3 + 2")))[
+            "Laboratories"
+        ]
     )
     assert workbench.fit("cacl2-volume", add=generate(m=(7,)), cross_validate=False).parameters.domain.range[
         "m_mol_kg"

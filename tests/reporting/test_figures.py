@@ -1,5 +1,7 @@
 """Figures of awkward systems. A fixture in conftest.py fails any whose text overlaps or is clipped."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -87,3 +89,12 @@ def test_a_curve_is_dotted_beyond_the_range_of_its_set():
     )
     coldest = workbench.load_parameters("kcl-gibbs").domain.range["T_K"][0]
     assert dotted.min() < coldest - 1 < solid.min()
+
+
+def test_the_map_of_changes_is_at_one_stated_pressure():
+    new, old = map(workbench.load_parameters, ["cacl2-volume", "rowland-cacl2"])
+    ax = workbench.plot_change(new, old, "rho_kg_m3", Figure().subplots())
+    p = float(re.match(r"at p ([\d.]+) MPa", ax.get_title())[1])
+    coldest = {"T_K": new.domain.range["T_K"][0], "p_MPa": p, "m_mol_kg": new.domain.axis("m_mol_kg", 25)}
+    expected = new.predict(**coldest)["rho_kg_m3"] - old.predict(**coldest)["rho_kg_m3"]
+    np.testing.assert_allclose(ax.collections[0].get_array()[:, 0], expected, atol=0.01)

@@ -71,10 +71,13 @@ def test_no_two_sources_look_alike(sources):
 
 
 @pytest.mark.slow
-def test_a_report_leads_with_sentences_and_a_picture(tmp_path):
+def test_a_report_leads_with_a_summary_and_a_picture(tmp_path):
     workbench.fit("kcl-volume", out=tmp_path)
     _, lead, *rest = (tmp_path / "report.md").read_text(encoding="utf-8").split("\n\n")
-    assert 3 <= len(re.findall(r"\.(?: |$)", lead)) <= 4
+    assert re.findall(r"\*\*(\w+)\.\*\*", lead) == ["Fit", "Laboratories", "Result", "Range", "Uncertainty"]
+    html = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert re.findall('href="#(.+?)"', html) == re.findall('<h2 id="(.+?)"', html) != []
+    assert "<mfrac>" in html
     assert next(block for block in rest if block.startswith(("!", "|"))).startswith("![curves]")
     assert not re.search(r"rho_kg_m3|alghafri2012_", "".join(rest))
     assert "We fitted the volumetric Pitzer equations" in "".join(rest)
@@ -84,9 +87,8 @@ def test_a_report_leads_with_sentences_and_a_picture(tmp_path):
 @pytest.mark.slow
 def test_a_terminal_gets_a_summary(cli, monkeypatch):
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
-    assert cli("fit", "nacl-cacl2-isopiestic", "--out", "out").out.startswith(
-        "The fit follows 69 measurements"
-    )
+    printed = cli("fit", "nacl-cacl2-isopiestic", "--out", "out").out
+    assert re.match(r"Fit: +The model was fitted to 69 measurements", printed)
 
 
 def test_units_on_the_command_line(cli):
@@ -104,7 +106,7 @@ def test_a_program_is_shown_no_progress(capsys, monkeypatch):
 def test_a_summary_counts_the_repeated_points(generate):
     table = generate(noise=0.05)
     result = workbench.fit(model="pitzer-volume", data=table.iloc[[*range(60), 3, 7]].reset_index(drop=True))
-    assert "62 measurements (60 distinct)" in fit_summary(result)[0]
+    assert "62 measurements (60 distinct)" in fit_summary(result)["Fit"]
 
 
 def test_a_terminal_says_what_a_set_cannot_give(cli, monkeypatch):
@@ -141,7 +143,7 @@ def beside_a_gross_source(generate):
 def test_a_sound_source_is_not_blamed_beside_a_gross_one(beside_a_gross_source):
     left_out = beside_a_gross_source.left_out
     left_out = left_out.assign(inside=left_out["inside"] & (left_out["source"] != "generated-0"))
-    said = fit_summary(replace(beside_a_gross_source, left_out=left_out))[1]
+    said = fit_summary(replace(beside_a_gross_source, left_out=left_out))["Laboratories"]
     assert "generated-2 disagrees with the rest, which may be why the points of generated-0" in said
 
 
@@ -172,7 +174,7 @@ def test_the_opening_and_the_table_of_solids_agree_and_nothing_unmoved_is_mapped
     result = workbench.fit(table, out=tmp_path)
     verdict = pd.read_csv(tmp_path / "solids.csv")["verdict"].item()
     assert verdict.startswith("too insoluble")
-    assert f"makes KCl {verdict}" in " ".join(fit_summary(result))
+    assert f"makes KCl {verdict}" in fit_summary(result)["Change"]
     assert "change.png" not in (tmp_path / "report.md").read_text(encoding="utf-8")
 
 

@@ -85,7 +85,7 @@ def rank(
             raise InputError(f"none of your equations has a parameter {unknown[0]!r}", "Check the spelling.")
         ranking = run_ranking(inputs, quantity)
         table = ranking.table
-        table.attrs["summary"] = " ".join(ranking_summary(ranking))
+        table.attrs["summary"] = " ".join(ranking_summary(ranking).values())
         if out is not None:
             from workbench.reporting.pages.ranking import write_ranking_page
 

@@ -138,9 +138,10 @@ def _fit(arguments: Namespace) -> None:
         from workbench.reporting.pages.summary import fit_summary
 
         print_summary(
-            [*result.failures, *fit_summary(result)],
+            fit_summary(result),
             result.deviations[["quantity", "source", "n", "bias", "rms", "unit"]],
             result.datasets,
+            result.failures,
         )
     else:
         print_table(result.deviations)

@@ -3,6 +3,7 @@
 import shutil
 import sys
 import textwrap
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
@@ -15,13 +16,28 @@ _MOST_ROWS_ALIGNED = 5000
 
 
 def print_paragraph(text: str) -> None:
-    print(textwrap.fill(text, min(shutil.get_terminal_size().columns, 100)), end="\n\n")
+    print(textwrap.fill(text, _width()), end="\n\n")
 
 
-def print_summary(sentences: list[str], table: pd.DataFrame, datasets: list[Dataset]) -> None:
-    """Print, for a person at a terminal, the report's opening, and a short table."""
-    names = source_names(datasets)
-    print_paragraph(readable(" ".join(sentences), names))
+def _width() -> int:
+    return min(shutil.get_terminal_size().columns, 100)
+
+
+def print_summary(
+    opening: Mapping[str, str], table: pd.DataFrame, datasets: list[Dataset], failures: Sequence[str] = ()
+) -> None:
+    """Print the failed checks, the report's opening and a short table, for a person at a terminal."""
+    names, indent = source_names(datasets), max(map(len, opening)) + 2
+    for failure in failures:
+        print_paragraph(readable(failure, names))
+    for label, text in opening.items():
+        lead = f"{label}:".ljust(indent)
+        print(
+            textwrap.fill(
+                readable(text, names), _width(), initial_indent=lead, subsequent_indent=" " * indent
+            )
+        )
+    print()
     symbols = [quantity(name).symbol for name in table["quantity"]]
     print_table(table.assign(source=table["source"].replace(names), quantity=symbols), digits=2)
 

@@ -176,14 +176,21 @@ class Domain:
         steps = np.linspace(first, last, points)
         return np.clip(steps**2 if is_concentration(name) else steps, low, high)
 
-    def grid(self, **points: int) -> States:
-        """Liquid states over the whole range, the last input varying fastest."""
+    def nominal_grid(self, **points: int) -> States:
+        """Return states over the whole range, with the last input varying fastest.
+
+        `points` gives the number of values of any input.
+        """
         default = 9 if len(self.reach) <= 3 else 5 if len(self.reach) <= 5 else 3
         axes = [
             self.axis(name, points.get(name, min(_GRID_POINTS.get(name, default), default + 2)))
             for name in self.range
         ]
-        grid = States(zip(self.range, np.array(list(product(*axes))).T, strict=True))
+        return States(zip(self.range, np.array(list(product(*axes))).T, strict=True))
+
+    def grid(self, **points: int) -> States:
+        """Return the states of `nominal_grid`, with each pressure raised to saturation where it is lower."""
+        grid = self.nominal_grid(**points)
         if "T_K" in grid and "p_MPa" in grid:
             grid["p_MPa"] = np.fmax(grid["p_MPa"], saturation_pressure(grid["T_K"]))
         return grid

@@ -14,7 +14,7 @@ from workbench.chemistry.scales import salt_of_column
 from workbench.chemistry.solutes import solute
 from workbench.chemistry.states import States
 from workbench.reporting.figures.style import GREY, ORANGE, SKY, VERMILION, axes_or_new, label, source_styles
-from workbench.sets.domain import Domain, bounding_box
+from workbench.sets.domain import Domain, bounding_box, describe
 from workbench.sets.parameter_set import ParameterSet
 
 Styles = dict[str, dict[str, Any]]
@@ -225,7 +225,10 @@ def plot_agreement(pairs: pd.DataFrame, ax: Axes | None = None) -> Axes:
 
 
 def plot_change(new: ParameterSet, old: ParameterSet, of: str, ax: Axes | None = None) -> Axes:
-    """Draw new − old over the new set's range; along an input that is not drawn, the largest change.
+    """Draw new − old over the range of the new parameter set.
+
+    Any variable that is not drawn, such as the pressure, is fixed at the value at which the change near the
+    data is largest. The title gives that value.
 
     Args:
         new: A parameter set.
@@ -244,22 +247,30 @@ def plot_change(new: ParameterSet, old: ParameterSet, of: str, ax: Axes | None =
     ax, domain = axes_or_new(ax), new.domain
     varying = list(domain.reach) or [new.model.inputs[-1]]
     drawn = list(dict.fromkeys([varying[0], varying[-1]]))
-    grid = domain.grid(**dict.fromkeys(drawn, 25 if len(drawn) == 2 else 100))
+    points, fixed = 25 if len(drawn) == 2 else 100, [name for name in varying if name not in drawn]
+    grid = domain.grid(**dict.fromkeys(drawn, points))
     change = new.model.value(new.values, grid, of) - old.model.value(old.values, States(grid), of)
-    frame = pd.DataFrame(grid).assign(change=change, size=np.nan_to_num(np.abs(change), nan=-1))
-    if "p_MPa" in drawn:  # the grid raises pressures to saturation
-        levels = domain.axis("p_MPa", 25 if len(drawn) == 2 else 100)
-        frame["p_MPa"] = levels[np.abs(frame["p_MPa"].to_numpy()[:, None] - levels).argmin(axis=1)]
-    largest = frame.loc[frame.groupby(drawn)["size"].idxmax()]
+    # The grid raises a pressure to saturation, so the rows are told apart by their nominal values.
+    frame = pd.DataFrame(domain.nominal_grid(**dict.fromkeys(drawn, points)))
+    frame = frame.assign(
+        change=change, size=np.nan_to_num(np.abs(change), nan=-1), is_near=~domain.in_gap(grid)
+    )
+    if fixed:
+        largest = frame.sort_values(["is_near", "size"]).iloc[-1]
+        is_shown = (frame[fixed] == largest[fixed]).all(axis=1)
+        is_raised = "p_MPa" in fixed and (grid["p_MPa"] > frame["p_MPa"])[is_shown].any()
+        where = describe({name: (largest[name], largest[name]) for name in fixed}, digits=3)
+        ax.set_title(f"at {where}" + (", or at saturation where that is higher" if is_raised else ""))
+        frame = frame[is_shown]
     title = per_unit(f"new − old {quantity(of).symbol}", quantity(of).unit)
     ax.set_xlabel(quantity(drawn[0]).label)
     if len(drawn) == 1:
-        ax.plot(largest[drawn[0]], largest["change"])
+        ax.plot(frame[drawn[0]], frame["change"])
         ax.set_ylabel(title)
         return ax
-    table = largest.pivot(index=drawn[1], columns=drawn[0], values="change")
+    table = frame.pivot(index=drawn[1], columns=drawn[0], values="change")
     # Far from the data both sets may be wild, which must not wash out the rest.
-    near = frame["size"][~domain.in_gap(grid)]
+    near = frame["size"][frame["is_near"]]
     limit = max((near if len(near) else frame["size"]).max(), 1e-12)
     mesh = ax.pcolormesh(
         table.columns,
@@ -275,7 +286,5 @@ def plot_change(new: ParameterSet, old: ParameterSet, of: str, ax: Axes | None =
         measured = pd.DataFrame(domain.support)[drawn].drop_duplicates()
         ax.plot(*measured.to_numpy().T, ".", color="black", markersize=1.5, scalex=False, scaley=False)
     ax.set_ylabel(quantity(drawn[1]).label)
-    ax.figure.colorbar(
-        mesh, ax=ax, label=title, extend="both" if largest["size"].max() > limit else "neither"
-    )
+    ax.figure.colorbar(mesh, ax=ax, label=title, extend="both" if frame["size"].max() > limit else "neither")
     return ax

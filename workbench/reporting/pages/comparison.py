@@ -37,7 +37,7 @@ def write_comparison_page(comparison: Comparison, folder: Path) -> None:
     )
     styles = source_styles(residuals["source"].unique(), page.sources)
     sound = residuals.assign(used=residuals["used"] & ~residuals["outlier"])
-    page.text(" ".join(comparison_summary(comparison)), "lead")
+    page.opening(comparison_summary(comparison))
     if reference.model.solids:
         add_measured_phase_diagrams(page, reference, comparison.datasets, residuals, styles)
     add_curves(page, reference, sound, styles)

@@ -1,4 +1,4 @@
-"""A user's equation, typeset as a paper would print it."""
+"""A model's equation, typeset as a paper would print it."""
 
 import ast
 import inspect
@@ -12,12 +12,14 @@ from typing import Any
 from workbench.chemistry.quantities import QUANTITIES, quantity
 from workbench.chemistry.scales import salt_of_column
 from workbench.errors import InputError, listed
-from workbench.models.base import Model
+from workbench.models.base import BuiltInModel, Model
 from workbench.models.equations.formula import Formula
 from workbench.models.equations.functions import Function
 from workbench.models.equations.model import EquationModel
 from workbench.reporting.pages.page import Page
+from workbench.resources import table
 
+_BUILT_IN = table("equations")
 _GREEK = {
     *("alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "kappa", "lambda", "mu", "nu"),
     *("xi", "pi", "rho", "sigma", "tau", "phi", "chi", "psi", "omega"),
@@ -41,7 +43,12 @@ _SUM, _PRODUCT, _POWER, _ATOM = range(4)  # how tightly an expression binds
 
 
 def add_equation(page: Page, model: Model) -> None:
-    """Add the model's equation: typeset if it is a user's and is plain arithmetic, and else as text."""
+    """Add the model's equation. It is typeset if it is built in or is plain arithmetic, and is else text."""
+    if model.name in _BUILT_IN and isinstance(model, BuiltInModel):
+        for line in _BUILT_IN[model.name]["latex"]:
+            page.formula(re.split(r"\s*&", line))
+        page.text(_BUILT_IN[model.name]["where"], "verbatim")
+        return
     formula = _formula_of(model) if isinstance(model, EquationModel) else None
     if formula is None:
         if model.equation:

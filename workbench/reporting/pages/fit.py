@@ -42,11 +42,11 @@ def write_fit_page(result: AssessedFit, folder: Path) -> None:
     styles = source_styles(residuals["source"].unique(), page.sources)
     for failure in result.failures:
         page.text(failure, "failure")
-    page.text(" ".join(summary.fit_summary(result)), "lead")
+    page.opening(summary.fit_summary(result))
     page.bullets(fit_cautions(result))
     if isinstance(model, EquationModel):  # a few parameters are the answer, and not a long appendix
         _add_parameters(page, result)
-        page.heading("The fit")
+    page.heading("The fit")
     if model.solids:
         add_measured_phase_diagrams(page, parameters, result.datasets, residuals, styles)
     drawn = sections.rows_to_draw(page, residuals)
@@ -261,8 +261,8 @@ def _add_old_against_new(
             sections.add_change_at_the_data(page, rows, old.name, new.model.inputs, styles)
     elif name and _has_moved(new, old, name):
         caption = (
-            f"Where predictions moved from {old.name}, over the range. Along an input that is not drawn, "
-            "the largest move; dots are measured states."
+            f"How far the predictions moved from {old.name}. Any variable that is not drawn is fixed at the "
+            "value in the title, where the change is largest. The dots mark every measured state."
         )
         page.figure(
             "change", lambda figure: plot_change(new, old, name, figure.subplots()), caption, 3.2, 5.4

@@ -3,7 +3,7 @@
 import base64
 import io
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, partial
 from pathlib import Path
@@ -29,6 +29,7 @@ from workbench.reporting.names import heading, readable, source_names
 
 _MOST_ROWS_SHOWN, _MOST_ROWS_UNFOLDED = 120, 16
 _MOST_REFITS = 3
+_FEWEST_IN_CONTENTS = 3
 
 
 @dataclass
@@ -41,7 +42,27 @@ class Page:
     verbatim: Sequence[str] = ()  # text that is never reworded, such as a user's formula
 
     def heading(self, text: str) -> None:
-        self.blocks.append({"kind": "heading", "text": self.readable(text)})
+        shown = self.readable(text)
+        # GitHub's rule for anchors, so that one table of contents serves the Markdown and the HTML
+        anchor = re.sub(r"[^\w\- ]", "", shown.lower()).replace(" ", "-")
+        repeats = sum(block.get("stem") == anchor for block in self.blocks)
+        block = {"kind": "heading", "text": shown, "stem": anchor}
+        self.blocks.append(block | {"anchor": f"{anchor}-{repeats}" if repeats else anchor})
+
+    def opening(self, lines: Mapping[str, str]) -> None:
+        """Add the summary that opens a report: a sentence or two under each label."""
+        shown = {label: self.readable(text) for label, text in lines.items()}
+        self.blocks.append({"kind": "opening", "lines": shown})
+
+    def _with_contents(self) -> list[dict[str, Any]]:
+        """Return the blocks, with a table of contents after the opening text if there are enough headings."""
+        headings = [block for block in self.blocks if block["kind"] == "heading"]
+        if len(headings) < _FEWEST_IN_CONTENTS:
+            return self.blocks
+        end = next(
+            i for i, block in enumerate(self.blocks) if block["kind"] not in ("text", "bullets", "opening")
+        )
+        return [*self.blocks[:end], {"kind": "contents", "headings": headings}, *self.blocks[end:]]
 
     def readable(self, text: str) -> str:
         return readable(text, self.sources, self.verbatim)
@@ -153,7 +174,9 @@ class Page:
                 )
         for suffix in ("html", "md"):
             text = (
-                _templates().get_template(f"page.{suffix}").render(page=self, title=self.readable(self.title))
+                _templates()
+                .get_template(f"page.{suffix}")
+                .render(blocks=self._with_contents(), title=self.readable(self.title))
             )
             (folder / f"{stem}.{suffix}").write_text(text, encoding="utf-8", newline="\n")
 

@@ -33,7 +33,7 @@ def write_ranking_page(ranking: Ranking, datasets: list[Dataset], folder: Path) 
         verbatim=list(ranking.rivals),
     )
     styles = source_styles(ranking.points["source"].unique(), page.sources)
-    page.text(" ".join(ranking_summary(ranking)), "lead")
+    page.opening(ranking_summary(ranking))
     page.table(
         "ranking",
         ranking.table,

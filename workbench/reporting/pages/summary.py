@@ -23,10 +23,27 @@ from workbench.sets.domain import bounding_box, describe
 from workbench.sets.parameter_set import ParameterSet
 
 _FEW_PARAMETERS = 4
+# Each kind of verdict, with its label and what it means
+_VERDICTS = (
+    ("discordant", "Discordant", "Some or all of the points are far from the reference."),
+    ("differs", "Differing", "The deviation exceeds the stated or typical uncertainty."),
+    ("states much", "Imprecise", "The data agree only because they state a large uncertainty."),
+    ("agrees only", "Weakly tested", "The data agree only because the reference is uncertain there."),
+    ("cannot", "Not judged", "No other laboratory measured nearby."),
+)
 
 
-def fit_summary(result: AssessedFit) -> list[str]:
-    return [_what_was_fitted(result), _agreement(result), *_what_changed(result), _where_it_holds(result)]
+def fit_summary(result: AssessedFit) -> dict[str, str]:
+    """Return the opening of a fit's report, as a sentence or two under each label."""
+    lines = {
+        "Fit": _what_was_fitted(result),
+        "Laboratories": _agreement(result),
+        "Result": _leading_values(result),
+        "Change": _what_changed(result),
+        "Range": _range(result),
+        "Uncertainty": _typical_uncertainty(result),
+    }
+    return {label: text for label, text in lines.items() if text}
 
 
 def measurements(result: AssessedFit) -> str:
@@ -51,16 +68,15 @@ def _what_was_fitted(result: AssessedFit) -> str:
     if solubilities is not None and (solved := statistics(solubilities))["n"]:
         where = ", where the model has one" if solved["n"] < len(solubilities) else ""
         misfit += f" (on average {number(solved['aad_percent'], 2)} % of the solubility itself{where})"
-    verb = "The set was fitted to" if result.failures or not result.study.checks else "The fit follows"
     return (
-        f"{verb} {measurements(result)} from {count(figures['sources'], 'source')} "
-        f"with an rms deviation of {misfit}."
+        f"The model was fitted to {measurements(result)} from {count(figures['sources'], 'source')}. "
+        f"The rms deviation is {misfit}."
     )
 
 
 def _agreement(result: AssessedFit) -> str:
     if result.parameters.stored.statistics["laboratories"] < 2:
-        return "They are all from one laboratory, so nothing checks an error that they share."
+        return "All the data are from one laboratory, so nothing checks its systematic errors."
     if result.left_out is None:
         return "The laboratories were not checked against each other."
     tested = result.left_out[result.left_out["tested"] & result.left_out["residual"].notna()]
@@ -100,8 +116,8 @@ def _agreement_of_added(added: list[str], rows: pd.DataFrame) -> str:
     )
 
 
-def _what_changed(result: AssessedFit) -> list[str]:
-    parameters, old, wrong = result.parameters, result.old, result.corrections
+def _leading_values(result: AssessedFit) -> str:
+    parameters = result.parameters
     fitted = {name: entry for name, entry in parameters.stored.parameters.items() if entry.vary}
     mixing = {name: fitted[name] for name in parameters.model.mixing_parameters if name in fitted}
     leading = fitted if len(fitted) <= _FEW_PARAMETERS else dict(list(mixing.items())[:2])
@@ -111,11 +127,14 @@ def _what_changed(result: AssessedFit) -> list[str]:
     low, high = parameters.domain.range.get("T_K", (0.0, 0.0))
     if low < 299 and high > 297 and (volume := standard_volume(parameters)):
         values = [f"V° = {rounded(*volume)} cm³/mol at 25 °C"]
-    lines = [f"It gives {listed(values)}."] if values else []
-    if old is None or wrong is None:
-        return lines
-    change = _difference(result, old, wrong)
-    return [f"{lines[0][:-1]}; {change}" if lines else f"The set {change}"]
+    sentence = f"{listed(values)}." if values else ""
+    return sentence.replace("the volumetric", "The volumetric", 1)
+
+
+def _what_changed(result: AssessedFit) -> str:
+    if result.old is None or result.corrections is None:
+        return ""
+    return _difference(result, result.old, result.corrections)
 
 
 def _difference(result: AssessedFit, old: ParameterSet, wrong: pd.DataFrame) -> str:
@@ -125,7 +144,7 @@ def _difference(result: AssessedFit, old: ParameterSet, wrong: pd.DataFrame) -> 
         return f"{old.name} {solids}, but this fit is too uncertain to be sure of that."
     if wrong.empty:
         doubt = ", which says little, as this fit has failed a check" if result.failures else ""
-        return f"{old.name} does not differ clearly from it at any measured state{doubt}."
+        return f"{old.name} does not differ clearly from this fit at any measured state{doubt}."
     worst = wrong.iloc[int((wrong["change"] / wrong["u"]).abs().argmax())]
     name, own = worst["quantity"], wrong[wrong["quantity"] == worst["quantity"]]
     if name == DISTANCE and solids:
@@ -152,28 +171,28 @@ def _solids_that_differ(result: AssessedFit, old: ParameterSet) -> str:
     return f"makes {wrong[0]}{more}"
 
 
-def _where_it_holds(result: AssessedFit) -> str:
+def _range(result: AssessedFit) -> str:
     parameters, used = result.parameters, result.residuals[result.residuals["used"]]
-    text, model = f"Its range is {describe(parameters.domain.range, digits=3)}", parameters.model
-    for name, rows in sorted(used.groupby("quantity", sort=False), key=lambda pair: -len(pair[1])):
-        if name in model.interval_quantities:
-            rows = rows.iloc[:: 1 + len(rows) // 500]
-            states = States.of(rows[list(model.inputs)])
-            u = np.nanmedian(parameters.uncertainty.standard(states, str(name), rows["model"].to_numpy()))
-            symbol, size = quantity(str(name)).symbol, amount(u, str(name), 1)
-            text += (
-                f"; near the data, the standard uncertainty of {symbol} is about {size}"
-                if result.failures
-                else f"; near the data, {symbol} is good to about {size} (standard uncertainty)"
-            )
-            break
-    share, _ = diagnosis.gap_findings(parameters.domain)
-    # Most of such a box is past saturation, or far from the one curve that was measured.
+    text, model = f"{describe(parameters.domain.range, digits=3)}.", parameters.model
+    # For these, most of the range is past saturation or far from the one curve that was measured.
     if (model.mixes_salts and len(model.solutes) > 1) or set(used["quantity"]) == {SATURATION}:
-        return f"{text}."
-    return (
-        f"{text}, but {100 * share:.0f} % of that range is far from any data." if share > 0.1 else f"{text}."
-    )
+        return text
+    share, _ = diagnosis.gap_findings(parameters.domain)
+    return f"{text} About {100 * share:.0f} % of that range is far from any data." if share > 0.1 else text
+
+
+def _typical_uncertainty(result: AssessedFit) -> str:
+    """Give the median standard uncertainty, at the measured states, of the quantity that has most data."""
+    parameters, used = result.parameters, result.residuals[result.residuals["used"]]
+    for name, rows in sorted(used.groupby("quantity", sort=False), key=lambda pair: -len(pair[1])):
+        if name in parameters.model.interval_quantities:
+            rows = rows.iloc[:: 1 + len(rows) // 500]
+            states = States.of(rows[list(parameters.model.inputs)])
+            u = np.nanmedian(parameters.uncertainty.standard(states, str(name), rows["model"].to_numpy()))
+            doubt = " A check has failed, so the real error may be larger." if result.failures else ""
+            symbol, size = quantity(str(name)).symbol, amount(u, str(name), 1)
+            return f"Near the data, the standard uncertainty of {symbol} is about {size}.{doubt}"
+    return ""
 
 
 def corrections_by_source(result: AssessedFit) -> pd.DataFrame:
@@ -193,33 +212,28 @@ def corrections_by_source(result: AssessedFit) -> pd.DataFrame:
     return pd.DataFrame(lines)
 
 
-def comparison_summary(comparison: Comparison) -> list[str]:
+def comparison_summary(comparison: Comparison) -> dict[str, str]:
+    """Return the opening of a comparison's report, as a sentence or two under each label."""
     sources, reference = comparison.sources, comparison.reference
     against = "what the other laboratories give without it" if comparison.is_consensus else reference.name
     kinds = sources["verdict"].str.extract("^(agrees|differs|discordant|cannot)")[0]
     kinds = kinds.mask(sources["verdict"].str.startswith("agrees only"), "agrees only")
     kinds = kinds.mask(sources["verdict"].str.contains(LARGE_STATED), "states much")
-    lines = [
-        f"Each series is judged against {against}: {(kinds == 'agrees').sum()} of {len(sources)} "
-        "agree outright."
-    ]
-    for kind, words in (
-        ("states much", "Agreeing only because they state a large uncertainty"),
-        ("agrees only", "Agreeing only within the reference's uncertainty, and not their own"),
-        ("discordant", "Discordant, wholly or in part"),
-        ("differs", "Off by more than their stated or usual uncertainty"),
-        ("cannot", "Not judged, since no other laboratory measured nearby"),
-    ):
+    lines = {
+        "Result": f"Each series is judged against {against}. "
+        f"Of {len(sources)}, {(kinds == 'agrees').sum()} agree without reservation."
+    }
+    for kind, label, explanation in _VERDICTS:
         if names := list(sources["source"][kinds == kind].unique()):
-            lines.append(f"{words}: {listed(names, 6)}.")
+            lines[label] = f"{listed(names, 6)}. {explanation}"
     if len(outliers := comparison.outliers):
-        lines.append(
-            f"{count(len(outliers), 'row')} of {listed(outliers['source'].unique())} may be misprinted."
-        )
+        sources_of_rows = listed(outliers["source"].unique())
+        lines["Misprints"] = f"{count(len(outliers), 'row')} of {sources_of_rows} may be misprinted."
+    notes = []
     if comparison.is_consensus and (kinds == "discordant").any():
-        lines.append("The consensus of all, which the figures show, includes the discordant data.")
+        notes.append("The figures show the consensus of all the sources, which includes the discordant data.")
     if comparison.is_consensus and sources["source"].nunique() < 3:
-        lines.append(
-            "With fewer than three sources nobody can tell which is right; add others, or give --against."
+        notes.append(
+            "With fewer than three sources, nobody can tell which is right. Add others, or give --against."
         )
-    return lines
+    return lines | ({"Note": " ".join(notes)} if notes else {})
