@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import workbench
 from workbench import load_parameters
 from workbench.fitting.estimation import estimate
-from workbench.fitting.preparation import Prepared
+from workbench.fitting.preparation import RegressionSetup
 from workbench.fitting.regression import regress
 from workbench.fitting.studies.inputs import gather
 from workbench.fitting.studies.study import load_study
@@ -47,13 +47,13 @@ def test_a_bundled_fit_is_current_and_well_posed(name):
         assert fitted.parameters.stored.provenance.datasets == stored.stored.provenance.datasets
         # Another start, a few standard errors away.
         first = fitted.regression
-        prepared = Prepared(fitted.problem, first.prepared.priors, first.prepared.counted)
+        setup = RegressionSetup(fitted.problem, first.setup.priors, first.setup.counted)
         root = first.uncertainty.fitted
         root = root * np.sign(root[np.abs(root).argmax(axis=0), range(root.shape[1])])  # as on any processor
-        elsewhere = first.prepared.problem.model.vector(first.values) + root @ rng.normal(0, 2, root.shape[1])
-        prepared.start = prepared.setup.at(dict(zip(first.values, elsewhere, strict=True)))
-        prepared.problem.linearise_at(prepared.start.valuesdict())
-        again = regress(prepared, first.truth.robust_weights)
+        elsewhere = first.setup.problem.model.vector(first.values) + root @ rng.normal(0, 2, root.shape[1])
+        setup.start = setup.constraints.at(dict(zip(first.values, elsewhere, strict=True)))
+        setup.problem.linearise_at(setup.start.valuesdict())
+        again = regress(setup, first.mixed_model.robust_weights)
     for quantity, (_, states) in fitted.problem.blocks.items():
         before, after = (inputs.model.value(fit.values, states, quantity) for fit in (first, again))
         u = first.uncertainty.standard(states, quantity, before)

@@ -41,7 +41,7 @@ class FitResult(AssessedFit):
     def params(self) -> lmfit.Parameters:
         """Return the parameters with their bounds, ties, standard errors and correlations."""
         regression, stored = self._fitted.regression, self.parameters.stored.parameters
-        params, start = deepcopy(regression.parameters), regression.prepared.setup.parameters
+        params, start = deepcopy(regression.parameters), regression.setup.constraints.parameters
         for name, parameter in params.items():
             parameter.stderr = stored[name].stderr
             parameter.init_value = start[name].value

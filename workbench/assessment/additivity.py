@@ -1,4 +1,4 @@
-"""A check from outside a fit: at infinite dilution, volumes add over ions."""
+"""A check from outside a fit: the volumes of ions add at infinite dilution."""
 
 from functools import cache
 from typing import NamedTuple
@@ -15,6 +15,8 @@ V0, T_CHECKED = "V0_cm3_mol", 298.15
 
 
 class Cycle(NamedTuple):
+    """The V° of one salt in cm³/mol, as the sum and difference of those of three others."""
+
     salts: list[str]  # the three that give the fourth
     value: float  # the V° that they give it
     u: float

@@ -1,4 +1,4 @@
-"""Sources set against a parameter set, or against what the others give without them."""
+"""Comparing each source with a parameter set, or with a fit to the other laboratories."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -95,7 +95,7 @@ def run_comparison(inputs: Inputs, against: ParameterSet | None) -> Comparison:
 
 
 def _as_judged(residuals: pd.DataFrame, reference: ParameterSet) -> pd.DataFrame:
-    """Return them with each solubility as its distance from saturation, in which its errors are stated."""
+    """Return the residuals with each solubility as its distance from saturation, in per cent."""
     rows = residuals.copy()
     for name, form in reference.model.fitted_as.items():
         if (own := rows["quantity"] == name).any() and tagged(form, "residual") in rows:
@@ -106,7 +106,7 @@ def _as_judged(residuals: pd.DataFrame, reference: ParameterSet) -> pd.DataFrame
 
 
 def _by_its_pairs(line: dict[str, object], pairs: pd.DataFrame) -> dict[str, object]:
-    """Return a verdict on a source just beyond the others' data, if all that it comes near contradict it."""
+    """Call a source discordant if it lies just beyond the others' data, and all near it disagree."""
     is_own = pairs[["source_a", "source_b"]].eq(line["source"]).any(axis=1)
     near = pairs[is_own & (pairs["quantity"] == line["quantity"]) & (pairs["n"] > 0)]
     if not str(line["verdict"]).startswith(UNJUDGED) or set(near["verdict"]) != {"discordant"}:
@@ -132,9 +132,9 @@ def _of_set(against: ParameterSet) -> Callable[[str], Reference]:
 
 
 def _of_the_others(fitted: Fitted) -> Callable[[str], Reference]:
-    """Return the consensus without each laboratory in turn.
+    """Return a function that gives, for a laboratory, the fit to all the others.
 
-    A laboratory that is wholly flagged is in no consensus.
+    A laboratory whose rows are all flagged is in none of these fits.
     """
 
     def of(regression: Regression) -> Reference:
@@ -151,11 +151,12 @@ def _of_the_others(fitted: Fitted) -> Callable[[str], Reference]:
 
 
 def _miss_nearby(consensus: Regression, states: States, name: str) -> Array:
-    """Return how far it lies to one side of every laboratory that measured near each state, or else zero.
+    """Return the consensus's own bias near each state: its least residual, if all nearby ones have one sign.
 
-    A consensus may leave its only source in a region, and a source that agrees with that one is not to blame.
+    A consensus may deviate from its only source in some region. A new source that agrees with that source is
+    then not at fault.
     """
-    problem = consensus.prepared.problem
+    problem = consensus.setup.problem
     if name not in problem.blocks:
         return states.full(0.0)
     rows, measured = problem.blocks[name]
@@ -172,14 +173,12 @@ def _miss_nearby(consensus: Regression, states: States, name: str) -> Array:
 
 
 def _far_from_the_consensus(fitted: Fitted) -> Array:
-    """Return the rows of laboratories that a majority overrules. Nobody else is to be judged by them."""
+    """Return a mask of the rows of laboratories that a majority overrules. No other is judged by them."""
     regression, far = fitted.regression, np.zeros(fitted.problem.n, dtype=bool)
-    residual, laboratories = fitted.problem.residual(regression.values), regression.truth.laboratories
+    residual, laboratories = fitted.problem.residual(regression.values), regression.mixed_model.laboratories
     usual = np.empty(len(far))
     for name, (rows, _) in fitted.problem.blocks.items():
-        usual[rows] = (
-            regression.prepared.errors[name].total if regression.prepared.errors[name].sized else np.inf
-        )
+        usual[rows] = regression.setup.errors[name].total if regression.setup.errors[name].sized else np.inf
     overruled = [lab for lab in laboratories if np.median(np.abs(residual / usual)[lab.rows]) > DISCORDANT_AT]
     for lab in overruled if 2 * len(overruled) < len(laboratories) else ():
         far[lab.rows] = True

@@ -1,4 +1,4 @@
-"""What a fit's numbers do not show: outliers, influence, gaps and flexing."""
+"""Diagnostics of a fit: outliers, influential points, gaps in the data and spurious inflections."""
 
 from itertools import pairwise
 
@@ -11,7 +11,7 @@ from workbench.chemistry.states import States
 from workbench.fitting.estimation import Fitted
 from workbench.fitting.estimator.laboratories import Whitener
 from workbench.fitting.estimator.least_squares import decompose
-from workbench.fitting.regression import Regression, Truth, find_truth
+from workbench.fitting.regression import MixedModelFit, Regression, fit_mixed_model
 from workbench.fitting.robust import ROBUST_WEIGHTS, scatter_scores, screening_scores
 from workbench.fitting.solvers import Objective
 from workbench.sets.domain import Domain, bounding_box, describe, is_concentration
@@ -24,46 +24,50 @@ _VISIBLE_FLEX = 2e-3  # of the curve's height
 
 
 def outlier_limit(n: int) -> float:
-    """Return the limit in standard deviations; sound data rarely pass it however many there are."""
+    """Return the limit for an outlier, in standard deviations. Of n sound points, rarely does one pass it."""
     return max(5.0, float(-ndtri(0.005 / n)))
 
 
-def _without_outliers(regression: Regression) -> Truth:
-    """Return a fit that they cannot pull, against which to judge them."""
-    prepared, values = regression.prepared, regression.values
-    if prepared.study.loss != "linear" or prepared.as_stated or prepared.problem.n > _MOST_SCREENED:
-        return regression.truth
-    scores = screening_scores(prepared, values)
-    suspect = np.abs(scores) > outlier_limit(prepared.problem.n)
-    for lab in prepared.laboratories:
+def _without_outliers(regression: Regression) -> MixedModelFit:
+    """Return a mixed model in which suspect rows are weighted down, so that they can be judged against it."""
+    setup, values = regression.setup, regression.values
+    if setup.study.loss != "linear" or setup.errors_as_stated or setup.problem.n > _MOST_SCREENED:
+        return regression.mixed_model
+    scores = screening_scores(setup, values)
+    suspect = np.abs(scores) > outlier_limit(setup.problem.n)
+    for lab in setup.laboratories:
         # If most of a short table is suspect, the table is off as a whole and no row stands out from it.
         if len(lab.rows) > 2 and suspect[lab.rows].mean() > 0.5:
             suspect[lab.rows] = False
     if not suspect.any():
-        return regression.truth
-    return find_truth(
-        prepared, values, np.where(suspect, ROBUST_WEIGHTS["cauchy"](scores), 1.0), regression.truth
+        return regression.mixed_model
+    return fit_mixed_model(
+        setup, values, np.where(suspect, ROBUST_WEIGHTS["cauchy"](scores), 1.0), regression.mixed_model
     )
 
 
 def generalised_objective(regression: Regression) -> Objective:
-    """Return generalised least squares at the sizes learnt, were the reported set the truth."""
-    problem, truth = regression.prepared.problem, regression.truth
-    known = problem.residual(regression.values) - truth.departure
-    return Objective(problem, truth.laboratories, regression.objective.prior, known)
+    """Return the objective of generalised least squares, with the estimated variance components.
+
+    The data are corrected for the model discrepancy, so its minimum is near the reported parameters.
+    """
+    problem, mixed_model = regression.setup.problem, regression.mixed_model
+    known = problem.residual(regression.values) - mixed_model.departure
+    return Objective(problem, mixed_model.laboratories, regression.objective.prior, known)
 
 
 def influence(fitted: Fitted) -> tuple[pd.DataFrame, float]:
-    """Return marks for the rows, and the number of parameters that the data, not the prior, determine.
+    """Return a table of diagnostics with a row for each observation, and the effective number of parameters.
 
-    A row's `departure` is from a fit that no outlier pulls.
+    The column `departure` is the residual from a fit that no outlier pulls. The effective number is the trace
+    of the hat matrix: it counts the parameters that the data determine, and not the prior.
     """
     regression, problem = fitted.regression, fitted.problem
     objective, robust = generalised_objective(regression), _without_outliers(regression)
     rows = objective.linearised(regression.parameters)
     leverage = decompose(rows).leverage(rows[: problem.n, :-1])
     shift = rows[: problem.n, -1] ** 2 * leverage / (1 - leverage) ** 2  # Cook's distance × rank
-    scores = scatter_scores(regression.prepared, robust)
+    scores = scatter_scores(regression.setup, robust)
     # A point that leaves its source towards the model is no outlier.
     away = np.sign(scores) * robust.departure * Whitener(problem.n, robust.laboratories).factor
     outlier = (np.abs(scores) > outlier_limit(problem.n)) & (away > 2 * np.sqrt(robust.robust_weights))
@@ -143,7 +147,7 @@ def inflections(x: Array, curves: Array) -> Array:
 
 
 def flexing(parameters: ParameterSet) -> tuple[float, str]:
-    """Return the share of curves against concentration that bend too often, and where they are."""
+    """Return the share of the curves against concentration with too many inflections, and their place."""
     model, domain = parameters.model, parameters.domain
     along = model.inputs[-1]
     if model.smooth_curve is None or not is_concentration(along) or along not in domain.reach:

@@ -1,10 +1,10 @@
-"""Does a Gibbs function follow each kind of its data as well as a fit of that kind alone?"""
+"""Does a Gibbs function agree with each kind of data as well as a fit of that kind alone does?"""
 
 import numpy as np
 import pandas as pd
 
 from workbench.assessment.checks.finding import Finding, sized, verdict
-from workbench.assessment.checks.residuals import with_usual_errors
+from workbench.assessment.checks.residuals import with_typical_errors
 from workbench.assessment.validation import without_rows
 from workbench.chemistry.constants import Array, rms
 from workbench.chemistry.quantities import amount, quantity
@@ -35,7 +35,7 @@ class KindByKind:
     def __init__(self, fitted: Fitted) -> None:
         self.fitted, problem = fitted, fitted.problem
         self.kinds = problem.observations["quantity"].map(_KINDS).to_numpy()
-        self.usual = with_usual_errors(fitted)["usual"].to_numpy()
+        self.usual = with_typical_errors(fitted)["usual"].to_numpy()
         self.joint = problem.residual(fitted.regression.values)
         names = list(dict.fromkeys(self.kinds))
         alone = each(
@@ -50,10 +50,10 @@ class KindByKind:
         return isinstance(fitted.problem.model, PitzerGibbs) and len(kinds) > 1
 
     def _residual(self, kinds: list[str]) -> Array:
-        """Return that of the rows of these kinds, when they alone are fitted."""
+        """Return the residuals of the rows of these kinds, when only those rows are fitted."""
         is_in, residual = np.isin(self.kinds, kinds), np.zeros(len(self.kinds))
         regression = without_rows(self.fitted, ~is_in)
-        residual[is_in] = regression.prepared.problem.residual(regression.values)
+        residual[is_in] = regression.setup.problem.residual(regression.values)
         return residual
 
     def _is_strained(self, kind: str, residual: Array) -> bool:

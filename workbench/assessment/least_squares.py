@@ -53,9 +53,9 @@ class Statistics(NamedTuple):
 
 def ordinary_objective(regression: Regression) -> Objective:
     """Return χ² with each point weighted by its stated uncertainty, and with no prior."""
-    prepared, k = regression.prepared, len(regression.parameters)
-    weighted = split_into_laboratories(prepared.problem, prepared.errors, systematic=False, ordinary=True)
-    return Objective(prepared.problem, weighted, PriorRows(np.empty((0, k)), np.zeros(k)))
+    setup, k = regression.setup, len(regression.parameters)
+    weighted = split_into_laboratories(setup.problem, setup.errors, systematic=False, ordinary=True)
+    return Objective(setup.problem, weighted, PriorRows(np.empty((0, k)), np.zeros(k)))
 
 
 def statistics(regression: Regression) -> Statistics:
@@ -69,13 +69,13 @@ def ordinary_standard_errors(regression: Regression) -> pd.DataFrame | None:
     With a prior, the data alone may not determine the parameters. Only one Gauss–Newton step is then taken.
     """
     objective, parameters = ordinary_objective(regression), deepcopy(regression.parameters)
-    if not regression.prepared.expectation.parts:
+    if not regression.setup.parameter_prior.components:
         solve(objective, parameters)
     rows = objective.linearised(parameters)
     fit = decompose(rows)
     if fit.rank < len(regression.free) or len(rows) <= fit.rank:
         return None
-    step = fit.solution if regression.prepared.expectation.parts else np.zeros(fit.rank)
+    step = fit.solution if regression.setup.parameter_prior.components else np.zeros(fit.rank)
     scatter = np.linalg.norm(rows[:, -1] - rows[:, :-1] @ step) / np.sqrt(len(rows) - fit.rank)
     values = np.array([parameters[name].value for name in regression.free]) + step
     return pd.DataFrame(
@@ -88,7 +88,7 @@ class _Residuals:
 
     def __init__(self, regression: Regression) -> None:
         self.shift: Array | float = 0.0
-        if regression.prepared.is_ordinary and regression.prepared.study.loss == "linear":
+        if regression.setup.is_ordinary and regression.setup.study.loss == "linear":
             self.objective = ordinary_objective(regression)
             return
         self.objective = generalised_objective(regression)

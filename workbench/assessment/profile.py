@@ -1,4 +1,4 @@
-"""Profile intervals: how far each parameter can move, the others refitted, before the F-test objects."""
+"""Profile intervals: how far each parameter can move, with the others refitted, before an F-test fails."""
 
 from copy import deepcopy
 
@@ -23,7 +23,7 @@ class _NotConverged(Exception):
 
 
 def _is_plain(full: Regression) -> bool:
-    """Say whether the set follows the rows as they were measured."""
+    """Say whether the equation was fitted directly to the measurements, with no corrections."""
     return not np.any(full.objective.known)
 
 

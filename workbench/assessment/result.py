@@ -87,7 +87,7 @@ class AssessedFit(_Fields):
     def run(cls, name: str, inputs: Inputs, old: ParameterSet | None = None) -> Self:
         """Fit and assess. `old` is what the report sets the result against; by default, the prior."""
         fitted, study = estimate(name, inputs), inputs.study
-        if not fitted.regression.prepared.priors.free:
+        if not fitted.regression.setup.priors.free:
             raise InputError("no parameter is free", "Check `vary` and [parameters], or add data.")
         result, parameters = cls.__new__(cls), fitted.parameters  # the constructor would want every field
         result._fitted, result._inputs = fitted, inputs
@@ -155,7 +155,7 @@ class AssessedFit(_Fields):
         if "says_stable" in observations:
             marks["supersaturated_with"] = pd.Series(regression.metastable, dtype=object)
         marks.index = residuals.index[residuals["used"]]
-        residuals = residuals.join(marks.assign(robust_weight=regression.truth.robust_weights))
+        residuals = residuals.join(marks.assign(robust_weight=regression.mixed_model.robust_weights))
         if self.study.checks:
             residuals[["outlier", "influential"]] = residuals[["outlier", "influential"]].eq(True)
         if "supersaturated_with" in residuals:
@@ -207,7 +207,9 @@ class AssessedFit(_Fields):
 
     @on_demand
     def repeats(self) -> int:
-        return round(sum(np.sum(1 - 1 / lab.copies) for lab in self._fitted.regression.truth.laboratories))
+        return round(
+            sum(np.sum(1 - 1 / lab.copies) for lab in self._fitted.regression.mixed_model.laboratories)
+        )
 
     @on_demand
     def ordinary_errors(self) -> pd.DataFrame | None:
@@ -220,17 +222,17 @@ class AssessedFit(_Fields):
     @property
     def is_weighted_as_stated(self) -> bool:
         """Say whether every point was taken as independent, with no errors of laboratories."""
-        return self._fitted.regression.prepared.as_stated
+        return self._fitted.regression.setup.errors_as_stated
 
     @property
     def has_typical_errors(self) -> bool:
         """Say whether it is known how large the errors of what was fitted typically are."""
-        return any(terms.sized for terms in self._fitted.regression.prepared.errors.values())
+        return any(terms.sized for terms in self._fitted.regression.setup.errors.values())
 
     @property
     def weighs_by_typical_errors(self) -> bool:
         """Say whether least squares weighs a row that states no uncertainty by its typical error."""
-        errors = self._fitted.regression.prepared.errors.values()
+        errors = self._fitted.regression.setup.errors.values()
         return any(terms.sized and terms.weighs_rows for terms in errors)
 
     @property
@@ -284,12 +286,12 @@ def _other_intervals(fitted: Fitted, study: Study) -> pd.DataFrame | None:
 def _source_errors(fitted: Fitted) -> pd.DataFrame:
     """Return the size of each source's scatter and systematic error, as the fit finds them."""
     problem, regression, lines = fitted.problem, fitted.regression, []
-    whitener, stated = Whitener(problem.n, regression.truth.laboratories), problem.observations["u"]
-    scatter = whitener.scatter(regression.truth.departure) / np.where(
+    whitener, stated = Whitener(problem.n, regression.mixed_model.laboratories), problem.observations["u"]
+    scatter = whitener.scatter(regression.mixed_model.departure) / np.where(
         whitener.factor > 0, whitener.factor, np.nan
     )
     systematic = problem.residual(regression.values) - scatter
-    for lab in regression.truth.laboratories:
+    for lab in regression.mixed_model.laboratories:
         sources = problem.observations["source"].iloc[lab.rows]
         for source, places in sources.groupby(sources, sort=False).indices.items():
             rows = lab.rows[places]
@@ -299,7 +301,7 @@ def _source_errors(fitted: Fitted) -> pd.DataFrame:
                     "source": source,
                     "stated_u": stated.iloc[rows].median(),
                     "scatter": np.sqrt(
-                        np.mean(lab.scatter[places] ** 2 * regression.truth.robust_weights[rows])
+                        np.mean(lab.scatter[places] ** 2 * regression.mixed_model.robust_weights[rows])
                     ),
                     "systematic": np.sqrt(np.mean(systematic[rows] ** 2)) if lab.systematic.size else np.nan,
                     "laboratory": lab.name,

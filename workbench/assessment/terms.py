@@ -13,6 +13,8 @@ from workbench.models.equations.ties import tie_matrix
 
 @dataclass(frozen=True)
 class Selection:
+    """Which optional terms were fitted, and which stayed at their prior means."""
+
     kept: list[str]
     dropped: list[str]
     path: pd.DataFrame  # each optional term in turn, with its signal and the left-out error once it is in
@@ -20,20 +22,20 @@ class Selection:
 
 
 def describe_terms(regression: Regression) -> Selection | None:
-    prepared, problem, values = regression.prepared, regression.objective.problem, regression.values
+    setup, problem, values = regression.setup, regression.objective.problem, regression.values
     candidates, free, optional = (
-        prepared.setup.candidates,
+        setup.constraints.candidates,
         regression.free,
-        [prepared.priors.free[i] for i in prepared.terms.signals],
+        [setup.priors.free[i] for i in setup.terms.signals],
     )
     if not candidates:
         return None
     required = [name for name in free if name not in candidates]
-    order = [prepared.priors.free.index(name) for name in (*required, *(n for n in optional if n in free))]
+    order = [setup.priors.free.index(name) for name in (*required, *(n for n in optional if n in free))]
     jacobian, whiten = problem.jacobian(values), regression.objective.whitener
-    moves = tie_matrix(prepared.start)[:, order]
+    moves = tie_matrix(setup.start)[:, order]
     y = whiten(
-        problem.residual(values) + jacobian @ (problem.model.vector(values) - prepared.expectation.centre)
+        problem.residual(values) + jacobian @ (problem.model.vector(values) - setup.parameter_prior.centre)
     )
     # The errors of leaving out one point at a time, for every number of terms, follow from one QR.
     design = whiten.in_place((moves.T @ jacobian.T).T)  # stored by columns, so that LAPACK needs no copy
@@ -41,13 +43,13 @@ def describe_terms(regression: Regression) -> Selection | None:
     room, errors = np.ones(problem.n), {}
     for i, column in zip(order, Q.T, strict=False):
         y, room = y - column * (y @ column), room - column**2
-        errors[prepared.priors.free[i]] = rms(y / np.where(room > 1e-6, room, np.nan))
+        errors[setup.priors.free[i]] = rms(y / np.where(room > 1e-6, room, np.nan))
     path = pd.DataFrame(
         {
             "term": optional,
             "left_out_error": [errors.get(name, np.nan) for name in optional],
             "kept": [name in free for name in optional],
-            "signal": list(prepared.terms.signals.values()),
+            "signal": list(setup.terms.signals.values()),
         }
     )
     kept = [name for name in candidates if name in free]

@@ -1,4 +1,4 @@
-"""Does the uncertainty hold? Leaving out laboratories, and the bootstrap."""
+"""Testing the uncertainty of a fit: cross-validation by laboratory, and the bootstrap."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -14,7 +14,7 @@ from workbench.chemistry.states import States
 from workbench.equilibrium.distance import DISTANCE
 from workbench.fitting.estimation import Fitted, constant_inputs
 from workbench.fitting.estimator.laboratories import Laboratory
-from workbench.fitting.preparation import Prepared
+from workbench.fitting.preparation import RegressionSetup
 from workbench.fitting.problem import Problem
 from workbench.fitting.regression import Regression, regress
 from workbench.fitting.solvers import Objective, solve
@@ -38,15 +38,18 @@ def _folds(problem: Problem) -> list[Array]:
 
 
 def without_rows(fitted: Fitted, out: Array) -> Regression:
-    """Estimate anew without these rows. Robust weights, which judge a row by its own source, are kept."""
-    prepared, weights = fitted.regression.prepared, fitted.regression.truth.robust_weights
+    """Repeat the whole estimation without the rows of a mask.
+
+    Robust weights are kept, since each depends only on the rows of its own source.
+    """
+    setup, weights = fitted.regression.setup, fitted.regression.mixed_model.robust_weights
     return regress(
-        Prepared(fitted.problem.take(~out), prepared.priors, prepared.counted[~out]), weights[~out]
+        RegressionSetup(fitted.problem.take(~out), setup.priors, setup.counted[~out]), weights[~out]
     )
 
 
 def _surplus(observations: pd.DataFrame) -> Array:
-    """Return a mask of the rows that the refits of a large table do without. Small sources lose none."""
+    """Mark the rows to omit from the repeated fits of a large table. A small source loses none."""
     if len(observations) <= _MOST_ROWS_REFITTED:
         return np.zeros(len(observations), dtype=bool)
     series = (
@@ -65,11 +68,11 @@ def without_each_laboratory(fitted: Fitted, never: Array) -> Iterator[tuple[Arra
 
 
 def within_reach(rest: Regression, states: States, quantity: str) -> Array:
-    """Say where a fit claims to predict: near its data or under a prior, and from determined terms."""
+    """Return a mask of the states at which a fit claims to predict: near its data, or under its prior."""
     problem = rest.objective.problem
     reached = np.ones(states.size, dtype=bool)
     # Other sets carry a mixture between the measured compositions, as a prior does.
-    if not (rest.prepared.study.prior or (rest.prepared.setup.supplied and problem.model.mixes_salts)):
+    if not (rest.setup.study.prior or (rest.setup.constraints.supplied and problem.model.mixes_salts)):
         own = problem.observations
         if quantity not in problem.blocks and quantity in (
             DISTANCE,
@@ -85,7 +88,7 @@ def within_reach(rest: Regression, states: States, quantity: str) -> Array:
             step = np.clip(states["p_MPa"], *domain.range["p_MPa"]) - states["p_MPa"]
             near["p_MPa"] = states["p_MPa"] + np.clip(step, -_SAME_PRESSURE_MPA, _SAME_PRESSURE_MPA)
         reached = domain.in_range(near) & ~domain.in_gap(near)
-    elif not rest.prepared.study.prior and quantity == DISTANCE:  # but not a fitted ln K to any temperature
+    elif not rest.setup.study.prior and quantity == DISTANCE:  # but not a fitted ln K to any temperature
         T, margin = problem.observations["T_K"], natural_reach("T_K", 0.0)
         reached = (states["T_K"] >= T.min() - margin) & (states["T_K"] <= T.max() + margin)
     return reached & is_estimable(rest, states, quantity)
@@ -173,11 +176,14 @@ def _cells(observations: pd.DataFrame, inputs: tuple[str, ...]) -> Array:
 
 
 def _weighed_alike(full: Regression) -> list[Laboratory]:
-    """Weigh the laboratories alike, but for gross ones. Or those near the fit would carry each draw."""
+    """Return the laboratories with equal weights, except that grossly wrong ones keep a low weight.
+
+    With the estimated weights, the laboratories nearest to the fit would dominate every draw.
+    """
     laboratories = full.objective.laboratories
-    if full.prepared.as_stated:
+    if full.setup.errors_as_stated:
         return laboratories
-    pairs = zip(laboratories, full.prepared.laboratories, strict=True)
+    pairs = zip(laboratories, full.setup.laboratories, strict=True)
     errors = pd.Series([np.median(lab.scatter / usual.total) for lab, usual in pairs])
     medians = errors.groupby(np.array([lab.quantity for lab in laboratories])).transform("median")
     factors = np.maximum(medians / errors, 1 / _GROSS)
@@ -185,9 +191,9 @@ def _weighed_alike(full: Regression) -> list[Laboratory]:
 
 
 def bootstrap(full: Regression, study: Study) -> pd.DataFrame:
-    """Parameters refitted to laboratories drawn with replacement, at the weights of the fit.
+    """Return the spread of the parameters when they are refitted to laboratories drawn with replacement.
 
-    A lone laboratory is drawn by blocks.
+    If there is only one laboratory, blocks of neighbouring points are drawn instead.
     """
     rng, objective = np.random.default_rng(study.seed), full.objective
     problem = objective.problem

@@ -1,4 +1,7 @@
-"""One source against a reference that has not seen it. The reference's own error is never held against it."""
+"""The verdict on one source, against a reference that has not seen it.
+
+The uncertainty of the reference is always allowed for, so it never counts against the source.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -10,10 +13,10 @@ from scipy.special import chdtri
 from workbench.chemistry.constants import Array, rms
 from workbench.chemistry.quantities import quantity
 from workbench.chemistry.states import States
-from workbench.fitting.error_model import misfit_features, split_into_laboratories
+from workbench.fitting.error_model import discrepancy_basis, split_into_laboratories
 from workbench.fitting.estimator.laboratories import Laboratory, SharedErrors
 from workbench.fitting.estimator.learning import MixedModel
-from workbench.fitting.estimator.prior import Part
+from workbench.fitting.estimator.prior import PriorComponent
 from workbench.fitting.problem import Problem
 from workbench.fitting.robust import ROBUST_WEIGHTS, robust_scores
 from workbench.measurements.errors import ErrorTerms
@@ -32,21 +35,23 @@ _UNBOUNDED = 1e3  # times the usual size: an offset or scale that is estimated, 
 
 @dataclass(frozen=True)
 class Reference:
+    """A parameter set or a consensus, by which a source is judged."""
+
     name: str
     uncertainty: Uncertainty
     reaches: Callable[[States, str], Array]
-    is_fitted: bool = True  # False: it states no uncertainty, and is trusted as published sets are
+    is_fitted: bool = True  # if false, it has no covariance, and gets the uncertainty of a published set
     is_given: bool = False  # the user named it
     # How far it lies from the measurements near each state, if it was fitted to some
     own_miss: Callable[[States, str], Array] | None = None
 
     def errors_at(self, states: States, name: str, errors: ErrorTerms) -> Array:
-        """Return a root of the covariance of its error at these states."""
+        """Return a root of the covariance of the reference's error, with a row for each state."""
         own = self.uncertainty
         multiple = (
             own.misfit_multiple(states, name, errors) if self.is_fitted else states.full(float(errors.sized))
         )
-        smooth = (multiple * errors.misfit)[:, None] * misfit_features(states, own.model.inputs)
+        smooth = (multiple * errors.misfit)[:, None] * discrepancy_basis(states, own.model.inputs)
         missed = [self.own_miss(states, name)] if self.own_miss else []
         fitted = np.nan_to_num(own.model.jacobian(own.values, states, name) @ own.root)
         return np.column_stack([fitted, smooth, *missed])
@@ -61,7 +66,7 @@ class Judgement:
 
 
 def judge(problem: Problem, reference: Reference, outlier_limit: float) -> Judgement:
-    """`problem` holds one source's measurements of one quantity."""
+    """Judge one source's measurements of one quantity, which are those of `problem`."""
     ((name, (_, states)),) = problem.blocks.items()
     level = problem.model.value(reference.uncertainty.values, states, name)
     level = np.where(np.isfinite(level), level, problem.measured)
@@ -76,7 +81,7 @@ def judge(problem: Problem, reference: Reference, outlier_limit: float) -> Judge
     (usual,) = split_into_laboratories(problem, {name: replace(errors, shared=others).times(unit)}, True)
     wide = _UNBOUNDED * unit * np.median(errors.total) / [np.abs(s).mean() or 1.0 for s in shapes.values()]
     free = np.column_stack(list(shapes.values())) * wide
-    learnt, scores = _own_errors(
+    estimated, scores = _own_errors(
         usual, unit * errors.scatter, errors.sized, np.hstack([free, root]), departure
     )
     plain = States({key: values for key, values in states.items() if key != "differential"})
@@ -91,16 +96,16 @@ def judge(problem: Problem, reference: Reference, outlier_limit: float) -> Judge
     among_others = reference.uncertainty.of_laboratory(name, errors) if not reference.is_given else np.inf
     rows["yardstick"] = np.maximum(rows["stated"], np.minimum(rows["usual_error"], among_others))
     _mark_outliers(rows, outlier_limit)
-    systematic = _offset_and_scale(learnt, shapes, wide, root, departure)
+    systematic = _offset_and_scale(estimated, shapes, wide, root, departure)
     sound = rows if rows["outlier"].all() else rows[~rows["outlier"]]
-    scatter = float(np.median(learnt.scatter))
+    scatter = float(np.median(estimated.scatter))
     # Beyond the others' reach, a departure says nothing of this source.
     judged = sound if reference.is_given and not sound["reached"].any() else sound[sound["reached"]]
     beyond_reference = (
         np.mean(judged["departure"] ** 2 - judged["reference_error"] ** 2) if len(judged) else 0.0
     )
     verdict = _verdict(sound, reference, problem.model.inputs, systematic) + _on_stated_uncertainty(
-        learnt.scatter, states["u"]
+        estimated.scatter, states["u"]
     )
     return Judgement(verdict, rows, float(np.sqrt(max(beyond_reference, scatter**2))), systematic)
 
@@ -108,11 +113,14 @@ def judge(problem: Problem, reference: Reference, outlier_limit: float) -> Judge
 def _own_errors(
     usual: Laboratory, usual_scatter: Array, sized: bool, root: Array, departure: Array
 ) -> tuple[Laboratory, Array]:
-    """Return the source's errors as its departures show them, and each row's score against the rest of it."""
+    """Estimate the source's errors from its departures, and score each row against its other rows.
+
+    `root` is a root of the covariance of all the other errors that the departures contain.
+    """
     weights, no_flat = np.ones(len(departure)), np.empty((root.shape[1], 0))
     for _ in range(_ROBUST_ROUNDS):
         weighted = usual.resized(1, 1, weights**-0.5)
-        model = MixedModel([weighted], root, no_flat, [Part(np.eye(root.shape[1]))], departure)
+        model = MixedModel([weighted], root, no_flat, [PriorComponent(np.eye(root.shape[1]))], departure)
         lab = weighted.resized(*model.posterior().factors[0])
         shared = SharedErrors(np.hstack([lab.systematic, root]) / lab.scatter[:, None])
         scores = shared(shared(departure / lab.scatter)) / np.sqrt(weights)
@@ -140,7 +148,7 @@ def _mark_outliers(rows: pd.DataFrame, limit: float) -> None:
 def _offset_and_scale(
     lab: Laboratory, shapes: dict[str, Array], wide: Array, root: Array, departure: Array
 ) -> dict[str, float]:
-    """Estimate them by generalised least squares, against the source's other errors and the reference's."""
+    """Estimate the source's offset and error of scale, with 95 % limits, by generalised least squares."""
     shared = SharedErrors(np.hstack([lab.systematic, root]) / lab.scatter[:, None])
     X = shared(np.column_stack([*shapes.values(), departure]) / lab.scatter[:, None])
     covariance = np.linalg.inv(X[:, :-1].T @ X[:, :-1] + np.diag(wide**-2.0))
@@ -203,7 +211,7 @@ def _clear_errors(systematic: dict[str, float], unit: str) -> str:
 
 
 def _on_stated_uncertainty(scatter: Array, stated: Array) -> str:
-    """Only the scatter can show this. It depends on no reference, and on no error that the points share."""
+    """Say if the source's scatter surely exceeds its stated uncertainty. That test needs no reference."""
     if not np.any(stated > 0) or len(scatter) < 5:
         return ""
     ratio, freedom = float(np.median(scatter[stated > 0] / stated[stated > 0])), len(scatter) / 2

@@ -1,4 +1,4 @@
-"""What the sets of other salts say of a salt's V°, since at infinite dilution volumes add over ions."""
+"""A prior on a salt's V° from the sets of other salts, since the volumes of ions add at infinite dilution."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from workbench.chemistry.constants import Array
 from workbench.chemistry.ions import ions_in, ions_of
 from workbench.chemistry.states import States
 from workbench.errors import InputError
-from workbench.fitting.error_model import misfit_features
+from workbench.fitting.error_model import discrepancy_basis
 from workbench.fitting.estimator.laboratories import SharedErrors
 from workbench.models.base import Model
 from workbench.models.volume.volumetric import APPARENT_VOLUME, LinearVolumeModel
@@ -38,7 +38,10 @@ def _multiples(model: Model, others: list[ParameterSet]) -> Array:
 def given_additivity(
     model: Model, others: list[ParameterSet], box: Box, centre: Array, root: Array
 ) -> tuple[Array, Array]:
-    """Return a prior's centre and root, over all the parameters, once it knows the sum of the others' V°."""
+    """Return the mean and a root of a prior, once it is conditioned on the V° that the other salts give.
+
+    `centre` has the shape (k,), and `root` the shape (k, any).
+    """
     multiples = _multiples(model, others)
     for other in others:
         box = common(box, other.domain.range)
@@ -52,7 +55,7 @@ def given_additivity(
         misfit += (
             n * other.uncertainty.misfit_multiple(states, APPARENT_VOLUME, errors) * errors.misfit
         ) ** 2
-    moves.append(np.sqrt(misfit)[:, None] * misfit_features(states, model.inputs))
+    moves.append(np.sqrt(misfit)[:, None] * discrepancy_basis(states, model.inputs))
     scatter = np.sqrt(misfit)[:, None]  # as much again, from point to point
     whiten = SharedErrors(np.hstack(moves) / scatter)
     A, offset = model.design(states, APPARENT_VOLUME, known)

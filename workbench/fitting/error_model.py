@@ -1,4 +1,4 @@
-"""From observations and their usual errors to the estimator's laboratories and misfit."""
+"""Turning observations and their typical errors into the estimator's laboratories and discrepancy."""
 
 from collections.abc import Mapping
 
@@ -23,18 +23,18 @@ _SAME_NUMBER = 1e-8  # relative; equality to the last bit would depend on the ma
 
 
 def positions(states: States, inputs: tuple[str, ...]) -> Array:
-    """Return a row per state, in units of the distance over which a smooth property changes."""
-    usual, columns = table("estimator")["smoothness"], []
+    """Return the states in correlation lengths, as an array of shape (states, coordinates)."""
+    constants, columns = table("estimator")["smoothness"], []
     for name in inputs:
         values = coordinate(name, states[name])
         kind = "m_mol_kg" if is_concentration(name) and name != "X" else name
-        if name == "T_K" and values.min() > usual["cold_K"] and values.max() < usual["hot_K"]:
-            values = np.log((values - usual["cold_K"]) / (usual["hot_K"] - values))
+        if name == "T_K" and values.min() > constants["cold_K"] and values.max() < constants["hot_K"]:
+            values = np.log((values - constants["cold_K"]) / (constants["hot_K"] - values))
         elif name == "T_K":
             kind = ""
         elif kind == "m_mol_kg":
-            values = np.log1p(usual["dilute"] * values)
-        columns.append(values / (usual["lengths"].get(kind) or np.ptp(values) or 1.0))
+            values = np.log1p(constants["dilute"] * values)
+        columns.append(values / (constants["lengths"].get(kind) or np.ptp(values) or 1.0))
     if "solid" in states:  # each solid has a curve of its own
         columns.append(_APART * pd.factorize(states["solid"])[0])
     return np.column_stack(columns)
@@ -44,9 +44,12 @@ def _most_columns(rows: int, wanted: int) -> int:
     return int(np.clip(_MOST_ENTRIES // rows, _LEAST_COLUMNS, wanted))
 
 
-def misfit_features(states: States, inputs: tuple[str, ...]) -> Array:
-    """Return the columns of a smooth function of unit size, finer than those that an equation follows."""
-    fine = positions(states, inputs) / table("estimator")["smoothness"]["misfit_length"]
+def discrepancy_basis(states: States, inputs: tuple[str, ...]) -> Array:
+    """Return the basis of the model discrepancy, of shape (states, columns).
+
+    It is a Gaussian process of unit variance, whose features are finer than an equation can describe.
+    """
+    fine = positions(states, inputs) / table("estimator")["smoothness"]["discrepancy_length"]
     return features(
         [Kernel(np.ones((states.size, 1)), fine)],
         states.size,
@@ -56,7 +59,10 @@ def misfit_features(states: States, inputs: tuple[str, ...]) -> Array:
 
 
 def _kernels(errors: ErrorTerms) -> tuple[list[Kernel], list[Kernel]]:
-    """Return those of the shared errors, which are partly constant and partly drift, and of the grouped."""
+    """Return the kernels of the shared errors, and those of the grouped errors.
+
+    A shared error is partly constant, and partly drifts with temperature.
+    """
     n, drifting = len(errors.scatter), table("estimator")["laboratories"]["drifting"]
     sizes, nowhere = np.reshape(list(errors.shared.values()), (-1, n)).T, np.empty((n, 0))
     shared = [
@@ -70,22 +76,29 @@ def _kernels(errors: ErrorTerms) -> tuple[list[Kernel], list[Kernel]]:
 
 
 def _columns(kernels: list[Kernel], rows: Array, scatter: Array, most: int) -> Array:
-    """Return their columns at these rows. Errors under a tenth of the usual scatter are left out."""
+    """Return a basis for the kernels at these rows. It omits errors under a tenth of the typical scatter."""
     scaled = [Kernel(k.sizes[rows] / scatter[:, None], k.positions[rows]) for k in kernels]
     return scatter[:, None] * features(scaled, len(rows), tolerance=1e-2, most=most)
 
 
-def _shape_of_scatter(stated: Array, usual: Array) -> Array:
-    """Stated uncertainties weigh a laboratory's rows against each other. Their level is learnt."""
+def _shape_of_scatter(stated: Array, typical: Array) -> Array:
+    """Return each row's scatter before its scale factor is estimated.
+
+    Stated uncertainties weigh the rows of a laboratory against each other, but their overall level is not
+    believed. They are scaled to the typical scatter.
+    """
     if np.isnan(stated).all():
-        return usual
-    shape = np.where(np.isnan(stated), usual, stated / np.nanmedian(stated / usual))
-    floor = table("estimator")["laboratories"]["usual_in_shape"]
-    return np.hypot(shape, floor * usual) / np.hypot(1, floor)
+        return typical
+    shape = np.where(np.isnan(stated), typical, stated / np.nanmedian(stated / typical))
+    floor = table("estimator")["laboratories"]["typical_in_shape"]
+    return np.hypot(shape, floor * typical) / np.hypot(1, floor)
 
 
 def _copies(states: States, inputs: tuple[str, ...], scatter: Array | None) -> Array:
-    """Return how often each row's point is listed: to within rounding, or with no `scatter` exactly."""
+    """Return how many times each row's point is listed.
+
+    Rows count as one point if they agree within rounding. If `scatter` is None, they must agree exactly.
+    """
     same, columns = table("estimator")["same_point"], []
     for name in filter(
         states.__contains__, (*inputs, "measured", "m_final_mol_kg", "m_reference_mol_kg", "solid")
@@ -128,9 +141,14 @@ def split_into_laboratories(
     counted: Array | None = None,
     ordinary: bool = False,
 ) -> list[Laboratory]:
-    """Return each with its errors at the usual size. Without `systematic` it has scatter only, as stated.
+    """Return a `Laboratory` for each laboratory and quantity, with its errors at their typical size.
 
-    With `ordinary`, the weights are those of ordinary least squares, in which a repeated row counts again.
+    Args:
+        problem: The observations.
+        errors: The typical errors of each quantity.
+        systematic: If false, a laboratory has only scatter, which is its stated uncertainty.
+        counted: Shape (n,). The rows to include; by default, all.
+        ordinary: Use the weights of ordinary least squares, in which a repeated row counts again.
     """
     laboratories, names = [], problem.observations["laboratory"]
     for quantity, (rows, states) in problem.blocks.items():
@@ -140,13 +158,15 @@ def split_into_laboratories(
         unstated = _where_none_is_stated(states, terms) if ordinary else terms.scatter
         for name, chosen in positions_by(names.iloc[rows[places]]).items():
             own = places[chosen]
-            usual, weights = terms.scatter[own], states["weight"][own]
+            typical, weights = terms.scatter[own], states["weight"][own]
             stated = np.where(states["u"][own] > 0, states["u"][own], np.nan)
             scatter, weight = np.where(np.isnan(stated), unstated[own], stated), np.ones(len(own))
             if systematic:
-                scatter, weight = _shape_of_scatter(stated, usual), weight * np.median(weights)
-            shared, grouped = (_columns(kind, own, usual, _most_columns(problem.n, 200)) for kind in kernels)
-            tolerance = usual if systematic and terms.sized else None
+                scatter, weight = _shape_of_scatter(stated, typical), weight * np.median(weights)
+            shared, grouped = (
+                _columns(kind, own, typical, _most_columns(problem.n, 200)) for kind in kernels
+            )
+            tolerance = typical if systematic and terms.sized else None
             copies = np.ones(len(own), dtype=int)
             if not ordinary:
                 copies = _copies(states.take(own), problem.model.inputs, tolerance)

@@ -15,7 +15,7 @@ from workbench.data.dataset import positions_by
 from workbench.equilibrium.distance import DISTANCE
 from workbench.errors import InputError, count, listed
 from workbench.fitting.parameter_notes import AT_A_BOUND, UNDETERMINED, described_parameters
-from workbench.fitting.preparation import Prepared
+from workbench.fitting.preparation import RegressionSetup
 from workbench.fitting.priors import Priors, check_prior, prior_targets
 from workbench.fitting.problem import Problem
 from workbench.fitting.regression import Regression
@@ -47,33 +47,37 @@ _ONE_SOURCE = "one source"
 
 @dataclass
 class Fitted:
+    """A fitted parameter set, with the regression that gave it."""
+
     regression: Regression
     parameters: ParameterSet
     evaluations: int = 0  # of the residuals
 
     @property
     def problem(self) -> Problem:
-        return self.regression.prepared.problem
+        return self.regression.setup.problem
 
 
 def estimate(name: str, inputs: Inputs) -> Fitted:
-    """Return the fitted set alone, without its assessment."""
+    """Fit the study, and return its parameter set without any checks or validation."""
     used = _usable_rows(inputs)
     check_prior(inputs)
     problem, known = Problem(inputs.model, used), inputs.known_values()
-    setup = set_up(inputs.model, inputs.study, known, _guesses(inputs, problem, known), inputs.held(used))
-    inputs.notices += setup.notices
+    constraints = set_up(
+        inputs.model, inputs.study, known, _guesses(inputs, problem, known), inputs.held(used)
+    )
+    inputs.notices += constraints.notices
     counted = ~already_counted(used, inputs.datasets, inputs.prior)
     if inputs.prior and not counted.all():
         inputs.notices.append(
             f"The prior {inputs.prior.name} was fitted to {count(int((~counted).sum()), 'row')} of "
             f"{', '.join(used['source'][~counted].unique())}. They are shown, and are not counted again."
         )
-    priors = Priors(inputs, setup)
+    priors = Priors(inputs, constraints)
     if problem.is_equation:
         regression = regress_users_equation(problem, priors, counted)
     else:
-        regression = robust_regression(Prepared(problem, priors, counted))
+        regression = robust_regression(RegressionSetup(problem, priors, counted))
     inputs.notices += notices_of_weights(regression)
     stored = _stored(inputs, used, regression, described_parameters(regression, known, inputs.study))
     return Fitted(regression, ParameterSet(name, stored, type(inputs.model)), problem.evaluations)
@@ -104,6 +108,7 @@ def _usable_rows(inputs: Inputs) -> pd.DataFrame:
 
 
 def _guesses(inputs: Inputs, problem: Problem, known: dict[str, Parameter]) -> dict[str, float]:
+    """Return the model's own starting values, unless other sets supply every parameter."""
     model = inputs.model
     if set(model.names) <= set(known) or type(model).starting_values is Model.starting_values:
         return {}
@@ -113,12 +118,12 @@ def _guesses(inputs: Inputs, problem: Problem, known: dict[str, Parameter]) -> d
     return model.starting_values(States.of(pd.concat(frames)[[*model.inputs, "measured"]]))
 
 
-def beyond_held_ranges(regression: Regression) -> dict[str, Box]:
-    """Return, by the set that supplies held parameters, those of its limits that the data exceed."""
-    prepared, problem = regression.prepared, regression.prepared.problem
+def beyond_ranges_of_fixed_parameters(regression: Regression) -> dict[str, Box]:
+    """Return, for each set that supplies fixed parameters, the limits of its range that the data exceed."""
+    setup, problem = regression.setup, regression.setup.problem
     box = bounding_box(problem.observations, problem.model.inputs)
-    held = {name for name, entry in prepared.setup.parameters.items() if not (entry.vary or entry.expr)}
-    ranges = prepared.priors.inputs.held_ranges(held)
+    held = {name for name, entry in setup.constraints.parameters.items() if not (entry.vary or entry.expr)}
+    ranges = setup.priors.inputs.held_ranges(held)
     return {name: limits for name, own in ranges.items() if (limits := exceeded(own, box))}
 
 
@@ -134,7 +139,7 @@ def _domain(inputs: Inputs, used: pd.DataFrame) -> Domain:
 
 
 def constant_inputs(used: pd.DataFrame, inputs: tuple[str, ...]) -> list[str]:
-    """Return those that these observations do not vary, in the form that `Model.cannot_give` takes."""
+    """Return the inputs that these observations do not vary, in the form that `Model.cannot_give` takes."""
     varying = Domain(bounding_box(used, inputs)).reach
     constant = [name for name in inputs if name not in varying]
     by_quantity = sorted(positions_by(used["quantity"]).items())
@@ -163,23 +168,24 @@ def _blank_columns(inputs: Inputs, used: pd.DataFrame) -> dict[str, str]:
 def _cautions(
     inputs: Inputs, used: pd.DataFrame, regression: Regression, entries: dict[str, Parameter]
 ) -> list[str]:
+    """Return the sentences that the parameter set repeats with every prediction."""
     cautions = list(inputs.study.cautions)
     by_quantity = positions_by(used["quantity"])
     names = np.asarray(used["laboratory"])
     laboratories = pd.Series({name: len(set(names[rows])) for name, rows in by_quantity.items()})
-    lone = [
+    single = [
         "solubility" if name in inputs.model.fitted_as else quantity(name).symbol
         for name in laboratories.index[laboratories == 1]
     ]
-    if lone:
+    if single:
         consequence = (
             "its interval cannot include differences between laboratories"
-            if regression.prepared.as_stated
+            if regression.setup.errors_as_stated
             else "its interval cannot include differences between laboratories as "
             "measured; it assumes the usual ones"
         )
         cautions.append(
-            f"Its {listed(lone, len(lone))} data are {'each ' * (len(lone) > 1)}from "
+            f"Its {listed(single, len(single))} data are {'each ' * (len(single) > 1)}from "
             f"{_ONE_SOURCE} or laboratory, so {consequence}."
         )
     if inputs.study.errors == "stated" and laboratories.max() > 1:
@@ -195,7 +201,7 @@ def _cautions(
         for name, entry in entries.items()
         if entry.note == RESTS_ON_ASSUMPTION and entry.stderr and entry.vary
     ]
-    if regression.prepared.problem.is_equation:
+    if regression.setup.problem.is_equation:
         at_bounds = [name for name, entry in entries.items() if entry.note == AT_A_BOUND]
         cautions += [f"The fit ended with {listed(at_bounds)} at a bound."] if at_bounds else []
     if not regression.converged:
@@ -206,6 +212,7 @@ def _cautions(
 def _stored(
     inputs: Inputs, used: pd.DataFrame, regression: Regression, entries: dict[str, Parameter]
 ) -> ParameterFile:
+    """Return the content of the parameter file."""
     study, model, prior = inputs.study, inputs.model, inputs.prior
     domain, decomposition, uncertainty = (
         _domain(inputs, used),
@@ -259,8 +266,8 @@ def _stored(
             root=uncertainty.assumed[touched].tolist(),
             misfit=misfit,
             measured_only_at=uncertainty.measured_only_at,
-            held_range=reduce(common, beyond_held_ranges(regression).values(), Box()),
-            relative_distances=DISTANCE in regression.misfit
+            held_range=reduce(common, beyond_ranges_of_fixed_parameters(regression).values(), Box()),
+            relative_distances=DISTANCE in regression.discrepancy
             or bool(prior and prior.stored.uncertainty and prior.stored.uncertainty.relative_distances),
             blank=_blank_columns(inputs, used),
         ),

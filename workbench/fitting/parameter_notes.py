@@ -1,9 +1,9 @@
-"""Each parameter of a fit as it is stored: its standard error, or the reason that it has none."""
+"""The entry of each parameter in a parameter file: its standard error, or the reason that it has none."""
 
 import numpy as np
 
 from workbench.chemistry.quantities import quantity
-from workbench.fitting.estimator.prior import stacked
+from workbench.fitting.estimator.prior import combined_root
 from workbench.fitting.regression import Regression
 from workbench.fitting.studies.study import Study
 from workbench.sets.domain import Domain, bounding_box
@@ -18,7 +18,7 @@ def described_parameters(
     regression: Regression, known: dict[str, Parameter], study: Study
 ) -> dict[str, Parameter]:
     free, entries = regression.free, {}
-    dropped = set(regression.prepared.priors.free) - set(free)
+    dropped = set(regression.setup.priors.free) - set(free)
     for name, value in regression.values.items():
         stderr, note = None, known[name].note if name in known and name not in study.parameters else ""
         if name in free or regression.parameters[name].expr:
@@ -38,19 +38,20 @@ def _standard_error(regression: Regression, name: str) -> tuple[float | None, st
         return None, f"{UNDETERMINED}: {cause}"
     if min(parameter.value - parameter.min, parameter.max - parameter.value) < 1e-4 * stderr:
         return None, AT_A_BOUND
-    prepared = regression.prepared
+    setup = regression.setup
     if not (
-        prepared.study.prior
-        or prepared.expectation.is_smooth
-        or not prepared.expectation.parts
-        or name in (*prepared.problem.model.term_parents(), *prepared.setup.candidates)
+        setup.study.prior
+        or setup.parameter_prior.is_smooth
+        or not setup.parameter_prior.components
+        or name in (*setup.problem.model.term_parents(), *setup.constraints.candidates)
     ):
-        root = stacked(prepared.expectation.parts, len(prepared.priors.free), regression.truth.part_sizes)
-        assumed, usual = (
-            float(np.linalg.norm(own[prepared.priors.free.index(name)]))
-            for own in (root, prepared.usual_root)
+        root = combined_root(
+            setup.parameter_prior.components, len(setup.priors.free), regression.mixed_model.prior_scales
         )
-        moved = abs(parameter.value - prepared.expectation.centre[names.index(name)])
+        assumed, usual = (
+            float(np.linalg.norm(own[setup.priors.free.index(name)])) for own in (root, setup.prior_root)
+        )
+        moved = abs(parameter.value - setup.parameter_prior.centre[names.index(name)])
         if 0 < _HARDLY_NARROWED * assumed < stderr and moved < 1.5 * min(stderr, usual):
             return stderr, RESTS_ON_ASSUMPTION
     if stderr > abs(parameter.value):
@@ -59,11 +60,12 @@ def _standard_error(regression: Regression, name: str) -> tuple[float | None, st
 
 
 def _why_undetermined(regression: Regression, name: str) -> str:
+    """Return why the data do not determine the parameter, or "" if they do."""
     problem = regression.objective.problem
     if (
         problem.is_equation
-        and regression.prepared.is_ordinary
-        and regression.truth.posterior.freedom < 1
+        and regression.setup.is_ordinary
+        and regression.mixed_model.posterior.freedom < 1
         and not (problem.observations["u"] > 0).any()
     ):
         return "the fit is exact, so nothing shows how large the errors are"
@@ -82,6 +84,7 @@ def _why_undetermined(regression: Regression, name: str) -> str:
 
 
 def _closest_partner(regression: Regression, name: str) -> str:
+    """Name the parameter with which this one is most strongly correlated, if that is over 0.9."""
     names, root = list(regression.parameters), regression.uncertainty.fitted
     lengths = np.linalg.norm(root, axis=1)
     unit = root / np.where(lengths > 0, lengths, 1.0)[:, None]

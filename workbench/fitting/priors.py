@@ -1,4 +1,9 @@
-"""What a study knows before its data: a prior set, held values, and what is usual for each kind of term."""
+"""The prior on the parameters. It comes from a parameter set, or from what is typical of each coefficient.
+
+There are two kinds. Coefficients such as β⁰ and θ have a meaning of their own, and each gets a prior from
+the model's `spreads`. The terms of a long series have none, so their prior is put on the predicted curve;
+smooth_prior.py does that.
+"""
 
 from dataclasses import dataclass
 
@@ -9,11 +14,11 @@ from workbench.errors import InputError
 from workbench.exchange.loading import load_parameters
 from workbench.exchange.phreeqc.database import is_database
 from workbench.fitting.additivity import given_additivity
-from workbench.fitting.estimator.prior import Part
-from workbench.fitting.estimator.sizes import Size
+from workbench.fitting.estimator.prior import PriorComponent
+from workbench.fitting.estimator.scale_factors import ScaleFactor
 from workbench.fitting.problem import Problem
 from workbench.fitting.smooth_prior import Target, move_near, smooth_root, targets
-from workbench.fitting.studies.constraints import Setup
+from workbench.fitting.studies.constraints import ParameterSetup
 from workbench.fitting.studies.inputs import Inputs
 from workbench.models.base import Spread
 from workbench.models.equations.ties import free_names
@@ -24,16 +29,17 @@ from workbench.sets.parameter_set import ParameterSet
 
 
 @dataclass(frozen=True)
-class Expectation:
-    """The parameters before the data (eq. 3 of docs/uncertainty.md)."""
+class ParameterPrior:
+    """The distribution of the parameters before the data are seen (eq. 3 of docs/method.md)."""
 
-    centre: Array  # of all of them
-    parts: list[Part]  # over the free ones; one that no part moves has no prior
-    held: Array  # a root, over all of them, of the doubt about those that are held
-    is_smooth: bool = False  # it says how the truth may change along every input
+    centre: Array  # (k,) the mean
+    components: list[PriorComponent]  # over the free parameters. One that none of them moves has a flat prior
+    fixed_root: Array  # (k, any) a root of the covariance of the fixed parameters, which are not exact
+    is_smooth: bool = False  # it is on the curve, and so says how uncertain that is along every input
 
 
 def check_prior(inputs: Inputs) -> None:
+    """Refuse a prior set that is for other salts, or for states that the study does not cover."""
     prior, model = inputs.prior, inputs.model
     if prior is None:
         return
@@ -51,7 +57,7 @@ def check_prior(inputs: Inputs) -> None:
 
 
 def _box(inputs: Inputs, problem: Problem) -> Box:
-    """Return the states over which a prior speaks. With no set, they reach beyond any narrow table."""
+    """Return the range of states that the prior covers. It reaches beyond a narrow table."""
     box = bounding_box(problem.observations, inputs.model.inputs)
     least = {name: (0.0, high) for name, (_, high) in box.items() if is_concentration(name)}
     box = joined(box, box | (inputs.prior.domain.range if inputs.prior else least) | inputs.study.range)
@@ -68,50 +74,58 @@ def prior_targets(inputs: Inputs, problem: Problem) -> list[Target]:
 
 
 class Priors:
-    """Gives the expectation for a study's data, or for a part of them."""
+    """Gives the prior for a study's data, or for the part of them that a validation keeps."""
 
-    def __init__(self, inputs: Inputs, setup: Setup) -> None:
-        self.inputs, self.setup, self.model = inputs, setup, inputs.model
-        self.free = free_names(setup.parameters)
+    def __init__(self, inputs: Inputs, constraints: ParameterSetup) -> None:
+        self.inputs, self.constraints, self.model = inputs, constraints, inputs.model
+        self.free = free_names(constraints.parameters)
         self.is_free = np.isin(self.model.names, self.free)
         self._smooth: dict[str, tuple[Array, Array]] = {}
 
-    def expect(self, problem: Problem) -> Expectation:
+    def for_data(self, problem: Problem) -> ParameterPrior:
         prior, spreads = self.inputs.prior, self.model.spreads(self._trusted())
-        centre = self.model.vector(self.setup.parameters.valuesdict())
-        held = [self._root_of(start) * ~self.is_free[:, None] for start in self.inputs.starts]
+        centre = self.model.vector(self.constraints.parameters.valuesdict())
+        fixed = [self._root_of(start) * ~self.is_free[:, None] for start in self.inputs.starts]
         by_spreads = bool(spreads) and (not prior or prior.model.name == self.model.name)
-        is_smooth, parts = not by_spreads and bool(prior or self.setup.candidates), list[Part]()
+        is_smooth, parts = (
+            not by_spreads and bool(prior or self.constraints.candidates),
+            list[PriorComponent](),
+        )
         if by_spreads:
-            centre = self.model.vector(self.setup.at(self._values_of(prior)).valuesdict())
-            parts, doubts = self._from_spreads(spreads)
-            held += doubts
+            centre = self.model.vector(self.constraints.at(self._values_of(prior)).valuesdict())
+            parts, of_fixed = self._from_spreads(spreads)
+            fixed += of_fixed
         elif is_smooth:
             key = "" if prior else str(_box(self.inputs, problem))  # a prior's serves every part of the data
             if key not in self._smooth:
                 self._smooth[key] = self._smooth_prior(problem)
             centre, root = self._smooth[key]
-            # One laboratory cannot show that its salt is unusual, and not its measurements.
-            is_learnt = not (prior or problem.is_lone or self.inputs.study.additivity)
-            parts = [Part(root, Size.of("ordinary") if is_learnt else Size())]
-        root = np.hstack([np.empty((len(centre), 0)), *held])
-        return Expectation(centre, parts, root[:, root.any(axis=0)], is_smooth)
+            # With one laboratory, an unusual salt cannot be told from unusual errors.
+            is_estimated = not (prior or problem.has_one_laboratory or self.inputs.study.additivity)
+            parts = [PriorComponent(root, ScaleFactor.of("ordinary") if is_estimated else ScaleFactor())]
+        root = np.hstack([np.empty((len(centre), 0)), *fixed])
+        return ParameterPrior(centre, parts, root[:, root.any(axis=0)], is_smooth)
 
     def _values_of(self, prior: ParameterSet | None) -> dict[str, float]:
-        return {name: v for name, v in prior.values.items() if name in self.setup.supplied} if prior else {}
+        return (
+            {name: v for name, v in prior.values.items() if name in self.constraints.supplied}
+            if prior
+            else {}
+        )
 
     def _smooth_prior(self, problem: Problem) -> tuple[Array, Array]:
+        """Return the mean of all the parameters, and a root of the covariance of the free ones."""
         prior, model, found = self.inputs.prior, self.model, prior_targets(self.inputs, problem)
         if prior and (prior.model.name, prior.model.conventions) == (model.name, model.conventions):
-            parameters = self.setup.at(prior.values)
+            parameters = self.constraints.at(prior.values)
         else:
-            parameters = self.setup.at(dict.fromkeys(self.setup.candidates, 0.0))
+            parameters = self.constraints.at(dict.fromkeys(self.constraints.candidates, 0.0))
             # An ordinary salt lends no values to a property that nobody measured.
             measured = {*problem.blocks, *[APPARENT_VOLUME] * (DENSITY in problem.blocks)}
             if wanted := [target for target in found if target.is_known or target.quantity in measured]:
                 move_near(model, parameters, wanted)
         guided = np.isin(
-            self.free, self.free if prior or self.inputs.study.additivity else self.setup.candidates
+            self.free, self.free if prior or self.inputs.study.additivity else self.constraints.candidates
         )[:, None]
         root = smooth_root(model, parameters, found, prior, self.inputs.study.prior_width)
         centre, root = model.vector(parameters.valuesdict()), guided * root
@@ -122,54 +136,57 @@ class Priors:
         return centre, root
 
     def _trusted(self) -> set[str]:
-        """Return the parameters whose values are believed. With no prior, a start for a fitted one is not.
+        """Return the parameters whose given values serve as the means of their priors.
 
-        But a database's mixing parameters rest on more systems than the one at hand.
+        Without a prior set, the value of a parameter that is refitted is only a starting value. The mixing
+        parameters of a database are an exception, since they rest on more systems than the one being fitted.
         """
-        believed = self.setup.supplied
+        believed = self.constraints.supplied
         if self.inputs.prior:
             return believed
-        refitted = set(self.free) - set(self.setup.candidates)
+        refitted = set(self.free) - set(self.constraints.candidates)
         for start in self.inputs.starts:
             if is_database(start.path):
                 refitted -= set(self.model.mixing_parameters)
-        for name, parents in self.model.term_parents().items():  # nor are its slopes, in their order
+        for name, parents in self.model.term_parents().items():  # its temperature terms go with it
             if name in self.free and refitted.intersection(parents):
                 refitted.add(name)
         return believed - refitted
 
     def _root_of(self, fitted: ParameterSet) -> Array:
-        """Return the root of a set's uncertainty, over this model's parameters."""
+        """Return a root of the covariance of a fitted set, with a row for each of this model's parameters."""
         root = np.zeros((len(self.model.names), fitted.uncertainty.root.shape[1]))
         for own, theirs in self.model.names_from(fitted.model).items():
             root[self.model.names.index(own)] = fitted.uncertainty.root[fitted.model.names.index(theirs)]
         return root
 
-    def _from_spreads(self, spreads: list[Spread]) -> tuple[list[Part], list[Array]]:
-        """Return the parts of the prior, and roots of the doubt about held parameters."""
+    def _from_spreads(self, spreads: list[Spread]) -> tuple[list[PriorComponent], list[Array]]:
+        """Return the components of the prior, and roots of the covariance of the fixed parameters."""
         study, prior, names = self.inputs.study, self.inputs.prior, self.model.names
-        # A set that carries its uncertainty has said how far each of these may be wrong.
+        # A set that has a covariance already says how uncertain these parameters are.
         carrying = [s for s in (*self.inputs.starts, prior) if s and s.stored.uncertainty]
         covered = np.isin(
             names, [name for fitted in carrying for name in self.model.names_from(fitted.model)]
         )
-        tied = np.array([bool(parameter.expr) for parameter in self.setup.parameters.values()])
-        unguided = [] if prior else self.free if study.terms == "all" else list(self.setup.constrained)
+        tied = np.array([bool(parameter.expr) for parameter in self.constraints.parameters.values()])
+        unguided = [] if prior else self.free if study.terms == "all" else list(self.constraints.constrained)
         beside = np.where(covered, table("estimator")["prior"]["beside_a_covariance"], 1.0)
         width = np.where(np.isin(names, list(self._values_of(prior))), study.prior_width * beside, 1.0)
-        parts, held = [], []
+        parts, fixed = [], []
         for spread in spreads:
             own = [names.index(name) for name in spread.names]
             known = np.isfinite(np.diag(spread.root)) & (np.diag(spread.root) != 0)
             root = np.zeros((len(names), len(own)))
             root[own] = np.where(known & known[:, None], spread.root, 0.0) * width[own]
             guided = self.is_free & ~np.isin(names, unguided)
-            held.append(root[:, ~(self.is_free | covered | tied)[own]])
-            size = Size() if spread.firm else Size.of("coefficient")
-            parts.append(Part((root * guided[:, None])[self.is_free][:, guided[own]], size, spread.names[0]))
+            fixed.append(root[:, ~(self.is_free | covered | tied)[own]])
+            size = ScaleFactor() if spread.firm else ScaleFactor.of("coefficient")
+            parts.append(
+                PriorComponent((root * guided[:, None])[self.is_free][:, guided[own]], size, spread.names[0])
+            )
         if prior:
             carried = study.prior_width * self._root_of(prior)
-            moves_held = carried[~(self.is_free | tied)].any(axis=0)
-            held.append(carried[:, moves_held])
-            parts.append(Part(carried[self.is_free][:, ~moves_held]))
-        return [part for part in parts if part.root.any()], held
+            moves_fixed = carried[~(self.is_free | tied)].any(axis=0)
+            fixed.append(carried[:, moves_fixed])
+            parts.append(PriorComponent(carried[self.is_free][:, ~moves_fixed]))
+        return [part for part in parts if part.root.any()], fixed

@@ -1,4 +1,4 @@
-"""Observations as one vector of residuals."""
+"""A model and its observations, as one vector of residuals."""
 
 from collections.abc import Container, Iterator, Mapping
 from functools import cached_property
@@ -29,7 +29,13 @@ def by_quantity(observations: pd.DataFrame) -> dict[str, tuple[Array, States]]:
 
 
 class Problem:
-    """Each observation is in the form in which the model fits it."""
+    """The n observations that a model is fitted to.
+
+    Attributes:
+        observations: A row for each, in the form that is fitted. A solubility is fitted as a distance.
+        blocks: For each quantity, the positions of its rows and their states.
+        measured: Shape (n,). Each value in the unit of its quantity.
+    """
 
     def __init__(
         self, model: Model, observations: pd.DataFrame, forms: Mapping[str, str] | None = None
@@ -42,10 +48,10 @@ class Problem:
         self.measured = observations["measured"].to_numpy()
         self.linear, self.is_equation = model.linear, isinstance(model, EquationModel)
         self.evaluations = 0  # of the residuals
-        self.is_lone = observations["laboratory"].nunique() == 1
+        self.has_one_laboratory = observations["laboratory"].nunique() == 1
 
     def take(self, chosen: Array) -> "Problem":
-        """Return the problem of the rows that a mask chooses. What was worked out for them is kept."""
+        """Return the problem of the rows in a mask. Cached properties of their states are reused."""
         part = Problem(self.model, self.observations[chosen].reset_index(drop=True))
         for name, (rows, _) in part.blocks.items():
             all_rows, states = self.blocks[name]
@@ -66,20 +72,21 @@ class Problem:
         return problem
 
     def error_terms(self, level: Array) -> dict[str, ErrorTerms]:
+        """Return the typical errors of each quantity, at values `level` of shape (n,)."""
         return {
             name: self.model.error_terms(states, name, level[rows])
             for name, (rows, states) in self.blocks.items()
         }
 
     def scale_errors_at(self, values: Values) -> None:
-        """Settle the errors that depend on a fit."""
+        """Work out the errors that depend on the parameters, such as those of solubilities."""
         for name, (_, states) in self.blocks.items():
             is_ours = name in self.model.fitted_as.values()
             if is_ours and (scale := measurement(name).error_scale(self.model, values, states)) is not None:
                 states["error_scale"] = scale
 
     def limits(self, values: Values) -> Limits | None:
-        """Return what the observations say beside their values, made linear at these parameters."""
+        """Return the inequalities that solubilities imply, linearised at these parameter values."""
         for name, (rows, states) in self.blocks.items():
             if name in self.model.fitted_as.values() and (
                 found := measurement(name).limits(self.model, values, states)
@@ -117,7 +124,10 @@ class Problem:
         return self._fill_design(A, y, default_values(self.model), self.measured, self.blocks)
 
     def linearise_at(self, values: Values) -> None:
-        """Take the design at a fit. Taken at the measurements, it would let a fit explain their noise."""
+        """Work out the design matrix again, for a quantity that is only nearly linear, such as the density.
+
+        It is first taken at the measured values. If it stayed so, it would hold their noise and bias the fit.
+        """
         if self.linear:
             is_exact = type(self.model).design is Model.design  # it then does not depend on the level
             changing = [name for name in self.blocks if self._is_curved(name) or not is_exact]
@@ -127,7 +137,7 @@ class Problem:
             self.design = self._fill_design(A, y, values, level, changing)
 
     def _is_curved(self, quantity: str) -> bool:
-        """Say whether it is linear only near given values."""
+        """Say whether the quantity is nonlinear in the parameters, although the model is linear."""
         return quantity in self.model.fitted_as.values() or measurement(quantity).is_curved
 
     def _fill_design(
@@ -153,6 +163,7 @@ class Problem:
         return A, y
 
     def residual(self, values: Values) -> Array:
+        """Return measured − model, of shape (n,)."""
         self.evaluations += 1
         if self.linear:
             A, y = self.design
@@ -168,7 +179,7 @@ class Problem:
         return residual.clip(-_HUGE, _HUGE)
 
     def jacobian(self, values: Values) -> Array:
-        """Return the Jacobian of the model, which is minus that of the residual."""
+        """Return the derivatives of the model in its parameters, of shape (n, k)."""
         if self.linear:
             return self.design[0]
         jacobian = np.empty((self.n, len(self.model.names)))

@@ -1,4 +1,19 @@
-"""One whole estimation, in the steps of docs/uncertainty.md."""
+"""One whole estimation: from observations and a prior to parameters with their uncertainty.
+
+It has two stages, which docs/method.md explains with its numbered equations.
+
+1. `fit_mixed_model` estimates the true value at each measured state, and each laboratory's errors. The true
+   value is the equation plus a smooth *model discrepancy*, which is whatever the equation cannot describe.
+2. `_fit_reported_parameters` fits the equation alone to those true values. A parameter file holds only the
+   equation, so it should come as near to the true values as it can. What it still misses is counted in its
+   uncertainty.
+
+The mixed model is linear, so `regress` repeats both stages and linearises the equation anew each time.
+Ordinary least squares has no errors of laboratories and no discrepancy, and takes a shorter path.
+
+Below, n is the number of observations and k is the number of parameters. A *root* of a covariance matrix C
+is any matrix L with L Lᵀ = C.
+"""
 
 from collections import Counter
 from dataclasses import dataclass, replace
@@ -11,10 +26,10 @@ from workbench.chemistry.constants import Array, Values, rms, triangle
 from workbench.fitting.estimator.laboratories import Laboratory, Whitener
 from workbench.fitting.estimator.learning import MixedModel, Posterior
 from workbench.fitting.estimator.least_squares import Decomposition
-from workbench.fitting.estimator.prior import Part, stacked
-from workbench.fitting.estimator.sizes import Size, new_laboratory
-from workbench.fitting.limits import Enforcement
-from workbench.fitting.preparation import Prepared
+from workbench.fitting.estimator.prior import PriorComponent, combined_root
+from workbench.fitting.estimator.scale_factors import ScaleFactor, new_laboratory
+from workbench.fitting.limits import LimitSelection
+from workbench.fitting.preparation import RegressionSetup
 from workbench.fitting.solvers import Objective, PriorRows, solve
 from workbench.models.equations.ties import free_names, tie_matrix
 from workbench.progress import ticking
@@ -23,35 +38,39 @@ from workbench.sets.domain import Domain, bounding_box
 from workbench.sets.parameter_file import NewLaboratory
 from workbench.sets.uncertainty import Uncertainty
 
-_MOST_LINEARISATIONS, _STRAIGHT, _NEARLY_STRAIGHT = 40, 0.005, 1.0  # in usual errors
-_SLOW = 5  # linearisations
-_EXACT = 1e-30  # the least factor on the scatter, which keeps the weights finite
-_NORMAL = 1e9  # degrees of freedom, where the doubt about the sizes is already in the multipliers
+_MOST_LINEARISATIONS = 40
+# The error of linearisation over one step, in typical measurement errors
+_NEGLIGIBLE_NONLINEARITY, _LARGE_NONLINEARITY = 0.005, 1.0
+_MOST_STEPS_AHEAD = 5  # how many more steps like the last a slowly converging fit is assumed to need
+_LEAST_SCALE_FACTOR = 1e-30  # which keeps the weights finite when the residuals are exactly zero
+_NORMAL = 1e9  # degrees of freedom that make Student's t the normal distribution
 
 
 @dataclass(frozen=True)
-class Truth:
-    """What the mixed model finds. Its unknowns are the parameters, and then the misfit's coefficients."""
+class MixedModelFit:
+    """Posterior of the parameters and of each laboratory's errors, from stage 1."""
 
-    posterior: Posterior
-    laboratories: list[Laboratory]  # with their errors at the sizes learnt
-    robust_weights: Array
-    departure: Array  # of each row from the truth
-    part_sizes: Array  # of the prior
-    misfit_sizes: dict[str, float]
+    posterior: Posterior  # of the k parameters less their prior mean, and then the discrepancy's coefficients
+    laboratories: list[Laboratory]  # with their errors at the estimated sizes
+    robust_weights: Array  # (n,) by which the variance of each row's scatter was divided
+    departure: Array  # (n,) measured − estimated true value
+    prior_scales: Array  # the estimated factor on each component of the parameters' prior
+    discrepancy_scales: dict[str, float]  # the estimated factor on each quantity's model discrepancy
 
 
 @dataclass(frozen=True)
 class Regression:
-    prepared: Prepared
-    truth: Truth
-    parameters: lmfit.Parameters  # the set that is reported
-    objective: Objective  # the weighted least squares that gave it
-    decomposition: Decomposition
+    """The result of both stages."""
+
+    setup: RegressionSetup
+    mixed_model: MixedModelFit
+    parameters: lmfit.Parameters  # the values that are reported
+    objective: Objective  # the weighted least squares of stage 2, which gave them
+    decomposition: Decomposition  # of that objective at its minimum
     converged: bool
-    error: Array  # a root of the mean square of the truth's parameters less the reported ones
-    misfit: dict[str, float]  # what no parameter describes, as a multiple of each quantity's usual shape
-    metastable: dict[int, str]  # the rows that proved so, each with a solid that is supersaturated there
+    error_root: Array  # (k, any) a root of the mean square of (true parameters − reported parameters)
+    discrepancy: dict[str, float]  # what the equation misses of each quantity, over its typical discrepancy
+    metastable: dict[int, str]  # each row that proved metastable, with a solid that is supersaturated there
 
     @property
     def values(self) -> dict[str, float]:
@@ -63,212 +82,334 @@ class Regression:
 
     @cached_property
     def uncertainty(self) -> Uncertainty:
-        """Its `fitted` root has the doubt about the fitted parameters, were the held ones exact."""
-        prepared, problem = self.prepared, self.prepared.problem
-        is_held = np.array([not (p.vary or p.expr) for p in self.parameters.values()])
-        doubted = np.flatnonzero(is_held & self.error.any(axis=1))
-        order = np.append(doubted, np.flatnonzero(~is_held))
-        root = np.zeros((len(is_held), len(order)))
-        root[order] = triangle(self.error[order].T).T
+        """Return the uncertainty of predictions, with `error_root` split into two parts.
+
+        The `fitted` part is the covariance that the fitted parameters would have if the fixed ones were
+        exact. The `assumed` part is what the uncertainty of the fixed ones adds.
+        """
+        problem = self.setup.problem
+        is_fixed = np.array([not (p.vary or p.expr) for p in self.parameters.values()])
+        fixed_but_uncertain = np.flatnonzero(is_fixed & self.error_root.any(axis=1))
+        # In a triangular root that has the fixed parameters first, the later columns do not move them.
+        order = np.append(fixed_but_uncertain, np.flatnonzero(~is_fixed))
+        root = np.zeros((len(is_fixed), len(order)))
+        root[order] = triangle(self.error_root[order].T).T
+        assumed, fitted = np.hsplit(root, [len(fixed_but_uncertain)])
+
+        # Along an input that the data do not vary, only a smooth prior says how fast the uncertainty grows.
         box = bounding_box(problem.observations, problem.model.inputs)
         constant = [name for name in box if name not in Domain(box).reach]
-        unknown = [] if prepared.expectation.is_smooth else problem.model.inputs_without_terms(constant)
-        assumed, fitted = np.hsplit(root, [len(doubted)])
-        only_at = {name: box[name] for name in unknown}
+        unknown = [] if self.setup.parameter_prior.is_smooth else problem.model.inputs_without_terms(constant)
+        measured_only_at = {name: box[name] for name in unknown}
         return Uncertainty(
-            problem.model, self.values, fitted, assumed, self.misfit, only_at, self.new_laboratory
+            problem.model,
+            self.values,
+            fitted,
+            assumed,
+            self.discrepancy,
+            measured_only_at,
+            self.new_laboratory,
         )
 
     @cached_property
     def new_laboratory(self) -> NewLaboratory:
-        prepared, multipliers = self.prepared, {}
-        for name in dict.fromkeys(lab.quantity for lab in self.truth.laboratories):
-            terms, own = prepared.errors[name], [lab.quantity == name for lab in self.truth.laboratories]
-            if prepared.as_stated:
-                scatters = np.array([np.median(lab.scatter) for lab in self.truth.laboratories])[own]
-                multipliers[name] = {"scatter": rms(scatters / np.median(terms.scatter))}
-                continue
-            usual = terms.systematic | {"scatter": terms.scatter}
-            kinds = list(terms.shared), list(terms.grouped), ["scatter"]
-            shares = np.array([sum(rms(usual[term] / terms.total) ** 2 for term in kind) for kind in kinds])
-            sizes = prepared.units[name] * new_laboratory(self.truth.posterior.factors[own], shares)
-            multipliers[name] = {
-                term: float(s) for kind, s in zip(kinds, sizes, strict=True) for term in kind
-            }
-        freedom = max(self.truth.posterior.freedom, 1.0) if prepared.as_stated else _NORMAL
+        """Return the errors to expect of a new laboratory, as multiples of the typical ones (eq. 8)."""
+        quantities = dict.fromkeys(lab.quantity for lab in self.mixed_model.laboratories)
+        # In the mixed model, the multipliers already allow for the scale factors being estimates.
+        freedom = max(self.mixed_model.posterior.freedom, 1.0) if self.setup.errors_as_stated else _NORMAL
+        multipliers = {quantity: self._multipliers(quantity) for quantity in quantities}
         return NewLaboratory(multipliers=multipliers, degrees_of_freedom=freedom)
 
+    def _multipliers(self, quantity: str) -> dict[str, float]:
+        """Return the multiplier of each of one quantity's error terms."""
+        typical, laboratories = self.setup.errors[quantity], self.mixed_model.laboratories
+        measured_it = [lab.quantity == quantity for lab in laboratories]
+        if self.setup.errors_as_stated:
+            scatters = np.array([np.median(lab.scatter) for lab in laboratories])[measured_it]
+            return {"scatter": rms(scatters / np.median(typical.scatter))}
+        sizes = typical.systematic | {"scatter": typical.scatter}
+        kinds = list(typical.shared), list(typical.grouped), ["scatter"]  # each kind has one scale factor
+        shares = np.array([sum(rms(sizes[term] / typical.total) ** 2 for term in kind) for kind in kinds])
+        factors = new_laboratory(self.mixed_model.posterior.factors[measured_it], shares)
+        factors = self.setup.error_scales[quantity] * factors
+        return {term: float(factor) for kind, factor in zip(kinds, factors, strict=True) for term in kind}
 
-def regress(prepared: Prepared, weights: Array, near: Regression | None = None) -> Regression:
-    """Estimate with these weights on the rows' scatter, starting from a fit that is `near`, if given."""
-    problem, values = prepared.problem, near.values if near else prepared.start.valuesdict()
-    if prepared.is_ordinary and not problem.linear:  # the solver itself iterates to the optimum
-        return _ordinary_least_squares(prepared, values, weights)
-    usual = problem.by_row({name: terms.total for name, terms in prepared.errors.items()})
-    truth = near.truth if near else None
-    for turn in ticking(range(_MOST_LINEARISATIONS), "Fitting"):
-        jacobian, residual, before = problem.jacobian(values), problem.residual(values), values
-        if prepared.is_ordinary:
-            regression = _ordinary_least_squares(prepared, values, weights)
+
+def regress(setup: RegressionSetup, weights: Array, near: Regression | None = None) -> Regression:
+    """Run both stages until the linearised equation agrees with the real one.
+
+    Args:
+        setup: The data and the prior.
+        weights: Shape (n,). Weights from a robust loss, which divide the variance of each row's scatter.
+        near: An earlier result to start from.
+    """
+    problem, values = setup.problem, near.values if near else setup.start.valuesdict()
+    if setup.is_ordinary and not problem.linear:  # the solver itself iterates to the optimum
+        return _ordinary_least_squares(setup, values, weights)
+    typical_error = problem.by_row({name: terms.total for name, terms in setup.errors.items()})
+    mixed_model = near.mixed_model if near else None
+    for iteration in ticking(range(_MOST_LINEARISATIONS), "Fitting"):
+        jacobian, residual = problem.jacobian(values), problem.residual(values)
+        if setup.is_ordinary:
+            regression = _ordinary_least_squares(setup, values, weights)
         else:
-            truth = find_truth(prepared, values, weights, truth)
-            regression = _reported(prepared, values, jacobian, truth)
+            mixed_model = fit_mixed_model(setup, values, weights, mixed_model)
+            regression = _fit_reported_parameters(setup, values, jacobian, mixed_model)
+
+        # The fit has converged if the step changed the residuals just as the linearised equation predicted.
+        step = problem.model.vector(regression.values) - problem.model.vector(values)
         values = regression.values
-        foreseen = residual - jacobian @ (problem.model.vector(values) - problem.model.vector(before))
         problem.linearise_at(values)
-        unforeseen = (problem.residual(values) - foreseen) / usual
-        # By quantity, or the many rows that are linear would hide the few that bend.
-        bend = max(rms(unforeseen[rows]) for rows, _ in problem.blocks.values())
-        if bend * min(turn + 1, _SLOW) < _STRAIGHT:  # a slow approach has more such bends to come
+        linearisation_error = (problem.residual(values) - (residual - jacobian @ step)) / typical_error
+        # Each quantity is judged by itself, or many linear rows would hide a few nonlinear ones.
+        nonlinearity = max(rms(linearisation_error[rows]) for rows, _ in problem.blocks.values())
+        # A fit that has needed many steps is converging slowly, and has more such errors to come.
+        if nonlinearity * min(iteration + 1, _MOST_STEPS_AHEAD) < _NEGLIGIBLE_NONLINEARITY:
             break
-        if bend > _NEARLY_STRAIGHT:
-            truth = None  # sizes learnt far off might lead to another optimum
-    is_settled = bend < _STRAIGHT and regression.truth.posterior.converged
-    return replace(regression, converged=regression.converged and is_settled)
+        if nonlinearity > _LARGE_NONLINEARITY:
+            mixed_model = None  # scale factors that were estimated so far off might lead to another optimum
+    has_settled = nonlinearity < _NEGLIGIBLE_NONLINEARITY and regression.mixed_model.posterior.converged
+    return replace(regression, converged=regression.converged and has_settled)
 
 
-def _ordinary_least_squares(prepared: Prepared, values: Values, weights: Array) -> Regression:
-    """Minimise χ² from these values, and scale the covariance by the reduced χ², as lmfit does."""
-    problem, parameters = prepared.problem, prepared.setup.at(values)
-    stated = [lab.resized(1, 1, weights[lab.rows] ** -0.5) for lab in prepared.laboratories]
-    objective = Objective(problem, stated, prepared.prior_rows(prepared.usual_root))
+def fit_mixed_model(
+    setup: RegressionSetup,
+    values: Values,
+    weights: Array,
+    start: MixedModelFit | None,
+    estimate_factors: bool = True,
+) -> MixedModelFit:
+    """Stage 1: solve the mixed model (eqs 1 to 5), with the equation linearised at these parameter values.
+
+    Args:
+        setup: The data and the prior.
+        values: The parameter values.
+        weights: Shape (n,). Weights from a robust loss.
+        start: An earlier fit whose scale factors are the starting values.
+        estimate_factors: If false, every error keeps its typical size.
+    """
+    problem, prior = setup.problem, setup.parameter_prior
+    jacobian, bases = problem.jacobian(values), list(setup.discrepancy_bases.values())
+    # The unknowns are the parameters less their prior mean, and then the coefficients of each discrepancy.
+    design = np.hstack([jacobian, *bases])
+    y = problem.residual(values) + jacobian @ (problem.model.vector(values) - prior.centre)
+
+    # Each of these matrices puts one group of unknowns in its place among all of them.
+    widths = [len(values), *(basis.shape[1] for basis in bases)]
+    place_parameters, *place_discrepancies = np.hsplit(np.eye(sum(widths)), np.cumsum(widths)[:-1])
+    place_free = place_parameters @ setup.constraints.ties_at(values)  # a free parameter moves its ties too
+    components = [
+        *(PriorComponent(place, ScaleFactor.of("discrepancy")) for place in place_discrepancies),
+        PriorComponent(place_parameters @ prior.fixed_root),
+        *(component._replace(root=place_free @ component.root) for component in prior.components),
+    ]
+    flat = place_free[:, ~setup.prior_root.any(axis=1)]  # the free parameters that have no prior
+
+    typical = [replace(lab, scatter=lab.scatter / np.sqrt(weights[lab.rows])) for lab in setup.laboratories]
+    posterior = MixedModel(typical, design, flat, components, y).posterior(
+        common_factor=setup.errors_as_stated,
+        estimate_factors=estimate_factors or setup.errors_as_stated,
+        has_prior_set=bool(setup.study.prior),
+        start=start.posterior if start else None,
+    )
+    of_discrepancies, _of_fixed, of_prior = np.split(posterior.component_scales, [len(bases), len(bases) + 1])
+    return MixedModelFit(
+        posterior,
+        laboratories=[lab.resized(*three) for lab, three in zip(typical, posterior.factors, strict=True)],
+        robust_weights=weights,
+        departure=y - design @ posterior.mean,
+        prior_scales=of_prior,
+        discrepancy_scales=dict(zip(setup.discrepancy_bases, of_discrepancies, strict=True)),
+    )
+
+
+def _fit_reported_parameters(
+    setup: RegressionSetup, values: Values, jacobian: Array, mixed_model: MixedModelFit
+) -> Regression:
+    """Stage 2: fit the chosen terms of the equation to the estimated true values (eq. 6).
+
+    `jacobian` has the shape (n, k), and is the one with which stage 1 was linearised at `values`.
+    """
+    problem, parameters = setup.problem, setup.constraints.at(values)
+    for i, name in enumerate(setup.priors.free):
+        if i not in setup.terms.kept:  # an optional term that the data cannot detect stays at its prior mean
+            parameters[name].set(
+                value=setup.parameter_prior.centre[problem.model.names.index(name)], vary=False
+            )
+
+    laboratories, is_fitted_directly = _weights_of_stage_2(setup, mixed_model)
+    limits = _select_limits(setup, values, mixed_model, laboratories)
+    # Taking its estimated error off a measurement leaves the estimated true value.
+    corrections = np.where(is_fitted_directly, 0.0, mixed_model.departure)
+    objective = Objective(problem, laboratories, _prior_of_stage_2(setup, mixed_model, limits), corrections)
     decomposition, converged = solve(objective, parameters)
+
+    metastable = limits.metastable(problem.model.vector(parameters.valuesdict())) if limits else {}
+    error_root, discrepancy = _errors_of_reported(
+        setup, mixed_model, jacobian, objective, decomposition, parameters
+    )
+    return Regression(
+        setup,
+        mixed_model,
+        parameters,
+        objective,
+        decomposition,
+        converged,
+        error_root,
+        discrepancy,
+        metastable,
+    )
+
+
+def _errors_of_reported(
+    setup: RegressionSetup,
+    mixed_model: MixedModelFit,
+    jacobian: Array,
+    objective: Objective,
+    decomposition: Decomposition,
+    parameters: lmfit.Parameters,
+) -> tuple[Array, dict[str, float]]:
+    """Return how far the reported equation may be from the true values (eq. 7).
+
+    The fitted terms can imitate part of the discrepancy, and that part counts as an error of the parameters.
+    The remainder is returned for each quantity, as a multiple of its typical discrepancy.
+    """
+    problem, posterior, whiten = setup.problem, mixed_model.posterior, objective.whitener
+    # A mean square is a squared mean plus a covariance, so the mean serves as one more column of the root.
+    mean_and_root = np.column_stack([posterior.mean, posterior.root])
+    of_parameters, of_discrepancy = np.vsplit(mean_and_root, [len(parameters)])
+    of_parameters[:, 0] += setup.parameter_prior.centre - problem.model.vector(parameters.valuesdict())
+
+    # Fit each column of the discrepancy's basis by least squares, just as stage 2 fitted the data.
+    basis = np.hstack([np.empty((problem.n, 0)), *setup.discrepancy_bases.values()])
+    covariance_root = tie_matrix(parameters) @ decomposition.root
+    imitation = covariance_root @ (
+        whiten.in_place(jacobian @ covariance_root).T @ whiten(basis)
+    )  # (k, columns)
+    remainder = np.linalg.norm((basis - jacobian @ imitation) @ triangle(of_discrepancy.T).T, axis=1)  # (n,)
+    discrepancy = {
+        name: setup.error_scales[name] * rms(remainder[problem.blocks[name][0]] / setup.errors[name].misfit)
+        for name in setup.discrepancy_bases
+    }
+    # The remainder acts on the parameters as scatter does: data at other states would give other values.
+    from_choice_of_states = rms(whiten(remainder)) * covariance_root
+    return np.hstack([of_parameters + imitation @ of_discrepancy, from_choice_of_states]), discrepancy
+
+
+def _weights_of_stage_2(setup: RegressionSetup, mixed_model: MixedModelFit) -> tuple[list[Laboratory], Array]:
+    """Return the errors by which stage 2 weighs the rows, and a mask of the rows that it fits directly.
+
+    A row is fitted directly, with no correction for its estimated error, where that estimate is unreliable:
+
+    - It is from the only laboratory of its quantity, so nothing contradicts it. The exception is a linear
+      equation with a prior parameter set, which can.
+    - The equation is nonlinear and has no prior. Its discrepancy is then known too roughly to say which
+      laboratory is wrong.
+    - It is a solubility. Fixed parameters make the equation miss those by as much as laboratories differ.
+    """
+    problem, limits = setup.problem, table("estimator")["reported"]
+    if setup.errors_as_stated:
+        return mixed_model.laboratories, np.ones(problem.n, dtype=bool)
+    is_solubility = problem.observations["quantity"].isin(problem.model.fitted_as.values()).to_numpy()
+    is_fitted_directly = is_solubility | (not problem.model.linear and not setup.parameter_prior.components)
+    prior_can_contradict = bool(setup.study.prior) and problem.model.linear
+    laboratories_of = Counter(lab.quantity for lab in mixed_model.laboratories)
+    discrepancy, weighted = _discrepancy_by_row(setup, mixed_model), []
+    for estimated, typical in zip(mixed_model.laboratories, setup.laboratories, strict=True):
+        # Each error is capped, so the equation cannot ignore a region that only a poor laboratory covers.
+        # The cap rises for an outlier, which must not get its weight back.
+        for_outliers = mixed_model.robust_weights[estimated.rows] ** -0.5
+        if laboratories_of[estimated.quantity] > 1 or prior_can_contradict:
+            error = np.minimum(estimated.total, limits["most_typical_errors"] * typical.total * for_outliers)
+        else:
+            is_fitted_directly[estimated.rows] = True
+            # Errors that all its rows share do not affect how they should be weighed against each other.
+            unshared = np.column_stack([estimated.scatter, estimated.grouped, discrepancy[estimated.rows]])
+            cap = limits["most_typical_scatters"] * typical.scatter * for_outliers
+            # The rows of one group, such as one stock solution, count as one.
+            error = np.minimum(np.linalg.norm(unshared, axis=1), cap) * np.sqrt(typical.group_size)
+        weighted.append(estimated.independent(error))
+    return weighted, is_fitted_directly
+
+
+def _select_limits(
+    setup: RegressionSetup, values: Values, mixed_model: MixedModelFit, weighted: list[Laboratory]
+) -> LimitSelection | None:
+    """Return the inequalities that solubilities imply, such as that no other solid is supersaturated."""
+    problem, k = setup.problem, len(values)
+    limits, linearised_at = setup.limits_near(values)
+    if not limits:
+        return None
+    scatter = 1 / np.maximum(Whitener(problem.n, mixed_model.laboratories).factor, 1e-30)
+    return LimitSelection(
+        limits,
+        at=linearised_at,
+        unlimited=setup.parameter_prior.centre + mixed_model.posterior.mean[:k],
+        root=mixed_model.posterior.root[:k],
+        weights=Whitener(problem.n, weighted).factor[limits.rows],
+        errors=np.hypot(scatter, _discrepancy_by_row(setup, mixed_model))[limits.rows],
+        laboratories=problem.observations["laboratory"].to_numpy()[limits.rows],
+    )
+
+
+def _prior_of_stage_2(
+    setup: RegressionSetup, mixed_model: MixedModelFit, limits: LimitSelection | None
+) -> PriorRows:
+    """Return the prior with its estimated scale factors, and with any limits added to it.
+
+    A coefficient whose prior contradicts the limits gets the widest prior that is allowed.
+    """
+    components, contradicted = setup.parameter_prior.components, limits.contradicted if limits else set()
+    is_contradicted = [component.name in contradicted for component in components]
+    scales = np.where(is_contradicted, [c.scale.upper for c in components], mixed_model.prior_scales)
+    root = combined_root(components, len(setup.priors.free), scales)
+    if setup.parameter_prior.is_smooth:
+        # Such a prior is on the curve and not on single terms. The terms that are kept must be free to
+        # imitate the dropped ones. A parameter that had no prior still has none.
+        has_prior = root.any(axis=1, keepdims=True)
+        root = has_prior * (setup.terms.absorb @ root)
+    rows = setup.prior_rows(root)
+    return limits.added_to(rows) if limits else rows
+
+
+def _discrepancy_by_row(setup: RegressionSetup, mixed_model: MixedModelFit) -> Array:
+    """Return the standard deviation of the model discrepancy at each row, in the unit of its quantity."""
+    sizes = {
+        name: scale * setup.errors[name].misfit for name, scale in mixed_model.discrepancy_scales.items()
+    }
+    return setup.problem.by_row(sizes) if sizes else np.zeros(setup.problem.n)
+
+
+def _ordinary_least_squares(setup: RegressionSetup, values: Values, weights: Array) -> Regression:
+    """Minimise χ² from these values, and scale the covariance by the reduced χ², as lmfit does."""
+    problem, parameters = setup.problem, setup.constraints.at(values)
+    stated = [lab.resized(1, 1, weights[lab.rows] ** -0.5) for lab in setup.laboratories]
+    objective = Objective(problem, stated, setup.prior_rows(setup.prior_root))  # that prior has no rows
+    decomposition, converged = solve(objective, parameters)
+
     residual = problem.residual(parameters.valuesdict())
     freedom = sum(len(lab.rows) for lab in stated) - decomposition.rank
-    chi = float(np.linalg.norm(objective.whitener(residual)))
-    factor = (
-        max(chi / np.sqrt(freedom), _EXACT) if freedom else 1.0
-    )  # an exact fit says nothing of the scatter
+    factor = 1.0  # with as many parameters as points, the residuals say nothing about the scatter
+    if freedom:
+        factor = max(
+            float(np.linalg.norm(objective.whitener(residual))) / np.sqrt(freedom), _LEAST_SCALE_FACTOR
+        )
     laboratories = [lab.resized(1, 1, factor) for lab in stated]
     decomposition = replace(
         decomposition, scale=decomposition.scale / factor, projected=decomposition.projected / factor
     )
     root = tie_matrix(parameters) @ decomposition.root
-    mean = problem.model.vector(parameters.valuesdict()) - prepared.expectation.centre
-    posterior = Posterior(mean, root, np.full((len(stated), 3), factor), np.ones(1), 1.0, freedom, True)
-    truth = Truth(posterior, laboratories, weights, residual, np.empty(0), {})
+
+    # The result takes the form of a mixed model with scatter alone, so that later steps need no special case.
+    posterior = Posterior(
+        mean=problem.model.vector(parameters.valuesdict()) - setup.parameter_prior.centre,
+        root=root,
+        factors=np.full((len(stated), 3), factor),
+        component_scales=np.ones(1),
+        heterogeneity=1.0,
+        freedom=freedom,
+        converged=True,
+    )
+    mixed_model = MixedModelFit(posterior, laboratories, weights, residual, np.empty(0), {})
     objective = Objective(problem, laboratories, objective.prior)
-    return Regression(prepared, truth, parameters, objective, decomposition, converged, root, {}, {})
-
-
-def find_truth(
-    prepared: Prepared, values: Values, weights: Array, before: Truth | None, learn: bool = True
-) -> Truth:
-    """Solve the mixed model (eqs 1 to 5), with the equation made linear at these values.
-
-    The sizes are learnt from those found `before`, if any. Without `learn` they stay as is usual.
-    """
-    problem, expectation, jacobian = prepared.problem, prepared.expectation, prepared.problem.jacobian(values)
-    design = np.hstack([jacobian, *prepared.misfits.values()])
-    y = problem.residual(values) + jacobian @ (problem.model.vector(values) - expectation.centre)
-    widths = [len(values), *(columns.shape[1] for columns in prepared.misfits.values())]
-    of_parameters, *of_misfits = np.hsplit(np.eye(sum(widths)), np.cumsum(widths)[:-1])
-    ties = of_parameters @ prepared.setup.ties_at(values)
-    parts = [Part(own, Size.of("misfit")) for own in of_misfits] + [Part(of_parameters @ expectation.held)]
-    parts += [part._replace(root=ties @ part.root) for part in expectation.parts]
-    usual = [replace(lab, scatter=lab.scatter / np.sqrt(weights[lab.rows])) for lab in prepared.laboratories]
-    model = MixedModel(usual, design, ties[:, ~prepared.usual_root.any(axis=1)], parts, y)
-    posterior = model.posterior(
-        scatter_alone=prepared.as_stated,
-        learn=learn or prepared.as_stated,
-        beside_a_set=bool(prepared.study.prior),
-        start=before.posterior if before else None,
-    )
-    laboratories = [lab.resized(*own) for lab, own in zip(usual, posterior.factors, strict=True)]
-    of_misfit, _, of_prior = np.split(posterior.sizes, [len(of_misfits), len(of_misfits) + 1])
-    misfit_sizes = dict(zip(prepared.misfits, of_misfit, strict=True))
-    return Truth(posterior, laboratories, weights, y - design @ posterior.mean, of_prior, misfit_sizes)
-
-
-def _reported(prepared: Prepared, values: Values, jacobian: Array, truth: Truth) -> Regression:
-    """Fit the terms that are kept to the truth at the data, or to the rows that are followed (eq. 6)."""
-    problem, centre, parameters = prepared.problem, prepared.expectation.centre, prepared.setup.at(values)
-    for i, name in enumerate(prepared.priors.free):
-        if i not in prepared.terms.kept:
-            parameters[name].set(value=centre[problem.model.names.index(name)], vary=False)
-    laboratories, is_followed = _as_weighed(prepared, truth)
-    enforcement = _enforcement(prepared, values, truth, laboratories)
-    prior = _prior_of_set(prepared, truth, enforcement)
-    objective = Objective(problem, laboratories, prior, np.where(is_followed, 0.0, truth.departure))
-    decomposition, converged = solve(objective, parameters)
-    metastable = enforcement.metastable(problem.model.vector(parameters.valuesdict())) if enforcement else {}
-    # Eq. 7. The fitted terms take over what they can of the misfit, and the rest is kept apart.
-    error, draws = np.vsplit(np.column_stack([truth.posterior.mean, truth.posterior.root]), [len(centre)])
-    misfit = np.hstack([np.empty((problem.n, 0)), *prepared.misfits.values()])
-    inverse = tie_matrix(parameters) @ decomposition.root
-    taken = inverse @ (objective.whitener.in_place(jacobian @ inverse).T @ objective.whitener(misfit))
-    error[:, 0] += centre - problem.model.vector(parameters.valuesdict())
-    rest = np.linalg.norm((misfit - jacobian @ taken) @ triangle(draws.T).T, axis=1)
-    sizes = {
-        name: prepared.units[name] * rms(rest[problem.blocks[name][0]] / prepared.errors[name].misfit)
-        for name in prepared.misfits
-    }
-    # Measured at other states, the same misfit would have given other values, as scatter does.
-    error = np.hstack([error + taken @ draws, rms(objective.whitener(rest)) * inverse])
-    return Regression(
-        prepared, truth, parameters, objective, decomposition, converged, error, sizes, metastable
-    )
-
-
-def _enforcement(
-    prepared: Prepared, values: Values, truth: Truth, weighed: list[Laboratory]
-) -> Enforcement | None:
-    """Return the limits that the observations set, if any, with what the fit without them says of each."""
-    problem, n, (limits, at) = prepared.problem, len(values), prepared.limits_near(values)
-    if not limits:
-        return None
-    scatter = 1 / np.maximum(Whitener(problem.n, truth.laboratories).factor, 1e-30)
-    return Enforcement(
-        limits,
-        at=at,
-        unlimited=prepared.expectation.centre + truth.posterior.mean[:n],
-        root=truth.posterior.root[:n],
-        weights=Whitener(problem.n, weighed).factor[limits.rows],
-        errors=np.hypot(scatter, _misfit(prepared, truth))[limits.rows],
-        laboratories=problem.observations["laboratory"].to_numpy()[limits.rows],
-    )
-
-
-def _prior_of_set(prepared: Prepared, truth: Truth, enforcement: Enforcement | None) -> PriorRows:
-    """Return the prior at the sizes learnt, but as wide as may be for what the limits contradict."""
-    parts, doubted = prepared.expectation.parts, enforcement.contradicted if enforcement else set()
-    sizes = np.where(
-        [part.name in doubted for part in parts], [part.size.most for part in parts], truth.part_sizes
-    )
-    root = stacked(parts, len(prepared.priors.free), sizes)
-    if prepared.expectation.is_smooth:  # its terms mean nothing one by one, so the kept stand in for the rest
-        root = root.any(axis=1, keepdims=True) * (prepared.terms.absorb @ root)
-    return enforcement.added_to(prepared.prior_rows(root)) if enforcement else prepared.prior_rows(root)
-
-
-def _misfit(prepared: Prepared, truth: Truth) -> Array:
-    """Return its size at each row."""
-    sizes = {name: size * prepared.errors[name].misfit for name, size in truth.misfit_sizes.items()}
-    return prepared.problem.by_row(sizes) if sizes else np.zeros(prepared.problem.n)
-
-
-def _as_weighed(prepared: Prepared, truth: Truth) -> tuple[list[Laboratory], Array]:
-    """Return the laboratories as the reported set weighs them, and mark the rows that it follows.
-
-    With no prior set, nothing contradicts a lone laboratory, so its rows are fitted as they are. The misfit
-    of a nonlinear equation is known too roughly to say who is off, so it follows a lone laboratory even
-    beside a set, and all laboratories if it has no prior at all. Solubilities are always followed, since
-    held parameters make the equation miss them by as much as laboratories differ.
-    """
-    problem, limits = prepared.problem, table("estimator")["reported"]
-    if prepared.as_stated:
-        return truth.laboratories, np.ones(problem.n, dtype=bool)
-    is_followed = np.full(problem.n, not (problem.model.linear or prepared.expectation.parts))
-    counts = Counter(lab.quantity for lab in truth.laboratories)
-    is_followed |= problem.observations["quantity"].isin(problem.model.fitted_as.values()).to_numpy()
-    misfit = _misfit(prepared, truth)
-    weighed = []
-    for lab, usual in zip(truth.laboratories, prepared.laboratories, strict=True):
-        doubted = truth.robust_weights[lab.rows] ** -0.5  # no limit may give an outlier its weight back
-        error = np.minimum(lab.total, limits["most_usual_errors"] * usual.total * doubted)
-        if counts[lab.quantity] == 1 and not (prepared.study.prior and problem.model.linear):
-            own = np.linalg.norm(np.column_stack([lab.scatter, lab.grouped, misfit[lab.rows]]), axis=1)
-            most = limits["most_usual_scatters"] * usual.scatter * doubted
-            error, is_followed[lab.rows] = np.minimum(own, most) * np.sqrt(usual.group_size), True
-        weighed.append(lab.independent(error))
-    return weighed, is_followed
+    return Regression(setup, mixed_model, parameters, objective, decomposition, converged, root, {}, {})

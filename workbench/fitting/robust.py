@@ -1,16 +1,16 @@
-"""Robust losses, by reweighting each row for its departure from the rest of its laboratory."""
+"""Robust losses, by iteratively reweighted least squares. A row is judged against its own laboratory."""
 
 import numpy as np
 
 from workbench.chemistry.constants import Array, Values
 from workbench.fitting.estimator.laboratories import Whitener
 from workbench.fitting.estimator.least_squares import decompose
-from workbench.fitting.preparation import Prepared
-from workbench.fitting.regression import Regression, Truth, find_truth, regress
+from workbench.fitting.preparation import RegressionSetup
+from workbench.fitting.regression import MixedModelFit, Regression, fit_mixed_model, regress
 from workbench.fitting.solvers import Objective
 from workbench.resources import table
 
-# The weight of a row at z standard deviations, with the usual constants for 95 % efficiency.
+# The weight of a row at z standard deviations, with the typical constants for 95 % efficiency.
 ROBUST_WEIGHTS = {
     "huber": lambda z: 1 / np.maximum(np.abs(z) / 1.345, 1),
     "soft_l1": lambda z: 1 / np.sqrt(1 + (z / 1.287) ** 2),
@@ -22,65 +22,71 @@ _EXACT = 1e-3  # a spread so small is rounding
 _MEDIAN_OF_ABSOLUTE_NORMAL = 0.6745
 
 
-def robust_scores(scores: Array, usual_scatter: Array, sized: bool) -> Array:
-    """Return one laboratory's scores over their robust spread. `usual_scatter` is in their unit."""
+def robust_scores(scores: Array, typical_scatter: Array, sized: bool) -> Array:
+    """Return one laboratory's scores over their robust standard deviation.
+
+    `typical_scatter` is in the unit of the scores.
+    """
     limits = table("estimator")["robust"]
     is_enough = len(scores) >= limits["fewest_rows"]
     spread = np.median(np.abs(scores)) / _MEDIAN_OF_ABSOLUTE_NORMAL if is_enough else 1.0
-    least = min(limits["least_spread"] * np.median(usual_scatter), limits["most_raised"]) if sized else 0.0
+    least = min(limits["least_spread"] * np.median(typical_scatter), limits["most_raised"]) if sized else 0.0
     return scores / max(spread, least, _EXACT)
 
 
-def scatter_scores(prepared: Prepared, truth: Truth) -> Array:
+def scatter_scores(setup: RegressionSetup, mixed_model: MixedModelFit) -> Array:
     """Return each row's departure from the rest of its laboratory, in robust standard deviations."""
-    problem, errors = prepared.problem, prepared.errors
-    scores = Whitener(problem.n, truth.laboratories).scatter(truth.departure) / np.sqrt(truth.robust_weights)
-    usual = problem.by_row({name: terms.scatter for name, terms in errors.items()})
-    for lab in truth.laboratories:
+    problem, errors = setup.problem, setup.errors
+    scores = Whitener(problem.n, mixed_model.laboratories).scatter(mixed_model.departure) / np.sqrt(
+        mixed_model.robust_weights
+    )
+    typical = problem.by_row({name: terms.scatter for name, terms in errors.items()})
+    for lab in mixed_model.laboratories:
         own = scores[lab.rows] / np.sqrt(lab.weight)
-        scores[lab.rows] = robust_scores(own, usual[lab.rows] / lab.scatter, errors[lab.quantity].sized)
+        scores[lab.rows] = robust_scores(own, typical[lab.rows] / lab.scatter, errors[lab.quantity].sized)
     return scores
 
 
-def _deletion_scores(prepared: Prepared, values: Values) -> Array:
+def _deletion_scores(setup: RegressionSetup, values: Values) -> Array:
     """Return each row's residual from a plain fit to all the others, over the spread of theirs.
 
     These externally studentised residuals show a gross error that has pulled a small table's fit to itself.
     """
-    n, independent = prepared.problem.n, [lab.independent() for lab in prepared.laboratories]
-    objective = Objective(prepared.problem, independent, prepared.prior_rows(prepared.usual_root))
-    rows = objective.linearised(prepared.setup.at(values))
+    n, independent = setup.problem.n, [lab.independent() for lab in setup.laboratories]
+    objective = Objective(setup.problem, independent, setup.prior_rows(setup.prior_root))
+    rows = objective.linearised(setup.constraints.at(values))
     fit = decompose(rows)
     residual, leverage = rows[:, -1] - rows[:, :-1] @ fit.solution, fit.leverage(rows[:n, :-1])
     scores = residual[:n] / np.sqrt(1 - leverage)
     variance = (residual @ residual - scores**2) / max(n - leverage.sum() - 1, 1)
-    return scores / np.sqrt(np.maximum(variance, 1))  # nobody is held to less than the usual error
+    return scores / np.sqrt(np.maximum(variance, 1))  # no row is judged by less than the typical error
 
 
-def screening_scores(prepared: Prepared, values: Values) -> Array:
-    """Return the scores with every size as is usual, since sizes learnt beside outliers explain them away."""
-    scores = _deletion_scores(prepared, values)
+def screening_scores(setup: RegressionSetup, values: Values) -> Array:
+    """Return the scores from fits in which every error keeps its typical size.
+
+    If the variance components were estimated with the outliers in, they would grow and hide them.
+    """
+    scores = _deletion_scores(setup, values)
     weights = np.where(
         np.abs(scores) > table("estimator")["robust"]["gross"], ROBUST_WEIGHTS["cauchy"](scores), 1.0
     )
     for _ in range(_SCREENING_ROUNDS):
-        scores = scatter_scores(prepared, find_truth(prepared, values, weights, None, learn=False))
+        scores = scatter_scores(setup, fit_mixed_model(setup, values, weights, None, estimate_factors=False))
         before, weights = weights, ROBUST_WEIGHTS["cauchy"](scores)
         if np.abs(weights - before).max() < _SETTLED:
             break
     return scores
 
 
-def robust_regression(prepared: Prepared) -> Regression:
-    """Estimate with the study's loss."""
-    if (loss := prepared.study.loss) == "linear":
-        return regress(prepared, np.ones(prepared.problem.n))
-    regression = regress(
-        prepared, ROBUST_WEIGHTS[loss](screening_scores(prepared, prepared.start.valuesdict()))
-    )
+def robust_regression(setup: RegressionSetup) -> Regression:
+    """Run the whole estimation with the study's loss."""
+    if (loss := setup.study.loss) == "linear":
+        return regress(setup, np.ones(setup.problem.n))
+    regression = regress(setup, ROBUST_WEIGHTS[loss](screening_scores(setup, setup.start.valuesdict())))
     for _ in range(_ROUNDS - 1):
-        weights = ROBUST_WEIGHTS[loss](scatter_scores(prepared, regression.truth))
-        if np.abs(weights - regression.truth.robust_weights).max() < _SETTLED:
+        weights = ROBUST_WEIGHTS[loss](scatter_scores(setup, regression.mixed_model))
+        if np.abs(weights - regression.mixed_model.robust_weights).max() < _SETTLED:
             break
-        regression = regress(prepared, weights, regression)
+        regression = regress(setup, weights, regression)
     return regression

@@ -1,7 +1,8 @@
-"""A prior on the predictions, carried over to the parameters of any equation.
+"""A prior on the predicted curve, carried over to the parameters of any equation.
 
-The truth is a known set, or an ordinary salt, plus a smooth unknown function. The equation's nearest copy of
-that function has a normal distribution.
+The true value is taken to be that of a known parameter set, or of an ordinary salt, plus a Gaussian process.
+Fitting the equation to that process on a grid is a linear operation, so it gives the parameters a normal
+distribution. That distribution is the prior.
 """
 
 from dataclasses import dataclass
@@ -16,7 +17,7 @@ from workbench.chemistry.states import States
 from workbench.errors import InputError
 from workbench.fitting.error_model import positions, split_into_laboratories
 from workbench.fitting.estimator.kernels import matern, squared_exponential
-from workbench.fitting.estimator.prior import NearestCopy
+from workbench.fitting.estimator.prior import Projection
 from workbench.fitting.problem import Problem
 from workbench.fitting.solvers import Objective, PriorRows, solve
 from workbench.measurements.volumes import ordinary_apparent_volume, pairing_volume
@@ -31,21 +32,21 @@ from workbench.sets.uncertainty import steps_beyond
 
 @dataclass(frozen=True)
 class Target:
-    """One quantity over a grid: what is expected of it, and how far the truth may be from that."""
+    """The prior mean and standard deviation of one quantity, at each state of a grid."""
 
     quantity: str
     states: States
     values: Array
-    trust: Array
-    beyond: Array  # what is added past the prior set's range
-    is_known: bool  # to the prior set
+    prior_sd: Array
+    beyond: Array  # a further standard deviation, beyond the range of the prior set
+    is_known: bool  # whether the prior set predicts this quantity
 
     @property
     def size(self) -> Array:
-        return np.hypot(self.trust, self.beyond)
+        return np.hypot(self.prior_sd, self.beyond)
 
     def jacobian(self, model: Model, values: Values) -> Array:
-        """Return it in units of `size`. That of a linear model is the same however far off the values are."""
+        """Return the model's Jacobian on the grid, with each row divided by `size`."""
         if model.linear:
             return (
                 np.nan_to_num(model.design(self.states, self.quantity, self.values)[0]) / self.size[:, None]
@@ -54,7 +55,7 @@ class Target:
 
 
 def _ordinary(model: Model, states: States, quantity: str) -> Array:
-    """Return a volume or a density as an ordinary salt has it, and else what the bare equation gives."""
+    """Return the φV or the density of an ordinary salt. Any other quantity is that of the unfitted model."""
     if quantity not in (DENSITY, APPARENT_VOLUME) or set(states) != {"T_K", "p_MPa", "m_mol_kg"}:
         return model.value(default_values(model), states, quantity)
     volume, m = ordinary_apparent_volume(model.salt, states), states["m_mol_kg"]
@@ -65,8 +66,11 @@ def _ordinary(model: Model, states: States, quantity: str) -> Array:
 def targets(
     model: Model, prior: ParameterSet | None, box: Box, width: float, problem: Problem
 ) -> list[Target]:
-    """Return what is expected of each quantity over the box."""
-    grid, usual = Domain(box).grid(m_mol_kg=13), table("estimator")["prior"]  # fine enough to hold a quintic
+    """Return the prior of each quantity on a grid over the box. `width` multiplies that of a prior set."""
+    grid, constants = (
+        Domain(box).grid(m_mol_kg=13),
+        table("estimator")["prior"],
+    )  # fine enough to hold a quintic
     medians = {name: float(np.median(states["measured"])) for name, (_, states) in problem.blocks.items()}
     known, found = _predicted_by(prior, grid) if prior else set(), []
     for quantity, states in (point for point in model.prior_points(grid) if point[1].size):
@@ -75,14 +79,18 @@ def targets(
             sound = np.isfinite(values) & ~prior.model.untrusted(prior.values, states)[0]
             states, values = states.take(sound), values[sound]
             errors = model.error_terms(states, quantity, values)
-            trust = width * errors.prior * (usual["beside_a_covariance"] if prior.stored.uncertainty else 1.0)
+            prior_sd = (
+                width * errors.prior * (constants["beside_a_covariance"] if prior.stored.uncertainty else 1.0)
+            )
             beyond = errors.prior * steps_beyond(prior.domain.range, states, errors.lost_over)
         else:
             values, beyond = _ordinary(model, states, quantity), states.full(0.0)
             errors = model.error_terms(states, quantity, model.rough_level(states, quantity, medians))
             charge = model.salt.ionic_strength if len(model.solutes) == 1 else 1.0
-            trust = usual["ordinary"] * charge * errors.prior
-        found += [Target(quantity, states, values, trust, beyond, quantity in known)] if states.size else []
+            prior_sd = constants["ordinary"] * charge * errors.prior
+        found += (
+            [Target(quantity, states, values, prior_sd, beyond, quantity in known)] if states.size else []
+        )
     if prior and not any(target.is_known for target in found):
         raise InputError(f"the prior {prior.name} predicts nothing that {model.name} fits", "Choose another.")
     return found
@@ -103,7 +111,7 @@ def _value_of(prior: ParameterSet, states: States, quantity: str) -> Array:
 
 
 def as_observations(found: list[Target]) -> pd.DataFrame:
-    """Return the expected values as if they had been measured."""
+    """Return the prior means as a table of observations, so that the equation can be fitted to them."""
     frames = [
         pd.DataFrame(t.states | {"quantity": t.quantity, "measured": t.values, "u": t.size}) for t in found
     ]
@@ -112,7 +120,7 @@ def as_observations(found: list[Target]) -> pd.DataFrame:
 
 
 def move_near(model: Model, parameters: lmfit.Parameters, found: list[Target]) -> None:
-    """Move the parameters to where this equation comes nearest to the expected values."""
+    """Fit the parameters, in place, to the prior means on the grid."""
     problem, values = Problem(model, as_observations(found)), parameters.valuesdict()
     weights = split_into_laboratories(problem, problem.error_terms(problem.measured), systematic=False)
     lengths = np.linalg.norm(np.vstack([target.jacobian(model, values) for target in found]), axis=0)
@@ -128,20 +136,26 @@ def move_near(model: Model, parameters: lmfit.Parameters, found: list[Target]) -
 
 
 def _about_an_ordinary_salt(model: Model, target: Target, x: Array) -> list[tuple[Array, Array]]:
-    """Return the size and correlation of each way in which the truth may differ from it."""
+    """Return the standard deviation and the correlation matrix of each way in which a real salt may differ.
+
+    `x` has the grid's positions, in correlation lengths.
+    """
     # Along a concentration a property is smoother still: φV does not bend between the stocks.
     along, alike = np.array([is_concentration(name) for name in model.inputs]), np.ones((len(x), len(x)))
     smooth = matern(x[:, ~along]) * squared_exponential(x[:, along])
-    level = target.states.full(table("estimator")["prior"]["level"] * target.trust.min())
+    level = target.states.full(table("estimator")["prior"]["level"] * target.prior_sd.min())
     pairs = pairing_volume(model.salt, target.states) if target.quantity == APPARENT_VOLUME else 0 * level
-    return [(target.trust, smooth), (level, alike), (pairs, alike)]
+    return [(target.prior_sd, smooth), (level, alike), (pairs, alike)]
 
 
 def _about_a_set(target: Target, x: Array) -> list[tuple[Array, Array]]:
-    """Return the same for a prior set, which is wrong mostly in details, and so region by region."""
-    usual = table("estimator")["prior"]
-    broad, fine = matern(x), matern(x / usual["detail_length"])
-    return [(usual["broad"] * target.trust, broad), (target.trust, fine), (target.beyond, broad)]
+    """Return the standard deviation and the correlation matrix of each way in which a prior set may be wrong.
+
+    Its errors are mostly local, so data in one region do not move it in another.
+    """
+    constants = table("estimator")["prior"]
+    broad, fine = matern(x), matern(x / constants["detail_length"])
+    return [(constants["broad"] * target.prior_sd, broad), (target.prior_sd, fine), (target.beyond, broad)]
 
 
 def smooth_root(
@@ -149,14 +163,14 @@ def smooth_root(
 ) -> Array:
     """Return a root of the prior's covariance, over the free parameters."""
     values, ties = parameters.valuesdict(), tie_matrix(parameters)
-    copy = NearestCopy(np.vstack([target.jacobian(model, values) for target in found]) @ ties)
-    roots, start = [table("estimator")["prior"]["finest"] * copy.moves], 0
+    projection = Projection(np.vstack([target.jacobian(model, values) for target in found]) @ ties)
+    roots, start = [table("estimator")["prior"]["finest"] * projection.moves], 0
     for target in found:
         rows = slice(start, start := start + target.states.size)
         x = positions(target.states, model.inputs)
         ways = _about_a_set(target, x) if target.is_known else _about_an_ordinary_salt(model, target, x)
         shares = [(size / target.size, correlation) for size, correlation in ways]
-        roots.append(copy.of_random(rows, np.sum([np.outer(s, s) * own for s, own in shares], axis=0)))
+        roots.append(projection.of_random(rows, np.sum([np.outer(s, s) * own for s, own in shares], axis=0)))
     if prior and prior.uncertainty.root.size:
         moves = [
             t.jacobian(prior.model, prior.values)
@@ -164,5 +178,5 @@ def smooth_root(
             else np.zeros((t.states.size, len(prior.values)))
             for t in found
         ]
-        roots.append(width * copy.of(np.vstack(moves) @ prior.uncertainty.root))
+        roots.append(width * projection.of(np.vstack(moves) @ prior.uncertainty.root))
     return np.hstack(roots)

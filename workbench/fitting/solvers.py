@@ -1,4 +1,4 @@
-"""What a fit minimises, and its solution: by SVD for a plain linear model, and else by lmfit."""
+"""What a fit minimises, and the solvers: an SVD for a linear model with no ties, and lmfit for the rest."""
 
 from typing import NamedTuple
 
@@ -19,9 +19,10 @@ _MOST_RESTARTS, _WORTH_A_RESTART = 30, 0.01  # the second is a share of the resi
 
 
 class PriorRows(NamedTuple):
-    """Before the data, `matrix` (θ − `centre`) is independent and standard normal.
+    """A normal prior, written as further rows of a least-squares problem.
 
-    `limits` θ − `ceilings` counts as such a residual too, but only where it is positive.
+    Under the prior, the entries of `matrix` (θ − `centre`) are independent and standard normal. Each entry of
+    `limits` θ − `ceilings` also counts as a residual, but only where it is positive.
     """
 
     matrix: Array
@@ -31,12 +32,12 @@ class PriorRows(NamedTuple):
 
 
 class Objective:
-    """The data and the prior, as independent rows of unit variance."""
+    """The data, the prior and the limits, as one vector of independent residuals of unit variance."""
 
     def __init__(
         self, problem: Problem, laboratories: list[Laboratory], prior: PriorRows, known: Array | float = 0.0
     ) -> None:
-        """`known` is what is taken off each measurement first."""
+        """`known` has the shape (n,). It is a correction that is subtracted from each measurement."""
         self.problem, self.laboratories, self.prior, self.known = problem, laboratories, prior, known
         self.whitener = Whitener(problem.n, laboratories)
         self.limits = prior.matrix[:0] if prior.limits is None else prior.limits
@@ -51,7 +52,10 @@ class Objective:
         return np.concatenate([data, moved, -np.maximum(self.excess(values), 0)])
 
     def jacobian(self, parameters: lmfit.Parameters, spare_columns: int = 0) -> Array:
-        """Return minus the Jacobian of the residual, in the free parameters. Spare columns are not set."""
+        """Return minus the Jacobian of the residuals, with a column for each free parameter.
+
+        `spare_columns` more are added and left unset, for the caller to fill.
+        """
         values, ties, n = parameters.valuesdict(), tie_matrix(parameters), self.problem.n
         of_prior = np.vstack([self.prior.matrix, (self.excess(values) > 0)[:, None] * self.limits]) @ ties
         rows = np.empty((n + len(of_prior), ties.shape[1] + spare_columns), order="F")  # as LAPACK takes it
@@ -64,7 +68,7 @@ class Objective:
         return rows
 
     def linearised(self, parameters: lmfit.Parameters) -> Array:
-        """Return [jacobian | residual], without the rows of the limits that are kept."""
+        """Return [jacobian | residual], without the rows of the limits that are not exceeded."""
         rows = self.jacobian(parameters, spare_columns=1)
         rows[:, -1] = self.residual(parameters.valuesdict())
         first = len(rows) - len(self.limits)

@@ -4,7 +4,7 @@ import numpy as np
 
 from workbench.chemistry.constants import Array, Values
 from workbench.errors import InputError, listed, name_rows
-from workbench.fitting.preparation import Prepared
+from workbench.fitting.preparation import RegressionSetup
 from workbench.fitting.priors import Priors
 from workbench.fitting.problem import Problem
 from workbench.fitting.regression import Regression
@@ -14,12 +14,12 @@ from workbench.fitting.solvers import no_optimum
 
 def regress_users_equation(problem: Problem, priors: Priors, counted: Array) -> Regression:
     """Fit it, or say that better starting values are needed if the numbers overflow on the way."""
-    start = priors.setup.parameters.valuesdict()
+    start = priors.constraints.parameters.valuesdict()
     _require_finite_start(problem, start)
     try:
         with np.errstate(all="ignore"):
-            regression = robust_regression(Prepared(problem, priors, counted))
-            is_finite = np.isfinite(regression.error @ regression.error.T).all()
+            regression = robust_regression(RegressionSetup(problem, priors, counted))
+            is_finite = np.isfinite(regression.error_root @ regression.error_root.T).all()
     except np.linalg.LinAlgError:
         is_finite = False
     if not is_finite:
@@ -43,8 +43,10 @@ def _require_finite_start(problem: Problem, start: Values) -> None:
 
 def notices_of_weights(regression: Regression) -> list[str]:
     """Name the rows that least squares weighs by the median uncertainty, since they state none."""
-    prepared, rows = regression.prepared, regression.prepared.problem.observations
-    if not prepared.as_stated or any(terms.sized and terms.weighs_rows for terms in prepared.errors.values()):
+    setup, rows = regression.setup, regression.setup.problem.observations
+    if not setup.errors_as_stated or any(
+        terms.sized and terms.weighs_rows for terms in setup.errors.values()
+    ):
         return []
     is_stated = rows["u"] > 0
     if is_stated.all() or not is_stated.any():

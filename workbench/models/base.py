@@ -1,4 +1,4 @@
-"""What fitting, comparison and reports need from a model."""
+"""The base class of every model. Fitting, comparison and reports use a model only through it."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -31,15 +31,15 @@ Bounds = dict[str, tuple[Array, Array]]
 
 @dataclass(frozen=True)
 class Spread:
-    """How far some parameters may be from their values before any data: by `root` times a unit normal.
+    """The prior uncertainty of some parameters, as a matrix square root of their covariance.
 
-    The root is upper triangular, so that a parameter's column moves only it and those before it. An infinite
-    entry on the diagonal means that nothing is known, and a zero that the value is exact.
+    `root` is upper triangular, so the column of a parameter moves only it and the ones before it.
+    An infinite entry on its diagonal means that nothing is known, and a zero means that the value is exact.
     """
 
     names: tuple[str, ...]
     root: Array
-    firm: bool = False  # data may not show that it is too narrow
+    firm: bool = False  # if true, the data cannot widen this prior
 
 
 class Model:
@@ -63,24 +63,24 @@ class Model:
     """
 
     name: ClassVar[str]
-    description: ClassVar[str] = ""
+    description: ClassVar[str] = ""  # one line, for `workbench list`
     equation: str = ""  # as a report shows it
-    reference: ClassVar[str] = ""  # whose equation it is, for the paragraph of methods
-    inputs: tuple[str, ...]  # columns that give the state
-    quantities: tuple[str, ...]  # columns that can be fitted; the first leads the reports
-    mixing_parameters: Sequence[str] = ()  # those that only mixtures can give
-    solids: Sequence[Solid] = ()  # that it can say are saturated
-    linear: bool = False  # in its parameters
-    conventions_schema: ClassVar[type[Schema]] = Schema
-    # A quantity, and its natural inflections in concentration.
+    reference: ClassVar[str] = ""  # whose equation it is, for a report's paragraph of methods
+    inputs: tuple[str, ...]  # the columns that give the state
+    quantities: tuple[str, ...]  # the columns that can be fitted, with the most important first
+    mixing_parameters: Sequence[str] = ()  # the parameters that only data on mixtures can determine
+    solids: Sequence[Solid] = ()  # the solids whose saturation it can predict
+    linear: bool = False  # whether the predictions are linear in the parameters
+    conventions_schema: ClassVar[type[Schema]] = Schema  # of the choices that a parameter set stores
+    # A quantity whose curve against concentration should be smooth, and how many inflections it may have
     smooth_curve: ClassVar[tuple[str, int] | None] = None
-    fitted_as: ClassVar[Mapping[str, str]] = {}  # a quantity → the form of it whose residuals are minimised
-    thread_safe: ClassVar[bool] = False  # it may be evaluated on several blocks of states at once
-    mixes_salts: bool = False
-    takes_ions: ClassVar[bool] = False  # also those that its salts leave unpaired
-    absent_salts_are_zero: bool = False  # in a request that leaves them out
-    keeps_confounded_terms: ClassVar[bool] = False  # that the data see, but cannot tell from others
-    always_chooses_terms: ClassVar[bool] = False  # even among those for which a set supplies a value
+    fitted_as: ClassVar[Mapping[str, str]] = {}  # a quantity → the form in which its residuals are minimised
+    thread_safe: ClassVar[bool] = False  # whether several blocks of states may be evaluated at once
+    mixes_salts: bool = False  # whether it describes mixtures
+    takes_ions: ClassVar[bool] = False  # whether a state may hold ions that do not pair into its salts
+    absent_salts_are_zero: bool = False  # whether a request may leave out a salt, which then counts as absent
+    keeps_confounded_terms: ClassVar[bool] = False  # whether to fit terms that other terms can imitate
+    always_chooses_terms: ClassVar[bool] = False  # whether to test even the terms that another set supplies
     _declarations: Sequence[Declaration] = ()  # see `set_declarations`
 
     def __init__(self, solutes: list[str], conventions: Mapping[str, Any] | None = None) -> None:
@@ -91,12 +91,12 @@ class Model:
 
     @classmethod
     def for_data(cls, solutes: list[str], conventions: dict[str, Any], table: pd.DataFrame) -> Self:
-        """Return the model, with whatever conventions are missing chosen to suit the data."""
+        """Make the model for a table. A subclass may choose any missing conventions to suit the data."""
         return cls(solutes, conventions)
 
     @classmethod
     def columns(cls) -> tuple[str, ...]:
-        """Return the inputs and quantities, as far as they are the same for all solutes."""
+        """Return the inputs and quantities that the model has for any solutes."""
         return (*getattr(cls, "inputs", ()), *getattr(cls, "quantities", ()))
 
     @cached_property
@@ -129,15 +129,18 @@ class Model:
         return np.array([values[name] for name in self.names])
 
     def evaluate(self, values: Values, states: States) -> dict[str, Array]:
-        """Return every prediction, by column name."""
+        """Return each predicted column, as an array with an entry for each state, in the unit of its name."""
         raise NotImplementedError
 
     def value(self, values: Values, states: States, quantity: str) -> Array:
-        """Return one column of `evaluate`; override it where that alone is quicker."""
+        """Return one column of `evaluate`. Override this if one column alone is quicker to work out."""
         return self.evaluate(values, states)[quantity]
 
     def jacobian(self, values: Values, states: States, quantity: str) -> Array:
-        """Return ∂quantity/∂parameters, a row per state. By central differences unless overridden."""
+        """Return the derivatives of a quantity, as an array of shape (states, parameters).
+
+        They are taken by central differences, unless a subclass overrides this.
+        """
         columns = []
         for name in self.names:
             step = 1.0 if self.linear else 1e-6 * (abs(values[name]) or 1.0)
@@ -148,96 +151,105 @@ class Model:
         return np.column_stack(columns)
 
     def design(self, states: States, quantity: str, measured: Array) -> tuple[Array, Array]:
-        """Return, for a linear model, A and c such that residual = measured − c − Aθ."""
+        """Return, for a linear model, the design matrix A and the offset c, with prediction = c + A θ.
+
+        A has the shape (states, parameters). `measured` is the level at which to linearise a quantity that is
+        only nearly linear.
+        """
         zero = dict.fromkeys(self.names, 0.0)
         return self.jacobian(zero, states, quantity), self.value(zero, states, quantity)
 
     # Asked by a study, as it reads its tables and the sets that it names
 
     def observe(self, table: pd.DataFrame) -> list[pd.DataFrame]:
-        """Return each row once for each thing measured in it, with `quantity`, `measured` and `u`."""
+        """Return tables with a row for each measurement, and the columns `quantity`, `measured` and `u`."""
         found = (measurement(quantity).observe(self, table) for quantity in self.quantities)
         return [rows for rows in found if "measured" in rows]
 
     def default_start(self, table: pd.DataFrame) -> list[str]:
-        """Bundled sets to take fixed values from, where the user names none."""
+        """Return the bundled sets that supply the values of fixed parameters, if the user names none."""
         return []
 
     def lacks_starts(self, given: "list[Model]") -> bool:
-        """Say whether `default_start` is wanted even beside these."""
+        """Say whether the sets of `default_start` are needed as well as sets of the `given` models."""
         return False
 
     def can_start_from(self, other: "Model") -> bool:
-        """Say whether a set of the other model may supply values to hold."""
+        """Say whether a set of the other model may supply the values of fixed parameters."""
         return set(other.solutes) <= set(self.solutes)
 
     def names_from(self, other: "Model") -> dict[str, str]:
-        """Return the parameters that a set of the other model supplies: own name → its name."""
+        """Map each parameter that a set of the other model supplies to its name in that model."""
         return {name: name for name in self.names if name in other.names} if other.name == self.name else {}
 
     @classmethod
     def conventions_from(cls, other: "Model", about: Mapping[str, Any]) -> dict[str, Any]:
-        """Return what a fit inherits from a set of the other model.
+        """Return the conventions that a fit takes from a set of the other model.
 
-        `about` has that set's name, range and misfit.
+        `about` has that set's `name`, its `range`, and its model discrepancy under `misfit`.
         """
         return other.conventions.model_dump(mode="json") if other.name == cls.name else {}
 
     def held_for(self, measured: set[str]) -> dict[str, str]:
-        """Parameters that these quantities cannot determine, each with the reason.
+        """Return the parameters that measurements of these quantities cannot determine, each with the reason.
 
-        They vary only if a study says so.
+        They are fixed, unless a study says that they vary.
         """
         return {}
 
     def held_for_rows(self, observations: pd.DataFrame, supplied: set[str]) -> dict[str, str]:
-        """Return the parameters to hold, given the states measured and the values that sets `supplied`."""
+        """Return the parameters that measurements at these states cannot determine, each with the reason.
+
+        `supplied` names the parameters for which other sets give a value.
+        """
         return {}
 
     # Asked by a fit
 
     def starting_values(self, states: States) -> dict[str, float]:
-        """Better starting values than those of `parameters`, from observations."""
+        """Return better starting values than those of `parameters`. The states have the column `measured`."""
         return {}
 
     def term_parents(self) -> dict[str, tuple[str, ...]]:
-        """Parameters that are used only if the data support them, each with those it needs first."""
+        """Return the optional parameters, each with the parameters that must be fitted before it may be."""
         return {}
 
     def spreads(self, trusted: set[str]) -> list[Spread]:
-        """Return what is usual for each parameter; the values of `trusted` ones are to be believed.
+        """Return the prior uncertainty of each parameter. The given values of `trusted` ones are their means.
 
-        With none, priors are put on the predictions, which suits terms that mean nothing one by one.
+        If none is returned, the prior is put on the predicted curve. That suits the terms of a series, which
+        have no meaning one by one.
         """
         return []
 
     def error_terms(self, states: States, quantity: str, level: Array) -> ErrorTerms:
-        """Return the ways in which a measurement of the quantity goes wrong, at their usual sizes."""
+        """Return the typical errors of measuring the quantity. `level` is its value at each state."""
         for declared in self._declarations:
             if declared.column == quantity and declared.typical_errors:
                 return declared_errors(declared.typical_errors, self.inputs, states, level)
         return typical_errors(states, quantity, level)
 
     def prior_points(self, grid: States) -> list[tuple[str, States]]:
-        """Return the quantities and states at which another set's predictions can stand in for data."""
+        """Return the quantities and states at which this model is matched to a prior set's predictions."""
         return [(quantity, grid) for quantity in self.interval_quantities]
 
     def rough_level(self, states: States, quantity: str, medians: Mapping[str, float]) -> Array:
-        """Return a value good enough to size errors by, before any fit.
+        """Return a rough value of the quantity at each state, from which to work out errors before any fit.
 
-        `medians` are those of the measurements.
+        `medians` has the median of the measurements of each quantity.
         """
         return states.full(medians.get(quantity, 0.0))
 
     def inputs_without_terms(self, constant: list[str]) -> list[str]:
-        """Of the inputs that the data never vary, return those for which the equation has no term."""
+        """Return those of the `constant` inputs for which the fitted equation has no term."""
         return constant
 
     def cannot_give(self, measured: set[str], constant: list[str]) -> dict[str, str]:
-        """Predicted columns that such data say nothing of, each with the reason. They are left blank.
+        """Return the predicted columns that such data cannot determine, each with the reason.
 
-        `constant` has the inputs that never vary; and, as in "T_K of rho_kg_m3", those that do not for one
-        quantity.
+        These are left blank. `measured` has the quantities that were measured. `constant` has the inputs that
+        never vary, and entries such as "T_K of rho_kg_m3" for an input that does not vary among the
+        measurements of one quantity.
         """
         return {}
 
@@ -251,9 +263,10 @@ class Model:
     def variances(
         self, values: Values, states: States, root: Array, predicted: dict[str, Array]
     ) -> dict[str, Array]:
-        """Return the variance of every prediction, for the covariance root rootᵀ.
+        """Return the variance of each predicted column that comes from the uncertainty of the parameters.
 
-        Unless this is overridden, the derivatives are taken by differences.
+        `root` has the shape (parameters, any), and root rootᵀ is their covariance.
+        The derivatives are taken by differences, unless a subclass overrides this.
         """
         variances, step = {name: states.full(0.0) for name in predicted}, 1e-2 if self.linear else 1e-4
         for column in root.T:
@@ -273,24 +286,25 @@ class Model:
         states: States,
         predicted: dict[str, Array],
     ) -> dict[str, Array]:
-        """Return the equation's misfit in other columns, from that in `interval_quantities`.
+        """Return the model discrepancy of derived columns, such as φV, as a standard deviation at each state.
 
-        That is given both in the quantity's unit, as `sizes`, and as `multiples` of its usual shape.
+        The discrepancy of each of `interval_quantities` is given twice. `sizes` has it in the quantity's
+        unit, and `multiples` as a multiple of its typical size.
         """
         return {}
 
     def derived_bounds(self, bounds: Bounds, states: States) -> Bounds:
-        """Intervals that follow from those of `interval_quantities`."""
+        """Return the 95 % limits of derived columns, from the limits of `interval_quantities`."""
         return {}
 
     def untrusted(self, values: Values, states: States) -> tuple[Array, str]:
-        """States within the range at which the equation fails, and why."""
+        """Return a mask of the states in range at which the equation fails, and the reason."""
         return np.zeros(states.size, dtype=bool), ""
 
     # Asked by a report
 
     def other_views(self, values: Values, states: States, quantity: str) -> dict[str, tuple[Array, Array]]:
-        """Observations of `quantity` in another form that users think in: column → (measured, model)."""
+        """Return the observations of a quantity in other forms, such as φV, as column → (measured, model)."""
         return measurement(quantity).views(self, values, states)
 
 

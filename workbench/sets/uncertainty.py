@@ -1,6 +1,6 @@
 """The two uncertainties of a prediction: that of the property, and that of a new measurement of it.
 
-They are eqs 7 and 8 of docs/uncertainty.md.
+They are eqs 7 and 8 of docs/method.md.
 """
 
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""Did the fit end, and is its curve smooth?"""
+"""Did the fit converge, are its parameters determined, and is its curve smooth?"""
 
 import numpy as np
 
@@ -17,7 +17,7 @@ def converges(fitted: Fitted) -> Finding:
 
 
 def determines_parameters(fitted: Fitted) -> Finding | None:
-    """A built-in model holds what the data cannot determine. In a user's equation, that is a mistake."""
+    """A built-in model fixes what the data cannot determine. In a user's equation, that is a mistake."""
     if not fitted.problem.is_equation:
         return None
     entries = fitted.parameters.stored.parameters.items()

@@ -1,4 +1,4 @@
-"""Does the phase diagram that we draw pass through the saturated liquids?"""
+"""Does the calculated phase diagram pass through the saturated solutions that were measured?"""
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from workbench.resources import table
 
 
 def passes_through_the_liquids(fitted: Fitted) -> Finding | None:
-    """Along each ray from pure water it is the first solid to saturate that counts, whichever is named."""
+    """Compare each solution with the first solid of any kind to saturate on its ray from pure water."""
     model, rows, limits = fitted.problem.model, fitted.problem.observations, table("checks")["diagram"]
     if DISTANCE not in fitted.problem.blocks or not isinstance(model, SaturatingModel):
         return None

@@ -1,4 +1,4 @@
-"""Does the fit agree with what is known from elsewhere, and does it use that within its range?"""
+"""Does the fit agree with what is known from other sources, and use them only within their ranges?"""
 
 from functools import cache
 
@@ -11,7 +11,7 @@ from workbench.chemistry.ionic_volumes import standard_volume_of_ions
 from workbench.chemistry.states import States
 from workbench.errors import InputError, count
 from workbench.exchange.loading import load_parameters
-from workbench.fitting.estimation import Fitted, beyond_held_ranges
+from workbench.fitting.estimation import Fitted, beyond_ranges_of_fixed_parameters
 from workbench.measurements.volumes import ordinary_apparent_volume
 from workbench.models.volume.volumetric import APPARENT_VOLUME, DENSITY
 from workbench.resources import bundled, table
@@ -30,7 +30,7 @@ def _known(name: str, solute: str | None = None) -> ParameterSet:
 
 
 def _measured_states(fitted: Fitted, *quantities: str, everywhere: bool = False) -> pd.DataFrame:
-    """Return where one salt's solutions were measured in any of these, as far as other sources reach."""
+    """Return states at which one salt was measured in these quantities, from 0 to 100 °C by default."""
     rows = fitted.problem.observations
     if set(fitted.problem.model.inputs) != set(_STATE) or len(fitted.parameters.solutes) != 1:
         return pd.DataFrame(columns=_STATE)
@@ -50,7 +50,10 @@ def _predicted(parameters: ParameterSet, states: States, name: str) -> tuple[Arr
 def _against(
     fitted: Fitted, known: ParameterSet, rows: pd.DataFrame, name: str, slack: Array
 ) -> list[str] | None:
-    """Return the fault if the two differ by more than both allow at many states; None if they share none."""
+    """Return a description of the fault if the fit and a known set differ at many states, or else no faults.
+
+    None is returned if there is no state at which both can be evaluated.
+    """
     states = States.of(rows)
     (ours, u), (theirs, u_known) = (_predicted(own, states, name) for own in (fitted.parameters, known))
     compared = known.domain.in_range(states) & np.isfinite(ours - theirs)
@@ -142,12 +145,12 @@ def are_possible(fitted: Fitted) -> Finding | None:
 
 
 def holds_within_range(fitted: Fitted) -> Finding | None:
-    if not (fitted.regression.prepared.priors.inputs.starts or fitted.regression.prepared.study.prior):
+    if not (fitted.regression.setup.priors.inputs.starts or fitted.regression.setup.study.prior):
         return None
     faults = [
         f"parameters held from {name} were made for {describe(limits, 3)}, and the data reach "
         f"{describe(bounding_box(fitted.problem.observations, tuple(limits)), 3)}"
-        for name, limits in beyond_held_ranges(fitted.regression).items()
+        for name, limits in beyond_ranges_of_fixed_parameters(fitted.regression).items()
     ]
     remedy = "Past that, only what was measured can be trusted, and predictions are marked. "
     remedy += "Add measurements of that salt alone, or name a set that reaches so far with --start."

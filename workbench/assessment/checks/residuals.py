@@ -1,4 +1,4 @@
-"""Does the fit follow each source, with no side and no trend?"""
+"""Checks of the residuals: misprints, the miss of each source, bias to one side, and trends."""
 
 from typing import NamedTuple
 
@@ -15,13 +15,14 @@ from workbench.resources import table
 from workbench.sets.domain import Domain, bounding_box
 
 
-def with_usual_errors(fitted: Fitted, share_of_stated: float = 1.0) -> pd.DataFrame:
-    """Return the observations with their `residual`, and the `usual` error of a laboratory.
+def with_typical_errors(fitted: Fitted, share_of_stated: float = 1.0) -> pd.DataFrame:
+    """Return the observations with their `residual` and two measures of the error that they may have.
 
-    Among several laboratories, that is at least this share of a row's stated uncertainty; `plain` is not.
+    `plain` is the typical error of a laboratory. `usual` is the same, but with several laboratories it
+    is at least `share_of_stated` times the row's stated uncertainty.
     """
     problem, regression = fitted.problem, fitted.regression
-    errors = regression.prepared.errors
+    errors = regression.setup.errors
     wanted = ["source", "laboratory", "row", "quantity", "u", "error_scale", *problem.model.inputs]
     rows = problem.observations.filter(wanted).assign(
         residual=problem.residual(regression.values),
@@ -34,7 +35,9 @@ def with_usual_errors(fitted: Fitted, share_of_stated: float = 1.0) -> pd.DataFr
     for name in (name for name, terms in errors.items() if not terms.sized):
         own = rows["quantity"] == name  # nothing is usual for it but the fit's own scatter
         rows.loc[own, ["usual", "u"]] = rms(rows["residual"][own]) or 1.0, np.nan
-    claimed = 0.0 if problem.is_lone else share_of_stated * rows["u"]  # no fit owes a source more than that
+    claimed = (
+        0.0 if problem.has_one_laboratory else share_of_stated * rows["u"]
+    )  # no fit owes a source more than that
     return rows.assign(plain=rows["usual"], usual=np.fmax(rows["usual"], claimed))
 
 
@@ -43,9 +46,9 @@ def _company(fitted: Fitted) -> str:
 
 
 def _remedy(fitted: Fitted) -> str:
-    if fitted.regression.prepared.study.prior:
+    if fitted.regression.setup.study.prior:
         return "Look at its residuals. If the data are right, raise prior_width or drop the prior."
-    if not fitted.problem.is_lone:
+    if not fitted.problem.has_one_laboratory:
         return "Set the sources against each other with the command compare, and exclude one that is wrong."
     return (
         "Look in its residuals for misprints and wrong units; or narrow the range, or free more parameters."
@@ -53,13 +56,13 @@ def _remedy(fitted: Fitted) -> str:
 
 
 def no_misprint(fitted: Fitted, outliers: pd.Series) -> Finding:
-    """Of the rows that stand out from their laboratory, name those that are grossly off.
+    """Name the outliers that are grossly wrong.
 
-    `outliers` has their departures from a fit that they do not pull. In the fit that they do, a misprint at
-    the edge of the data looks better than its neighbours.
+    `outliers` has their residuals from a fit that they do not pull. In the full fit a misprint at the edge of
+    the data can have a smaller residual than its neighbours.
     """
     limits = table("checks")["misprints"]
-    rows = with_usual_errors(fitted, limits["stated"] / limits["usual_errors"]).assign(residual=outliers)
+    rows = with_typical_errors(fitted, limits["stated"] / limits["usual_errors"]).assign(residual=outliers)
     rows = rows[rows["residual"].abs() > limits["usual_errors"] * rows["usual"]]
     faults = [
         f"{name_rows(own['row'], 4)} of {source} {'is' if len(own) == 1 else 'are'} off by up to "
@@ -68,7 +71,7 @@ def no_misprint(fitted: Fitted, outliers: pd.Series) -> Finding:
     ]
     remedy = f"Look for a misprint{', or a wrongly named solid' * (DISTANCE in set(rows['quantity']))}. "
     remedy += "Flag such a row"
-    if fitted.regression.prepared.study.loss == "linear":
+    if fitted.regression.setup.study.loss == "linear":
         remedy += ", or give --loss cauchy so that it does not pull the fit"
     return verdict(faults, f"{remedy}.", "No row stands out grossly from its source.")
 
@@ -85,7 +88,7 @@ class _Miss(NamedTuple):
 
 def _misses(fitted: Fitted, limit: float) -> list[_Miss]:
     """Return the miss of each source in each quantity, the worst first."""
-    rows, found = with_usual_errors(fitted, table("checks")["follows"]["stated"] / limit), []
+    rows, found = with_typical_errors(fitted, table("checks")["follows"]["stated"] / limit), []
     for (source, name), own in rows.groupby(["source", "quantity"], sort=False):
         errors = own["usual"], own["plain"], np.fmax(own["u"], own["plain"])
         allowed, usual, stated = (rms(own["residual"] / error) for error in errors)
@@ -98,8 +101,8 @@ def _misses(fitted: Fitted, limit: float) -> list[_Miss]:
 
 
 def follows_each_source(fitted: Fitted) -> Finding | None:
-    if fitted.problem.is_lone and not any(
-        terms.sized for terms in fitted.regression.prepared.errors.values()
+    if fitted.problem.has_one_laboratory and not any(
+        terms.sized for terms in fitted.regression.setup.errors.values()
     ):
         return None  # its own scatter would be the only yardstick
     limit = table("checks")["follows"][_company(fitted)]
@@ -118,7 +121,7 @@ def excused_misses(fitted: Fitted) -> list[str]:
     return [
         f"The fit {miss.text}. That passes only because this source states a large uncertainty; the miss is "
         f"{miss.over_stated:.1f} times that."
-        for miss in ([] if fitted.problem.is_lone else _misses(fitted, limit))
+        for miss in ([] if fitted.problem.has_one_laboratory else _misses(fitted, limit))
         if miss.over_allowed <= limit < miss.over_usual
     ]
 
@@ -126,7 +129,7 @@ def excused_misses(fitted: Fitted) -> list[str]:
 def no_side(fitted: Fitted) -> Finding:
     """One laboratory of several may lie on one side. It is a fault of the fit if nearly all of them do."""
     limits, faults = table("checks")["side"], []
-    for name, rows in with_usual_errors(fitted).groupby("quantity", sort=False):
+    for name, rows in with_typical_errors(fitted).groupby("quantity", sort=False):
         by_laboratory = rows.groupby("laboratory")[["residual", "usual"]].mean()
         is_lone = len(by_laboratory) == 1
         units, what = (rows, "points") if is_lone else (by_laboratory, "laboratories")
@@ -143,7 +146,7 @@ def no_side(fitted: Fitted) -> Finding:
 
 def no_trend(fitted: Fitted) -> Finding:
     limits, faults = table("checks")["trend"], []
-    for (source, name), rows in with_usual_errors(fitted).groupby(["source", "quantity"], sort=False):
+    for (source, name), rows in with_typical_errors(fitted).groupby(["source", "quantity"], sort=False):
         varying = Domain(bounding_box(rows, fitted.problem.model.inputs)).reach
         for column in varying if len(rows) >= limits["fewest_points"] else ():
             x, residual = (own - own.mean() for own in (rows[column].to_numpy(), rows["residual"].to_numpy()))

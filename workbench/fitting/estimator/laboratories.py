@@ -1,4 +1,4 @@
-"""The errors of a laboratory (eq. 2 of docs/uncertainty.md). Nothing here is n × n."""
+"""The errors of a laboratory (eq. 2 of docs/method.md), and whitening without any matrix of size n × n."""
 
 from dataclasses import dataclass, replace
 
@@ -9,19 +9,20 @@ from workbench.chemistry.constants import Array
 
 @dataclass(frozen=True)
 class Laboratory:
-    """One laboratory's measurements of one quantity, whose errors are `shared` a + `grouped` c + `scatter` ε.
+    """One laboratory's measurements of one quantity, with their errors.
 
-    a, c and ε are independent unit normal draws.
+    The error of its m points is `shared` a + `grouped` c + `scatter` ε, where the entries of a, c and ε are
+    independent standard normal variables. All three arrays are in the unit of the quantity.
     """
 
     name: str
     quantity: str
-    rows: Array
-    shared: Array  # errors of all its points, such as a calibration
-    grouped: Array  # errors of some of them, such as those of one stock solution
-    scatter: Array
-    weight: Array  # the user's, applied after the errors are learnt, which would otherwise undo it
-    copies: Array  # how often each row's point is listed; it counts once
+    rows: Array  # (m,) its positions among all the observations
+    shared: Array  # (m, any) errors of all its points, such as a calibration
+    grouped: Array  # (m, any) errors of groups of points, such as that of a stock solution
+    scatter: Array  # (m,)
+    weight: Array  # (m,) the user's weight, which is applied after the scale factors are estimated
+    copies: Array  # (m,) how many times each row's point is listed
 
     @property
     def systematic(self) -> Array:
@@ -29,7 +30,7 @@ class Laboratory:
 
     @property
     def noise(self) -> Array:
-        """Return the scatter by which each row is weighed."""
+        """Return the scatter by which each row is weighted, so that the copies of a point count as one."""
         return self.scatter * np.sqrt(self.copies)
 
     @property
@@ -39,24 +40,27 @@ class Laboratory:
 
     @property
     def group_size(self) -> Array:
-        """Return, for each row, the number of points that in effect share its grouped errors."""
+        """Return, for each row, the effective number of points that share its grouped errors."""
         unit = self.grouped / np.maximum(np.linalg.norm(self.grouped, axis=1, keepdims=True), 1e-300)
         return np.maximum(np.sum(unit @ (unit.T / self.copies @ unit) * unit, axis=1), 1.0)
 
     def resized(self, shared: float, grouped: float, scatter: float | Array) -> "Laboratory":
-        """Return it with each of its three errors multiplied by a factor."""
+        """Return a copy in which each of the three kinds of error is multiplied by a factor."""
         return replace(
             self, shared=shared * self.shared, grouped=grouped * self.grouped, scatter=scatter * self.scatter
         )
 
     def independent(self, scatter: Array | None = None) -> "Laboratory":
-        """Return it with no error but this scatter; by default, each row's whole error."""
+        """Return a copy that has only this scatter, which by default is each row's total error."""
         scatter = self.total if scatter is None else scatter
         return replace(self, scatter=scatter, shared=self.shared[:, :0], grouped=self.grouped[:, :0])
 
 
 class SharedErrors:
-    """Multiplication by (1 + UUᵀ)^−½, which makes rows that share the errors U independent."""
+    """Whitens rows that have unit scatter and share the errors U, by multiplying them by (1 + UUᵀ)^−½.
+
+    U has a row for each point, and a column for each error.
+    """
 
     def __init__(self, U: Array) -> None:
         strength, self._V = np.linalg.eigh(U.T @ U)
@@ -68,7 +72,11 @@ class SharedErrors:
 
 
 class Whitener:
-    """Turns residuals into independent ones of unit variance. Rows of no laboratory become zero."""
+    """Whitens the n residuals, or the n rows of a matrix. A row that belongs to no laboratory becomes zero.
+
+    Attributes:
+        factor: Shape (n,). The root of each row's weight, over its scatter.
+    """
 
     def __init__(self, n: int, laboratories: list[Laboratory]) -> None:
         self.factor, self._shared = np.zeros(n), []
@@ -81,7 +89,7 @@ class Whitener:
         return self.in_place(rows.copy())
 
     def in_place(self, rows: Array) -> Array:
-        """Whiten the array itself, and return it. A large design is not worth a copy."""
+        """Whiten the array itself, and return it. That saves copying a large Jacobian."""
         np.multiply(rows.T, self.factor, out=rows.T)
         return self._without_shared(rows)
 
@@ -91,5 +99,5 @@ class Whitener:
         return scaled
 
     def scatter(self, residual: Array) -> Array:
-        """Return each residual without the errors that it shares with others, over its scatter."""
+        """Return each residual less its estimated systematic errors, in units of its scatter."""
         return self._without_shared(self(residual))

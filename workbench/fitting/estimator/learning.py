@@ -1,8 +1,23 @@
-"""The sizes of all errors and priors, by restricted maximum likelihood (eqs 4 and 5 of docs/uncertainty.md).
+"""Estimating the variance components of a linear mixed model, by restricted maximum likelihood (REML).
 
-The model is y = X b + Z a + ε, with the draws b common to all and the draws a each laboratory's own.
-Henderson's equations give their posterior. A laboratory's rows are compressed once, so a step costs the same
-for any number of them.
+The model is
+
+    y = X b + Z a + ε
+
+- b are the coefficients that all laboratories have in common. They describe the true value. Some have a
+  normal prior, and the others have a flat prior, which makes them fixed effects.
+- a are the random effects of each laboratory: errors that all its points share, and errors of groups of them.
+- ε is the scatter from point to point.
+
+Each kind of error, and each component of the prior on b, has a typical standard deviation times an unknown
+scale factor. `MixedModel.posterior` alternates between two steps until the factors stop changing:
+
+1. Given the factors, solve for b and a. This is generalised least squares, or Henderson's equations.
+2. Compare the size of the estimated effects with their degrees of freedom, and move each factor so that the
+   two agree. The prior on the factors restrains that move.
+
+These are eqs 4 and 5 of docs/method.md. Each laboratory's rows are first compressed by a QR decomposition,
+so that the cost of a step does not depend on the number of points.
 """
 
 from typing import NamedTuple
@@ -13,174 +28,268 @@ from scipy.linalg import blas, lapack
 from workbench.chemistry.constants import Array, triangle
 from workbench.fitting.estimator.laboratories import Laboratory, Whitener
 from workbench.fitting.estimator.least_squares import inverse_root
-from workbench.fitting.estimator.prior import Part
-from workbench.fitting.estimator.sizes import Size, SizePrior
+from workbench.fitting.estimator.prior import PriorComponent
+from workbench.fitting.estimator.scale_factors import ScaleFactor, ScaleFactorPrior
 from workbench.progress import ticking
 from workbench.resources import table
 
-_MOST_STEPS, _TOLERANCE = 300, 5e-3  # in the logarithm of a size
-_UNSEEN = 0.01  # in usual errors of all the data together
-_MOST_PACE = 4.0  # steps at a time
-_SCATTER_ALONE = Size(doubt=1e6, least=1e-30)  # one factor for all, of which nothing is known
+_MOST_STEPS = 300
+_TOLERANCE = 5e-3  # on the change in the logarithm of a scale factor
+_LEAST_SIGNAL = 0.01  # in typical errors. A direction of the prior that moves the data less is not fitted
+_ACCELERATION, _MOST_ACCELERATION = 1.4, 4.0  # of a factor that keeps moving in one direction
+_COMMON_FACTOR = ScaleFactor(log_sd=1e6, lower=1e-30)  # a practically flat prior
 
 
 class Posterior(NamedTuple):
-    mean: Array  # of the coefficients of the design
-    root: Array  # of their covariance
-    factors: Array  # a row for each laboratory: on its shared errors, its grouped ones and its scatter
-    sizes: Array  # of the parts
-    variety: float  # λ of eq. 4
-    freedom: float  # that the fit leaves to a scatter that all share
+    """The estimates of a mixed model whose design has p columns."""
+
+    mean: Array  # (p,) of the coefficients of the design
+    root: Array  # (p, any) a root of their covariance
+    factors: Array  # (laboratories, 3) on each one's shared errors, grouped errors and scatter
+    component_scales: Array  # (components,) the factor on each component of the prior
+    heterogeneity: float  # λ of eq. 4, which says how much the laboratories differ
+    freedom: float  # the residual degrees of freedom, if one factor serves all the scatter
     converged: bool
 
 
+class _Solution(NamedTuple):
+    """The result of step 1. The last two list the laboratories' factors, and then the prior's."""
+
+    mean: Array  # of b
+    root: Array  # of the covariance of b
+    squares: Array  # |â|² of eq. 5: the sum of squares of the estimated effects, each over its deviation
+    freedom: Array  # γ of eq. 5: the effective number of those effects that the data determine
+
+
 def _inverse_root(precision: Array) -> Array:
-    """Return the upper triangle U such that UUᵀ is its inverse."""
+    """Return the upper triangular U for which U Uᵀ is the inverse of a positive definite matrix."""
     scale = 1 / np.sqrt(np.diag(precision))
-    scaled = precision * scale * scale[:, None] + 1e-15 * len(scale) * np.eye(len(scale))  # against rounding
+    against_rounding = 1e-15 * len(scale) * np.eye(len(scale))
+    scaled = precision * scale * scale[:, None] + against_rounding
     return scale[:, None] * lapack.dtrtri(np.linalg.cholesky(scaled).T)[0] if len(scale) else scaled
 
 
-def _along_the_data(part: Part, weighted_design: Array) -> tuple[Array, Array]:
-    """Return its root in few columns: those that the data see, which are orthogonal there, and the rest."""
-    root, moved = part.root, np.flatnonzero(part.root.any(axis=1))
-    if root.shape[1] > len(moved):
-        root = np.eye(len(root))[:, moved] @ triangle(root[moved].T).T
+def _split_by_signal(component: PriorComponent, weighted_design: Array) -> tuple[Array, Array]:
+    """Split a component's root into the directions that the data can detect, and those that they cannot.
+
+    Only the first need to be fitted. The others keep their prior, and still count in the covariance.
+    """
+    root, affected = component.root, np.flatnonzero(component.root.any(axis=1))
+    if root.shape[1] > len(affected):  # a root never needs more columns than it has nonzero rows
+        root = np.eye(len(root))[:, affected] @ triangle(root[affected].T).T
     if not root.size:
         return root, root
-    _, signals, directions = np.linalg.svd(triangle(weighted_design[:, moved] @ root[moved]))
-    largest = part.size.most if part.size.doubt else part.size.usual
-    seen, unseen = np.hsplit(root @ directions.T, [np.count_nonzero(signals * largest > _UNSEEN)])
-    return seen, unseen
+    _, signals, directions = np.linalg.svd(triangle(weighted_design[:, affected] @ root[affected]))
+    largest_factor = component.scale.upper if component.scale.log_sd else component.scale.median
+    detectable = np.count_nonzero(signals * largest_factor > _LEAST_SIGNAL)
+    detected, undetected = np.hsplit(root @ directions.T, [detectable])
+    return detected, undetected
 
 
-class _Rotated:
-    """A laboratory's [X | y] in units of its scatter, turned so that few rows have any systematic error."""
+class _CompressedLaboratory:
+    """A laboratory's rows of [X | y], over their typical scatter and after a QR decomposition.
+
+    An orthogonal transformation leaves the scatter independent, and gathers all the systematic errors into
+    the first few rows. Those rows are `correlated`, and the remaining few are `independent`.
+    """
 
     def __init__(self, lab: Laboratory, rows: Array) -> None:
-        k, self.points = min(lab.systematic.shape), np.sum(1 / lab.copies)
-        upper = triangle(np.hstack([lab.systematic, rows]) / lab.noise[:, None])[: len(rows)]
-        errors, rows = np.hsplit(upper, [lab.systematic.shape[1]])
-        errors, self.head, self.tail = errors[:k], rows[:k], rows[k:]
-        self.roots = np.hsplit(errors, [lab.shared.shape[1]])  # of its shared errors and of its grouped ones
-        self.covariances = [Z @ Z.T for Z in self.roots]
+        """`rows` is [X | y], with a row for each of the laboratory's points."""
+        self.distinct_points = np.sum(1 / lab.copies)
+        compressed = triangle(np.hstack([lab.systematic, rows]) / lab.noise[:, None])[: len(rows)]
+        Z, rows = np.hsplit(compressed, [lab.systematic.shape[1]])
+        n_correlated = min(lab.systematic.shape)
+        self.correlated, self.independent = rows[:n_correlated], rows[n_correlated:]
+        self.Z_by_kind = np.hsplit(Z[:n_correlated], [lab.shared.shape[1]])  # shared, and then grouped
+        self.covariances = [Z @ Z.T for Z in self.Z_by_kind]
 
     def whitened(self, shared: float, grouped: float, scatter: float) -> tuple[Array, list[Array]]:
-        """Return the rows at unit variance, and in those rows the roots of the shared and grouped errors."""
-        covariance = shared**2 * self.covariances[0] + grouped**2 * self.covariances[1]
-        whiten = _inverse_root(covariance + scatter**2 * np.eye(len(self.head))).T
-        roots = [size * whiten @ Z for size, Z in zip((shared, grouped), self.roots, strict=True)]
-        return np.vstack([whiten @ self.head, self.tail / scatter]), roots
+        """Return [X | y] whitened for these three factors, and the Z of each kind whitened likewise."""
+        systematic = shared**2 * self.covariances[0] + grouped**2 * self.covariances[1]
+        whiten = _inverse_root(systematic + scatter**2 * np.eye(len(self.correlated))).T
+        Z_by_kind = [factor * whiten @ Z for factor, Z in zip((shared, grouped), self.Z_by_kind, strict=True)]
+        return np.vstack([whiten @ self.correlated, self.independent / scatter]), Z_by_kind
 
-    def evidence(self, residual: Array, explained: Array, roots: list[Array]) -> list[Array]:
-        """Return |â|² and γ of eq. 5 for its shared errors, its grouped ones and its scatter.
+    def squares_and_freedom(self, residual: Array, hat_root: Array, Z_by_kind: list[Array]) -> list[Array]:
+        """Return the pair (|â|², γ) for the shared errors, for the grouped errors and for the scatter.
 
-        `explained` is a root of the covariance of X b at its whitened rows.
+        Args:
+            residual: The whitened residuals, y − X b̂.
+            hat_root: A root of the covariance of the whitened X b̂. What b takes up is lost to the errors.
+            Z_by_kind: The whitened Z, from `whitened`.
         """
-        k = len(self.head)
-        shared, grouped = (
-            np.array([np.sum((residual[:k] @ Z) ** 2), np.sum(Z**2) - np.sum((explained[:k].T @ Z) ** 2)])
-            for Z in roots
-        )
-        whole = np.array([residual @ residual, self.points - np.vdot(explained, explained)])
-        return [shared, grouped, whole - shared - grouped]
+        correlated = slice(len(self.correlated))
+
+        def of_effects(Z: Array) -> Array:
+            estimated_effects = residual[correlated] @ Z
+            taken_by_b = np.sum((hat_root[correlated].T @ Z) ** 2)
+            return np.array([np.sum(estimated_effects**2), np.sum(Z**2) - taken_by_b])
+
+        shared, grouped = map(of_effects, Z_by_kind)
+        total = np.array([residual @ residual, self.distinct_points - np.vdot(hat_root, hat_root)])
+        return [shared, grouped, total - shared - grouped]
 
 
 class MixedModel:
-    """y = `design` (`flat` × anything + the sum of the `parts`) + each laboratory's errors."""
+    """y = design θ + the errors of each laboratory, where θ = flat × (anything) + the sum of the components.
+
+    Inside, θ is written as `_basis` b. The entries of b are independent before the data are seen.
+
+    Args:
+        laboratories: Each laboratory's rows, with its errors at their typical size.
+        design: Shape (n, p). The derivatives of the observations in the coefficients θ.
+        flat: Shape (p, any). The directions of θ that have a flat prior.
+        components: The independent components of the normal prior on θ, each with a root of p rows.
+        y: Shape (n,). The observations, less their values at the mean of the prior.
+    """
 
     def __init__(
-        self, laboratories: list[Laboratory], design: Array, flat: Array, parts: list[Part], y: Array
+        self,
+        laboratories: list[Laboratory],
+        design: Array,
+        flat: Array,
+        components: list[PriorComponent],
+        y: Array,
     ) -> None:
-        self.laboratories, self.parts = laboratories, parts
+        self.laboratories, self.components = laboratories, components
+        # To choose the basis and a first estimate, it is enough to take the points as independent.
         weight = Whitener(len(y), [lab.independent() for lab in laboratories]).factor
-        upper = np.column_stack([design, y])
-        upper *= weight[:, None]  # in place, as it may be large
-        upper = triangle(upper)
-        split = [_along_the_data(part, upper[:, :-1]) for part in parts]
-        roots, self._unseen = [seen for seen, _ in split], [unseen for _, unseen in split]
-        roots.append(flat @ inverse_root(upper[:, :-1] @ flat))
-        self._basis = np.hstack(roots)
-        self._part_of = np.repeat(np.arange(len(roots)), [root.shape[1] for root in roots])
-        # Sums keep their digits if they are taken about a first fit.
-        X, usual = upper[:, :-1] @ self._basis, self._precision(np.array([part.size.usual for part in parts]))
-        root = _inverse_root(X.T @ X + np.diag(usual))
-        self._first = root @ (root.T @ (X.T @ upper[:, -1]))
-        rest = y - design @ (self._basis @ self._first)
-        self._rotated = [
-            _Rotated(lab, np.column_stack([design[lab.rows] @ self._basis, rest[lab.rows]]))
+        weighted = np.column_stack([design, y])
+        weighted *= weight[:, None]  # in place, as it may be large
+        weighted = triangle(weighted)
+        weighted_design, weighted_y = weighted[:, :-1], weighted[:, -1]
+
+        split = [_split_by_signal(component, weighted_design) for component in components]
+        self._undetected = [undetected for _, undetected in split]
+        blocks = [*(detected for detected, _ in split), flat @ inverse_root(weighted_design @ flat)]
+        self._basis = np.hstack(blocks)
+        # The index of the component to which each entry of b belongs. The flat directions come last.
+        self._component_of = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
+
+        # Later steps solve for the change from this estimate, so their sums of squares keep their digits.
+        X = weighted_design @ self._basis
+        precision = self._prior_precision(np.array([component.scale.median for component in components]))
+        root = _inverse_root(X.T @ X + np.diag(precision))
+        self._first_estimate = root @ (root.T @ (X.T @ weighted_y))
+        residual = y - design @ (self._basis @ self._first_estimate)
+        self._compressed = [
+            _CompressedLaboratory(lab, np.column_stack([design[lab.rows] @ self._basis, residual[lab.rows]]))
             for lab in laboratories
         ]
 
-    def _precision(self, sizes: Array) -> Array:
-        """Return that of each draw b before the data; the flat ones have none."""
-        return np.append(sizes**-2.0, 0.0)[self._part_of]
+    def _prior_precision(self, component_scales: Array) -> Array:
+        """Return the prior precision of each entry of b. It is zero for an entry with a flat prior."""
+        return np.append(component_scales**-2.0, 0.0)[self._component_of]
 
-    def _solve(self, factors: Array, sizes: Array) -> tuple[Array, Array, Array]:
-        """Return the mean of b and a root of its covariance; and |â|² and γ of each factor and size."""
-        whitened = [lab.whitened(*own) for lab, own in zip(self._rotated, factors, strict=True)]
-        rows = np.vstack([np.empty((0, len(self._first) + 1)), *(own for own, _ in whitened)])
-        X, prior, products = rows[:, :-1], self._precision(sizes), rows.T @ rows
-        root = _inverse_root(products[:-1, :-1] + np.diag(prior))
-        move = root @ (root.T @ (products[:-1, -1] - prior * self._first))
+    def _solve(self, factors: Array, component_scales: Array) -> _Solution:
+        """Step 1: estimate b for given factors, whose shapes are (laboratories, 3) and (components,)."""
+        whitened = [lab.whitened(*three) for lab, three in zip(self._compressed, factors, strict=True)]
+        no_rows = np.empty((0, len(self._first_estimate) + 1))
+        rows = np.vstack([no_rows, *(own for own, _ in whitened)])
+        X, y, products = rows[:, :-1], rows[:, -1], rows.T @ rows
+        XtX, Xty, precision = products[:-1, :-1], products[:-1, -1], self._prior_precision(component_scales)
+
+        root = _inverse_root(XtX + np.diag(precision))
+        change = root @ (root.T @ (Xty - precision * self._first_estimate))
+        mean = self._first_estimate + change
+
         ends = np.cumsum([len(own) for own, _ in whitened], dtype=int)
-        residuals, explained = (
-            np.split(rows[:, -1] - X @ move, ends),
-            np.split(blas.dtrmm(1.0, root, X, side=1) if X.size else X, ends),
-        )
-        of_labs = [
-            lab.evidence(residuals[i], explained[i], whitened[i][1]) for i, lab in enumerate(self._rotated)
+        residuals = np.split(y - X @ change, ends)
+        hat_roots = np.split(blas.dtrmm(1.0, root, X, side=1) if X.size else X, ends)  # X @ root
+        of_laboratories = [
+            lab.squares_and_freedom(residuals[i], hat_roots[i], whitened[i][1])
+            for i, lab in enumerate(self._compressed)
         ]
-        mean, n = self._first + move, len(self.parts)
-        of_parts = [
-            np.bincount(self._part_of, own, n)[:n]
-            for own in (prior * mean**2, 1 - prior * np.sum(root**2, axis=1))
+        # For an entry of b, γ is the share of its prior variance that the data have removed.
+        squares_of_b, freedom_of_b = precision * mean**2, 1 - precision * np.sum(root**2, axis=1)
+        count = len(self.components)
+        of_components = [
+            np.bincount(self._component_of, own, count)[:count] for own in (squares_of_b, freedom_of_b)
         ]
-        return mean, root, np.maximum(np.hstack([np.reshape(of_labs, (-1, 2)).T, of_parts]), 0)
+        squares, freedom = np.maximum(np.hstack([np.reshape(of_laboratories, (-1, 2)).T, of_components]), 0)
+        return _Solution(mean, root, squares, freedom)
 
     def posterior(
         self,
         *,
-        scatter_alone: bool = False,
-        learn: bool = True,
-        beside_a_set: bool = False,
+        common_factor: bool = False,
+        estimate_factors: bool = True,
+        has_prior_set: bool = False,
         start: Posterior | None = None,
     ) -> Posterior:
-        """With `scatter_alone`, one factor serves all laboratories, as in ordinary least squares."""
-        quantities, of_parts = [lab.quantity for lab in self.laboratories], [part.size for part in self.parts]
-        n = 3 * len(quantities)
-        if scatter_alone:
-            k, prior, tolerance = 1, SizePrior([_SCATTER_ALONE, *of_parts]), _TOLERANCE**4
+        """Estimate the scale factors, and the coefficients for those factors.
+
+        Args:
+            common_factor: One factor serves the scatter of all laboratories, as in ordinary least squares.
+            estimate_factors: If false, the factors keep their starting values.
+            has_prior_set: A parameter set serves as a prior, and so checks a single laboratory.
+            start: An earlier result whose factors are the starting values. By default they are typical.
+        """
+        of_components = [component.scale for component in self.components]
+        n_errors = 3 * len(self.laboratories)
+        # The vector s holds the laboratories' `n_factors` factors, then one for each component, and then λ.
+        # `entry_of_s` says which entry each error of each laboratory uses, and then each component.
+        if common_factor:
+            n_factors, entry_of_errors, tolerance = 1, np.zeros(n_errors, dtype=int), _TOLERANCE**4
+            prior = ScaleFactorPrior([_COMMON_FACTOR, *of_components])
         else:
-            k, tolerance = n, _TOLERANCE
-            prior = SizePrior.of_laboratories(quantities, of_parts, beside_a_set)
-        # s holds k factors of laboratories, the parts' sizes and λ. This is the entry that each error uses.
-        entry = np.append(np.arange(n) * (not scatter_alone), k + np.arange(len(of_parts))).astype(int)
-        proposed = np.r_[start.factors.flat[:k], start.sizes, start.variety] if start and n else prior.usual
-        pace, step = np.ones(len(proposed)), np.zeros(len(proposed))
-        for _ in ticking(range(_MOST_STEPS if learn else 1), "Learning the errors"):
-            s, factors, sizes = proposed, proposed[entry[:n]].reshape(-1, 3), proposed[k:-1]
-            mean, root, evidence = self._solve(factors, sizes)
-            squares, freedom = (np.bincount(entry, column, len(s)) for column in evidence)
-            if scatter_alone and freedom[0] < 0.5:  # an exact fit says nothing of the scatter
+            n_factors, entry_of_errors, tolerance = n_errors, np.arange(n_errors), _TOLERANCE
+            quantities = [lab.quantity for lab in self.laboratories]
+            prior = ScaleFactorPrior.of_laboratories(quantities, of_components, has_prior_set)
+        entry_of_s = np.append(entry_of_errors, n_factors + np.arange(len(of_components))).astype(int)
+
+        def unpack(s: Array) -> tuple[Array, Array]:
+            return s[entry_of_errors].reshape(-1, 3), s[n_factors:-1]
+
+        next_s = prior.median
+        if start and n_errors:
+            next_s = np.r_[start.factors.flat[:n_factors], start.component_scales, start.heterogeneity]
+        acceleration, step = np.ones(len(next_s)), np.zeros(len(next_s))
+        for _ in ticking(range(_MOST_STEPS if estimate_factors else 1), "Estimating the errors"):
+            s, last_step = next_s, step
+            solution = self._solve(*unpack(s))
+            # Step 2
+            squares = np.bincount(entry_of_s, solution.squares, len(s))
+            freedom = np.bincount(entry_of_s, solution.freedom, len(s))
+            if common_factor and freedom[0] < 0.5:  # an exact fit says nothing about the scatter
                 squares[0] = freedom[0] = 1.0
-            before, (step, variances) = step, prior.newton_step(s, squares, freedom)
-            pace = np.where(step * before > 0, np.minimum(1.4 * pace, _MOST_PACE), 1.0)  # it creeps otherwise
-            proposed = prior.moved(s, pace * step)
+            step, variances_of_ln_s = prior.newton_step(s, squares, freedom)
+            keeps_direction = step * last_step > 0
+            acceleration = np.where(
+                keeps_direction, np.minimum(_ACCELERATION * acceleration, _MOST_ACCELERATION), 1.0
+            )
+            next_s = prior.moved(s, acceleration * step)
             if converged := bool(np.abs(np.log(prior.moved(s, step) / s)).max() < tolerance):
                 break
-        if not scatter_alone:
-            # Even a small last step is taken, or sizes that drift with each linearisation would stick.
-            if learn:
-                s, factors, sizes = proposed, proposed[:n].reshape(-1, 3), proposed[k:-1]
-            # A laboratory's rows all have the same weight here, as `scatter` holds their differences.
-            weighted = factors / np.sqrt([lab.weight[0] for lab in self.laboratories]).reshape(-1, 1)
-            # The factors are in doubt, so the covariance takes their root mean squares.
-            variances = np.minimum(variances, prior.doubt**2)[:n].reshape(-1, 3)
-            serves_several = [lab.shared.shape[1] > 1 for lab in self.laboratories]
-            variances[serves_several, 0] += table("estimator")["laboratories"]["shared_term"] ** 2
-            mean, root = self._solve(weighted, sizes)[0], self._solve(weighted * np.exp(variances), sizes)[1]
-        root = np.hstack(
-            [self._basis @ root, *(size * own for size, own in zip(sizes, self._unseen, strict=True))]
+
+        mean, root = solution.mean, solution.root
+        if not common_factor:
+            # The last step is taken even though it is small. A nonlinear fit calls this many times, and
+            # factors that should drift slowly between the calls would otherwise never move.
+            s = next_s if estimate_factors else s
+            variances = np.minimum(variances_of_ln_s, prior.log_sd**2)[:n_errors].reshape(-1, 3)
+            mean, root = self._allowing_for_uncertain_factors(*unpack(s), variances)
+        factors, scales = unpack(s)
+        undetected = [scale * own for scale, own in zip(scales, self._undetected, strict=True)]
+        root = np.hstack([self._basis @ root, *undetected])
+        return Posterior(
+            self._basis @ mean, root, factors, scales, s[-1], float(freedom[:1].sum()), converged
         )
-        return Posterior(self._basis @ mean, root, factors, sizes, s[-1], float(freedom[:1].sum()), converged)
+
+    def _allowing_for_uncertain_factors(
+        self, factors: Array, component_scales: Array, variances: Array
+    ) -> tuple[Array, Array]:
+        """Return the final mean of b, and a root of a covariance that allows for the factors being estimates.
+
+        `variances` are those of the logarithms of `factors`. Both have the shape (laboratories, 3).
+        """
+        # The user's weights are applied only now, since estimating the factors would have undone them.
+        # All the rows of a laboratory have the same weight here. Any differences are in its `scatter`.
+        weighted = factors / np.sqrt([lab.weight[0] for lab in self.laboratories]).reshape(-1, 1)
+        # One factor serves an offset, an error of scale and trends, whose real sizes differ from each other.
+        has_several_shared = [lab.shared.shape[1] > 1 for lab in self.laboratories]
+        variances[has_several_shared, 0] += table("estimator")["laboratories"]["shared_term"] ** 2
+        root_mean_squares = weighted * np.exp(variances)  # of a log-normal factor
+        return self._solve(weighted, component_scales).mean, self._solve(
+            root_mean_squares, component_scales
+        ).root

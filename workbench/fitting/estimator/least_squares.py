@@ -13,11 +13,11 @@ _LIMITS_AT_A_TIME = 50
 
 @dataclass(frozen=True)
 class Decomposition:
-    """The SVD of a matrix whose columns have been scaled to unit length."""
+    """The SVD of a design matrix A whose columns have been scaled to unit length, with the data y."""
 
-    scale: Array
-    singular: Array
-    directions: Array  # a column each
+    scale: Array  # (k,) the lengths of the columns
+    singular: Array  # (k,) the singular values, largest first
+    directions: Array  # (k, k) the right singular vectors, a column each
     projected: Array  # Uᵀy
 
     @property
@@ -48,7 +48,7 @@ class Decomposition:
 
 
 def decompose(augmented: Array) -> Decomposition:
-    """Decompose A, given [A | y]."""
+    """Decompose the design matrix A, given [A | y], whose shape is (n, k + 1)."""
     R = triangle(augmented)
     lengths = np.linalg.norm(R[:, :-1], axis=0)
     scale = np.where(lengths > 0, lengths, 1.0)
@@ -62,7 +62,11 @@ def inverse_root(design: Array) -> Array:
 
 
 def step_within_limits(slopes: Array, excess: Array) -> Array:
-    """Return the z that minimises |z|² + |max(0, excess + slopes z)|², through its dual."""
+    """Return the z that minimises |z|² + |max(0, excess + slopes z)|².
+
+    `slopes` has a row for each limit, and `excess` says how far each limit is exceeded at z = 0. The dual of
+    this problem is a non-negative least squares. The most violated limits are added to it a few at a time.
+    """
     z, working = np.zeros(slopes.shape[1]), np.zeros(len(excess), dtype=bool)
     while (breach := np.where(working, 0.0, excess + slopes @ z)).max(initial=0.0) > 1e-9:
         working |= breach >= max(np.sort(breach)[-_LIMITS_AT_A_TIME:][0], 1e-9)

@@ -19,7 +19,9 @@ from workbench.sets.parameter_file import NOT_GIVEN, Parameter
 
 
 @dataclass
-class Setup:
+class ParameterSetup:
+    """The parameters as a fit starts with them, and where their values came from."""
+
     parameters: lmfit.Parameters
     candidates: list[str] = field(default_factory=list)  # fitted only as far as the data support them
     supplied: set[str] = field(default_factory=set)  # a set or the study gives their values
@@ -41,15 +43,23 @@ class Setup:
 
 def set_up(
     model: Model, study: Study, known: dict[str, Parameter], guessed: dict[str, float], held: dict[str, str]
-) -> Setup:
-    """`known` comes from the study's start and prior sets; `guessed` and `held` come from the model."""
+) -> ParameterSetup:
+    """Combine what the model, the study and other sets say about each parameter.
+
+    Args:
+        model: The model.
+        study: The study, with its [parameters].
+        known: The entries of the study's start and prior sets.
+        guessed: The model's starting values for these data.
+        held: The parameters that these data cannot determine, each with the reason.
+    """
     parameters, parents = model.parameters(), model.term_parents()
     _check_names(model, study)
     ties = _ties(parameters, study)
-    setup, zeroed = Setup(parameters), []
-    setup.constrained = set(study.parameters).union(ties, *map(names_in_tie, ties.values()))
-    setup.supplied = {name for name, entry in known.items() if not entry.is_undecided}
-    setup.supplied |= {name for name, c in study.parameters.items() if c.value is not None}
+    constraints, zeroed = ParameterSetup(parameters), []
+    constraints.constrained = set(study.parameters).union(ties, *map(names_in_tie, ties.values()))
+    constraints.supplied = {name for name, entry in known.items() if not entry.is_undecided}
+    constraints.supplied |= {name for name, c in study.parameters.items() if c.value is not None}
     # A smooth prior holds every term, so that none need be dropped.
     choosing = study.terms != "all" and (not study.prior or bool(model.spreads(set())))
     for name, parameter in parameters.items():
@@ -76,22 +86,22 @@ def set_up(
             zeroed.append(name)
         _apply(parameter, constraint, parameter.value if value is None else value, vary)
         open_to_choice = (
-            study.terms == "supported" or name not in setup.supplied or model.always_chooses_terms
+            study.terms == "supported" or name not in constraints.supplied or model.always_chooses_terms
         )
         if (
             vary
             and choosing
             and open_to_choice
             and (name in parents or is_spare)
-            and name not in setup.constrained
+            and name not in constraints.constrained
         ):
-            setup.candidates.append(name)
+            constraints.candidates.append(name)
     apply_ties(parameters, ties)
     if zeroed:
-        setup.notices.append(
+        constraints.notices.append(
             f"No value is given for {', '.join(zeroed)}; held at zero, which the uncertainties allow for."
         )
-    return setup
+    return constraints
 
 
 def _ties(parameters: lmfit.Parameters, study: Study) -> dict[str, str]:

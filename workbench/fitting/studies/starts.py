@@ -1,4 +1,4 @@
-"""The sets that supply a fit's held values, and the conventions that it takes over from them."""
+"""The sets that supply the values of fixed parameters, and the conventions that a fit takes from them."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -33,7 +33,7 @@ def as_set(
 def default_starts(
     model: Model, bases: list[ParameterSet], study: Study, table: pd.DataFrame, notices: list[str]
 ) -> list[ParameterSet]:
-    """Return the model's usual sets, for what the study's own leave open."""
+    """Return the model's default sets, if the study's own sets leave some parameter without a value."""
     if bases and not model.lacks_starts([base.model for base in bases]):
         return []
     if (study.parameters or study.vary is not None) and not model.mixes_salts:
@@ -70,7 +70,7 @@ def default_starts(
 def _without_conflicts(
     start: ParameterSet, measured: list[str], rows: pd.DataFrame, notices: list[str]
 ) -> ParameterSet:
-    """Return a database's set without the solids that nobody found, if they cut measured liquids off."""
+    """Return a database's set without any solid that nobody found and that measured solutions contradict."""
     rows = rows[
         rows["solid"].map(lambda text: bool(set(named_solids([text])) - {ICE.formula}))
         & ~is_marked_metastable(rows)
