@@ -178,6 +178,13 @@ def test_the_opening_and_the_table_of_solids_agree_and_nothing_unmoved_is_mapped
     assert "change.png" not in (tmp_path / "report.md").read_text(encoding="utf-8")
 
 
+def test_a_phase_diagram_labels_the_empty_axes_that_it_is_given():
+    table = workbench.isotherm("nacl-kcl-solubility", 298.15)
+    ax = workbench.plot_isotherm(table, ["NaCl", "KCl"], ax=plt.subplots()[1])
+    plt.close("all")
+    assert ax.get_xlabel() == "m(KCl) / (mol/kg)"
+
+
 def test_a_band_reaches_the_axis_on_which_its_branch_ends():
     table = workbench.isotherm("nacl-kcl-solubility", 298.15)
     bands = workbench.plot_isotherm(table, ["NaCl", "KCl"]).patches

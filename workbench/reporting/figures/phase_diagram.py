@@ -112,6 +112,13 @@ def draw_frame(solutes: list[str], ax: Axes | None = None, *, triangular: bool) 
     return ax
 
 
+def _framed(solutes: list[str], ax: Axes | None, triangular: bool) -> Axes:
+    """Return axes with the frame of a phase diagram. Axes that are already in use are left as they are."""
+    if ax is not None and (ax.has_data() or ax.get_xlabel()):
+        return ax
+    return draw_frame(solutes, ax, triangular=triangular)
+
+
 def plot_isotherm(
     isotherm: pd.DataFrame,
     solutes: list[str],
@@ -137,7 +144,7 @@ def plot_isotherm(
         >>> plot_isotherm(table, ["NaCl", "KCl"]).get_xlabel()
         'm(KCl) / (mol/kg)'
     """
-    ax = ax or draw_frame(solutes, triangular=triangular)
+    ax = _framed(solutes, ax, triangular)
     branches = isotherm[isotherm["kind"] == "branch"]
     colours = line.pop("colours", None) or solid_colours(branches["solid"])
     runs = ((isotherm["solid"] != isotherm["solid"].shift()) | (isotherm["T_K"].diff().abs() > 0)).cumsum()
@@ -172,7 +179,7 @@ def plot_solubilities(
     triangular: bool = False,
     styles: Styles | None = None,
 ) -> Axes:
-    """Draw saturated liquids; in a triangle, also the solids and the tie lines through the wet residues.
+    """Draw saturated solutions; in a triangle, also the solids and the tie lines through the wet residues.
 
     Args:
         frame: A dataset's `frame` or `table`.
@@ -189,7 +196,7 @@ def plot_solubilities(
         >>> plot_solubilities(table, ["KCl", "CaCl2"]).get_ylabel()
         'm(KCl) / (mol/kg)'
     """
-    ax = ax or draw_frame(solutes, triangular=triangular)
+    ax = _framed(solutes, ax, triangular)
     styles = styles or source_styles(frame["source"].unique())
     for source, own in frame.groupby("source", sort=False):
         ax.plot(*_position(own, solutes, triangular), **styles[str(source)], clip_on=False, zorder=3)
@@ -244,7 +251,7 @@ def panels_for(figure: Figure, n: int, most_across: int, aspect: float) -> list[
 def plot_by_solid(
     ax: Axes, rows: pd.DataFrame, places: Array, colours: dict[str, str], styles: Styles
 ) -> None:
-    """Draw liquids with their source's marker in their solid's colour, which is black for several or none."""
+    """Draw solutions with their source's marker in their solid's colour, or in black for several solids."""
     for (source, name, is_flagged), at in rows.groupby(
         ["source", "solid", rows["flag"] != ""], sort=False
     ).indices.items():
@@ -267,7 +274,7 @@ def legend_of_solids(figure: Figure, colours: dict[str, str], numbered: bool = F
 def draw_isotherms(
     figure: Figure, table: pd.DataFrame, solutes: list[str], measured: pd.DataFrame, styles: Styles
 ) -> None:
-    """Draw a panel of molalities for each temperature, and beside a lone one a triangle of mass fractions."""
+    """Draw a panel of molalities for each temperature. A single temperature also gets a triangle."""
     isotherms, colours = list(table.groupby("T_K")), solid_colours([*table["solid"], *measured["solid"]])
     if len(isotherms) == 1:
         triangle, *axes = figure.subplots(1, 2, width_ratios=(4, 5))
