@@ -1,4 +1,4 @@
-"""Checking stored TOML and JSON against a schema, with errors that say what to mend."""
+"""Checking stored TOML and JSON against a schema, with errors that say what to correct."""
 
 from typing import Any, ClassVar, TypeVar
 

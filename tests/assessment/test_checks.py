@@ -54,7 +54,7 @@ def test_a_stored_failure_is_whole_although_its_source_has_a_full_stop(generate)
     table = generate(**AT_1_ATM | {"noise": 3}).assign(source="Generated et al. 2020")
     (caution,) = [line for line in workbench.fit(table).parameters.stored.cautions if "(follows" in line]
     assert "Generated et al. 2020 by" in caution
-    assert caution.endswith("times the usual error.")
+    assert caution.endswith("times the typical error.")
 
 
 @pytest.mark.parametrize(("p", "has_trend"), [(0.1014, False), (20, True)])

@@ -83,7 +83,7 @@ def test_liquids_that_prove_metastable_are_named_and_do_not_bend_the_fit(truth, 
     assert set(named["supersaturated_with"]) == {"Na2SO4.10H2O"}
     assert np.abs(misses(result.parameters, truth.isotherm(298.15, points=8))).max() < 0.7
     assert not result.failures
-    assert "Metastable: 4 liquids" in (tmp_path / "page/report.md").read_text(encoding="utf-8")
+    assert "Metastable: 4 solutions" in (tmp_path / "page/report.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("marks", [{"metastable": "yes"}, {"solid": "thenardite (metastable)"}])

@@ -134,10 +134,11 @@ def test_pages_in_a_browser(out, tmp_path):
                 page.set_viewport_size({"width": width, "height": 800})
                 assert page.evaluate("document.documentElement.scrollWidth") <= width, path
             assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)"), path
-            assert all(
-                (path.parent / link).is_file()
-                for link in page.evaluate("[...document.links].map(a => a.getAttribute('href'))")
-            )
+            for link in page.evaluate("[...document.links].map(a => a.getAttribute('href'))"):
+                if link.startswith("#"):
+                    assert page.locator(f'[id="{link[1:]}"]').count() == 1, (path, link)
+                else:
+                    assert (path.parent / link).is_file(), (path, link)
         page.reload()
         used, points = result.residuals.query("used"), page.locator("#explorer .point")
         assert points.count() == len(used)

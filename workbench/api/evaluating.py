@@ -78,8 +78,8 @@ def compare(
     reference = None if against is None else set_for(against, own_model, data, solute, options)
     if reference and solute and set(solute_list(solute)) != set(reference.solutes):
         raise InputError(
-            f"{reference.name} is a set for {'+'.join(reference.solutes)}, not {solute}",
-            "Mend --solute or --against.",
+            f"{reference.name} is a parameter set for {'+'.join(reference.solutes)}, not {solute}",
+            "Correct --solute or --against.",
         )
     solute = "+".join(reference.solutes) if reference else solute
     tables: list[Any] = as_list(data)
@@ -113,7 +113,7 @@ def compare(
 
 
 def residuals(params: SetLike, data: Tables, read_options: dict[str, Any] | None = None) -> pd.DataFrame:
-    """Measured − model for every row of some tables, with nothing fitted.
+    """Return measured − model for every row of some tables. Nothing is fitted.
 
     Args:
         params: A parameter set or a PHREEQC database.
@@ -141,7 +141,7 @@ def bundled_datasets(solute: str | None = None) -> list[Dataset]:
     """Return the datasets that come with the workbench.
 
     Args:
-        solute: Only those that hold this salt, or all these salts.
+        solute: Return only the datasets that have this salt, or all of these salts.
 
     Returns:
         The datasets.
@@ -175,10 +175,10 @@ def isotherm(
     data: Tables = (),
     out: str | Path | None = None,
 ) -> pd.DataFrame:
-    """Saturation branches and invariant points, with their intervals.
+    """Return the saturation branches and invariant points of a phase diagram, with their intervals.
 
     Args:
-        params: A set with solids, or a PHREEQC database.
+        params: A parameter set with solids, or a PHREEQC database.
         T_K: One temperature or several. For one salt, none gives the solubility against temperature.
         p_MPa: The pressure; by default 1 atm.
         solute: The salts or ions to take from a database, or from a set of more than two salts.
@@ -219,7 +219,10 @@ def isotherm(
         datasets = datasets or [read(name, ReadOptions()) for name in seen]
         page = Page(f"Solubility of {' + '.join(parameters.solutes)} from {parameters.name}")
         page.bullets(
-            [f"Range of the set: {describe(parameters.domain.range)}.", *parameters.stored.cautions],
+            [
+                f"Range of the parameter set: {describe(parameters.domain.range)}.",
+                *parameters.stored.cautions,
+            ],
             lead=True,
         )
         states = table[["T_K", "p_MPa"]].drop_duplicates().to_numpy()
@@ -238,10 +241,10 @@ def isotherm(
 
 
 def export_parameters(params: SetLike, format: str, *, solute: str | None = None) -> str:
-    """Return a parameter set as text for another program. A PHREEQC block is first checked in the engine.
+    """Return a parameter set as text for another program. A PHREEQC block is first checked in PHREEQC.
 
     Args:
-        params: The set.
+        params: The parameter set.
         format: "phreeqc" for blocks, "phreeqc-database" for a whole database, "latex" or "csv".
         solute: The salts to take from a database.
 

@@ -45,7 +45,7 @@ def fit(
         model: A model's name, a formula such as "y = a + b*x", a function, an `lmfit.Model` or your own
             subclass of `Model`; by default, the built-in model that suits the data.
         data: Tables to fit: files, bundled names, "doi:…", DataFrames or datasets.
-        prior: A set that holds wherever the data say nothing.
+        prior: A parameter set to rely on where there are no data.
         out: A folder for `parameters.json` and the report.
         read_options: Keys of a study's [[data]], for `add` and `data`.
         **settings: Keys of a study file, such as `solute`, `errors`, `loss` or `bootstrap`. `parameters`

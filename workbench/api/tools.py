@@ -21,7 +21,7 @@ from workbench.sets.tables import read_dataset
 
 
 def deviations(residuals: pd.DataFrame) -> pd.DataFrame:
-    """Statistics of residuals by quantity and source, over the rows that are `used`.
+    """Return statistics of residuals by quantity and source, over the rows that are `used`.
 
     Args:
         residuals: From `residuals`, or a fit's.
@@ -86,7 +86,7 @@ def water_properties(
 
 
 def check_tie_lines(data: DataLike) -> pd.DataFrame:
-    """Say whether the line from each liquid through its wet residue points at the solid that the table names.
+    """Say whether the line from each solution through its wet residue points at the solid that is named.
 
     Args:
         data: Solubilities of two salts, with the compositions of the residues.

@@ -89,5 +89,5 @@ class KindByKind:
             [self._fault(kind) for kind in self.strained],
             "Check signs and units. If they are right, one kind is in error there, or the "
             "equation is too stiff.",
-            "Each kind of data is followed about as well as by a fit of that kind alone.",
+            "Each kind of data is fitted about as well as by a fit of that kind alone.",
         )

@@ -171,7 +171,7 @@ def _verdict(
         reach = "its range" if reference.is_given else "their reach"
         rows, outside = rows[rows["reached"]], f" ({unreached} of its rows, outside {reach}, are not judged)"
     elif unreached and reference.is_given:
-        outside = " (every row is outside its range, so the set may be at fault)"
+        outside = " (every row is outside its range, so the parameter set may be at fault)"
     elif unreached:
         return UNJUDGED
     unit, departure = quantity(rows["quantity"].iloc[0]).unit, rows["departure"]
@@ -185,7 +185,7 @@ def _verdict(
             f"{extent}: {far.sum()} of {len(rows)} points depart from {reference.name}, {worst}, at "
             f"{where}{cause}{outside}"
         )
-    limit = "its stated uncertainty" if (rows["u"] > 0).any() else "the usual error of a laboratory"
+    limit = "its stated uncertainty" if (rows["u"] > 0).any() else "the typical error of a laboratory"
     if np.mean(departure**2 / (rows["stated"] ** 2 + rows["reference_error"] ** 2)) > _WITHIN**2:
         return f"differs from {reference.name} by more than {limit}, {worst}{cause}{outside}"
     if (times := rms((departure / rows["stated"]).to_numpy())) > _WITHIN:
@@ -195,7 +195,7 @@ def _verdict(
         )
     agrees = f"agrees with {reference.name} within {limit} and that of the reference"
     if (times := rms(departure / np.hypot(rows["usual_error"], rows["reference_error"]))) > _WITHIN:
-        return f"{agrees}, {LARGE_STATED}: it departs by {times:.0f} times the usual error (rms){outside}"
+        return f"{agrees}, {LARGE_STATED}: it departs by {times:.0f} times the typical error (rms){outside}"
     return f"{agrees}{outside}"
 
 

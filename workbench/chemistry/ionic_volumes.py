@@ -37,7 +37,7 @@ def standard_volume_of_ions(salt: Solute, T: float, p: float) -> tuple[float, st
 
 
 class IonicVolume(NamedTuple):
-    """V° of one ion in cm³/mol, as the engine has it over T and p."""
+    """V° of one ion in cm³/mol, as PHREEQC has it over T and p."""
 
     surface: RectBivariateSpline
 

@@ -15,7 +15,7 @@ from workbench.chemistry.solutes import Ion
 from workbench.chemistry.water import T_LIMITS, Liquid, liquid, saturation_pressure
 
 DATABASES = Path(phreeqc.__file__).parent / "databases"
-_HOTTEST = 620.0  # K; the engine stops at 350 °C
+_HOTTEST = 620.0  # K; PHREEQC stops at 350 °C
 
 
 class EngineError(Exception):
@@ -36,7 +36,7 @@ class Engine:
             raise EngineError(" ".join(self._phreeqc.GetErrorString().split())[:300])
 
     def run(self, solutions: list[str], expressions: list[str]) -> Array:
-        """Run the engine, and return a row for each solution, and a column for each BASIC expression."""
+        """Run PHREEQC, and return a row for each solution, and a column for each BASIC expression."""
         program = [f"PUNCH {expression}" for expression in expressions]
         return np.array(self.punched(solutions, program, len(expressions)), dtype=float).T
 
@@ -51,7 +51,7 @@ class Engine:
 
 
 def conditions(T: float, p: float = ONE_ATMOSPHERE, pH: float = 7.0) -> str:
-    """Return the head of a SOLUTION. The engine raises the pressure to saturation, and settles the pH."""
+    """Return the head of a SOLUTION. PHREEQC raises the pressure to saturation, and settles the pH."""
     return (
         f"units mol/kgw\ntemp {T - ZERO_CELSIUS:.10g}\npressure {p / ONE_ATMOSPHERE:.10g}\npH {pH:.3g} charge"
     )
@@ -59,7 +59,7 @@ def conditions(T: float, p: float = ONE_ATMOSPHERE, pH: float = 7.0) -> str:
 
 @cache
 def bundled_engine(database: str) -> Engine:
-    """Return the engine with one of its own databases."""
+    """Return a PHREEQC instance with one of its own databases."""
     return Engine((DATABASES / database).read_text(encoding="cp1252"))
 
 
@@ -77,5 +77,5 @@ def _slope_ratio() -> CubicSpline:
 
 
 def engine_slope(water: Liquid) -> Array:
-    """Return the A_φ with which the engine's databases were fitted: Bradley and Pitzer's, on other water."""
+    """Return the A_φ with which PHREEQC's databases were fitted: Bradley and Pitzer's, on other water."""
     return slopes(water, "bradley-pitzer")[0] * _slope_ratio()(np.minimum(water.T, _HOTTEST))

@@ -72,7 +72,7 @@ class Solid:
 
 
 ICE = Solid((), 1.0)
-UNNAMED = "unknown"  # stands in a table for the solid of a saturated liquid, where none is named
+UNNAMED = "unknown"  # stands in a table for the solid of a saturated solution, where none is named
 
 
 def named_solids(texts: Iterable[str]) -> list[str]:

@@ -15,7 +15,9 @@ Result = TypeVar("Result")
 
 
 class States(dict[str, Array]):
-    """Column name → array. Water's properties are worked out once, when first asked for.
+    """The states at which a model is evaluated: a mapping from each column's name to an array of shape (n,).
+
+    `water` has the properties of pure water at those states. They are worked out when first asked for.
 
     Example:
         >>> states = States(T_K=np.array([298.15]), p_MPa=np.array([0.1]))

@@ -24,11 +24,14 @@ def _add_reading(parser: argparse.ArgumentParser, constants: bool = True) -> Non
         "--solute", metavar="S", help="use this solute's rows, or name the solute; NaCl,CaCl2 for a mixture"
     )
     group.add_argument("--sheet", help="a workbook's sheet, by name or number")
-    group.add_argument("--encoding", help="such as cp1252")
+    group.add_argument("--encoding", help="the encoding of a text file, such as cp1252")
     group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,")
     pairs: dict[str, Any] = {"action": "append", "default": [], "type": _assignment}
     group.add_argument(
-        "--column", metavar="HEADER=MEANING", help='such as "Temp=t/°C" or "Notes=ignore"', **pairs
+        "--column",
+        metavar="HEADER=MEANING",
+        help='what a column holds, such as "Temp=t/°C" or "Notes=ignore"',
+        **pairs,
     )
     group.add_argument(
         "--set",
@@ -46,7 +49,9 @@ def _add_reading(parser: argparse.ArgumentParser, constants: bool = True) -> Non
         )
         group.add_argument("--temperature-scale", choices=["ITS-90", "IPTS-68"], help="IPTS-68 is converted")
         group.add_argument("--source", help="the source's name (default: the file's)")
-        group.add_argument("--laboratory", metavar="NAME", help="sources that share one share their errors")
+        group.add_argument(
+            "--laboratory", metavar="NAME", help="tables from the same laboratory share their errors"
+        )
         for flag, what in (
             ("--T", "temperature in K, or as 25C"),
             ("--p", "pressure in MPa, or as 1bar, or sat"),
@@ -88,13 +93,15 @@ def _add_statistics(parser: argparse.ArgumentParser) -> None:
         help="estimate each source's errors (default), or weight as stated, which is ordinary least squares",
     )
     parser.add_argument(
-        "--loss", choices=["linear", "huber", "soft_l1", "cauchy"], help="any but linear resists outliers"
+        "--loss",
+        choices=["linear", "huber", "soft_l1", "cauchy"],
+        help="any loss but linear gives outliers less weight",
     )
 
 
 def _add_rank(rank: argparse.ArgumentParser) -> None:
-    rank.add_argument("what", nargs="*", metavar="DATA")
-    rank.add_argument("--data", metavar="DATA", **_MANY)
+    rank.add_argument("what", nargs="*", metavar="DATA", help="the tables to fit")
+    rank.add_argument("--data", metavar="DATA", help="the tables to fit, as an option", **_MANY)
     rank.add_argument(
         "--model",
         metavar="NAME|FORMULA",
@@ -119,10 +126,14 @@ def _add_fit(fit: argparse.ArgumentParser) -> None:
         help='a built-in model, or a formula such as "y = a + b*x" (default: the model that suits the data)',
     )
     _add_parameter(fit)
-    fit.add_argument("--data", metavar="DATA", **_MANY)
-    fit.add_argument("--prior", metavar="PARAMS", help="keep this set wherever the data say nothing")
-    fit.add_argument("--start", metavar="PARAMS", help="sets that supply the values to hold", **_MANY)
-    fit.add_argument("--prior-width", type=float, metavar="X", help="above 1, trust the prior less")
+    fit.add_argument("--data", metavar="DATA", help="the tables to fit, as an option", **_MANY)
+    fit.add_argument("--prior", metavar="PARAMS", help="a parameter set to rely on where there are no data")
+    fit.add_argument(
+        "--start", metavar="PARAMS", help="parameter sets that supply starting and fixed values", **_MANY
+    )
+    fit.add_argument(
+        "--prior-width", type=float, metavar="X", help="a factor on the standard deviation of the prior"
+    )
     fit.add_argument(
         "--terms", choices=["auto", "all", "supported"], help="which terms to fit (default: auto)"
     )
@@ -144,7 +155,7 @@ def _add_fit(fit: argparse.ArgumentParser) -> None:
 
 
 def _add_predict(predict: argparse.ArgumentParser) -> None:
-    predict.add_argument("params", metavar="PARAMS")
+    predict.add_argument("params", metavar="PARAMS", help="the parameter set to evaluate")
     predict.add_argument("--at", metavar="FILE", help="a table of states, or a sheet of analyses")
     predict.add_argument("--T", metavar="LIST", help="temperatures in K or with a unit, such as 298.15,50C")
     predict.add_argument(
@@ -159,10 +170,10 @@ def _add_predict(predict: argparse.ArgumentParser) -> None:
     )
     predict.add_argument("--X", metavar="LIST", help="mole fractions")
     for flag, what in (
-        ("--mass-percent", "of the solution"),
+        ("--mass-percent", "per cent of the mass of the solution"),
         ("--w", "mass fractions"),
         ("--molarity", "mol/L, at the state's own T and p"),
-        ("--mg-per-L", "likewise, by ion or by salt"),
+        ("--mg-per-L", "mg/L, by ion or by salt"),
     ):
         predict.add_argument(
             flag, metavar="LIST", action="append", default=[], help=f"{what}; for a mixture, as for --m"
@@ -181,7 +192,7 @@ def _add_predict(predict: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         type=_assignment,
-        help="such as volume_equation=eq9",
+        help="change a convention of the model, such as volume_equation=eq9",
     )
     _add_reading(predict, constants=False)
 
@@ -204,8 +215,10 @@ def build_parser() -> argparse.ArgumentParser:
     _add_fit(command("fit", "fit a study or a model, and write its parameters and report"))
     _add_predict(command("predict", "evaluate a parameter set"))
     compare = command("compare", "judge sources against a parameter set or their consensus")
-    compare.add_argument("data", nargs="+", metavar="DATA")
-    compare.add_argument("--against", metavar="PARAMS")
+    compare.add_argument("data", nargs="+", metavar="DATA", help="the tables to compare")
+    compare.add_argument(
+        "--against", metavar="PARAMS", help="the reference (default: a fit of the other sources)"
+    )
     compare.add_argument(
         "--model", metavar="NAME|FORMULA", help="the model of the consensus (default: by what was measured)"
     )
@@ -217,7 +230,9 @@ def build_parser() -> argparse.ArgumentParser:
     reproduce.add_argument(
         "papers", nargs="*", metavar="PAPER", help="rowland, safarov, shibue, holmes or yang (default: all)"
     )
-    reproduce.add_argument("--out", default="reports", metavar="DIR", help="default: reports")
+    reproduce.add_argument(
+        "--out", default="reports", metavar="DIR", help="the folder for the results (default: reports)"
+    )
     reproduce.add_argument(
         "--data", metavar="DATA", help="tables of KI, for Rowland & May's Figures 3, 9 and 10", **_MANY
     )
@@ -225,22 +240,27 @@ def build_parser() -> argparse.ArgumentParser:
         "--download", action="store_true", help="also the claims that need files from NIST's archive"
     )
     show = command("show", "print a table as it was understood")
-    show.add_argument("data", metavar="DATA")
+    show.add_argument("data", metavar="DATA", help="the table to read")
     _add_reading(show)
     isotherm = command("isotherm", "give saturation branches and invariant points")
-    isotherm.add_argument("params", metavar="PARAMS")
+    isotherm.add_argument("params", metavar="PARAMS", help="a parameter set that has solids")
     isotherm.add_argument(
         "--T",
         metavar="LIST",
-        help="temperatures in K or with a unit (default: the set's own; for one salt, all)",
+        help="temperatures in K or with a unit (default: the parameter set's own; for one salt, all)",
     )
     isotherm.add_argument("--p", help="pressure in MPa, or with its unit (default: 1 atm)")
     _add_solute(isotherm)
     isotherm.add_argument("--data", metavar="DATA", help="solubilities to draw on the diagram", **_MANY)
     isotherm.add_argument("--out", metavar="DIR", help="also draw the phase diagram")
     export = command("export", "write a parameter set for another program")
-    export.add_argument("params", metavar="PARAMS")
+    export.add_argument("params", metavar="PARAMS", help="the parameter set to write")
     _add_solute(export)
-    export.add_argument("--format", required=True, choices=["phreeqc", "phreeqc-database", "latex", "csv"])
+    export.add_argument(
+        "--format",
+        required=True,
+        choices=["phreeqc", "phreeqc-database", "latex", "csv"],
+        help="phreeqc gives blocks to add to pitzer.dat",
+    )
     command("list", "list the bundled datasets, models, parameter sets, studies and papers")
     return parser

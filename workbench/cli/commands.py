@@ -203,7 +203,7 @@ def _set_to_predict(arguments: Namespace, lists: dict[str, list[Any]]) -> Parame
         and not parameters.stored.by_ion
     ):
         raise InputError(
-            f"{parameters.name} is a set for {'+'.join(parameters.solutes)}", "Leave out --solute."
+            f"{parameters.name} is a parameter set for {'+'.join(parameters.solutes)}", "Leave out --solute."
         )
     return parameters
 

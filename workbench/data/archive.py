@@ -37,7 +37,7 @@ def fetch(name: str) -> Path:
         raise InputError("NIST's ThermoML Archive does not have this paper", remedy, file=f"doi:{doi}")
     if not Path(base).is_dir():
         raise InputError(
-            f"WORKBENCH_THERMOML is {base!r}, which is neither a folder nor a URL", "Mend or unset it."
+            f"WORKBENCH_THERMOML is {base!r}, which is neither a folder nor a URL", "Correct or unset it."
         )
     for spelling in (doi, doi.lower()):
         if (path := Path(base, f"{spelling}.xml")).is_file():

@@ -55,7 +55,7 @@ class Dataset:
     """Measurements in canonical columns, from `read_dataset` or `bundled_datasets`.
 
     Attributes:
-        name: That of the file or the bundled dataset.
+        name: The name of the file or of the bundled dataset.
         frame: The canonical columns, with `row`, the line or sheet row in the file.
         record: Its citation, laboratory and stated uncertainty.
         notices: What was assumed, flagged or passed over.

@@ -18,7 +18,7 @@ from workbench.errors import InputError
 
 NO_SOLUTION, FROZEN = -1, -2  # in place of a solid's index
 _FIRST_RAYS, _SUBDIVISIONS, _NARROWEST, _CLEARANCE = 201, 38, 1e-10, 1e-9
-_WELL_INSIDE = 0.7  # of one salt of a saturated liquid, which is then undersaturated
+_WELL_INSIDE = 0.7  # of one salt of a saturated solution, which is then undersaturated
 _WORTH_FOLLOWING = 1.01  # times the molalities at which a curve ends
 _ALL_BUT_PURE = 0.01  # mol/kg; at 0 °C the ice line is no more than a dot
 Path = Callable[[Array], tuple[Array, Array]]  # from 0 to 1, the temperature and the second salt's share
@@ -27,7 +27,7 @@ Path = Callable[[Array], tuple[Array, Array]]  # from 0 to 1, the temperature an
 class Boundary:
     """Rays leave pure water along a path; on each, the first salt to saturate is the stable one.
 
-    Below the freezing point a liquid exists only between the ice line and that salt.
+    Below the freezing point a solution exists only between the ice line and that salt.
     """
 
     def __init__(
@@ -44,7 +44,7 @@ class Boundary:
         """`pair` says which two of the model's salts are mixed.
 
         A curve that folds and meets no other is followed up to the molalities of `reach`. With `origins`,
-        the rays leave a line from the first of these liquids to the second, and not pure water.
+        the rays leave a line from the first of these solutions to the second, and not pure water.
         """
         self.model, self.values, self.p, self.path, self.pair = model, values, p, path, pair
         self.salts = [mineral for mineral in model.solids if mineral != ICE]
@@ -169,7 +169,7 @@ class Boundary:
     def _behind_a_fold(self, last: pd.DataFrame, first: pd.DataFrame, points: int) -> list[pd.DataFrame]:
         """Return what a curve hides from pure water, between a ray that grazes it and that ray's end.
 
-        A second `Boundary` finds it. Its rays start from liquids along the hidden part of the grazing ray,
+        A second `Boundary` finds it. Its rays start from solutions along the hidden part of the grazing ray,
         made undersaturated by taking some of one salt away, and they add that salt again.
         """
         ends = np.hstack([molalities(self.model.solutes, rows) for rows in (last, first)]).T
@@ -252,7 +252,7 @@ def solubility_curve(
 
 
 def boundary_misses(model: SaltModel, values: Values, states: States) -> Array:
-    """Return how far each liquid is beyond the stable boundary, in per cent along its ray from pure water.
+    """Return how far each solution is beyond the stable boundary, in per cent along its ray from pure water.
 
     It is NaN where no solid saturates on that ray.
     """
@@ -262,7 +262,7 @@ def boundary_misses(model: SaltModel, values: Values, states: States) -> Array:
 
 
 def misses_by_one_salt(model: SaltModel, values: Values, states: States) -> Array:
-    """Return the least change of one salt, in per cent of itself, that puts each liquid on the boundary.
+    """Return the least change of one salt, in per cent of itself, that puts each solution on the boundary.
 
     Unlike a ray from pure water, this reaches what lies behind a fold. It is NaN where no small change does.
     """

@@ -55,7 +55,7 @@ class Quaternary:
         return np.array([self.brine.ln_saturation(mineral, activities) for mineral in self.solids])
 
     def _surface(self) -> Array:
-        """Return the saturated liquids on a grid of rays from pure water."""
+        """Return the saturated solutions on a grid of rays from pure water."""
         direction = self.frame.grid((1 - np.cos(np.linspace(0, np.pi, _GRID))) / 2)
         salts = direction * saturate(self.brine, self.solids, np.zeros_like(direction), direction)
         return salts[:, np.isfinite(salts[0])]
@@ -107,7 +107,7 @@ class Quaternary:
         return bool(is_liquid and self._saturations(diluted).max() < _GRAZING)
 
     def _branch(self, pair: frozenset[int], first: Array, last: Array, points: int) -> Array | None:
-        """Return the liquids of two solids between two ends, each abreast of a point of their chord."""
+        """Return the solutions of two solids between two ends, each abreast of a point of their chord."""
         first, last = self.frame.in_proportion(first), self.frame.in_proportion(last)
         chord = first[:, None] + np.outer(last - first, np.linspace(0, 1, points)[1:-1])
         start, end, abreast = (self.frame.ions(salts) for salts in (first, last, chord))

@@ -1,4 +1,4 @@
-"""What a saturated liquid says of the solids that were not found in it: none of them is supersaturated."""
+"""What a saturated solution says of the solids that were not found in it: none of them is supersaturated."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,9 @@ from workbench.equilibrium.saturation import SATURATION, SaltModel
 
 SAME_ISOTHERM_K = 1.0
 _DILUTIONS = (0.8, 0.6, 0.4, 0.2)
-_NEAR_MELTING = 0.7  # of the liquid's water, in a hydrate; past its melting point, diluting does saturate it
+_NEAR_MELTING = (
+    0.7  # of the solution's water, in a hydrate; past its melting point, diluting does saturate it
+)
 _NEVER_K = 1000.0  # stands for the distance to a solid that nobody found
 
 
@@ -21,15 +23,15 @@ class Limits(NamedTuple):
 
     rows: Array  # the observation that each belongs to
     unit: Array  # 1 % of each salt, in that observation's unit
-    rivals: Array  # the solid that it concerns; empty if that is the observation's own, in a diluted liquid
-    unseen_K: Array  # how far in temperature the nearest liquid is in which that solid was found
-    exposure: Array  # the share of the liquid's own error in the excess; none if the curves are parallel
+    rivals: Array  # the solid that it concerns; empty if that is the observation's own, in a diluted solution
+    unseen_K: Array  # how far in temperature the nearest solution is in which that solid was found
+    exposure: Array  # the share of the solution's own error in the excess; none if the curves are parallel
     excess: Array  # at the parameters for which they were taken
     jacobian: Array  # of the excess, in all the model's parameters
 
 
 def limits_of(model: SaltModel, values: Values, states: States) -> Limits:
-    """Return the limits that some observations of saturated liquids set."""
+    """Return the limits that some observations of saturated solutions set."""
     states = with_nearest_solids(model, values, states)
     surfaces = Surfaces.at(model, values, states)
     own = np.array([list(surfaces.solids).index(name) for name in states["solid"]])
@@ -38,9 +40,9 @@ def limits_of(model: SaltModel, values: Values, states: States) -> Limits:
 
 
 def _of_rivals(model: SaltModel, values: Values, states: States, surfaces: Surfaces, own: Array) -> Limits:
-    """Each liquid is first moved onto its own solid's surface, so that its error does not count again.
+    """Each solution is first moved onto its own solid's surface, so that its error does not count again.
 
-    An observation has its one `solid`, all the `solids` of its liquid, and `says_stable` if it speaks for
+    An observation has its one `solid`, all the `solids` of its solution, and `says_stable` if it speaks for
     that.
     """
     is_found = np.array([[name in text.split("+") for text in states["solids"]] for name in surfaces.solids])
@@ -67,7 +69,7 @@ def _of_rivals(model: SaltModel, values: Values, states: States, surfaces: Surfa
 
 
 def _on_dilution(model: SaltModel, values: Values, states: States, surfaces: Surfaces, own: Array) -> Limits:
-    """A liquid that is reached from pure water does not pass through its solid's surface on the way."""
+    """A solution that is reached from pure water does not pass through its solid's surface on the way."""
     per_ion = {
         mineral.formula: mineral.waters / (sum(mineral.ions.values()) or 1) for mineral in model.solids
     }

@@ -1,4 +1,4 @@
-"""Schreinemakers's method: a wet residue lies on the line from its liquid to its solid."""
+"""Schreinemakers's method: a wet residue lies on the line from its solution to its solid."""
 
 import numpy as np
 import pandas as pd

@@ -32,7 +32,7 @@ def load_parameters(
             A set that was fitted by ion takes those that it lacks from `pitzer.dat`.
 
     Returns:
-        The set.
+        The parameter set.
 
     Example:
         >>> load_parameters("pitzer.dat", solute="NaCl+KCl").values["theta"]

@@ -182,7 +182,7 @@ def _cautions(
             "its interval cannot include differences between laboratories"
             if regression.setup.errors_as_stated
             else "its interval cannot include differences between laboratories as "
-            "measured; it assumes the usual ones"
+            "measured; it assumes the typical ones"
         )
         cautions.append(
             f"Its {listed(single, len(single))} data are {'each ' * (len(single) > 1)}from "

@@ -42,7 +42,7 @@ def _ions_of(mineral: Solid, solutes: list[str], states: States | pd.DataFrame) 
 
 
 def is_marked_metastable(rows: pd.DataFrame) -> Array:
-    """Mark the liquids of which their table says that another solid may be the stable one."""
+    """Mark the solutions of which their table says that another solid may be the stable one."""
     return rows["metastable"].eq(True).to_numpy() if "metastable" in rows else np.zeros(len(rows), dtype=bool)
 
 
@@ -77,13 +77,13 @@ class Saturation(Measurement):
         ]
         rows = table.assign(solid=lists, solids=["+".join(own) for own in lists]).explode("solid")
         rows = rows[rows["solids"] != ""].astype({"solid": object})
-        # A liquid speaks of the other solids once, however many it is saturated with.
+        # A solution speaks of the other solids once, however many it is saturated with.
         says_stable = ~rows.index.duplicated() & ~is_marked_metastable(rows)
         rows = rows.assign(quantity=self.quantity, measured=0.0, u=np.nan, says_stable=says_stable * 1.0)
         if (rows["solid"] == UNNAMED).any() and not set(model.solids) - {ICE}:
             raise InputError(
                 "no solid is named, and none is known for these salts",
-                "Name the solids, or give a set that has them with --start.",
+                "Name the solids, or give a parameter set that has them with --start.",
                 file=rows["source"].iloc[0],
                 column="solid",
             )
@@ -93,7 +93,7 @@ class Saturation(Measurement):
             if (lacking := own & known & (_ions_of(mineral, model.solutes, rows) == 0).any(axis=0)).any():
                 raise InputError(
                     f"the solid is {mineral.formula}, but the solution holds none of it",
-                    "Mend the row.",
+                    "Correct the row.",
                     file=rows["source"][lacking].iloc[0],
                     rows=rows["row"][lacking],
                     column="solid",

@@ -48,7 +48,7 @@ class Density(Measurement):
         excess = np.abs(level - states.water.rho)
         # A difference from water, measured as such, has no error of calibration in pure water.
         zero = np.where(states.get("differential", states.full(0.0)) == 1, excess / (excess + 50), 1.0)
-        # Every equation fails towards the critical point, and its misfit is then like scatter.
+        # Every equation fails towards the critical point, and its discrepancy is then like scatter.
         near_critical = 1 + (np.maximum(states["T_K"] - 523, 0) / 30) ** 2
         volume = ApparentVolume("Vphi_cm3_mol").errors(states, level)
         density_per_volume = m * level / (1e6 / states.water.rho + 25 * m)  # with a φV of 25 cm³/mol

@@ -23,7 +23,7 @@ class Reading(NamedTuple):
 
 
 class Technique(Protocol):
-    name: str  # of its usual error in tables/usual_errors.toml
+    name: str  # of its typical error in tables/usual_errors.toml
 
     def read(self, table: pd.DataFrame, ions: Array) -> Reading:
         """`ions` is the total molality of ions in each row."""

@@ -43,7 +43,9 @@ class Spread:
 
 
 class Model:
-    """Subclass this. `name`, `inputs`, `quantities`, `parameters` and `evaluate` are all that is required.
+    """An equation with named parameters, which predicts one or more quantities.
+
+    A subclass must define `name`, `inputs`, `quantities`, `parameters` and `evaluate`. The rest is optional.
 
     Args:
         solutes: The salts, as formulas.

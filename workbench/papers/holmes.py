@@ -249,7 +249,7 @@ def _equations(paper: Chapter, parameters: ParameterSet) -> None:
     paper.unavailable("Eqs 19 and 20 give all of Holmes's volumes", missing)
     paper.unavailable("φL gives Holmes's table but for one last digit", missing)
     paper.unavailable(
-        "SrCl2 and BaCl2 are not mended by these corrections", "Their coefficients are not at hand."
+        "SrCl2 and BaCl2 are not corrected by these corrections", "Their coefficients are not at hand."
     )
     paper.errata += [
         "Eq. 20 gives Holmes's volume tables but is not consistent with the Gibbs energy; eq. 9 is, "

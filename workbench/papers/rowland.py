@@ -54,7 +54,7 @@ def _advise(paper: Chapter, magnesium: pd.DataFrame, calcium: pd.DataFrame) -> N
     reasons = {
         "MgCl2": (
             f"Near 1 atm it misses Lo Surdo's concentrated solutions by up to "
-            f"{cold:.1f} kg/m³; mgcl2-volume mends that."
+            f"{cold:.1f} kg/m³; mgcl2-volume corrects that."
         ),
         "CaCl2": (
             f"{share_within(calcium[calcium['used']], 1):.0f} % of the bundled φV are within 1 cm³/mol of it."

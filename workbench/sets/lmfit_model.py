@@ -63,7 +63,9 @@ def as_lmfit_model(stored: ParameterFile, model: Model, domain: Domain, quantity
     if quantity not in columns:
         raise InputError(f"this {model.name} set does not predict {quantity}", suggest(quantity, columns))
     if quantity in blank:
-        raise InputError(f"this set cannot give {quantity}: {blank[quantity]}", "Choose another quantity.")
+        raise InputError(
+            f"this parameter set cannot give {quantity}: {blank[quantity]}", "Choose another quantity."
+        )
     function = _Evaluator(stored, model, domain, quantity)
     return lmfit.Model(function, independent_vars=function.variables)
 

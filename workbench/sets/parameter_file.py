@@ -15,11 +15,11 @@ from workbench.sets.domain import Box, Gap
 
 MAX_PARAMETER_FILE_BYTES = 32 * MEGABYTE
 NOT_SUPPORTED = "not supported by the data"
-UNSUPPORTED = f"{NOT_SUPPORTED}; held at zero"
-AS_IS_USUAL = f"{NOT_SUPPORTED}; held at the value of an ordinary salt"
+UNSUPPORTED = f"{NOT_SUPPORTED}; fixed at zero"
+AS_IS_USUAL = f"{NOT_SUPPORTED}; fixed at the value of an ordinary salt"
 NOT_GIVEN = "not given"  # leads the note of a zero that stands for a value that a database lacks
 TIED = "tied: "  # leads the note of a tied parameter, which goes on with the tie
-RESTS_ON_ASSUMPTION = "assumed: the data hardly narrow what is usual for such a parameter"
+RESTS_ON_ASSUMPTION = "assumed: the data hardly narrow what is typical of such a parameter"
 # Version 2 adds `uncertainty` and the rows of the provenance. A file of version 1 is one without them.
 # Version 3 adds `by_ion`, and `held_range` and `relative_distances` to `uncertainty`.
 # Version 4 adds `quantities`, and a user's equation in `conventions`. A file that needs neither is written as
@@ -50,10 +50,10 @@ class LeftOut(Schema):
     """What the covariance of the fitted parameters leaves out of a prediction's uncertainty."""
 
     names: list[str] = Field(default_factory=list)
-    root: list[list[float]] = Field(default_factory=list)  # from the terms that were held or dropped
-    misfit: dict[str, NonNegativeFloat] = Field(default_factory=dict)  # quantity → times its usual shape
+    root: list[list[float]] = Field(default_factory=list)  # from the terms that were fixed or dropped
+    misfit: dict[str, NonNegativeFloat] = Field(default_factory=dict)  # quantity → times its typical size
     measured_only_at: Box = Field(default_factory=dict)  # inputs for which the set has no terms
-    held_range: Box = Field(default_factory=dict)  # what the held parameters were made for, if that is less
+    held_range: Box = Field(default_factory=dict)  # what the fixed parameters were made for, if that is less
     relative_distances: bool = False  # the errors of solubilities are shares of each salt, not of their sum
     blank: dict[str, str] = Field(default_factory=dict)  # column → why the data cannot give it
 

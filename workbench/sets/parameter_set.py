@@ -51,7 +51,7 @@ class ParameterSet:
     It comes from `load_parameters`, or from a fit's `parameters`.
 
     Attributes:
-        name: That of its file or study.
+        name: The name of its file or study.
         solutes: The salts, as formulas.
         values: Each parameter's value.
         model: The `Model`.
@@ -415,7 +415,9 @@ def read_set(params: str | Path, model: type[Model] | None = None) -> ParameterS
             )
         base = read_set(known[stored.based_on]).stored
         if (base.model, base.solutes) != (stored.model, stored.solutes):
-            raise InputError(f"{stored.based_on} is for another model or solute", "Mend based_on.", file=path)
+            raise InputError(
+                f"{stored.based_on} is for another model or solute", "Correct based_on.", file=path
+            )
         note = f"from {stored.based_on}"
         taken = {
             n: e.model_copy(

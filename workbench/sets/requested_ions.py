@@ -169,7 +169,7 @@ def _judge_further_ions(model: Model, ions: Amounts) -> None:
                 "which the uncertainty allows for"
             )
     elif model.takes_ions and np.nanmax(share) <= limits["most_left_out_percent"]:
-        warn(f"this set has no {names}; left out, being {size}")
+        warn(f"this parameter set has no {names}; left out, being {size}")
     else:
         remedy = (
             f"Its ions are {', '.join(ion.label for ion in own)}. For more, use brine-volume, "

@@ -192,7 +192,7 @@ def states_of(dataset: Dataset, model: Model) -> pd.DataFrame:
 def _with_defaults(model: Model, domain: Domain, given: dict[str, Any]) -> dict[str, Any]:
     if "T_K" in model.inputs and "T_K" not in given and "T_K" not in domain.reach:
         given["T_K"] = domain.axis("T_K", 1)[0]
-        warn(f"no temperature is given; taken as the set's own, {given['T_K']:g} K")
+        warn(f"no temperature is given; taken as the parameter set's own, {given['T_K']:g} K")
     if "p_MPa" in model.inputs and "p_MPa" not in given and "T_K" in given:
         given["p_MPa"] = ONE_ATMOSPHERE
         warn("no pressure is given; taken as 1 atm")
@@ -209,7 +209,7 @@ def _refuse_impossible(states: States) -> None:
         if bad.any():
             raise InputError(
                 f"{values[bad][0]:g} is not a possible value",
-                "Mend it.",
+                "Correct it.",
                 rows=np.flatnonzero(bad) + 1,
                 column=name,
             )
@@ -246,7 +246,7 @@ def _to_molalities(model: Model, states: States) -> str:
         w = amounts / (100 if scale == "mass per cent" else 1)
         if (dry := w.sum(axis=0) >= 1).any():
             raise InputError(
-                "the salts add up to the whole or more", "Mend them.", rows=np.flatnonzero(dry) + 1
+                "the salts add up to the whole or more", "Correct them.", rows=np.flatnonzero(dry) + 1
             )
         amounts = 1000 * w / _molar_masses(model) / (1 - w.sum(axis=0))
     states |= {_SCALE_COLUMNS["molality"](label): m for label, m in zip(labels, amounts, strict=True)}
@@ -280,7 +280,9 @@ def _from_molarities(model: Model, values: Values | None, states: States) -> Non
         if not (unsettled := (np.abs(m - before) > 1e-11 * m).any(axis=0)).any():
             return
     raise InputError(
-        "the set gives no solution with this molarity", "Check its unit.", rows=np.flatnonzero(unsettled) + 1
+        "the parameter set gives no solution with this molarity",
+        "Check its unit.",
+        rows=np.flatnonzero(unsettled) + 1,
     )
 
 

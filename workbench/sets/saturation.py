@@ -49,7 +49,9 @@ class StoredSet(Protocol):
 
 def _mixture(parameters: StoredSet) -> SaturatingModel:
     if not isinstance(parameters.model, SaturatingModel) or not parameters.model.solids:
-        raise InputError(f"{parameters.name} has no solids", "Give a set that was fitted to solubilities.")
+        raise InputError(
+            f"{parameters.name} has no solids", "Give a parameter set that was fitted to solubilities."
+        )
     return parameters.model
 
 
@@ -64,9 +66,10 @@ def saturation_indices(parameters: StoredSet, states: States, columns: dict[str,
     is_pressed = states["p_MPa"] > highest + _HARMLESS_MPA
     if is_pressed.any():
         warn(
-            f"{count(int(is_pressed.sum()), 'state')}: saturation indices are left blank, as the set has no "
+            f"{count(int(is_pressed.sum()), 'state')}: saturation indices are left blank, "
+            "as the parameter set has no "
             "volumes of reaction, which govern them under pressure; PHREEQC has those, and `export` writes "
-            "the set for it"
+            "the parameter set for it"
         )
     return {
         u + index: np.where(is_pressed, np.nan, columns[u + ratio] / np.log(10))

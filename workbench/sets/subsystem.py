@@ -18,7 +18,8 @@ def restated(stored: ParameterFile, model: Model, solutes: list[str]) -> Paramet
     ions = set(ions_of(solutes))
     if not isinstance(model, PitzerMixture) or not ions <= set(model.system.ions):
         raise InputError(
-            f"the set is for {'+'.join(model.solutes)}, not {'+'.join(solutes)}", "Mend --solute."
+            f"the parameter set is for {'+'.join(model.solutes)}, not {'+'.join(solutes)}",
+            "Correct --solute.",
         )
     conventions = stored.conventions | {
         "alphas": {identifier(salt): model.conventions.alphas[identifier(salt)] for salt in salts_of(ions)},

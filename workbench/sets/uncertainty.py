@@ -36,8 +36,8 @@ class Uncertainty:
     model: Model
     values: Values
     fitted: Array  # a root of the covariance of the fitted parameters, with a row for every parameter
-    assumed: Array  # likewise of those that were held or dropped, less what the fitted ones make up for
-    misfit: Mapping[str, float]  # by quantity, as a multiple of its usual shape
+    assumed: Array  # likewise of those that were fixed or dropped, less what the fitted ones make up for
+    misfit: Mapping[str, float]  # by quantity, as a multiple of its typical size
     measured_only_at: Box  # inputs along which nothing says how the set goes on
     new_laboratory: NewLaboratory | None
     held_range: Box = field(default_factory=dict)
@@ -68,12 +68,12 @@ class Uncertainty:
         return root
 
     def misfit_multiple(self, states: States, quantity: str, errors: ErrorTerms) -> Array:
-        """Return what no parameter describes, in units of its usual shape.
+        """Return what no parameter describes, in units of its typical size.
 
         A quantity that was not fitted is taken to be followed as badly as the worst that was.
         """
         misfit = self.misfit.get(quantity, max(self.misfit.values(), default=0.0) if errors.sized else 0.0)
-        # Fitted terms make up for held ones past their range, but only in what was measured.
+        # Fitted terms make up for fixed ones past their range, but only in what was measured.
         known = self.measured_only_at | ({} if quantity in self.misfit else self.held_range)
         if not known or not errors.sized:
             return states.full(misfit)

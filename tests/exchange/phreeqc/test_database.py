@@ -63,7 +63,11 @@ def test_a_solid_that_is_written_with_acid_saturates():
 @pytest.mark.parametrize(
     ("file", "salt", "message"),
     [
-        ("ion_pair.dat", "NaCl", r"differs from this set by up to 0\.\d+ in φ.*speciates Na\+, Cl-"),
+        (
+            "ion_pair.dat",
+            "NaCl",
+            r"differs from this parameter set by up to 0\.\d+ in φ.*speciates Na\+, Cl-",
+        ),
         ("lambda_of_ions.dat", "NaCl", r"0\.2 in ln γ.*-LAMBDA of Na\+ Cl- was left out"),
         ("alpha2_omitted.dat", "MgSO4", "no α2"),
         ("own_ice.dat", "NaCl", "Ice is that of IAPWS.*0.03"),
@@ -101,7 +105,7 @@ def test_a_setting_that_is_needed_is_explained():
     without.domain.range["T_K"] = (298.15, 298.15)
     with pytest.warns(WorkbenchWarning, match="switches off unsymmetrical mixing"):
         block = workbench.export_parameters(without, "phreeqc")
-    assert "# This set needs -use_etheta false" in block
+    assert "# This parameter set needs -use_etheta false" in block
     assert "\n-use_etheta false\n" in block
 
 
@@ -122,7 +126,7 @@ def test_a_file_in_the_working_folder_replaces_no_database_unasked(cli, tmp_path
 @pytest.mark.parametrize(
     ("coefficient", "said"),
     [
-        ("-B0\n Mg+2 Cl- 9", "PHREEQC differs from this set"),
+        ("-B0\n Mg+2 Cl- 9", "PHREEQC differs from this parameter set"),
         ("-C0\n Mg+2 Cl- 6.5", "It speciates Mg+2"),
         ("-B1\n Mg+2 Cl- 165", "PHREEQC finds no solution at"),
     ],

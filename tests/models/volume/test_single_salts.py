@@ -115,7 +115,7 @@ def test_safarovs_deviations():
 
 
 def test_safarovs_equation_between_molalities_is_marked():
-    with pytest.warns(WorkbenchWarning, match="cannot be trusted"):
+    with pytest.warns(WorkbenchWarning, match="is not reliable here"):
         table = load_parameters("safarov-cacl2").predict(T_K=298.15, p_MPa=10, m_mol_kg=[3.00344, 4, 5.4])
     assert table["in_range"].tolist() == [True, False, False]
     assert table["rho_kg_m3"][1] == pytest.approx(1244, abs=0.5)

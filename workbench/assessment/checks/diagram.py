@@ -36,13 +36,13 @@ def passes_through_the_liquids(fitted: Fitted) -> Finding | None:
             how = f"up to {sizes.max():.0f} % from" if np.isfinite(sizes.max()) else "missing or far at"
             faults.append(f"the stable boundary is {how} {source}, {name_rows(own['row'][is_far], 4)}")
     remedy = (
-        "Look at the diagram. Mark liquids that are metastable, check their solids, or add "
+        "Look at the diagram. Mark solutions that are metastable, check their solids, or add "
         "activities of the salts."
     )
     near = misses[misses.abs() <= limits["far_percent"]]
     fine = (
         f"The stable boundary is {rms(near) if len(near) else np.nan:.1f} % (rms) from "
-        f"{count(len(near), 'liquid')}"
+        f"{count(len(near), 'solution')}"
     )
     if far := len(rows) - len(near):
         fine += f", and over {limits['far_percent']:g} % from the other {far}"

@@ -76,7 +76,7 @@ def _against_the_ions(fitted: Fitted, rows: pd.DataFrame) -> tuple[str, list[str
     reference, away = f"the ionic volumes of PHREEQC's {ions[1]}", (rows["T_K"] - T).abs()
     near = rows[away <= away.min() + 10].sort_values(["m_mol_kg", "p_MPa"], ascending=[False, True]).iloc[0]
     states = States.of(pd.DataFrame([[T, ONE_ATMOSPHERE, 0.0], near.tolist()], columns=_STATE))
-    # The engine's own rise with molality is far out for many salts, so that of an ordinary salt is taken.
+    # PHREEQC's own rise with molality is far out for many salts, so that of an ordinary salt is taken.
     ordinary = ordinary_apparent_volume(salt, states)
     rise = np.array([0.0, ordinary[1] - ordinary[0]])
     known = ions[0] + rise
@@ -148,10 +148,10 @@ def holds_within_range(fitted: Fitted) -> Finding | None:
     if not (fitted.regression.setup.priors.inputs.starts or fitted.regression.setup.study.prior):
         return None
     faults = [
-        f"parameters held from {name} were made for {describe(limits, 3)}, and the data reach "
+        f"parameters taken from {name} were made for {describe(limits, 3)}, and the data reach "
         f"{describe(bounding_box(fitted.problem.observations, tuple(limits)), 3)}"
         for name, limits in beyond_ranges_of_fixed_parameters(fitted.regression).items()
     ]
     remedy = "Past that, only what was measured can be trusted, and predictions are marked. "
-    remedy += "Add measurements of that salt alone, or name a set that reaches so far with --start."
-    return verdict(faults, remedy, "No held parameter is used beyond the range of its set.")
+    remedy += "Add measurements of that salt alone, or name a parameter set that reaches so far with --start."
+    return verdict(faults, remedy, "No fixed parameter is used beyond the range of its set.")

@@ -81,7 +81,7 @@ class _Miss(NamedTuple):
 
     source: str
     text: str
-    over_allowed: float  # the usual error, or a share of the stated one if that is larger
+    over_allowed: float  # the typical error, or a share of the stated one if that is larger
     over_usual: float
     over_stated: float
 
@@ -94,7 +94,7 @@ def _misses(fitted: Fitted, limit: float) -> list[_Miss]:
         allowed, usual, stated = (rms(own["residual"] / error) for error in errors)
         text = (
             f"misses {source} by {sized(rms(own['residual']), name)} (rms), "
-            f"{number(usual, 2)} times the usual error"
+            f"{number(usual, 2)} times the typical error"
         )
         found.append(_Miss(source, text, allowed, usual, stated))
     return sorted(found, key=lambda miss: -miss.over_allowed)
@@ -111,7 +111,7 @@ def follows_each_source(fitted: Fitted) -> Finding | None:
     return verdict(
         [f"the fit {miss.text}" for miss in missed],
         _remedy(fitted),
-        f"No source is over {found[0].over_allowed:.1f} usual or stated errors from the fit (rms).",
+        f"No source is over {found[0].over_allowed:.1f} typical or stated errors from the fit (rms).",
     )._replace(sources=tuple(miss.source for miss in missed))
 
 
@@ -140,7 +140,7 @@ def no_side(fitted: Fitted) -> Finding:
             faults.append(
                 f"{off.sum()} of {len(units)} {what} lie on the same side, {where} the fit, by {size}"
             )
-    remedy = "The equation, the prior or a held value is more likely at fault than they are: free it."
+    remedy = "The equation, the prior or a fixed value is more likely at fault than they are: free it."
     return verdict(faults, remedy, "The data as a whole do not lie far to one side of the fit.")
 
 
@@ -160,5 +160,5 @@ def no_trend(fitted: Fitted) -> Finding:
     return verdict(
         faults,
         _remedy(fitted),
-        "No source's residuals have a trend that is large beside its usual or stated error.",
+        "No source's residuals have a trend that is large beside its typical or stated error.",
     )

@@ -1,4 +1,4 @@
-"""A set beside the engine, over the set's range."""
+"""A set beside PHREEQC, over the set's range."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -65,7 +65,7 @@ def liquids_over(domain: Domain, model: PitzerMixture, values: Values, always_be
 class BesideEngine:
     states: States
     ours: dict[str, Array]
-    differences: dict[str, Array]  # by column; zero where the engine found no solution
+    differences: dict[str, Array]  # by column; zero where PHREEQC found no solution
     solved: int  # the number of states at which it found one
     speciated: list[str]  # the ions that it does not always leave free
     indices: dict[str, Array]  # of the other phases that were asked for
@@ -97,7 +97,7 @@ def beside_engine(
     forms: Forms,
     others: tuple[str, ...] = (),
 ) -> BesideEngine:
-    """Run these states in the engine. `others` are phases that the set lacks."""
+    """Run these states in PHREEQC. `others` are phases that the set lacks."""
     ions, names = model.system.ions, [*(name for own in forms.values() for name, _ in own), *others]
     asked = [
         "OSMOTIC",
@@ -121,7 +121,7 @@ def beside_engine(
     theirs = {"osmotic": osmotic} | dict(
         zip(model.gamma_columns, _mean_ln_gamma(model, np.log(10) * log_gamma), strict=True)
     )
-    # Under pressure the engine adds the volume of reaction, which the set does not have.
+    # Under pressure PHREEQC adds the volume of reaction, which the set does not have.
     low_pressure = states["p_MPa"] <= 1.01 * np.maximum(ONE_ATMOSPHERE, saturation_pressure(states["T_K"]))
     for formula, own in forms.items():
         compared = low_pressure & ((formula != ICE.formula) | (states["T_K"] < FREEZING))

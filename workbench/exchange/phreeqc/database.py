@@ -1,4 +1,4 @@
-"""A PHREEQC database: its Pitzer coefficients, and the engine that has loaded it."""
+"""A PHREEQC database: its Pitzer coefficients, and a PHREEQC instance that has loaded it."""
 
 import re
 from dataclasses import dataclass, field
@@ -24,7 +24,7 @@ from workbench.exchange.phreeqc.text import (
 )
 
 BUNDLED = {name.lower(): name for name in ("pitzer.dat", "frezchem.dat", "ColdChem.dat")}
-# In the engine's order, since an abbreviation means the first option that begins so.
+# In PHREEQC's order, since an abbreviation means the first option that begins so.
 _PITZER_OPTIONS = (
     "b0",
     "b1",
@@ -71,7 +71,7 @@ class Database:
         return self.terms.get((option, frozenset(species)), (list(species), None))[0]
 
     def alphas(self, pair: list[str], usual: tuple[float, float]) -> tuple[float, float]:
-        """The engine heeds -ALPHAS for a β only if its ions are in the order of that β's line."""
+        """PHREEQC heeds -ALPHAS for a β only if its ions are in the order of that β's line."""
         given, order = self.get("alphas", *pair), self.order("alphas", *pair)
         first, second = (
             float(given[i])
@@ -94,7 +94,7 @@ class Database:
 
     @cached_property
     def engine(self) -> Engine:
-        """Return the engine with these definitions. It raises `EngineError` if it rejects them."""
+        """Return a PHREEQC instance with these definitions, or raise `EngineError` if it rejects them."""
         added = "".join(
             f"SOLUTION_MASTER_SPECIES\n{element_of(ion)} {ion} 0 {molar_mass(ion)} {molar_mass(ion)}\n"
             f"SOLUTION_SPECIES\n{ion} = {ion}\n"
@@ -126,16 +126,16 @@ def is_database(name: object) -> bool:
 
 
 def is_engines_own(name: object) -> bool:
-    """Say whether this is the bare name of a database that comes with the engine, and not a path."""
+    """Say whether this is the bare name of a database that comes with PHREEQC, and not a path."""
     return isinstance(name, str) and name.lower() in BUNDLED
 
 
 def read_database(name: str | Path) -> Database:
-    """Return one of the databases that come with the engine, or else that of a file."""
+    """Return one of the databases that come with PHREEQC, or else that of a file."""
     if is_engines_own(name):
         found = _bundled(BUNDLED[str(name).lower()])
         if Path(name).is_file() and Path(name).read_bytes() != found.path.read_bytes():
-            warn(f"{name} is taken as the engine's own; for the other one in this folder, write ./{name}")
+            warn(f"{name} is taken as PHREEQC's own; for the other one in this folder, write ./{name}")
         return found
     if Path(name).is_file():
         return _parse(Path(name))
@@ -172,7 +172,7 @@ def _base_of(found: list[Statement], path: Path) -> Path:
 def _parse(path: Path) -> Database:
     own = list(statements(path))
     base = _base_of(own, path)
-    # The engine reads a database up to its first END, and an input file through all of them.
+    # PHREEQC reads a database up to its first END, and an input file through all of them.
     heeded = _until_end(own) if base == path else [*_until_end(list(statements(base))), *own]
     database, option = Database(path.name, path, base.name, slips=slips(heeded)), ""
     database.definitions = [statement for statement in heeded if statement.block in DEFINITIONS]
@@ -185,7 +185,9 @@ def _parse(path: Path) -> Database:
             elif block == DEFINITIONS[0] and len(words) > 1 and words[0].lower() != "alkalinity":
                 database.elements[species(words[1])] = words[0]
         except ValueError as error:
-            raise InputError(f"cannot be read ({error})", "Mend the line.", file=file, rows=[line]) from None
+            raise InputError(
+                f"cannot be read ({error})", "Correct the line.", file=file, rows=[line]
+            ) from None
     if not database.terms or not any(statement.block in (*DEFINITIONS, "DATABASE") for statement in own):
         raise InputError("it has no PITZER parameters", "Give a database such as pitzer.dat.", file=path)
     return database
@@ -219,7 +221,7 @@ def species(name: str) -> str:
 
 
 def _numbers(words: list[str]) -> Array:
-    """Return up to six, with zeros for the rest. As in the engine, text after the numbers is a remark."""
+    """Return up to six, with zeros for the rest. As in PHREEQC, text after the numbers is a remark."""
     found = []
     for word in words[:6]:
         if number := NUMBER.match(word):

@@ -1,4 +1,4 @@
-"""In words, where a set that was read from a database is not what the engine makes of that database."""
+"""In words, where a set that was read from a database is not what PHREEQC makes of that database."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from workbench.models.activity.mixture import PitzerMixture
 from workbench.sets.domain import Domain
 from workbench.sets.parameter_set import ParameterSet
 
-_BELOW_BOILING = 372.15  # K; above 1 atm the engine changes the Debye–Hückel b, which a set marks as a gap
+_BELOW_BOILING = 372.15  # K; above 1 atm PHREEQC changes the Debye–Hückel b, which a set marks as a gap
 # mol/kg. Below it all states count: a wrong coefficient can make them all seem supersaturated, and so hide.
 _MODERATE = 2.0
 
@@ -20,7 +20,7 @@ _MODERATE = 2.0
 def _causes(model: PitzerMixture, database: Database, beside: BesideEngine) -> list[str]:
     ions, causes = {str(ion) for ion in model.system.ions}, []
     if beside.speciated:
-        causes.append(f"It speciates {', '.join(beside.speciated)}, which this set takes as free.")
+        causes.append(f"It speciates {', '.join(beside.speciated)}, which this parameter set takes as free.")
     for (option, species), (written, terms) in database.terms.items():
         if species <= ions and option in NEUTRAL_OPTIONS:
             causes.append(f"The -{option.upper()} of {' '.join(written)} was left out.")
@@ -53,7 +53,7 @@ def differences_from_engine(
         cautions.append(
             " ".join(
                 [
-                    f"PHREEQC differs from this set by up to {sizes}, and most at {where}.",
+                    f"PHREEQC differs from this parameter set by up to {sizes}, and most at {where}.",
                     *_causes(model, database, beside),
                 ]
             )

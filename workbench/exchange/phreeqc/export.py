@@ -1,4 +1,4 @@
-"""PITZER and PHASES blocks, to be read after PHREEQC's pitzer.dat. Each is first run in the engine."""
+"""PITZER and PHASES blocks, to be read after PHREEQC's pitzer.dat. Each is first run in PHREEQC."""
 
 import re
 import unicodedata
@@ -42,7 +42,7 @@ _NO_SUCH_TERMS = {
         "PHREEQC has no pressure terms, no α1 that varies with temperature, and other temperature functions"
     ),
 }
-_BOILING = 373.1  # K; above it the engine changes the Debye–Hückel b, and follows no set closely
+_BOILING = 373.1  # K; above it PHREEQC changes the Debye–Hückel b, and follows no set closely
 _SPELT_OUT = {
     "°": "deg ",
     "θ": "theta",
@@ -148,21 +148,21 @@ def _verdict(parameters: ParameterSet, beside: BesideEngine) -> list[str]:
 
     def place(row: int) -> str:
         is_pressed = bool(states["p_MPa"][row] > 1.01 * ONE_ATMOSPHERE)
-        return beside.where(row) + ". Above 1 atm the engine lowers the Debye–Hückel b below 1.2" * is_pressed
+        return beside.where(row) + ". Above 1 atm PHREEQC lowers the Debye–Hückel b below 1.2" * is_pressed
 
     if not beside.solved:
         raise InputError(
-            "PHREEQC finds no solution anywhere in the range of this set", "Export as csv instead."
+            "PHREEQC finds no solution anywhere in the range of this parameter set", "Export as csv instead."
         )
     for name in parameters.model.interval_quantities:
         allowed = np.maximum(parameters.half_width(states, name, beside.ours[name]), NOTICEABLE)
         if (beside.differences[name] > allowed).any():
             worst = int(np.nanargmax(beside.differences[name] / allowed))
             raise InputError(
-                f"PHREEQC would miss this set's {quantity(name).symbol} by "
+                f"PHREEQC would miss this parameter set's {quantity(name).symbol} by "
                 f"{beside.differences[name][worst]:.2g}, where its 95 % interval is ±{allowed[worst]:.2g}, "
                 f"at {place(worst)}",
-                "Narrow the study's [range] to where the engine can follow, or export as csv.",
+                "Narrow the study's [range] to where PHREEQC can follow, or export as csv.",
             )
     groups = {"φ": "osmotic", "ln γ": "ln_gamma"} | (
         {"ln(IAP/K)": SATURATION} if parameters.model.solids else {}
@@ -170,12 +170,14 @@ def _verdict(parameters: ParameterSet, beside: BesideEngine) -> list[str]:
     sizes = ", ".join(f"{beside.largest(start).max():.1e} in {symbol}" for symbol, start in groups.items())
     lines = [
         f"Checked in PHREEQC at {beside.solved} states over the range. Largest difference from "
-        f"this set: {sizes}."
+        f"this parameter set: {sizes}."
     ]
     if beside.solved < states.size:
-        lines.append(f"The engine found no solution at {states.size - beside.solved} more.")
+        lines.append(f"PHREEQC found no solution at {states.size - beside.solved} more.")
     if (miss := np.maximum(beside.largest("osmotic"), beside.largest("ln_gamma"))).max() > NOTICEABLE:
-        lines.append(f"PHREEQC differs from this set by {miss.max():.2g} at {place(int(miss.argmax()))}.")
+        lines.append(
+            f"PHREEQC differs from this parameter set by {miss.max():.2g} at {place(int(miss.argmax()))}."
+        )
         warn(lines[-1])
     return lines
 
@@ -226,8 +228,8 @@ def _settings(parameters: ParameterSet, model: PitzerMixture, states: States) ->
     if not model.conventions.etheta and matters(etheta=True):
         lines.append("-use_etheta false")
         effects.append(
-            "This set needs -use_etheta false, which also switches off unsymmetrical mixing for all other "
-            "ions, though pitzer.dat was fitted with it. Use it only for these salts."
+            "This parameter set needs -use_etheta false, which also switches off unsymmetrical mixing "
+            "for all other ions, though pitzer.dat was fitted with it. Use it only for these salts."
         )
     # Another equation for the slope moves other salts little. A number may move them far, at another
     # temperature.
@@ -235,8 +237,8 @@ def _settings(parameters: ParameterSet, model: PitzerMixture, states: States) ->
     if slope != "phreeqc" and (isinstance(slope, str) or matters(A_phi="phreeqc")):
         lines += ["-APHI", f"    {_numbers(_slope_terms(parameters, model))}"]
         effects.append(
-            "This set has its own -APHI, which replaces the Debye–Hückel slope of every other salt too, "
-            "and does not follow the pressure."
+            "This parameter set has its own -APHI, which replaces the Debye–Hückel slope "
+            "of every other salt too, and does not follow the pressure."
         )
     return lines, effects
 
@@ -297,7 +299,7 @@ def _phase(
 
 
 def _flat_formula(mineral: Solid) -> str:
-    """Write it like CaMg2Cl6:12H2O, since the engine takes no number in front of a salt."""
+    """Write it like CaMg2Cl6:12H2O, since PHREEQC takes no number in front of a salt."""
     parts = []
     for ion, n in sorted(mineral.ions.items(), key=lambda item: item[0].charge < 0):
         whole = re.fullmatch("[A-Z][a-z]?", ion.formula)

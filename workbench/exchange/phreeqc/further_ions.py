@@ -15,7 +15,7 @@ from workbench.sets.parameter_set import ParameterSet
 
 
 def _doubts(model: PitzerMixture, taken: dict[str, Parameter]) -> tuple[list[str], list[list[float]]]:
-    """Return a root of the doubt about the database's values, from the spreads that a fit would give them."""
+    """Return a root of the covariance of the database's values, from the priors that a fit would use."""
     trusted = {name for name, entry in taken.items() if not entry.is_undecided}
     spreads = [spread for spread in model.spreads(trusted) if spread.names[0] in taken]
     names = [name for spread in spreads for name in spread.names[:2]]

@@ -45,7 +45,7 @@ def interactions(system: IonSystem) -> Iterator[Interaction]:
 
 
 def _phases(database: Database, system: IonSystem) -> tuple[list[Phase], list[str]]:
-    """Return them, or else a caution that says why the engine cannot give them."""
+    """Return them, or else a caution that says why PHREEQC cannot give them."""
     try:
         return phases_in(database, tuple(system.ions)), []
     except EngineError as error:
@@ -116,7 +116,7 @@ def database_set(
     cautions += [f"{name} has no {_listed(lacking)}; taken as zero unless fitted."] if lacking else []
     cautions += database.slips[:_MOST_NAMED]
     if further := len(database.slips[_MOST_NAMED:]):
-        cautions.append(f"{name} has {count(further, 'further slip')}, named once these are mended.")
+        cautions.append(f"{name} has {count(further, 'further slip')}, named once these are corrected.")
     notes = ["A database states no range; this one is ours."]
     if database.base != name:
         cautions.append(f"It is no whole database, and was read over {database.base}.")

@@ -1,4 +1,4 @@
-"""The solids of a database as the engine reports them, however their reactions are written."""
+"""The solids of a database as PHREEQC reports them, however their reactions are written."""
 
 from functools import lru_cache
 from itertools import combinations
@@ -15,7 +15,7 @@ from workbench.chemistry.solutes import Ion
 from workbench.exchange.phreeqc.database import Database
 from workbench.models.activity.terms import nearest_terms, temperature_basis
 
-_T = np.linspace(253.15, 371.15, 10)  # the engine adds a volume of reaction once water boils
+_T = np.linspace(253.15, 371.15, 10)  # PHREEQC adds a volume of reaction once water boils
 _EXACT = 1e-9  # in ln K
 _LISTING = [
     'total = SYS("phases", n, name$, type$, index)',
@@ -92,9 +92,9 @@ def _fewest_terms(ln_K: Array) -> Array:
 
 @lru_cache(maxsize=64)
 def phases_in(database: Database, ions: tuple[Ion, ...]) -> list[Phase]:
-    """Return the solids that the engine knows for a solution of these ions, in the order of the file.
+    """Return the solids that PHREEQC knows for a solution of these ions, in the order of the file.
 
-    Each ln K is what makes our activity product agree with the engine's saturation index.
+    Each ln K is what makes our activity product agree with PHREEQC's saturation index.
     """
     ions = tuple(ion for ion in ions if database.total_of(ion) is not None)
     solutions = [database.solution(dict.fromkeys(ions, 1e-3), T) for T in _T]

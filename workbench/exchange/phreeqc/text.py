@@ -1,4 +1,4 @@
-"""The statements of a PHREEQC database or input file that the engine heeds, with their blocks."""
+"""The statements of a PHREEQC database or input file that PHREEQC heeds, with their blocks."""
 
 import re
 from collections.abc import Iterator
@@ -78,7 +78,7 @@ def statements(path: Path) -> Iterator[Statement]:
 
 
 def slips(heeded: list[Statement]) -> list[str]:
-    """Return a caution for each likely slip of the pen that the engine passes over without an error."""
+    """Return a caution for each likely slip of the pen that PHREEQC passes over without an error."""
     found, was_stray = [], False
     for block, words, file, line in heeded:
         place = f"Line {line} of {file.name}"
@@ -96,5 +96,5 @@ def slips(heeded: list[Statement]) -> list[str]:
 
 
 def as_text(chosen: list[Statement]) -> str:
-    """Return them as the engine takes them."""
+    """Return them as PHREEQC takes them."""
     return "".join(f"{' '.join(statement.words)}\n" for statement in chosen)

@@ -69,7 +69,7 @@ def set_up(
             parameter.set(value=parameter.value, vary=True)
         vary = _varies(parameter, entry, study, name in held and not is_spare)
         value = guessed.get(name) if vary else None
-        # A zero that stands for a missing θ or slope may be held, as it has been named. A missing β may not.
+        # A zero that stands for a missing θ or slope may be fixed, as it has been named. A missing β may not.
         if entry and not (entry.note.startswith(NOT_GIVEN) and name not in parents):
             value = parameter.value if entry.note.startswith(NOT_GIVEN) and vary else entry.value
         if constraint.value is not None:
@@ -79,7 +79,7 @@ def set_up(
                 reason = f": {held[name]}" if name in held else ""
                 raise InputError(
                     f"{name} is fixed but has no value{reason}",
-                    "No set or database that the fit uses has it. Add data that determine it, name a set "
+                    "No parameter set or database of this fit has it. Add data that determine it, name one "
                     "with --start, give a value in a study's [parameters], or choose other salts with "
                     "--solute.",
                 )
@@ -99,7 +99,7 @@ def set_up(
     apply_ties(parameters, ties)
     if zeroed:
         constraints.notices.append(
-            f"No value is given for {', '.join(zeroed)}; held at zero, which the uncertainties allow for."
+            f"No value is given for {', '.join(zeroed)}; fixed at zero, which the uncertainties allow for."
         )
     return constraints
 
@@ -150,7 +150,7 @@ def _apply(parameter: lmfit.Parameter, constraint: Constraint, value: float, var
         )
     if not low <= value <= high and (constraint.value is not None or not vary):
         raise InputError(
-            f"{parameter.name} = {value:g} is outside its bounds", "Mend the value or the bounds."
+            f"{parameter.name} = {value:g} is outside its bounds", "Correct the value or the bounds."
         )
     parameter.set(min=low, max=high, vary=vary, value=float(min(max(value, low), high)))
 

@@ -68,7 +68,7 @@ class Inputs:
             if base is not self.prior and not (names and self.model.can_start_from(base.model)):
                 raise InputError(
                     f"start = {base.name!r} is for another model or solute",
-                    "A set of another model can be a prior.",
+                    "A parameter set of another model can be a prior.",
                 )
             if base is self.prior and not any(entry.vary for entry in entries.values()):
                 entries = {n: e.model_copy(update={"vary": e.value != 0}) for n, e in entries.items()}

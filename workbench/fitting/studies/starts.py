@@ -60,7 +60,7 @@ def default_starts(
     ]
     if starts:
         notices.append(
-            f"Parameters that the fit needs and its data cannot give are held at the values of "
+            f"Parameters that the fit needs and its data cannot give are fixed at the values of "
             f"{', '.join(start.name for start in starts)}; a study can name other sets, or free them."
         )
         notices += own
@@ -86,7 +86,7 @@ def _without_conflicts(
         return start
     notices.append(
         f"Left out: {', '.join(surfaces.solids[in_conflict])}, which nobody found, and which by "
-        f"{start.name} would be supersaturated in measured liquids. If those are metastable, mark them so."
+        f"{start.name} would be supersaturated in measured solutions. If those are metastable, mark them so."
     )
     return as_set(start.path, model.solutes, [], list(surfaces.solids[~in_conflict]), others=False)
 

@@ -1,4 +1,4 @@
-"""How the coefficients of a mixture depend on temperature, and what is usual for each of them."""
+"""How the coefficients of a mixture depend on temperature, and what is typical of each of them."""
 
 from collections.abc import Callable, Container, Sequence
 from functools import cache
@@ -109,5 +109,5 @@ def spread_of(
         slopes = usual["per_100_K"] * np.array(spreads["higher_orders"])
     if terms:
         root[1:, 1:] = _powers_of_warmth(tuple(terms)) * slopes[: len(terms)]
-    # Widened, β² would take the blame for any misfit, and carry it into ln γ.
+    # Widened, β² would take the blame for any discrepancy, and carry it into ln γ.
     return Spread(names, scale * root, firm=name.startswith("beta2"))

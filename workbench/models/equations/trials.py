@@ -1,4 +1,4 @@
-"""What can be learnt of a user's equation by trying it: whether it is linear, and whether it mixes rows."""
+"""Trial evaluations of a user's equation, which show whether it is linear and whether it mixes rows."""
 
 from typing import Any
 

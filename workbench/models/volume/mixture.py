@@ -99,7 +99,7 @@ class MixtureVolume(VolumetricModel):
         for salt in (pair.solute for pair in self.system.pairs):
             if (cycle := cycle_of(salt, [part.salt for part in self.parts])) is None:
                 raise InputError(
-                    f"the mixture needs a set for the density of {salt.formula}, and has none",
+                    f"the mixture needs a parameter set for the density of {salt.formula}, and has none",
                     "Fit one with pitzer-volume, and give it with --start.",
                 )
             cycles[salt] = cycle
@@ -338,7 +338,7 @@ class MixtureVolume(VolumetricModel):
         }
         named = ", ".join(salt for salt, rows in beyond.items() if rows.any())
         reason = (
-            f"the set for {named} is used beyond its own range, at the temperature, "
+            f"the parameter set for {named} is used beyond its own range, at the temperature, "
             f"pressure and total charge of the mixture"
         )
         return np.any([np.zeros(states.size, dtype=bool), *beyond.values()], axis=0), reason

@@ -29,7 +29,7 @@ class PartConventions(Schema):
     model: str
     conventions: dict[str, Any] = Field(default_factory=dict)
     range: dict[str, tuple[float, float]]
-    misfit: NonNegativeFloat = 1.0  # as a multiple of the trust in a published set
+    misfit: NonNegativeFloat = 1.0  # as a multiple of the prior deviation of a published set
 
 
 def views(states: States, permittivity: str, slopes: bool) -> tuple[Bases, ...]:
@@ -46,7 +46,9 @@ class Part:
 
     def __init__(self, salt: Solute, stored: PartConventions, model: Model) -> None:
         if set(model.inputs) != {"T_K", "p_MPa", "m_mol_kg"} or DENSITY not in model.quantities:
-            raise InputError(f"{stored.name} gives no density of {salt.formula}", "Give a set that does.")
+            raise InputError(
+                f"{stored.name} gives no density of {salt.formula}", "Give a parameter set that does."
+            )
         self.salt, self.stored, self.model = salt, stored, model
         self.names = [f"{identifier(salt.formula)}_{name}" for name in model.names]
 

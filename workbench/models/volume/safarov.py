@@ -118,7 +118,7 @@ class SafarovEos(VolumetricModel):
         pinned = f" ({', '.join(f'{node:g}' for node in nodes)} mol/kg)" if len(nodes) else ""
         return (
             bad,
-            "Safarov's equation cannot be trusted here: it does not interpolate between the measured "
+            "Safarov's equation is not reliable here: it does not interpolate between the measured "
             f"molalities{pinned}",
         )
 

@@ -20,7 +20,7 @@ def fit_cautions(result: AssessedFit) -> list[str]:
         lines.append(NOT_CHECKED)
     if stored.statistics["laboratories"] == 2 and not result.is_weighted_as_stated:
         lines.append(
-            "Two laboratories say little of how laboratories differ, so the interval leans on what is usual."
+            "Two laboratories say little of how laboratories differ, so the interval leans on typical errors."
         )
     if result.left_out is not None:
         for name, rows in result.left_out.query("tested").groupby("quantity", sort=False):

@@ -71,7 +71,7 @@ def write_comparison_page(comparison: Comparison, folder: Path) -> None:
         pairs = comparison.pairs[comparison.pairs["quantity"] == name]
         _add_pictures(page, str(name), rows, pairs, reference.model, styles)
     caption = (
-        "a − b at nearby states, brought together along the model. The ratio is to the usual difference "
+        "a − b at nearby states, brought together along the model. The ratio is to the typical difference "
         "between two laboratories."
     )
     pairs = comparison.pairs.sort_values("ratio", ascending=False, kind="stable")

@@ -199,7 +199,7 @@ def _add_parameters(page: Page, result: AssessedFit) -> None:
     also = (
         ""
         if result.is_weighted_as_stated
-        else "; the uncertainty of a prediction also holds the equation's misfit"
+        else "; the uncertainty of a prediction also includes the model discrepancy"
     )
     caption = (
         f"Fitted values with their standard errors{also}. The values are correlated, "
@@ -220,8 +220,8 @@ def _add_parameters(page: Page, result: AssessedFit) -> None:
         page.table(
             "",
             held,
-            "Parameters that were held.",
-            fold=f"Show the {count(len(held), 'parameter')} that were held",
+            "Parameters that were fixed.",
+            fold=f"Show the {count(len(held), 'parameter')} that were fixed",
         )
     conventions = [
         f"{key}: {_plain(value)}"

@@ -49,7 +49,8 @@ def methods(result: AssessedFit) -> str:
     lines.append(statistical_method(result))
     if study.prior:
         lines.append(
-            f"The set {Path(study.prior).name} served as a prior, with a smooth unknown discrepancy; the "
+            f"The parameter set {Path(study.prior).name} served as a prior, "
+            "with a smooth unknown discrepancy; the "
             f"data determine the equivalent of {result.determined:.1f} parameters."
         )
     if result.selection and result.selection.dropped:

@@ -1,4 +1,4 @@
-"""Phase diagrams on a page, with their invariant points, metastable liquids and the check of tie lines."""
+"""Phase diagrams on a page, with their invariant points, metastable solutions and the check of tie lines."""
 
 from collections.abc import Iterable
 from functools import partial
@@ -89,7 +89,7 @@ def _boundary_at(parameters: ParameterSet, rows: pd.DataFrame, T: float | None) 
 def add_measured_phase_diagrams(
     page: Page, whole: ParameterSet, datasets: list[Dataset], residuals: pd.DataFrame, styles: Styles
 ) -> None:
-    """Add a diagram of each system at each measured temperature, and name the metastable liquids."""
+    """Add a diagram of each system at each measured temperature, and name the metastable solutions."""
     systems = _systems(whole.solutes, datasets)
     metastable = residuals[is_marked_metastable(residuals)].drop_duplicates(["source", "row"])
     for solutes in systems:
@@ -115,7 +115,7 @@ def add_measured_phase_diagrams(
     if len(metastable):
         columns = ["source", "row", "T_K", "solid", "supersaturated_with"]
         caption = (
-            f"Metastable: {count(len(metastable), 'liquid')}, as marked in the tables or as the other data "
+            f"Metastable: {count(len(metastable), 'solution')}, as marked in the tables or as the other data "
             "prove. Each is fitted to its own solid's curve, and says nothing of the others."
         )
         page.table("metastable", metastable[columns], caption, precise=["T_K"])
@@ -125,7 +125,8 @@ def add_solids_against(page: Page, result: AssessedFit, old: ParameterSet) -> No
     """Say, solid by solid, where an older set or a database is wrong."""
     if len(table := solid_by_solid(result.parameters, old, result.residuals)):
         caption = (
-            "Each solid's own liquids, as the rms distance from its curve in per cent of each salt's "
+            "The solutions saturated with each solid, as the rms distance from its curve "
+            "in per cent of each salt's "
             f"molality, by {old.name} and by this fit, at the temperatures that both cover. A "
             "solubility is called wrong where an isotherm's "
             "mean is."
@@ -167,7 +168,7 @@ def add_phase_diagram(
         with_points = f", with the measurements within {SAME_ISOTHERM_K:g} K of each" if len(measured) else ""
         caption = f"Isotherms of {system}{with_points}."
         if elsewhere := liquids - len(measured):
-            caption += f" Not shown: {count(elsewhere, 'liquid')} at other temperatures."
+            caption += f" Not shown: {count(elsewhere, 'solution')} at other temperatures."
         drawn = _with_metastable_branches(parameters, table, measured) if len(solutes) == 2 else table
     else:
         drawn = table.assign(is_near=table["in_range"] & ~parameters.domain.in_gap(States.of(table)))
@@ -180,7 +181,7 @@ def add_phase_diagram(
         caption += " Where a line is missing, the model has no solution."
     alone = {mineral.salts[0][0].formula for mineral in parameters.model.solids if len(mineral.salts) == 1}
     if len(solutes) == 2 and (lacking := [salt for salt in solutes if salt not in alone]):
-        caption += f" The set has no solid of {listed(lacking)} alone, so no curve ends where that saturates."
+        caption += f" No solid of {listed(lacking)} alone was fitted, so no curve ends where that saturates."
     own = source_styles(measured["source"].unique(), page.sources)
     styles, suffix = (own, "-" + "-".join(solutes)) if is_one_of_many else (own | (styles or {}), "")
     page.figure(

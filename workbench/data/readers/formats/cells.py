@@ -153,13 +153,17 @@ class NumberReader:
             numbers.values[infinite] = np.nan
         elif infinite.any():
             raise InputError(
-                "the value is infinite", "Mend the cell.", file=self.file, rows=rows[infinite], column=column
+                "the value is infinite",
+                "Correct the cell.",
+                file=self.file,
+                rows=rows[infinite],
+                column=column,
             )
         numbers.notices = [f"{name_rows(at)}, column {column!r}: {what}" for what, at in noted.items() if at]
         return numbers
 
     def _read_text(self, cell: str, marks: set[str], unit: Unit) -> tuple[float, float, bool]:
-        not_a_number = _BadCell(f"{cell[:40]!r} is not a number", "Mend the cell, or empty it.")
+        not_a_number = _BadCell(f"{cell[:40]!r} is not a number", "Correct the cell, or empty it.")
         written = split_number(cell)
         if written is None:
             raise not_a_number

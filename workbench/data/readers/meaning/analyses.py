@@ -53,7 +53,9 @@ def _amounts(measures: list[Measure], faults: Faults) -> tuple[Amounts, str]:
             file=faults.file,
         )
     for measure in measures:
-        faults.add(measure.values < 0, "a concentration is negative", "Mend the cell.", measure.header.text)
+        faults.add(
+            measure.values < 0, "a concentration is negative", "Correct the cell.", measure.header.text
+        )
     moles = np.array([_moles(measure) for measure in measures])
     moles[:, ~np.isnan(moles).all(axis=0)] = np.nan_to_num(moles[:, ~np.isnan(moles).all(axis=0)])
     return {IONS[m.header.salt]: own for m, own in zip(measures, moles, strict=True)}, BASES[first.unit.kind]

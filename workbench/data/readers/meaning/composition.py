@@ -42,7 +42,7 @@ class Composition:
         given = [measure for measure in measures if measure.header.role == CONCENTRATION]
         given += self._from_ionic_strength(measures, bool(given))
         for measure in given:
-            self._refuse(measure.values < 0, measure, "a concentration is negative", "Mend the cell.")
+            self._refuse(measure.values < 0, measure, "a concentration is negative", "Correct the cell.")
         parts = {
             part: [m for m in given if m.header.part == part]
             for part in ("", "reference", "final", "residue")
@@ -225,7 +225,7 @@ class Composition:
         if named_in_header and named and named != named_in_header:
             raise InputError(
                 f"the header names {named_in_header[0]} and the rows {', '.join(named)}",
-                "Mend one.",
+                "Correct one.",
                 file=self.file,
             )
         default = named if len(named) == 1 else named_in_header or solute_list(self.default_solute or "")
@@ -326,7 +326,7 @@ class Composition:
             values, kind = values * M / 1000, "mass fraction"
         if "fraction" in kind:
             solvent = water_share.values if water_share else 1 - values.sum(axis=0)
-            self._refuse(solvent <= 0, measures[0], "there is no water", "Mend the row.")
+            self._refuse(solvent <= 0, measures[0], "there is no water", "Correct the row.")
             solvent = np.where(solvent > 0, solvent, np.nan)
             return values / solvent * (1000 / M if kind == "mass fraction" else WATER_MOLALITY)
         molarity = values / M if kind == "density" else values

@@ -115,7 +115,7 @@ def _read(reader: NumberReader, column: Column, unit: Unit, faults: Faults) -> N
         ]
     elif numbers.unread:
         every = np.isin(np.arange(len(faults.rows)), np.concatenate(list(numbers.unread.values())))
-        remedy = "Mend the cell, or empty it."
+        remedy = "Correct the cell, or empty it."
         # A column that is mostly text is not what its header says.
         if len(numbers.unread) > _MOST_CAUSES or every.sum() > np.isfinite(numbers.values).sum():
             first = next(iter(numbers.unread))
@@ -244,7 +244,7 @@ def _attach_uncertainty(
         where = f"{name_rows(faults.rows[is_negative])}, column {header.text!r}"
         table.notices.append(f"{where}: not used, as an uncertainty cannot be negative")
         values[is_negative] = np.nan
-    faults.add(values < 0, "an uncertainty is negative", "Mend the cell.", header.text)
+    faults.add(values < 0, "an uncertainty is negative", "Correct the cell.", header.text)
     relative = unit == UNITS["percent"] and "fraction" not in owner.unit.kind
     if relative and header.role not in ("", owner.header.role):
         table.unused[header.text] = column.cells

@@ -36,7 +36,7 @@ def check_magnitude(measure: Measure, faults: Faults) -> list[str]:
     for bad, slip in (side for side in sides if side[0].any()):
         written = (measure.values[bad][0] - measure.unit.offset) / measure.unit.factor
         cause = f"{written:g} cannot be in {measure.unit.label}: this looks like {slip}"
-        remedy = f'Mend the cells or the header, or give the true unit with --column "{name}=…".'
+        remedy = f'Correct the cells or the header, or give the true unit with --column "{name}=…".'
         if is_standalone(role):
             notices.append(f"{name_rows(faults.rows[bad])}, column {name!r}: not used, as {cause}. {remedy}")
             measure.values[bad] = np.nan

@@ -1,4 +1,4 @@
-"""The solids that a table names beside its saturated liquids."""
+"""The solids that a table names beside its saturated solutions."""
 
 import re
 from collections.abc import Mapping
@@ -23,7 +23,7 @@ def read_solids(
 ) -> list[str]:
     """Turn the column `solid` into formulas joined by +, and `metastable` into booleans. Return the notices.
 
-    `measured` are the table's other measurements. A row with neither those nor a solid is a saturated liquid.
+    `measured` are the table's other measurements. A row with none of them and no solid is saturated.
     """
     _mark_metastable(frame, faults)
     is_blank = frame["solid"].map(is_missing) & frame[measured].isna().all(axis=1)
@@ -85,4 +85,4 @@ def _check_solids_are_dissolved(frame: pd.DataFrame, faults: Faults) -> None:
             for ion in solid(part).ions:
                 lacking = (texts == text) & (ions.get(ion, 0.0) == 0) & is_unflagged
                 cause = f"the solid is {part}, but the solution holds none of it"
-                faults.add(lacking, cause, "Mend the row.", "solid")
+                faults.add(lacking, cause, "Correct the row.", "solid")
