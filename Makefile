@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: reproduce lint check test fits pictures bench peers calibrate
+.PHONY: reproduce lint check test docs fits pictures bench peers calibrate
 
 reproduce: .venv/.installed
 	$(BIN)/workbench reproduce
@@ -18,19 +18,23 @@ check: lint
 test: lint browser
 	$(BIN)/pytest -n auto --dist loadgroup
 
+docs: .venv/.installed-docs
+	$(BIN)/sphinx-build --fail-on-warning --fresh-env --quiet docs site
+
 fits: .venv/.installed
 	$(BIN)/python scripts/refit.py
 
 pictures: .venv/.installed
 	$(BIN)/workbench fit cacl2-volume --out out/pictures
-	cp out/pictures/curves.png docs/fit.png
+	cp out/pictures/curves.png docs/figures/fit.png
 	$(BIN)/workbench isotherm sea-salt-solubility --solute Na2SO4,MgSO4 --T 25C,60C,97C --out out/pictures \
 		--data $(wildcard datasets/*_Na2SO4_MgSO4_solubility.csv)
-	cp out/pictures/phase-diagram.png docs/diagram.png
+	cp out/pictures/phase-diagram.png docs/figures/diagram.png
 	$(BIN)/workbench rank safarov_volume --out out/pictures --model safarov-eos --model pitzer-volume \
 		--model "Masson: t = T_K - 298.15; V0 = a0 + a1*t + a2*t^2 + (a3 + a4*t)*p_MPa; \
 			S = s0 + s1*t + s2*t^2 + s3*p_MPa; Vphi_cm3_mol = V0 + S*sqrt(m_mol_kg)"
-	cp out/pictures/residuals.png docs/rank.png
+	cp out/pictures/residuals.png docs/figures/rank.png
+	$(BIN)/python scripts/pictures.py
 
 bench: .venv/.installed-bench
 	$(BIN)/python -m benchmarks

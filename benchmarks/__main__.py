@@ -1,4 +1,7 @@
-"""Print the tables of docs/performance.md. Each measurement has a process of its own, for its peak memory."""
+"""Print the tables of docs/maintainers/performance.md.
+
+Each measurement has a process of its own, for its peak memory.
+"""
 
 import compileall
 import json

@@ -1,4 +1,4 @@
-"""Print the tables of docs/development.md: `python -m calibration [RUNS [FIRST_SEED]]`."""
+"""Print the tables of docs/maintainers/evidence.md: `python -m calibration [RUNS [FIRST_SEED]]`."""
 
 import sys
 import warnings

@@ -3,21 +3,30 @@
 import re
 import shlex
 import shutil
+import subprocess
+import sys
+import tomllib
 
 import nbformat
 import pytest
 from locations import ROOT
 from nbclient import NotebookClient
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+import workbench
+
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r'```(sh|python|toml|text)(?: title="(.+?)")?\n(.*?)```', re.DOTALL)
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 def blocks(page):
     return BLOCK.findall(page.read_text(encoding="utf-8"))
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=name_of)
 @pytest.mark.slow
 def test_examples_run(page, cli, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
@@ -37,12 +46,30 @@ def test_examples_run(page, cli, tmp_path):
                     assert run.out
                     ran += 1
     assert ran
+    if page.parent.name == "gallery":
+        assert (tmp_path / page.with_suffix(".png").name).is_file()
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
     links = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8"))
     assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+@pytest.mark.slow
+def test_the_site_builds_without_a_warning_and_has_the_whole_api(tmp_path):
+    command = [sys.executable, "-m", "sphinx", "--fail-on-warning", "--quiet", ROOT / "docs", tmp_path]
+    build = subprocess.run(command, capture_output=True, text=True)
+    assert build.returncode == 0, build.stderr
+    reference = (tmp_path / "api-reference.html").read_text(encoding="utf-8")
+    assert [name for name in workbench.__all__ if f'id="workbench.{name}"' not in reference] == []
+    assert "--prior-width" in (tmp_path / "command-reference.html").read_text(encoding="utf-8")
+    assert "<math" in (tmp_path / "method.html").read_text(encoding="utf-8")
+
+
+def test_the_citation_has_the_version_of_the_package():
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["version"]
+    assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
 
 
 @pytest.mark.slow
