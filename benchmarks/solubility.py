@@ -47,7 +47,7 @@ def print_table() -> None:
     names = [dataset.name for dataset in full.datasets if dataset.name.endswith("_solubility")]
     ternaries = liquids_of([d for d in map(workbench.read_dataset, names) if len(d.solutes) == 2], solutes)
     quaternaries = liquids_of([d for d in workbench.bundled_datasets() if "_Cl_SO4_" in d.name], solutes)
-    print("| liquids | points | ours, fitted | ours, left out | `pitzer.dat` |\n|---|--:|--:|--:|--:|")
+    print("| system | points | ours, fitted | ours, left out | `pitzer.dat` |\n|---|--:|--:|--:|--:|")
     for name, rows, fitted, unseen in (
         ("all ternaries", ternaries, misses(full.parameters, ternaries), left_out(full, ternaries)),
         ("all quaternaries", quaternaries, np.nan, misses(full.parameters, quaternaries)),

@@ -43,7 +43,7 @@ def _run(scenario: tuple[str, str, int, bool, bool], seed: int) -> dict[str, flo
 
 def print_table(seeds: range) -> None:
     print(
-        "| measured | laboratories | prior | error left | truth within 1.96 u | V° or ln γ likewise "
+        "| measured | laboratories | prior | rms error | true value within 1.96 u | V° or ln γ within 1.96 u "
         "| new laboratory inside | half-width over the ideal |\n|---|---|---|--:|--:|--:|--:|--:|"
     )
     with ProcessPoolExecutor(initializer=_quiet) as pool:
@@ -65,7 +65,7 @@ def print_table(seeds: range) -> None:
         f"{mean['accused']:.0f} % of being discordant or "
         f"of understating their uncertainty. It finds a seventh's scale "
         f"error of 1 % in {mean['found']:.0f} % of "
-        f"the runs, and its interval for that error holds the truth in {mean['scale inside']:.0f} %."
+        f"the runs, and its interval for that error holds the true value in {mean['scale inside']:.0f} %."
     )
 
 

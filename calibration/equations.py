@@ -48,5 +48,5 @@ def fit_and_rank(laboratories: int, seed: int) -> dict[str, float]:
         "`rank` puts the parabola first": ranking.index[0] == str(RIGHT),
         "AIC does": ranking["aic"].idxmin() == str(RIGHT),
         "the parabola is called clearly worse": not ranking["within_noise"][str(RIGHT)],
-        "the line is": not ranking["within_noise"][str(TOO_STIFF)],
+        "the line is called clearly worse": not ranking["within_noise"][str(TOO_STIFF)],
     }

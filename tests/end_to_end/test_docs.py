@@ -64,7 +64,10 @@ def test_the_site_builds_without_a_warning_and_has_the_whole_api(tmp_path):
     reference = (tmp_path / "api-reference.html").read_text(encoding="utf-8")
     assert [name for name in workbench.__all__ if f'id="workbench.{name}"' not in reference] == []
     assert "--prior-width" in (tmp_path / "command-reference.html").read_text(encoding="utf-8")
-    assert "<math" in (tmp_path / "method.html").read_text(encoding="utf-8")
+    for page in ("method.html", "models.html"):
+        equations = re.findall("<math.*?</math>", (tmp_path / page).read_text(encoding="utf-8"))
+        assert equations
+        assert [equation for equation in equations if "\\" in equation] == []  # LaTeX that was not understood
 
 
 def test_the_citation_has_the_version_of_the_package():

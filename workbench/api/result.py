@@ -18,11 +18,12 @@ if TYPE_CHECKING:
 class FitResult(AssessedFit):
     """What `fit` returns.
 
+    It has lmfit's attributes too, such as `chisqr`, `aic` and `covar`. χ² weighs each point by its stated
+    uncertainty, whatever the errors of its laboratory, so two fits of the same data can be compared.
+
     Attributes:
         parameters: The fitted parameter set, which predicts and can be saved.
         params: The same values as `lmfit.Parameters`, with standard errors and correlations.
-        chisqr, redchi, nfree, aic, bic, covar: As in lmfit. χ² weighs each point by its stated uncertainty,
-            whatever the errors of its laboratory, so two fits of the same data can be compared.
         checks: What a referee would ask, with whether it `passed` and a `message`; failures come first.
         residuals: Every observation, used or not, with the model's value.
         deviations: Their statistics by quantity and source.

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -19,7 +18,6 @@ WATER_MOLAR_MASS = 18.015268  # g/mol, as in IAPWS-95
 WATER_MOLALITY = 1000 / WATER_MOLAR_MASS
 WATER_CRITICAL_T = 647.096
 WATER_CRITICAL_P = 22.064
-_ROWS_AT_A_TIME = 4096
 
 
 def as_arrays(*values: Any) -> list[Array]:
@@ -30,16 +28,3 @@ def as_arrays(*values: Any) -> list[Array]:
 def rms(values: Any) -> float:
     """Return the root mean square."""
     return float(np.sqrt(np.mean(np.square(values))))
-
-
-def triangle(matrix: Array) -> Array:
-    """Return a square R with the same RᵀR, so that n rows become as few as there are columns."""
-    width = matrix.shape[1]
-    R = np.zeros((width, width))
-    # In blocks that fit the cache, and by LAPACK's recursive QR, which is far quicker for a tall matrix.
-    for start in range(0, len(matrix) if width else 0, _ROWS_AT_A_TIME):
-        block = matrix[start : start + _ROWS_AT_A_TIME]
-        block = np.vstack([R, block]) if start else block
-        top = scipy.linalg.lapack.dgeqrt(min(32, *block.shape), block)[0][:width]
-        R[: len(top)] = np.triu(top)
-    return R

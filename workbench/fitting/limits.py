@@ -25,7 +25,7 @@ class LimitSelection:
 
     limits: Limits
     at: Array  # (k,) the parameters at which the limits were linearised
-    unlimited: Array  # (k,) the parameters that the data give without limits
+    unconstrained: Array  # (k,) the parameters that the data give without limits
     root: Array  # (k, any) a root of their covariance
     weights: Array  # of the observation behind each limit, in the fit
     errors: Array  # of that observation, with the model discrepancy
@@ -42,7 +42,7 @@ class LimitSelection:
         """Return how far the fit without limits exceeds each limit. At 1 or more, the limit is given up."""
         noise = self.limits.exposure * self.errors / self.limits.unit
         uncertainty = np.hypot(np.hypot(self._uncertainty, noise), allowance)
-        return self._excess(self.unlimited) / uncertainty / table("estimator")["limits"]["broken"]
+        return self._excess(self.unconstrained) / uncertainty / table("estimator")["limits"]["broken"]
 
     @cached_property
     def _kept_share(self) -> Array:

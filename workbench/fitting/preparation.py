@@ -20,7 +20,7 @@ class RegressionSetup:
 
     Args:
         problem: The observations and the model.
-        priors: What gives the prior on the parameters.
+        priors: Builds the prior on the parameters.
         counted: Shape (n,). False for a row that the prior has already seen, and that must not count twice.
 
     Attributes:
@@ -130,7 +130,8 @@ class RegressionSetup:
             free.index(name): [free.index(parent) for parent in parents.get(name, ()) if parent in free]
             for name in sorted(self.constraints.candidates, key=depth)
         }
-        if not optional or self.study.additivity:  # which settles terms that the data cannot
+        # Additivity determines terms that the data cannot, so all are then kept.
+        if not optional or self.study.additivity:
             return TermChoice(list(range(len(free))), {}, np.eye(len(free)))
         weight = Whitener(self.problem.n, self.laboratories).factor[:, None]
         design = weight * self.problem.jacobian(self.start.valuesdict())

@@ -33,7 +33,7 @@ class ParameterPrior:
     """The distribution of the parameters before the data are seen (eq. 3 of docs/method.md)."""
 
     centre: Array  # (k,) the mean
-    components: list[PriorComponent]  # over the free parameters. One that none of them moves has a flat prior
+    components: list[PriorComponent]  # over the free parameters. A parameter in no component has a flat prior
     fixed_root: Array  # (k, any) a root of the covariance of the fixed parameters, which are not exact
     is_smooth: bool = False  # it is on the curve, and so says how uncertain that is along every input
 
@@ -96,7 +96,8 @@ class Priors:
             parts, of_fixed = self._from_spreads(spreads)
             fixed += of_fixed
         elif is_smooth:
-            key = "" if prior else str(_box(self.inputs, problem))  # a prior's serves every part of the data
+            # With a prior set, one smooth prior serves every subset of the data.
+            key = "" if prior else str(_box(self.inputs, problem))
             if key not in self._smooth:
                 self._smooth[key] = self._smooth_prior(problem)
             centre, root = self._smooth[key]

@@ -9,7 +9,10 @@ It has two stages, which docs/method.md explains with its numbered equations.
    uncertainty.
 
 The mixed model is linear, so `regress` repeats both stages and linearises the equation anew each time.
-Ordinary least squares has no errors of laboratories and no discrepancy, and takes a shorter path.
+
+With `setup.errors_as_stated`, there are no errors of laboratories and no discrepancy. If there is no prior,
+choice of terms or inequality either, then `setup.is_ordinary` is true. That is ordinary least squares, which
+takes a shorter path.
 
 Below, n is the number of observations and k is the number of parameters. A *root* of a covariance matrix C
 is any matrix L with L Lᵀ = C.
@@ -22,7 +25,7 @@ from functools import cached_property
 import lmfit
 import numpy as np
 
-from workbench.chemistry.constants import Array, Values, rms, triangle
+from workbench.chemistry.constants import Array, Values, rms
 from workbench.fitting.estimator.laboratories import Laboratory, Whitener
 from workbench.fitting.estimator.learning import MixedModel, Posterior
 from workbench.fitting.estimator.least_squares import Decomposition
@@ -31,6 +34,7 @@ from workbench.fitting.estimator.scale_factors import ScaleFactor, new_laborator
 from workbench.fitting.limits import LimitSelection
 from workbench.fitting.preparation import RegressionSetup
 from workbench.fitting.solvers import Objective, PriorRows, solve
+from workbench.linear_algebra import qr_triangle
 from workbench.models.equations.ties import free_names, tie_matrix
 from workbench.progress import ticking
 from workbench.resources import table
@@ -93,10 +97,11 @@ class Regression:
         # In a triangular root that has the fixed parameters first, the later columns do not move them.
         order = np.append(fixed_but_uncertain, np.flatnonzero(~is_fixed))
         root = np.zeros((len(is_fixed), len(order)))
-        root[order] = triangle(self.error_root[order].T).T
+        root[order] = qr_triangle(self.error_root[order].T).T
         assumed, fitted = np.hsplit(root, [len(fixed_but_uncertain)])
 
-        # Along an input that the data do not vary, only a smooth prior says how fast the uncertainty grows.
+        # The data may never vary some input, such as T. The uncertainty must then grow away from the value
+        # that was measured. A prior on the whole curve sees to that, and otherwise it is recorded here.
         box = bounding_box(problem.observations, problem.model.inputs)
         constant = [name for name in box if name not in Domain(box).reach]
         unknown = [] if self.setup.parameter_prior.is_smooth else problem.model.inputs_without_terms(constant)
@@ -115,7 +120,8 @@ class Regression:
     def new_laboratory(self) -> NewLaboratory:
         """Return the errors to expect of a new laboratory, as multiples of the typical ones (eq. 8)."""
         quantities = dict.fromkeys(lab.quantity for lab in self.mixed_model.laboratories)
-        # In the mixed model, the multipliers already allow for the scale factors being estimates.
+        # Stated errors get Student's t. The mixed model gets the normal distribution, since its multipliers
+        # already allow for the scale factors being estimates.
         freedom = max(self.mixed_model.posterior.freedom, 1.0) if self.setup.errors_as_stated else _NORMAL
         multipliers = {quantity: self._multipliers(quantity) for quantity in quantities}
         return NewLaboratory(multipliers=multipliers, degrees_of_freedom=freedom)
@@ -131,7 +137,7 @@ class Regression:
         kinds = list(typical.shared), list(typical.grouped), ["scatter"]  # each kind has one scale factor
         shares = np.array([sum(rms(sizes[term] / typical.total) ** 2 for term in kind) for kind in kinds])
         factors = new_laboratory(self.mixed_model.posterior.factors[measured_it], shares)
-        factors = self.setup.error_scales[quantity] * factors
+        factors = self.setup.error_scales[quantity] * factors  # 1, unless no typical errors are known
         return {term: float(factor) for kind, factor in zip(kinds, factors, strict=True) for term in kind}
 
 
@@ -159,7 +165,7 @@ def regress(setup: RegressionSetup, weights: Array, near: Regression | None = No
         # The fit has converged if the step changed the residuals just as the linearised equation predicted.
         step = problem.model.vector(regression.values) - problem.model.vector(values)
         values = regression.values
-        problem.linearise_at(values)
+        problem.linearise_at(values)  # refreshes what is cached for nearly linear quantities
         linearisation_error = (problem.residual(values) - (residual - jacobian @ step)) / typical_error
         # Each quantity is judged by itself, or many linear rows would hide a few nonlinear ones.
         nonlinearity = max(rms(linearisation_error[rows]) for rows, _ in problem.blocks.values())
@@ -197,7 +203,8 @@ def fit_mixed_model(
     # Each of these matrices puts one group of unknowns in its place among all of them.
     widths = [len(values), *(basis.shape[1] for basis in bases)]
     place_parameters, *place_discrepancies = np.hsplit(np.eye(sum(widths)), np.cumsum(widths)[:-1])
-    place_free = place_parameters @ setup.constraints.ties_at(values)  # a free parameter moves its ties too
+    # A free parameter also moves the parameters that are tied to it.
+    place_free = place_parameters @ setup.constraints.ties_at(values)
     components = [
         *(PriorComponent(place, ScaleFactor.of("discrepancy")) for place in place_discrepancies),
         PriorComponent(place_parameters @ prior.fixed_root),
@@ -215,7 +222,7 @@ def fit_mixed_model(
     of_discrepancies, _of_fixed, of_prior = np.split(posterior.component_scales, [len(bases), len(bases) + 1])
     return MixedModelFit(
         posterior,
-        laboratories=[lab.resized(*three) for lab, three in zip(typical, posterior.factors, strict=True)],
+        laboratories=[lab.resized(*own) for lab, own in zip(typical, posterior.factors, strict=True)],
         robust_weights=weights,
         departure=y - design @ posterior.mean,
         prior_scales=of_prior,
@@ -283,15 +290,17 @@ def _errors_of_reported(
     # Fit each column of the discrepancy's basis by least squares, just as stage 2 fitted the data.
     basis = np.hstack([np.empty((problem.n, 0)), *setup.discrepancy_bases.values()])
     covariance_root = tie_matrix(parameters) @ decomposition.root
-    imitation = covariance_root @ (
-        whiten.in_place(jacobian @ covariance_root).T @ whiten(basis)
-    )  # (k, columns)
-    remainder = np.linalg.norm((basis - jacobian @ imitation) @ triangle(of_discrepancy.T).T, axis=1)  # (n,)
-    discrepancy = {
+    orthonormal_design = whiten.in_place(jacobian @ covariance_root)
+    imitation = covariance_root @ (orthonormal_design.T @ whiten(basis))  # (k, columns of the basis)
+    del orthonormal_design  # it may be large
+    remainder = np.linalg.norm(
+        (basis - jacobian @ imitation) @ qr_triangle(of_discrepancy.T).T, axis=1
+    )  # (n,)
+    discrepancy = {  # `misfit` is the typical discrepancy at each state
         name: setup.error_scales[name] * rms(remainder[problem.blocks[name][0]] / setup.errors[name].misfit)
         for name in setup.discrepancy_bases
     }
-    # The remainder acts on the parameters as scatter does: data at other states would give other values.
+    # The remainder depends on which states were measured, so it is propagated to the parameters like scatter.
     from_choice_of_states = rms(whiten(remainder)) * covariance_root
     return np.hstack([of_parameters + imitation @ of_discrepancy, from_choice_of_states]), discrepancy
 
@@ -302,15 +311,16 @@ def _weights_of_stage_2(setup: RegressionSetup, mixed_model: MixedModelFit) -> t
     A row is fitted directly, with no correction for its estimated error, where that estimate is unreliable:
 
     - It is from the only laboratory of its quantity, so nothing contradicts it. The exception is a linear
-      equation with a prior parameter set, which can.
+      equation with a prior parameter set, since that prior can contradict the laboratory.
     - The equation is nonlinear and has no prior. Its discrepancy is then known too roughly to say which
       laboratory is wrong.
-    - It is a solubility. Fixed parameters make the equation miss those by as much as laboratories differ.
+    - It is a solubility. The equation's own error is then as large as a laboratory's, and looks the same.
     """
-    problem, limits = setup.problem, table("estimator")["reported"]
+    problem, caps = setup.problem, table("estimator")["reported"]
     if setup.errors_as_stated:
         return mixed_model.laboratories, np.ones(problem.n, dtype=bool)
-    is_solubility = problem.observations["quantity"].isin(problem.model.fitted_as.values()).to_numpy()
+    solubility_quantities = problem.model.fitted_as.values()
+    is_solubility = problem.observations["quantity"].isin(solubility_quantities).to_numpy()
     is_fitted_directly = is_solubility | (not problem.model.linear and not setup.parameter_prior.components)
     prior_can_contradict = bool(setup.study.prior) and problem.model.linear
     laboratories_of = Counter(lab.quantity for lab in mixed_model.laboratories)
@@ -320,12 +330,12 @@ def _weights_of_stage_2(setup: RegressionSetup, mixed_model: MixedModelFit) -> t
         # The cap rises for an outlier, which must not get its weight back.
         for_outliers = mixed_model.robust_weights[estimated.rows] ** -0.5
         if laboratories_of[estimated.quantity] > 1 or prior_can_contradict:
-            error = np.minimum(estimated.total, limits["most_typical_errors"] * typical.total * for_outliers)
+            error = np.minimum(estimated.total, caps["over_typical_error"] * typical.total * for_outliers)
         else:
             is_fitted_directly[estimated.rows] = True
             # Errors that all its rows share do not affect how they should be weighed against each other.
             unshared = np.column_stack([estimated.scatter, estimated.grouped, discrepancy[estimated.rows]])
-            cap = limits["most_typical_scatters"] * typical.scatter * for_outliers
+            cap = caps["over_typical_scatter"] * typical.scatter * for_outliers
             # The rows of one group, such as one stock solution, count as one.
             error = np.minimum(np.linalg.norm(unshared, axis=1), cap) * np.sqrt(typical.group_size)
         weighted.append(estimated.independent(error))
@@ -340,11 +350,12 @@ def _select_limits(
     limits, linearised_at = setup.limits_near(values)
     if not limits:
         return None
+    # A whitener's `factor` is one over the standard deviation of each row's scatter.
     scatter = 1 / np.maximum(Whitener(problem.n, mixed_model.laboratories).factor, 1e-30)
     return LimitSelection(
         limits,
         at=linearised_at,
-        unlimited=setup.parameter_prior.centre + mixed_model.posterior.mean[:k],
+        unconstrained=setup.parameter_prior.centre + mixed_model.posterior.mean[:k],
         root=mixed_model.posterior.root[:k],
         weights=Whitener(problem.n, weighted).factor[limits.rows],
         errors=np.hypot(scatter, _discrepancy_by_row(setup, mixed_model))[limits.rows],
@@ -365,7 +376,7 @@ def _prior_of_stage_2(
     root = combined_root(components, len(setup.priors.free), scales)
     if setup.parameter_prior.is_smooth:
         # Such a prior is on the curve and not on single terms. The terms that are kept must be free to
-        # imitate the dropped ones. A parameter that had no prior still has none.
+        # imitate the dropped ones, and `absorb` maps the prior onto them. A flat prior stays flat.
         has_prior = root.any(axis=1, keepdims=True)
         root = has_prior * (setup.terms.absorb @ root)
     rows = setup.prior_rows(root)
@@ -384,7 +395,7 @@ def _ordinary_least_squares(setup: RegressionSetup, values: Values, weights: Arr
     """Minimise χ² from these values, and scale the covariance by the reduced χ², as lmfit does."""
     problem, parameters = setup.problem, setup.constraints.at(values)
     stated = [lab.resized(1, 1, weights[lab.rows] ** -0.5) for lab in setup.laboratories]
-    objective = Objective(problem, stated, setup.prior_rows(setup.prior_root))  # that prior has no rows
+    objective = Objective(problem, stated, setup.prior_rows(setup.prior_root))  # no prior, so no rows
     decomposition, converged = solve(objective, parameters)
 
     residual = problem.residual(parameters.valuesdict())

@@ -10,7 +10,7 @@ from workbench.fitting.regression import MixedModelFit, Regression, fit_mixed_mo
 from workbench.fitting.solvers import Objective
 from workbench.resources import table
 
-# The weight of a row at z standard deviations, with the typical constants for 95 % efficiency.
+# The weight of a row at z standard deviations, with the customary constants for 95 % efficiency.
 ROBUST_WEIGHTS = {
     "huber": lambda z: 1 / np.maximum(np.abs(z) / 1.345, 1),
     "soft_l1": lambda z: 1 / np.sqrt(1 + (z / 1.287) ** 2),

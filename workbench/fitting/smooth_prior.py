@@ -66,11 +66,9 @@ def _ordinary(model: Model, states: States, quantity: str) -> Array:
 def targets(
     model: Model, prior: ParameterSet | None, box: Box, width: float, problem: Problem
 ) -> list[Target]:
-    """Return the prior of each quantity on a grid over the box. `width` multiplies that of a prior set."""
-    grid, constants = (
-        Domain(box).grid(m_mol_kg=13),
-        table("estimator")["prior"],
-    )  # fine enough to hold a quintic
+    """Return the prior of each quantity on a grid over the box. `width` scales a prior set's deviation."""
+    grid = Domain(box).grid(m_mol_kg=13)  # enough molalities to determine a quintic
+    constants = table("estimator")["prior"]
     medians = {name: float(np.median(states["measured"])) for name, (_, states) in problem.blocks.items()}
     known, found = _predicted_by(prior, grid) if prior else set(), []
     for quantity, states in (point for point in model.prior_points(grid) if point[1].size):

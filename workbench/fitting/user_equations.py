@@ -13,7 +13,7 @@ from workbench.fitting.solvers import no_optimum
 
 
 def regress_users_equation(problem: Problem, priors: Priors, counted: Array) -> Regression:
-    """Fit it, or say that better starting values are needed if the numbers overflow on the way."""
+    """Fit a user's equation. If the numbers overflow on the way, ask for better starting values."""
     start = priors.constraints.parameters.valuesdict()
     _require_finite_start(problem, start)
     try:

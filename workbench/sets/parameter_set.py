@@ -173,7 +173,7 @@ class ParameterSet:
         return ParameterSet(self.name, self.stored.model_copy(update=update), type(self.model))
 
     def save(self, path: str | Path) -> None:
-        """Write the set as JSON.
+        """Write the parameter set to a JSON file.
 
         Args:
             path: The file.
@@ -219,7 +219,7 @@ class ParameterSet:
         return self.uncertainty.half_width(states, quantity, level)
 
     def predict(self, at: pd.DataFrame | Dataset | None = None, **state: Any) -> pd.DataFrame:
-        """Everything that the model gives at some states, with its uncertainty.
+        """Return everything that the model predicts at some states, with its uncertainty.
 
         Args:
             at: A table of states, or a sheet of analyses.

@@ -10,9 +10,10 @@ from functools import cached_property
 import numpy as np
 from scipy.special import stdtrit
 
-from workbench.chemistry.constants import Array, triangle
+from workbench.chemistry.constants import Array
 from workbench.chemistry.quantities import tagged
 from workbench.chemistry.states import States
+from workbench.linear_algebra import qr_triangle
 from workbench.measurements.errors import ErrorTerms
 from workbench.models.base import Bounds, Model, Values
 from workbench.sets.domain import Box, coordinate, is_concentration
@@ -64,7 +65,7 @@ class Uncertainty:
         if both.shape[1] <= len(rows):
             return both
         root = np.zeros((len(both), len(rows)))
-        root[rows] = triangle(both[rows].T).T
+        root[rows] = qr_triangle(both[rows].T).T
         return root
 
     def misfit_multiple(self, states: States, quantity: str, errors: ErrorTerms) -> Array:

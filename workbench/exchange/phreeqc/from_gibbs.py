@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from workbench.chemistry.constants import ONE_ATMOSPHERE, Array, triangle
+from workbench.chemistry.constants import ONE_ATMOSPHERE, Array
 from workbench.chemistry.solids import ICE
 from workbench.chemistry.states import States
 from workbench.chemistry.water import saturation_pressure
 from workbench.equilibrium.distance import DISTANCE
 from workbench.equilibrium.saturation import SATURATION, solubility
 from workbench.errors import InputError
+from workbench.linear_algebra import qr_triangle
 from workbench.models.activity.excess import identifier
 from workbench.models.activity.mixture import PitzerMixture
 from workbench.models.activity.terms import TEMPERATURE_TERMS
@@ -118,7 +119,7 @@ def as_mixture_set(
         "uncertainty": None,
     }
     if stored.uncertainty:
-        square = triangle(root.T).T
+        square = qr_triangle(root.T).T
         update["covariance"] = Covariance.model_construct(
             names=mixture.names, matrix=(square @ square.T).tolist(), root=square.tolist()
         )

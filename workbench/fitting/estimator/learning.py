@@ -25,18 +25,21 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from workbench.chemistry.constants import Array, triangle
+from workbench.chemistry.constants import Array
 from workbench.fitting.estimator.laboratories import Laboratory, Whitener
 from workbench.fitting.estimator.least_squares import inverse_root
 from workbench.fitting.estimator.prior import PriorComponent
 from workbench.fitting.estimator.scale_factors import ScaleFactor, ScaleFactorPrior
+from workbench.linear_algebra import qr_triangle
 from workbench.progress import ticking
 from workbench.resources import table
 
 _MOST_STEPS = 300
 _TOLERANCE = 5e-3  # on the change in the logarithm of a scale factor
+_COMMON_TOLERANCE = _TOLERANCE**4  # a common factor must give the standard errors of least squares exactly
 _LEAST_SIGNAL = 0.01  # in typical errors. A direction of the prior that moves the data less is not fitted
-_ACCELERATION, _MOST_ACCELERATION = 1.4, 4.0  # of a factor that keeps moving in one direction
+# While the steps of a factor keep their sign, each is lengthened by the first number, up to the second.
+_ACCELERATION, _MOST_ACCELERATION = 1.4, 4.0
 _COMMON_FACTOR = ScaleFactor(log_sd=1e6, lower=1e-30)  # a practically flat prior
 
 
@@ -53,7 +56,10 @@ class Posterior(NamedTuple):
 
 
 class _Solution(NamedTuple):
-    """The result of step 1. The last two list the laboratories' factors, and then the prior's."""
+    """The result of step 1.
+
+    `squares` and `freedom` have three entries for each laboratory, and then one for each component.
+    """
 
     mean: Array  # of b
     root: Array  # of the covariance of b
@@ -61,7 +67,7 @@ class _Solution(NamedTuple):
     freedom: Array  # γ of eq. 5: the effective number of those effects that the data determine
 
 
-def _inverse_root(precision: Array) -> Array:
+def _covariance_root(precision: Array) -> Array:
     """Return the upper triangular U for which U Uᵀ is the inverse of a positive definite matrix."""
     scale = 1 / np.sqrt(np.diag(precision))
     against_rounding = 1e-15 * len(scale) * np.eye(len(scale))
@@ -76,10 +82,10 @@ def _split_by_signal(component: PriorComponent, weighted_design: Array) -> tuple
     """
     root, affected = component.root, np.flatnonzero(component.root.any(axis=1))
     if root.shape[1] > len(affected):  # a root never needs more columns than it has nonzero rows
-        root = np.eye(len(root))[:, affected] @ triangle(root[affected].T).T
+        root = np.eye(len(root))[:, affected] @ qr_triangle(root[affected].T).T
     if not root.size:
         return root, root
-    _, signals, directions = np.linalg.svd(triangle(weighted_design[:, affected] @ root[affected]))
+    _, signals, directions = np.linalg.svd(qr_triangle(weighted_design[:, affected] @ root[affected]))
     largest_factor = component.scale.upper if component.scale.log_sd else component.scale.median
     detectable = np.count_nonzero(signals * largest_factor > _LEAST_SIGNAL)
     detected, undetected = np.hsplit(root @ directions.T, [detectable])
@@ -94,9 +100,12 @@ class _CompressedLaboratory:
     """
 
     def __init__(self, lab: Laboratory, rows: Array) -> None:
-        """`rows` is [X | y], with a row for each of the laboratory's points."""
+        """`rows` is [X | y], with a row for each of the laboratory's points.
+
+        A point that is listed twice has two `copies`. `noise` is the scatter, enlarged so they count once.
+        """
         self.distinct_points = np.sum(1 / lab.copies)
-        compressed = triangle(np.hstack([lab.systematic, rows]) / lab.noise[:, None])[: len(rows)]
+        compressed = qr_triangle(np.hstack([lab.systematic, rows]) / lab.noise[:, None])[: len(rows)]
         Z, rows = np.hsplit(compressed, [lab.systematic.shape[1]])
         n_correlated = min(lab.systematic.shape)
         self.correlated, self.independent = rows[:n_correlated], rows[n_correlated:]
@@ -106,7 +115,7 @@ class _CompressedLaboratory:
     def whitened(self, shared: float, grouped: float, scatter: float) -> tuple[Array, list[Array]]:
         """Return [X | y] whitened for these three factors, and the Z of each kind whitened likewise."""
         systematic = shared**2 * self.covariances[0] + grouped**2 * self.covariances[1]
-        whiten = _inverse_root(systematic + scatter**2 * np.eye(len(self.correlated))).T
+        whiten = _covariance_root(systematic + scatter**2 * np.eye(len(self.correlated))).T
         Z_by_kind = [factor * whiten @ Z for factor, Z in zip((shared, grouped), self.Z_by_kind, strict=True)]
         return np.vstack([whiten @ self.correlated, self.independent / scatter]), Z_by_kind
 
@@ -115,7 +124,8 @@ class _CompressedLaboratory:
 
         Args:
             residual: The whitened residuals, y − X b̂.
-            hat_root: A root of the covariance of the whitened X b̂. What b takes up is lost to the errors.
+            hat_root: A root of the covariance of the whitened X b̂. It gives the degrees of freedom that b
+                uses, and subtracting those is what makes this REML.
             Z_by_kind: The whitened Z, from `whitened`.
         """
         correlated = slice(len(self.correlated))
@@ -131,15 +141,17 @@ class _CompressedLaboratory:
 
 
 class MixedModel:
-    """y = design θ + the errors of each laboratory, where θ = flat × (anything) + the sum of the components.
+    """The model y = design β + the errors of each laboratory, where β has p coefficients.
 
-    Inside, θ is written as `_basis` b. The entries of b are independent before the data are seen.
+    β is the sum of its prior components, plus any vector in the directions that have a flat prior. Inside,
+    β is written as `_basis` b, so that the entries of b are independent before the data are seen. The X of
+    this module is then design `_basis`.
 
     Args:
         laboratories: Each laboratory's rows, with its errors at their typical size.
-        design: Shape (n, p). The derivatives of the observations in the coefficients θ.
-        flat: Shape (p, any). The directions of θ that have a flat prior.
-        components: The independent components of the normal prior on θ, each with a root of p rows.
+        design: Shape (n, p). The derivatives of the observations in the coefficients β.
+        flat: Shape (p, any). The directions of β that have a flat prior.
+        components: The independent components of the normal prior on β, each with a root of p rows.
         y: Shape (n,). The observations, less their values at the mean of the prior.
     """
 
@@ -156,7 +168,7 @@ class MixedModel:
         weight = Whitener(len(y), [lab.independent() for lab in laboratories]).factor
         weighted = np.column_stack([design, y])
         weighted *= weight[:, None]  # in place, as it may be large
-        weighted = triangle(weighted)
+        weighted = qr_triangle(weighted)
         weighted_design, weighted_y = weighted[:, :-1], weighted[:, -1]
 
         split = [_split_by_signal(component, weighted_design) for component in components]
@@ -166,10 +178,10 @@ class MixedModel:
         # The index of the component to which each entry of b belongs. The flat directions come last.
         self._component_of = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
 
-        # Later steps solve for the change from this estimate, so their sums of squares keep their digits.
+        # Later steps solve for the change from this estimate, to avoid cancellation in their sums.
         X = weighted_design @ self._basis
         precision = self._prior_precision(np.array([component.scale.median for component in components]))
-        root = _inverse_root(X.T @ X + np.diag(precision))
+        root = _covariance_root(X.T @ X + np.diag(precision))
         self._first_estimate = root @ (root.T @ (X.T @ weighted_y))
         residual = y - design @ (self._basis @ self._first_estimate)
         self._compressed = [
@@ -183,13 +195,13 @@ class MixedModel:
 
     def _solve(self, factors: Array, component_scales: Array) -> _Solution:
         """Step 1: estimate b for given factors, whose shapes are (laboratories, 3) and (components,)."""
-        whitened = [lab.whitened(*three) for lab, three in zip(self._compressed, factors, strict=True)]
+        whitened = [lab.whitened(*own) for lab, own in zip(self._compressed, factors, strict=True)]
         no_rows = np.empty((0, len(self._first_estimate) + 1))
         rows = np.vstack([no_rows, *(own for own, _ in whitened)])
         X, y, products = rows[:, :-1], rows[:, -1], rows.T @ rows
         XtX, Xty, precision = products[:-1, :-1], products[:-1, -1], self._prior_precision(component_scales)
 
-        root = _inverse_root(XtX + np.diag(precision))
+        root = _covariance_root(XtX + np.diag(precision))
         change = root @ (root.T @ (Xty - precision * self._first_estimate))
         mean = self._first_estimate + change
 
@@ -222,7 +234,7 @@ class MixedModel:
         Args:
             common_factor: One factor serves the scatter of all laboratories, as in ordinary least squares.
             estimate_factors: If false, the factors keep their starting values.
-            has_prior_set: A parameter set serves as a prior, and so checks a single laboratory.
+            has_prior_set: The prior is a parameter set. A single laboratory's errors may then be smaller.
             start: An earlier result whose factors are the starting values. By default they are typical.
         """
         of_components = [component.scale for component in self.components]
@@ -230,7 +242,7 @@ class MixedModel:
         # The vector s holds the laboratories' `n_factors` factors, then one for each component, and then λ.
         # `entry_of_s` says which entry each error of each laboratory uses, and then each component.
         if common_factor:
-            n_factors, entry_of_errors, tolerance = 1, np.zeros(n_errors, dtype=int), _TOLERANCE**4
+            n_factors, entry_of_errors, tolerance = 1, np.zeros(n_errors, dtype=int), _COMMON_TOLERANCE
             prior = ScaleFactorPrior([_COMMON_FACTOR, *of_components])
         else:
             n_factors, entry_of_errors, tolerance = n_errors, np.arange(n_errors), _TOLERANCE
@@ -284,12 +296,12 @@ class MixedModel:
         `variances` are those of the logarithms of `factors`. Both have the shape (laboratories, 3).
         """
         # The user's weights are applied only now, since estimating the factors would have undone them.
-        # All the rows of a laboratory have the same weight here. Any differences are in its `scatter`.
+        # `weight` is the same for all the rows of a laboratory. Each row's ratio to it is in its `scatter`.
         weighted = factors / np.sqrt([lab.weight[0] for lab in self.laboratories]).reshape(-1, 1)
         # One factor serves an offset, an error of scale and trends, whose real sizes differ from each other.
         has_several_shared = [lab.shared.shape[1] > 1 for lab in self.laboratories]
-        variances[has_several_shared, 0] += table("estimator")["laboratories"]["shared_term"] ** 2
+        variances[has_several_shared, 0] += table("estimator")["laboratories"]["between_shared_errors"] ** 2
         root_mean_squares = weighted * np.exp(variances)  # of a log-normal factor
-        return self._solve(weighted, component_scales).mean, self._solve(
-            root_mean_squares, component_scales
-        ).root
+        mean = self._solve(weighted, component_scales).mean
+        root = self._solve(root_mean_squares, component_scales).root
+        return mean, root

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import nnls
 
-from workbench.chemistry.constants import Array, triangle
+from workbench.chemistry.constants import Array
+from workbench.linear_algebra import qr_triangle
 
 RANK_TOLERANCE = 1e-11  # of the largest singular value
 _LIMITS_AT_A_TIME = 50
@@ -49,7 +50,7 @@ class Decomposition:
 
 def decompose(augmented: Array) -> Decomposition:
     """Decompose the design matrix A, given [A | y], whose shape is (n, k + 1)."""
-    R = triangle(augmented)
+    R = qr_triangle(augmented)
     lengths = np.linalg.norm(R[:, :-1], axis=0)
     scale = np.where(lengths > 0, lengths, 1.0)
     U, singular, Vt = np.linalg.svd(R[:-1, :-1] / scale)

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from workbench.chemistry.constants import Array, triangle
+from workbench.chemistry.constants import Array
 from workbench.fitting.estimator.least_squares import inverse_root
 from workbench.fitting.estimator.scale_factors import ScaleFactor
+from workbench.linear_algebra import qr_triangle
 from workbench.resources import table
 
 
@@ -36,7 +37,7 @@ def precision_rows(root: Array) -> Array:
     scale = np.linalg.norm(root, axis=1)
     moved = scale > 0
     rows = np.zeros((moved.sum(), len(root)))
-    rows[:, moved] = np.linalg.inv(triangle((root[moved] / scale[moved, None]).T)).T / scale[moved]
+    rows[:, moved] = np.linalg.inv(qr_triangle((root[moved] / scale[moved, None]).T)).T / scale[moved]
     return rows
 
 
@@ -91,7 +92,7 @@ def choose_terms(
         least: The least signal for which a term is kept.
         alone: Judge each term by itself, whatever the other terms can imitate.
     """
-    upper = triangle(design)
+    upper = qr_triangle(design)
     rest, kept, signals = upper.copy(), list[int](), {}
     for column in [*(i for i in range(len(upper)) if i not in optional), *optional]:
         length = float(np.linalg.norm(rest[:, column]))

@@ -60,7 +60,7 @@ def set_up(
     constraints.constrained = set(study.parameters).union(ties, *map(names_in_tie, ties.values()))
     constraints.supplied = {name for name, entry in known.items() if not entry.is_undecided}
     constraints.supplied |= {name for name, c in study.parameters.items() if c.value is not None}
-    # A smooth prior holds every term, so that none need be dropped.
+    # A smooth prior constrains every term, so that none need be dropped.
     choosing = study.terms != "all" and (not study.prior or bool(model.spreads(set())))
     for name, parameter in parameters.items():
         entry, constraint = known.get(name), study.parameters.get(name, Constraint())

@@ -7,7 +7,7 @@ from workbench.errors import InputError, listed
 
 _ACTIVITIES = ("osmotic", "ln_gamma", "a_w", "m_reference_mol_kg", "psat_MPa")
 _OF_GIBBS_ALONE = ("Lphi_J_mol", "Hdil_J_mol", "Hsol_J_mol", "Cpphi_J_K_mol", "cp_J_K_g", "sound_speed_m_s")
-# In order of preference: each model, and how the columns begin that it can fit.
+# In order of preference: each model, and the prefixes of the columns that it can fit.
 _CHOICES = {
     "critical-pressure": ("pc_MPa",),
     "critical-temperature": ("Tc_K",),
@@ -28,7 +28,7 @@ def suitable_model(datasets: list[Dataset], solute: str | None, every_kind: bool
         for dataset in chosen
         if len(dataset)
     ]
-    # Densities that were measured beside solubilities are of saturated solutions, and the lesser matter.
+    # Densities that were measured beside solubilities are of saturated solutions, so the solubilities decide.
     saturated = any("solid" in frame for frame in frames)
     measured, salts = {column for frame in frames for column in frame}, {s for d in chosen for s in d.solutes}
     is_varied = measured & set(_OF_GIBBS_ALONE) or (

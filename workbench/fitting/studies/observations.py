@@ -38,7 +38,7 @@ def choose_solutes(named: str | None, datasets: list[Dataset], mixtures: bool) -
 
 
 def _in_brief(notices: list[str]) -> list[str]:
-    """Return them with one line for the many tables of a paper that are on other things."""
+    """Merge the notices about a paper's irrelevant tables into one."""
     passed = [notice for notice in notices if notice.startswith("passed over")]
     if len(passed) <= _MOST_PASSED_OVER:
         return notices

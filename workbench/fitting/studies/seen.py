@@ -38,7 +38,7 @@ def record_of(observations: pd.DataFrame, inputs: tuple[str, ...], prior: Parame
 
 
 def already_counted(observations: pd.DataFrame, datasets: list[Dataset], prior: ParameterSet | None) -> Array:
-    """Return the rows whose evidence the prior's covariance holds.
+    """Return the rows that the prior's covariance already accounts for.
 
     A published set has none, and so holds none.
     """

@@ -32,7 +32,7 @@ class DataEntry(ReadOptions):
 
 
 class Rows(Schema):
-    """Those that meet every condition given."""
+    """The rows that meet every condition given."""
 
     source: str | None = None
     rows: list[int] = Field(default_factory=list)

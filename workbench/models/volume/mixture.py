@@ -17,12 +17,13 @@ from pydantic import Field, NonNegativeFloat
 from scipy.linalg.blas import dtrmm
 
 from workbench.chemistry import scales
-from workbench.chemistry.constants import T_REFERENCE, Array, triangle
+from workbench.chemistry.constants import T_REFERENCE, Array
 from workbench.chemistry.ionic_volumes import ionic_volume
 from workbench.chemistry.ions import grams_of, unpaired_ions
 from workbench.chemistry.solutes import Solute, solute
 from workbench.chemistry.states import States
 from workbench.errors import InputError
+from workbench.linear_algebra import qr_triangle
 from workbench.measurements.errors import worse_when_hot
 from workbench.models.activity.excess import IonSystem, unsymmetrical_mixing
 from workbench.models.base import Model, Spread, Values
@@ -311,7 +312,7 @@ class MixtureVolume(VolumetricModel):
     ) -> dict[str, Array]:
         m, M = self.molality_and_molar_mass(states)
         uncertain = np.flatnonzero(root.any(axis=1))
-        upper = triangle(root[uncertain].T)  # half the work of the product
+        upper = qr_triangle(root[uncertain].T)  # half the work of the product
         moves, in_T, in_p = (
             dtrmm(1.0, upper, rows[uncertain].T, side=1, trans_a=1, overwrite_b=1).T
             if len(uncertain)
