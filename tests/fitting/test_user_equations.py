@@ -173,6 +173,7 @@ def test_default_errors_hold_the_truth_where_ordinary_ones_do_not():
     [
         ("Vphi_cm3_mol = a + b*sqrt(m_mol_kgg)", "Did you mean m_mol_kg"),
         ("Vphi_cm3_mol = a + b*m_mol_kg + e*T", "Did you mean T_K"),
+        ("Vphi_cm3_mol = a + A_V*sqrt(I) + b*m_mol_kg", "Did you mean I_mol_kg"),
         ("Vphi_cm3_mol = a*T_K + b*sqrt(c)", "Did you mean c_mol_L"),
         ("rho_kg_m3 = rho_watr_kg_m3 + a*m_mol_kg", "Did you mean rho_water_kg_m3"),
         ("rho_kg_m3 = a*m_mol_kg + b*viscosity_mPa_s", "no table has it"),

@@ -119,7 +119,9 @@ def _letters(name: str) -> str:
 def _column_of_symbol(name: str, columns: list[str], used: list[str], rows: pd.DataFrame) -> str:
     """Return the column that a symbol such as T stands for, if the equation would otherwise ignore it."""
     role = _role(name)
-    if not role or name in _USUALLY_PARAMETERS or role in map(_role, used):
+    # Equations often have the ionic strength beside the molality, so m_mol_kg does not rule it out.
+    is_taken = "I_mol_kg" in used if name == "I" else role in map(_role, used)
+    if not role or name in _USUALLY_PARAMETERS or is_taken:
         return ""
     for column in (column for column in columns if _role(column) == role):
         if name in _NEVER_PARAMETERS or column not in rows or rows[column].nunique() > 1:
