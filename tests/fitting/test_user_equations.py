@@ -266,7 +266,7 @@ def test_the_report_typesets_the_equation_and_shows_both_standard_errors(tmp_pat
     result = workbench.fit(model=MASSON, data=OAKES, out=tmp_path)
     assert "<msqrt>" in (tmp_path / "report.html").read_text(encoding="utf-8")
     text = (tmp_path / "report.md").read_text(encoding="utf-8")
-    assert "assumed to be of about the typical size" in text
+    assert "between one and three times the typical size" in text
     assert "takes every point as independent" in text
     stated = workbench.fit(model=MASSON, data=OAKES, errors="stated").parameters.table
     assert pd.read_csv(tmp_path / "parameters.csv")["ordinary_stderr"].tolist() == pytest.approx(

@@ -181,8 +181,7 @@ def _cautions(
         consequence = (
             "its interval cannot include differences between laboratories"
             if regression.setup.errors_as_stated
-            else "its interval cannot include differences between laboratories as "
-            "measured; it assumes the typical ones"
+            else "its interval assumes typical differences between laboratories"
         )
         cautions.append(
             f"Its {listed(single, len(single))} data are {'each ' * (len(single) > 1)}from "

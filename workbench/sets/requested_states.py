@@ -74,7 +74,7 @@ def requested_states(
         if name not in accepted:
             choices = [choice for choice in accepted if not choice.startswith(_AS_WRITTEN)]
             raise InputError(
-                f"this {model.name} set takes no {name}",
+                f"this parameter set has no variable {name}",
                 f"{suggest(name, choices)} It takes {', '.join(model.inputs)}.",
             )
     given = _with_defaults(model, domain, given)
@@ -161,7 +161,10 @@ def _with_molarity(model: EquationModel, given: dict[str, Any]) -> dict[str, Any
 
 def _require(states: States, names: Sequence[str]) -> None:
     if missing := [name for name in names if name not in states]:
-        raise InputError(f"no value is given for {', '.join(missing)}", "Give it; an absent salt is 0.")
+        remedy = "Give each one." if len(missing) > 1 else "Give it."
+        if any(name.endswith("_mol_kg") and name != "m_mol_kg" for name in missing):
+            remedy += " For a salt that is absent, give 0."
+        raise InputError(f"no value is given for {', '.join(missing)}", remedy)
 
 
 def states_of(dataset: Dataset, model: Model) -> pd.DataFrame:
@@ -237,7 +240,7 @@ def _to_molalities(model: Model, states: States) -> str:
         if not model.absent_salts_are_zero:
             raise InputError(
                 f"no value is given for {', '.join(c for c in columns if c not in states)}",
-                "Give it; an absent salt is 0.",
+                "Give it. For a salt that is absent, give 0.",
             )
         warn(f"no {' or '.join(absent)} is given; taken as absent")
         states |= {column: states.full(0.0) for column in columns if column not in states}

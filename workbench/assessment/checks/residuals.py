@@ -35,9 +35,8 @@ def with_typical_errors(fitted: Fitted, share_of_stated: float = 1.0) -> pd.Data
     for name in (name for name, terms in errors.items() if not terms.sized):
         own = rows["quantity"] == name  # nothing is usual for it but the fit's own scatter
         rows.loc[own, ["usual", "u"]] = rms(rows["residual"][own]) or 1.0, np.nan
-    claimed = (
-        0.0 if problem.has_one_laboratory else share_of_stated * rows["u"]
-    )  # no fit owes a source more than that
+    # Among several laboratories, a fit need not agree with a source more closely than the source claims.
+    claimed = 0.0 if problem.has_one_laboratory else share_of_stated * rows["u"]
     return rows.assign(plain=rows["usual"], usual=np.fmax(rows["usual"], claimed))
 
 
@@ -51,7 +50,8 @@ def _remedy(fitted: Fitted) -> str:
     if not fitted.problem.has_one_laboratory:
         return "Set the sources against each other with the command compare, and exclude one that is wrong."
     return (
-        "Look in its residuals for misprints and wrong units; or narrow the range, or free more parameters."
+        "The equation may need more terms, or the table may have a misprint or a wrong unit. Look at the "
+        "residuals. To fit a narrower range, add [[exclude]] to the study."
     )
 
 
@@ -131,11 +131,11 @@ def no_side(fitted: Fitted) -> Finding:
     limits, faults = table("checks")["side"], []
     for name, rows in with_typical_errors(fitted).groupby("quantity", sort=False):
         by_laboratory = rows.groupby("laboratory")[["residual", "usual"]].mean()
-        is_lone = len(by_laboratory) == 1
-        units, what = (rows, "points") if is_lone else (by_laboratory, "laboratories")
+        is_single = len(by_laboratory) == 1
+        units, what = (rows, "points") if is_single else (by_laboratory, "laboratories")
         side = np.sign(units["residual"].median())
         off = side * units["residual"] > limits["usual_errors"] * units["usual"]
-        if off.mean() > limits["share"] and off.sum() >= (limits["fewest_points"] if is_lone else 2):
+        if off.mean() > limits["share"] and off.sum() >= (limits["fewest_points"] if is_single else 2):
             where, size = "above" if side > 0 else "below", sized(units["residual"][off].abs().mean(), name)
             faults.append(
                 f"{off.sum()} of {len(units)} {what} lie on the same side, {where} the fit, by {size}"

@@ -45,7 +45,8 @@ def write_comparison_page(comparison: Comparison, folder: Path) -> None:
     page.table("", sources[["source", "quantity", "verdict"]].replace(as_judged), fold="")
     caption = (
         "Measured − reference. The realistic uncertainty is the rms without outliers, less the "
-        "reference's own error; of a source beyond the others' data, it is only the scatter."
+        "reference's own error. For a source that cannot be judged, it is only the scatter about a smooth "
+        "curve through its own points, and may be far too small."
     )
     if comparison.is_consensus:
         caption += (

@@ -153,8 +153,8 @@ def _findings(result: AssessedFit) -> list[str]:
     share, regions = diagnosis.gap_findings(parameters.domain)
     if regions and len(parameters.solutes) < 2:
         lines.append(
-            f"Gaps: {100 * share:.0f} % of the range is far from any data, chiefly "
-            f"{'; '.join(f'({region})' for region in regions)}."
+            f"Gaps: {100 * share:.0f} % of the range is far from any data. The largest gaps are at "
+            f"{'; and at '.join(regions)}."
         )
     share, where = diagnosis.flexing(parameters)
     if share and parameters.model.smooth_curve:
@@ -204,7 +204,8 @@ def _add_parameters(page: Page, result: AssessedFit) -> None:
     caption = (
         f"Fitted values with their standard errors{also}. The values are correlated, "
         "so predict with all the digits of parameters.json. "
-        f"Rank {figures['rank']} of {figures['free_parameters']}; condition number "
+        f"The fit determines {figures['rank']} of {figures['free_parameters']} parameters, "
+        "and its condition number is "
         f"{number(figures['condition_number'], 2)} after scaling."
     )
     if result.study.profile:

@@ -82,7 +82,8 @@ def statistical_method(result: AssessedFit) -> str:
         lines = [
             "The scatter of the single laboratory was estimated with the parameters in a linear mixed model "
             "(restricted maximum likelihood). Its systematic errors cannot be estimated from its own points, "
-            "so they were assumed to be of about the typical size, and are included in the uncertainties."
+            "so they were constrained to between one and three times the typical size, "
+            "and are included in the uncertainties."
         ]
     if result.study.loss != "linear":
         lines.append(f"Outliers were weighted down with the {result.study.loss} loss.")

@@ -60,8 +60,8 @@ def add_curves(
         page.figure(
             "curves",
             partial(draw_curves_with_legend, panels=panels, parameters=parameters, styles=styles),
-            "The data with the model, where most was measured. Points from nearby conditions are carried "
-            "to those of the panel along the model. Limits for a new measurement are drawn where "
+            "The data and the model, at the conditions that were measured most. Nearby points are corrected "
+            "to the conditions of the panel with the model. Limits for a new measurement are drawn where "
             "they fit the frame."
             + (
                 " A heat of dilution is drawn as the φL of its start."

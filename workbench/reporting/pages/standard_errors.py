@@ -33,7 +33,7 @@ def why_wider(result: AssessedFit) -> str:
     else:
         reason = (
             "All the points come from one laboratory, and share errors such as those of its calibration. "
-            "Such errors cannot show in the residuals, so they are assumed to be of the typical size."
+            "Such errors cannot show in the residuals, so they are taken to be at least of typical size."
         )
     return (
         f"The standard errors of this fit are {span} times those of ordinary least squares, which is what "

@@ -31,6 +31,7 @@ _VERDICTS = (
     ("agrees only", "Weakly tested", "The data agree only because the reference is uncertain there."),
     ("cannot", "Not judged", "No other laboratory measured nearby."),
 )
+_UNEVEN = 3  # times the median uncertainty, above which the largest is given too
 
 
 def fit_summary(result: AssessedFit) -> dict[str, str]:
@@ -188,10 +189,12 @@ def _typical_uncertainty(result: AssessedFit) -> str:
         if name in parameters.model.interval_quantities:
             rows = rows.iloc[:: 1 + len(rows) // 500]
             states = States.of(rows[list(parameters.model.inputs)])
-            u = np.nanmedian(parameters.uncertainty.standard(states, str(name), rows["model"].to_numpy()))
-            doubt = " A check has failed, so the real error may be larger." if result.failures else ""
-            symbol, size = quantity(str(name)).symbol, amount(u, str(name), 1)
-            return f"Near the data, the standard uncertainty of {symbol} is about {size}.{doubt}"
+            u = parameters.uncertainty.standard(states, str(name), rows["model"].to_numpy())
+            symbol, size = quantity(str(name)).symbol, amount(np.nanmedian(u), str(name), 1)
+            if np.nanmax(u) > _UNEVEN * np.nanmedian(u):
+                size += f", and up to {amount(np.nanmax(u), str(name), 1)} in places"
+            warning = " A check has failed, so the real error may be larger." if result.failures else ""
+            return f"Near the data, the standard uncertainty of {symbol} is about {size}.{warning}"
     return ""
 
 
