@@ -28,7 +28,7 @@ class InputError(ValueError):
         super().__init__(f"{where + ': ' if where else ''}{cause}. {remedy}".strip())
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Let it come back from another process as it was raised."""
+        """Let the error come back from another process as it was raised."""
         return ValueError.__new__, (type(self), *self.args), self.__dict__
 
 

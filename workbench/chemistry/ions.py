@@ -16,7 +16,7 @@ IMBALANCE = "charge_imbalance_percent"
 
 @cache
 def molar_mass(ion: Ion) -> float:
-    """Return it in g/mol."""
+    """Return the molar mass of an ion, in g/mol."""
     return float(Formula(ion.formula).mass)
 
 
@@ -98,7 +98,7 @@ def imbalance_percent(ions: Amounts) -> Array:
 
 
 def scaled_to_balance(ions: Amounts) -> Amounts:
-    """Return them with the cations scaled one way and the anions the other, to their mean charge."""
+    """Return the amounts with the cations and the anions each scaled to the mean of their total charges."""
     positive, negative = equivalents(ions)
     return {
         ion: amount * (positive + negative) / 2 / np.maximum(positive if ion.charge > 0 else negative, 1e-300)

@@ -102,7 +102,7 @@ def tagged(column: str, tag: str) -> str:
 
 
 def number(value: float, digits: int = 3) -> str:
-    """Return it to so many significant digits, but never cut a whole number short."""
+    """Write a value to so many significant digits, but never cut a whole number short."""
     is_whole = 10**digits <= abs(value) + 0.5 < 1e6
     return (f"{value:.0f}" if is_whole else f"{value + 0.0:.{digits}g}").replace("-", "−")
 

@@ -23,7 +23,7 @@ def salt_of_column(column: str) -> str | None:
 
 
 def mole_fraction(m: Array) -> Array:
-    """Return that of the undissociated salt."""
+    """Return the mole fraction of the undissociated salt, for molalities in mol/kg."""
     return m / (m + WATER_MOLALITY)
 
 

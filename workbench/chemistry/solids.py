@@ -146,7 +146,7 @@ def _ions_in(formula: str) -> Mapping[Ion, float]:
 
 
 def _paired(ions: Mapping[Ion, float]) -> list[tuple[Solute, float]]:
-    """Salts that hold these ions, pairing those of least charge first."""
+    """Return salts that hold these ions. The ions of least charge are paired first."""
     charge = {
         ion: abs(ion.charge) * n for ion, n in sorted(ions.items(), key=lambda item: abs(item[0].charge))
     }

@@ -157,7 +157,7 @@ def find_solute(text: str) -> Solute | None:
 
 
 def _ion_key(text: str) -> str:
-    """Return it as `_key` does, but with its minus signs."""
+    """Return the key of an ion's name. Unlike `_key`, this keeps minus signs."""
     return _key(re.sub(r"[-−–](?![A-Za-z])", "~", unicodedata.normalize("NFKC", text))).replace("^", "")
 
 

@@ -27,7 +27,7 @@ class States(dict[str, Array]):
 
     @classmethod
     def of(cls, frame: pd.DataFrame) -> "States":
-        """Make them from a table's columns."""
+        """Make states from the columns of a table."""
         return cls({name: np.asarray(frame[name]) for name in frame})
 
     @property
@@ -47,7 +47,7 @@ class States(dict[str, Array]):
 
     @cached_property
     def conditions(self) -> "States":
-        """Return their T and p alone, with which to keep what depends on nothing else."""
+        """Return states of T and p alone, on which to cache results that depend on nothing else."""
         return States(T_K=self["T_K"], p_MPa=self["p_MPa"])
 
     def once(self, key: Hashable, compute: Callable[[], Result], *, by_state: bool = False) -> Result:
@@ -61,7 +61,7 @@ class States(dict[str, Array]):
         return kept[key]
 
     def with_columns(self, columns: Mapping[str, Array]) -> "States":
-        """Return them with other amounts or solids, and with what is kept for their T and p."""
+        """Return the states with other amounts or solids. Results cached for their T and p are kept."""
         changed = States(self | dict(columns))
         changed.conditions = self.conditions
         return changed

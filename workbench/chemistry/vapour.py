@@ -44,7 +44,7 @@ def ln_water_activity(T: Array, vapour_pressure: Array) -> Array:
 
 
 def vapour_pressure(T: Array, a_w: Array) -> Array:
-    """Return it in MPa, by Newton's method in ln x."""
+    """Return the vapour pressure in MPa, for T in K and water activities of the same shape."""
     p_sat, (a, b, c) = _at(T)
     # Far outside its range a set may give any activity at all; no liquid has one of 1.05.
     ln_a = np.log(np.where((a_w > 0) & (a_w < 1.05), a_w, np.nan))

@@ -159,7 +159,7 @@ def expansivity(state: Liquid) -> Array:
 
 
 def gibbs_energy(state: Liquid) -> Jet:
-    """Return that of a gram in J, on the IAPWS-95 reference, as a jet in x = T and y = p."""
+    """Return water's Gibbs energy in J/g, on the IAPWS-95 reference, with its derivatives in T and p."""
     T, volume, alpha = state.T, 1000 / state.rho, expansivity(state)
     tau, phi = TC / T, helmholtz(T, state.rho)
     heat_capacity = -R_SPECIFIC * tau**2 * phi.dxx + T * volume * alpha**2 / state.kappa
@@ -174,6 +174,6 @@ def thermal_properties(state: Liquid) -> tuple[Array, Array, Array]:
 
 
 def speed_of_sound(G: Jet, grams: Array | float) -> Array:
-    """Return it in m/s, for so many grams that have this Gibbs energy in J."""
+    """Return the speed of sound in m/s, from the Gibbs energy in J of so many grams."""
     isentropic = G.dxy**2 / G.dxx - G.dyy  # −∂V/∂p at constant entropy
     return G.dy * np.sqrt(1000 / grams / np.where(isentropic > 0, isentropic, np.nan))

@@ -54,7 +54,7 @@ def is_for_a_person(frame: pd.DataFrame) -> bool:
 
 
 def print_aligned(frame: pd.DataFrame, digits: int = 7, by_first: bool = False) -> None:
-    """Print it in as many blocks as the screen needs. Their rows are numbered, or known `by_first` column."""
+    """Print a table in as many blocks as the screen needs. `by_first` labels rows by the first column."""
     from rich import box
     from rich.console import Console
     from rich.table import Table

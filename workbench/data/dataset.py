@@ -163,7 +163,7 @@ class Dataset:
         return next(about_pressure, self.whose_gamma())
 
     def whose_gamma(self) -> str:
-        """Ask it, if a mixture has an activity coefficient that names no salt."""
+        """Return a request to name the salt, if a mixture has an activity coefficient that names none."""
         frame = self.frame
         if (
             "ln_gamma" not in frame

@@ -99,7 +99,7 @@ class Surfaces(NamedTuple):
 
     @property
     def distances(self) -> Array:
-        """They are −∞ where the solution lacks an ion of the solid."""
+        """Return the distances from saturation. One is −∞ where the solution lacks an ion of the solid."""
         return np.where(self.ln_saturation > ABSENT, self.scale * self.ln_saturation, -np.inf)
 
 

@@ -62,7 +62,7 @@ class SaltModel(Protocol):
         """Return one quantity, as `Model.value` does."""
 
     def jacobian(self, values: Values, states: States, quantity: str) -> Array:
-        """Return its derivatives, as `Model.jacobian` does."""
+        """Return the derivatives of a quantity, with the shape (states, parameters)."""
 
 
 def ln_saturation_of(brine: Solution, solids: Sequence[Solid], names: Array, salts: Array) -> Array:

@@ -27,7 +27,7 @@ class Measurement:
         return observed(table, self.quantity) if self.quantity in table else table.iloc[:0]
 
     def of_solution(self, model: Any, brine: Solution, states: States) -> Array:
-        """Return its value from a solution's activities, in whose coefficients it must be linear."""
+        """Return the quantity from a solution's activities. It must be linear in the Pitzer coefficients."""
         raise NotImplementedError(f"activities do not give {self.quantity}")
 
     def views(self, model: Any, values: Values, states: States) -> Views:

@@ -85,7 +85,7 @@ class Provenance(Schema):
 
     @property
     def datasets_seen(self) -> list[SeenDataset]:
-        """Return its own datasets, and those that it has seen through its prior."""
+        """Return the datasets that were fitted, and the datasets behind the prior."""
         return self.datasets + self.datasets_of_prior
 
 

@@ -67,7 +67,7 @@ def _amount_in(column: str) -> tuple[_Scale, str] | None:
 
 
 def amount_columns(model: Model, columns: Iterable[str], always: bool) -> list[str]:
-    """Return those that give amounts, if they have to be taken ion by ion or `always` are; and else none."""
+    """Return the columns of amounts if they must be taken ion by ion, or if `always`. Else return none."""
     found = {column: amount for column in columns if (amount := _amount_in(column))}
     if not set(molality_inputs(model.solutes)) <= set(model.inputs):
         return []
@@ -120,7 +120,7 @@ def _molalities(model: Model, values: Values | None, states: States, options: Io
 
 
 def _balanced(ions: Amounts, name: str) -> Amounts:
-    """Return them with as much of one ion as makes the charge zero."""
+    """Return the amounts with one ion changed so that the total charge is zero."""
     if (ion := find_ion(name)) is None:
         raise InputError(f"{name!r} is not a known ion", "Name one such as Cl or Na.")
     positive, negative = equivalents(ions)

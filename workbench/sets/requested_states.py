@@ -263,7 +263,7 @@ def _molar_masses(model: Model) -> Array:
 
 
 def _from_molarities(model: Model, values: Values | None, states: States) -> None:
-    """Convert them to molalities at the state's own temperature and pressure, with the set's own density."""
+    """Convert molarities to molalities, with the model's own density at each temperature and pressure."""
     # An equation's own `c_mol_L` comes from the bundled density, so a request is converted back with that.
     is_equation = isinstance(model, EquationModel) and {"T_K", "p_MPa"} <= set(model.inputs)
     if values is None or not (is_equation or DENSITY in model.quantities):

@@ -268,7 +268,7 @@ def _coefficients(parameters: ParameterSet, model: PitzerMixture, database: Data
 def _phase(
     mineral: Solid, parameters: ParameterSet, forms: list[Phase], by_mineral: bool
 ) -> tuple[str, float, list[str]]:
-    """Return its name in PHREEQC, how many of our formulas that is, and its entry if it needs one."""
+    """Return a solid's name in PHREEQC, how many of our formula units that is, and its entry if needed."""
     known = next(iter(forms), None)
     if mineral == ICE:
         T = np.linspace(T_LIMITS[0], 278, 40)
@@ -299,7 +299,7 @@ def _phase(
 
 
 def _flat_formula(mineral: Solid) -> str:
-    """Write it like CaMg2Cl6:12H2O, since PHREEQC takes no number in front of a salt."""
+    """Write a formula like CaMg2Cl6:12H2O, since PHREEQC takes no number in front of a salt."""
     parts = []
     for ion, n in sorted(mineral.ions.items(), key=lambda item: item[0].charge < 0):
         whole = re.fullmatch("[A-Z][a-z]?", ion.formula)

@@ -45,7 +45,7 @@ def interactions(system: IonSystem) -> Iterator[Interaction]:
 
 
 def _phases(database: Database, system: IonSystem) -> tuple[list[Phase], list[str]]:
-    """Return them, or else a caution that says why PHREEQC cannot give them."""
+    """Return the database's solids, or else a caution that says why PHREEQC cannot give them."""
     try:
         return phases_in(database, tuple(system.ions)), []
     except EngineError as error:
@@ -83,7 +83,7 @@ def database_set(
     others: bool = True,
     for_fit: bool = False,
 ) -> ParameterSet:
-    """Return it with those of `solids` that it has, as spelt there, and its `others` of these ions.
+    """Return a database as a parameter set, with the named `solids` and perhaps its `others` of these ions.
 
     `for_fit` lets a missing cation–anion pair pass, since data may supply it.
     """

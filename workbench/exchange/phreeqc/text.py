@@ -69,7 +69,7 @@ def _with_includes(path: Path, opened: list[Path]) -> Iterator[Statement]:
 
 
 def statements(path: Path) -> Iterator[Statement]:
-    """Yield those of a file and of the files that it includes."""
+    """Yield the statements of a file and of the files that it includes."""
     block = ""
     for statement in _with_includes(path, []):
         if _KEYWORD.fullmatch(first := statement.words[0].upper()):
@@ -96,5 +96,5 @@ def slips(heeded: list[Statement]) -> list[str]:
 
 
 def as_text(chosen: list[Statement]) -> str:
-    """Return them as PHREEQC takes them."""
+    """Return statements as text for PHREEQC."""
     return "".join(f"{' '.join(statement.words)}\n" for statement in chosen)

@@ -19,7 +19,7 @@ SOLUBILITIES = (SATURATION, DISTANCE)
 
 
 def solids_for(listed: list[str], table: pd.DataFrame, column: str = "solid") -> list[str]:
-    """Return those that are listed or that the table names, each under the spelling that came first."""
+    """Return the solids that are listed or that the table names, each in the spelling that came first."""
     solids: dict[object, str] = {}
     for name in [*listed, *named_solids(table[column].dropna().unique() if column in table else [])]:
         solids.setdefault(solid(name).composition, solid(name).formula)

@@ -62,7 +62,7 @@ def usual_beta2(alpha2: float) -> float:
 
 
 def usual_beta1(salt: Solute, alpha1: float) -> float | None:
-    """Return that of an ordinary salt of this charge type, if one is known for this α₁."""
+    """Return the β¹ of an ordinary salt of this charge type, if one is known for this α₁."""
     usual = table("pitzer_spreads")["beta1"]["usual"].get(f"{salt.ionic_strength:g}")
     return usual if alpha1 == usual_alphas(salt)[0] else None
 
@@ -92,7 +92,7 @@ def scale_of(kind: str, salt: Solute, alpha2: float) -> float:
 def spread_of(
     name: str, scale: float, terms: Sequence[str], trusted: set[str], ordinary: Container[str]
 ) -> Spread:
-    """Return that of one coefficient at 25 °C, and of its slope, curvature and so on.
+    """Return the prior of one coefficient at 25 °C, and of its slope, curvature and so on.
 
     The `ordinary` parameters are centred on the values of an ordinary salt or solid.
     """

@@ -77,7 +77,7 @@ class EquationModel(Model):
             )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Let it be pickled, although the class for a function is made at run time."""
+        """Let the model be pickled, although the class for a function is made at run time."""
         source = self.function.source if self.function else None
         return _restored, (source,), self.__dict__
 

@@ -57,7 +57,7 @@ def of_coefficient(kind: str, salt: Solute, alphas: tuple[float, float]) -> list
 
 
 def of_standard_state(salt: Solute) -> list[Series]:
-    """Return those of Cp°, of V°, and of the term that follows the Debye–Hückel slope."""
+    """Return the priors of Cp°, of V°, and of the term that follows the Debye–Hückel slope."""
     usual, equivalents = table("gibbs_spreads"), salt.nu_cation * salt.cation.charge
     volume = {"V0": salt.molar_mass / 4, "V0_p": equivalents * usual["V0"]["usual_p"]}
     born = Expected(equivalents * usual["born"]["usual"], equivalents * usual["born"]["spread"])

@@ -135,7 +135,7 @@ class HolmesGibbs(GibbsModel):
         return derived | super().derived_misfit(multiples, sizes, states, predicted)
 
     def columns_of(self, gibbs: Gibbs, values: Values) -> dict[str, Array]:
-        """Properties that need standard-state coefficients are left out where the set has none."""
+        """Return the predicted columns. Any that need a missing standard state are left out."""
         states, T, m, standard = gibbs.states, gibbs.T.value, gibbs.m, gibbs.standard
         out = self.activities(gibbs) | {"Sex_J_K_mol": -gibbs.apparent.dx}
         last = {VAPOUR_PRESSURE: out.pop(VAPOUR_PRESSURE)}

@@ -48,7 +48,7 @@ class GibbsModel(LinearVolumeModel):
         return Gibbs(self.salt, self._terms_at(states), states, weights)
 
     def gibbs_by_term(self, states: States) -> Gibbs:
-        """Return it with a row for the factor of each parameter, and a last one for the fixed terms."""
+        """Return the Gibbs energy with a row for each parameter's term, and one for the fixed terms."""
         return Gibbs(self.salt, self._terms_at(states), states, np.eye(len(self.names) + 1))
 
     def linear_property(self, gibbs: Gibbs, quantity: str) -> Array:

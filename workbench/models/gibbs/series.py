@@ -69,7 +69,7 @@ def in_both(of_T: Jet, p: Jet, lengths: list[int], integrated: bool = False) -> 
 
 
 def names_of(stem: str, lengths: list[int]) -> list[list[str]]:
-    """Return those of each power of P, as in beta0, beta0_T1, …; beta0_p, beta0_pT1, …; beta0_pp, …"""
+    """Return the names for each power of p: beta0, beta0_T1, …; beta0_p, beta0_pT1, …; beta0_pp, …"""
     return [
         [f"{stem}_{'p' * power}{f'T{k}' if k else ''}".rstrip("_") for k in range(length)]
         for power, length in enumerate(lengths)

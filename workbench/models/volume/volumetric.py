@@ -156,7 +156,10 @@ def bulk_properties(
 def bulk_variances(
     share: Array, moves: Array, in_T: Array, in_p: Array, predicted: dict[str, Array]
 ) -> dict[str, Array]:
-    """Return their variances, from the moves of φV and of its slopes, a row for each cause.
+    """Return the variances of the density and its derivatives.
+
+    `moves`, `in_T` and `in_p` have the shape (causes, states). They are the changes in φV and in its slopes
+    that each independent cause of uncertainty makes.
 
     `share` is m over the volume.
     """

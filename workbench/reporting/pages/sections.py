@@ -42,7 +42,7 @@ def _sample(rows: pd.DataFrame, most: int) -> pd.DataFrame:
 
 
 def rows_to_draw(page: Page, residuals: pd.DataFrame) -> pd.DataFrame:
-    """Return them all; or of a very large table a sample, and then say so on the page."""
+    """Return the rows to draw. A very large table is sampled, and the report then says so."""
     if len(residuals) <= _MOST_DRAWN:
         return residuals
     page.text(

@@ -58,7 +58,7 @@ def _systems(solutes: list[str], datasets: list[Dataset]) -> list[list[str]]:
 
 
 def _temperatures(rows: pd.DataFrame, solutes: list[str]) -> list[float]:
-    """Return those at which mixtures were measured, the busiest first. Of very many, some that lie apart."""
+    """Return the temperatures of the mixtures, with the most data first. Very many are thinned out."""
     mixed = rows[(molalities(solutes, rows) > 0).sum(axis=0) > 1]
     T = (mixed if len(mixed) else rows)["T_K"]
     chosen, least = _apart(T.value_counts().index, SAME_ISOTHERM_K), SAME_ISOTHERM_K

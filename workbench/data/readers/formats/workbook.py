@@ -104,7 +104,7 @@ def _sheets(raw: bytes, file: object) -> dict[str, _Sheet | _OtherSheet]:
 
 
 def _is_header(cell: Cell) -> bool:
-    """One that is merged over the row of units is not repeated there."""
+    """Say whether a cell is a header. A header that is merged over the row of units is not repeated there."""
     return isinstance(cell, str) and parse_header(cell) is not None and not find_solute(cell)
 
 

@@ -36,7 +36,7 @@ BY_MEASURED_DENSITY = "amounts per litre were converted with the measured densit
 
 
 def _moles(measure: Measure) -> Array:
-    """Return them per kilogram or per litre."""
+    """Return an ion's concentrations in moles per kilogram or per litre."""
     ion, kind = IONS[measure.header.salt], measure.unit.kind
     if kind in BY_MASS:
         return measure.values * BY_MASS[kind] / (measure.header.counted_as or molar_mass(ion))

@@ -80,7 +80,7 @@ def _with_unit(text: str, body: str) -> Header | None:
 
 @lru_cache(maxsize=4096)
 def ion_header(text: str) -> Header | None:
-    """Return its meaning if it names an ion, alone or with a unit of concentration."""
+    """Return the meaning of a header that names an ion, alone or with a unit of concentration."""
     if len(text) > 120:
         return None
     counted = _COUNTED_AS.search(unicodedata.normalize("NFKC", text))
@@ -119,6 +119,6 @@ def is_by_ion(headers: list[Header | None]) -> bool:
 
 
 def header_among_ions(text: str) -> Header | None:
-    """Return its meaning in a table by ion, where a concentration that names no ion is not used."""
+    """Return the meaning of a header in a table by ion. A concentration that names no ion is not used."""
     header = ion_header(text) or parse_header(text)
     return None if header and header.role == CONCENTRATION and not (header.salt or header.part) else header

@@ -150,7 +150,7 @@ def clean_text(text: str) -> str:
 
 
 def _repeated_ions(columns: list[Column]) -> list[Column]:
-    """Return those that give an ion again in another unit, or as an alkalinity."""
+    """Return the columns that give an ion again in another unit, or as an alkalinity."""
     ions = [column for column in columns if column.header.role == ION]
     first: dict[str, Column] = {}
     for column in sorted(ions, key=lambda own: "alk" in own.header.text.lower()):
