@@ -184,7 +184,7 @@ def test_a_prior_holds_where_the_data_say_nothing():
     assert abs(held.predict(**CORNER)["Vphi_cm3_mol"][0] - published) < 5
     assert held.deviations["rms"][0] < 0.6 * np.sqrt((held.old_residuals["residual"] ** 2).mean())
     assert held.predict(**CORNER)[["in_range", "in_gap"]].iloc[0].tolist() == [True, True]
-    assert "cannot include differences between laboratories" in held.parameters.stored.cautions[0]
+    assert "assumes typical differences between laboratories" in held.parameters.stored.cautions[0]
 
 
 @pytest.mark.slow
