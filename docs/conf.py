@@ -16,7 +16,7 @@ myst_heading_anchors = 3
 smartquotes = False  # it would turn the -- of an option into a dash
 
 default_role = "literal"  # docstrings put names in single backticks, as Markdown does
-autodoc_default_options = {"members": True, "member-order": "bysource"}
+autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 napoleon_use_ivar = True
 

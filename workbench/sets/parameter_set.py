@@ -307,7 +307,7 @@ class ParameterSet:
         Args:
             formula: The solid, by formula or by its mineral's name.
             **state: `T_K`, `p_MPa` and the molalities of the other salts, or of the ions to which it is
-            added.
+                added.
 
         Returns:
             A row for each state, with `solubility_mol_kg` and, for a fitted set, its uncertainty.
