@@ -1,6 +1,7 @@
 """A fit in the terms of ordinary least squares, which are those of lmfit."""
 
 from copy import deepcopy
+from functools import cached_property
 from typing import NamedTuple
 
 import lmfit
@@ -101,7 +102,7 @@ class _Residuals:
         residual = self.objective.residual(parameters.valuesdict()) - self.shift
         return residual[self.counted]
 
-    @property
+    @cached_property
     def counted(self) -> Array:
         """Mark the rows that have a say. The others are always zero, but would add degrees of freedom."""
         prior = np.ones(len(self.objective.prior.matrix) + len(self.objective.limits), dtype=bool)
