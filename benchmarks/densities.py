@@ -7,9 +7,9 @@ import pandas as pd
 
 import workbench
 from workbench.assessment.additivity import ionic_cycle, standard_volume
+from workbench.chemistry.concentrations import to_mass_fractions
 from workbench.chemistry.phreeqc_engine import DATABASES, Engine, conditions
 from workbench.chemistry.quantities import rounded
-from workbench.chemistry.scales import mass_fractions
 from workbench.chemistry.solutes import Solute, solute
 from workbench.reporting.names import source_names
 
@@ -40,7 +40,7 @@ def laliberte_densities(salts: list[Solute], states: np.ndarray) -> np.ndarray:
 
     by_formula = {formula: number for number, formula in Laliberte_data["Formula"].items()}
     numbers = [by_formula[salt.formula] for salt in salts]
-    w = mass_fractions(states[:, 2:].T, np.array([salt.molar_mass for salt in salts])).T
+    w = to_mass_fractions(states[:, 2:].T, np.array([salt.molar_mass for salt in salts])).T
     return np.array(
         [
             Laliberte_density(T, list(own), numbers) if p <= 1 and T <= 423.15 else np.nan

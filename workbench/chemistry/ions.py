@@ -1,4 +1,8 @@
-"""Compositions by ion: their names and columns, their balance of charge, and the salts that they make."""
+"""Compositions by ion: their names and columns, their balance of charge, and the salts that they make.
+
+An `Amounts` maps each ion to an array of shape (states,). Its unit is mol/kg or mol/L, and the results are on
+the same basis.
+"""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -36,12 +40,16 @@ def unpaired_ions(states: Mapping[str, Array]) -> Amounts:
     return {ion: states[name] for name in states if (ion := ion_of_column(name, "unpaired (.+)"))}
 
 
-def ions_in(salts: Iterable[tuple[str, Array]]) -> Amounts:
-    """Return the amounts of the ions in these amounts of some salts."""
+def ions_in(solutes: Iterable[tuple[str, Array]]) -> Amounts:
+    """Return the amounts of the ions, from pairs of a salt or ion and its amount, of shape (states,)."""
     ions: Amounts = {}
-    for formula, amount in salts:
-        salt = solute(formula)
-        for ion, nu in ((salt.cation, salt.nu_cation), (salt.anion, salt.nu_anion)):
+    for name, amount in solutes:
+        if name in IONS:
+            counts = {IONS[name]: 1}
+        else:
+            salt = solute(name)
+            counts = {salt.cation: salt.nu_cation, salt.anion: salt.nu_anion}
+        for ion, nu in counts.items():
             ions[ion] = ions.get(ion, 0.0) + nu * amount
     return ions
 
@@ -70,14 +78,8 @@ def is_reciprocal(solutes: list[str]) -> bool:
 
 
 def grams_of(ions: Amounts) -> Array:
-    """Return the mass of these moles."""
+    """Return the total mass of these ions in grams, with shape (states,)."""
     return np.sum([moles * molar_mass(ion) for ion, moles in ions.items()], axis=0)
-
-
-def in_grams_of_solution(ions: Amounts, grams: Array | float) -> Amounts:
-    """Return the molalities of these moles in so many grams of solution; NaN where that leaves no water."""
-    water = (grams - grams_of(ions)) / 1000
-    return {ion: moles / np.where(water > 0, water, np.nan) for ion, moles in ions.items()}
 
 
 def per_litre_in(columns: Mapping[str, Array]) -> Amounts:
@@ -107,10 +109,10 @@ def scaled_to_balance(ions: Amounts) -> Amounts:
 
 
 def pair_up(ions: Amounts, solutes: list[str]) -> tuple[Array, Amounts]:
-    """Return a row for each of these salts, and the ions that they leave over.
+    """Return the amounts of these salts, with shape (salts, states), and the ions that they leave over.
 
-    Each cation is shared among the anions in proportion to their charge. Where the salts lack some of the
-    pairs, they come as near to the ions as they can.
+    Each cation is shared among the anions in proportion to their charge. If the salts lack some of the pairs,
+    their amounts are the least-squares match to the ions.
     """
     none = 0 * next(iter(ions.values()))
     own = {ion: ions.get(ion, none) for ion in ions_of(solutes)}

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from workbench.chemistry.concentrations import to_mole_fraction
 from workbench.chemistry.constants import Array
 from workbench.chemistry.ions import ion_of_column, ions_of, per_litre_in
 from workbench.chemistry.quantities import BUILT_IN, QUANTITIES, is_standalone
-from workbench.chemistry.scales import molality_column, molarity_column, mole_fraction, salt_of_column
+from workbench.chemistry.scales import molality_column, molarity_column, salt_of_column
 from workbench.chemistry.solutes import find_solute
 from workbench.chemistry.units import UNITS
 from workbench.data.readers.formats.cells import NumberReader, decimal_marks
@@ -138,7 +139,7 @@ class Dataset:
         """Return the frame with what a model needs beyond it: X, and the columns of a user's own model."""
         frame = self.frame.copy()
         if "m_mol_kg" in frame and "X" in needed and "X" not in frame:
-            frame["X"] = mole_fraction(frame["m_mol_kg"])
+            frame["X"] = to_mole_fraction(frame["m_mol_kg"])
         for name in self.unused.columns.intersection([*needed, *(f"u_{name}" for name in needed)]):
             cells = list(self.unused[name][frame.index])
             reader = NumberReader(self.path or self.name, decimal_marks(cells), decimal)

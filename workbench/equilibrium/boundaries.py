@@ -1,4 +1,8 @@
-"""Where solids are stable: an isotherm of one or two salts, and one salt's solubility against temperature."""
+"""Where solids are stable: an isotherm of one or two salts, and one salt's solubility against temperature.
+
+Temperatures are in K, pressures in MPa and molalities in mol/kg. A ray is named by its position t on a path,
+from 0 to 1.
+"""
 
 from collections.abc import Callable
 from itertools import pairwise
@@ -7,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from workbench.chemistry.composition import molalities, molality_inputs
+from workbench.chemistry.concentrations import to_mass_fractions
 from workbench.chemistry.constants import FREEZING, Array, Values
-from workbench.chemistry.scales import mass_fractions
 from workbench.chemistry.solids import ICE
 from workbench.chemistry.solutes import solute
 from workbench.chemistry.states import States
@@ -41,10 +45,11 @@ class Boundary:
         reach: Array | float = 0.0,
         origins: Array | None = None,
     ) -> None:
-        """`pair` says which two of the model's salts are mixed.
+        """Set up the rays. `pair` says which two of the model's salts are mixed.
 
-        A curve that folds and meets no other is followed up to the molalities of `reach`. With `origins`,
-        the rays leave a line from the first of these solutions to the second, and not pure water.
+        A curve that folds and meets no other is followed up to the molalities of `reach`, which has the shape
+        (salts,). `origins` has the molalities of two solutions, with shape (2, salts). If it is given, the
+        rays start from the line between them, and not from pure water.
         """
         self.model, self.values, self.p, self.path, self.pair = model, values, p, path, pair
         self.salts = [mineral for mineral in model.solids if mineral != ICE]
@@ -52,7 +57,7 @@ class Boundary:
         self.origins = np.zeros((2, len(model.solutes))) if origins is None else origins
 
     def _rays(self, t: Array, ice: bool) -> tuple[States, Array]:
-        """Return the saturated states, and the index of the solid."""
+        """Return the saturated state on each ray and the index of its solid, for t of shape (rays,)."""
         T, y = self.path(t)
         states = States(T_K=T, p_MPa=np.maximum(self.p, saturation_pressure(T)))
         brine, direction = self.model.brine(self.values, states), np.zeros((len(self.model.solutes), len(t)))
@@ -75,9 +80,9 @@ class Boundary:
         return states, solids
 
     def _changes(self, t: Array, ice: bool) -> list[tuple[float, float]]:
-        """Return narrow brackets in which the solid changes.
+        """Return narrow brackets of t in which the solid changes, from first rays of shape (rays,).
 
-        Subdividing them also finds the branches that lie between two rays.
+        Subdividing the brackets also finds the branches that lie between two rays.
         """
         solids, t = self._rays(t, ice)[1][None], t[None]
         while True:
@@ -91,9 +96,10 @@ class Boundary:
             solids = np.column_stack([solids[rows, before], between, solids[rows, before + 1]])
 
     def rows(self, t: Array, ice: bool = False) -> pd.DataFrame:
+        """Return a table of the saturated solution on each ray, for t of shape (rays,)."""
         (states, solids), model = self._rays(t, ice), self.model
         m = np.where(solids < 0, np.nan, molalities(model.solutes, states))
-        w = mass_fractions(m, np.array([solute(name).molar_mass for name in model.solutes]))
+        w = to_mass_fractions(m, np.array([solute(name).molar_mass for name in model.solutes]))
         names = dict(enumerate(mineral.formula for mineral in ([ICE] if ice else self.salts)))
         return pd.DataFrame(
             {
@@ -111,20 +117,24 @@ class Boundary:
         )
 
     def _even_steps(self, ends: Array, points: int, ice: bool) -> Array:
-        """Return a row of steps between each pair of ends, which are about evenly spaced on a figure."""
+        """Return positions t of shape (stretches, points), which are about evenly spaced on a figure.
+
+        `ends` has the first and last t of each stretch, with shape (stretches, 2).
+        """
         shares = (1 - np.cos(np.linspace(0, np.pi, 2 * points))) / 2
         t = ends[:, :1] + np.diff(ends) * shares
         states = self._rays(t.ravel(), ice)[0]
         places = np.nan_to_num([states["T_K"], *molalities(self.model.solutes, states)])
-        moves = np.diff(
-            (places / np.maximum(np.ptp(places, axis=1, keepdims=True), 1e-6)).reshape(-1, *t.shape)
-        )
-        lengths = np.pad(np.cumsum(np.linalg.norm(moves, axis=0) + 1e-9, axis=1), ((0, 0), (1, 0)))
+        spans = np.maximum(np.ptp(places, axis=1, keepdims=True), 1e-6)
+        moves = np.diff((places / spans).reshape(-1, *t.shape))
+        step_lengths = np.linalg.norm(moves, axis=0) + 1e-9
+        lengths = np.pad(np.cumsum(step_lengths, axis=1), ((0, 0), (1, 0)))
         return np.array(
             [np.interp(np.linspace(0, s[-1], points), s, own) for s, own in zip(lengths, t, strict=True)]
         )
 
     def _stretches(self, points: int, ice: bool, evenly: bool) -> list[pd.DataFrame]:
+        """Return a table for each stretch of the path along which one solid is stable."""
         edges = [(0.0, 0.0), *self._changes(np.linspace(0, 1, _FIRST_RAYS), ice), (1.0, 1.0)]
         ends = np.array([(left[1], right[0]) for left, right in pairwise(edges)])
         # A ray that grazes a curve may or may not meet it, so keep clear of where the solid changes.
@@ -202,8 +212,8 @@ class Boundary:
         )
         return [part for part in (*before, rows, *after) if part is not None]
 
-    def _coincide(self, *liquids: pd.DataFrame) -> bool:
-        first, second = (np.append(molalities(self.model.solutes, row), row["T_K"]) for row in liquids)
+    def _coincide(self, *solutions: pd.DataFrame) -> bool:
+        first, second = (np.append(molalities(self.model.solutes, row), row["T_K"]) for row in solutions)
         return np.allclose(first, second, rtol=1e-4, atol=1e-7)
 
     def _goes_on(self, before: pd.DataFrame, after: pd.DataFrame) -> bool:
@@ -231,6 +241,10 @@ def _while_stable(rows: pd.DataFrame) -> pd.DataFrame:
 def isotherm(
     model: SaltModel, values: Values, T: float, p: float, points: int, evenly: bool, reach: Array
 ) -> pd.DataFrame:
+    """Return the stable boundary at T in K and p in MPa.
+
+    `reach` has the greatest molality of each salt in the data, with shape (salts,).
+    """
     boundary = Boundary(model, values, p, lambda t: (np.full(len(t), T), t), reach=reach)
     if len(model.solutes) > 1:
         return boundary.table(points, evenly)

@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from workbench.chemistry.concentrations import to_mass_fractions
 from workbench.chemistry.constants import Array
-from workbench.chemistry.scales import mass_fractions, molality_column
+from workbench.chemistry.scales import molality_column
 from workbench.chemistry.solids import named_solids, solid
 from workbench.chemistry.solutes import solute
 
@@ -12,12 +13,13 @@ _LARGEST_MISS = 10.0  # degrees; errors of 0.002 in a mass fraction turn a short
 
 
 def liquid_fractions(frame: pd.DataFrame, solutes: list[str]) -> Array:
-    """Mass fractions, a row per salt."""
+    """Return the mass fractions in the saturated solutions, with shape (salts, rows)."""
     m = frame[[molality_column(name) for name in solutes]].to_numpy().T
-    return mass_fractions(m, np.array([solute(name).molar_mass for name in solutes]))
+    return to_mass_fractions(m, np.array([solute(name).molar_mass for name in solutes]))
 
 
 def residue_fractions(frame: pd.DataFrame, solutes: list[str]) -> Array:
+    """Return the mass fractions in the wet residues, with shape (salts, rows)."""
     return frame.reindex(columns=[f"w_{name}_residue" for name in solutes]).to_numpy().T
 
 

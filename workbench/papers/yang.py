@@ -9,8 +9,8 @@ import pandas as pd
 from workbench.api.evaluating import residuals
 from workbench.api.fitting import fit
 from workbench.api.tools import check_tie_lines, water_properties
+from workbench.chemistry.concentrations import to_mass_fractions
 from workbench.chemistry.constants import rms
-from workbench.chemistry.scales import mass_fractions
 from workbench.chemistry.solutes import solute
 from workbench.data.dataset import Dataset
 from workbench.equilibrium.tie_lines import liquid_fractions, residue_fractions
@@ -153,7 +153,9 @@ def _single_salts(
         measured = _without(tables[system].frame, other)[f"m_{salt}_mol_kg"]
         ours, accepted = (
             100
-            * mass_fractions(np.array([[measured, handbook[salt]]]), np.array([solute(salt).molar_mass]))[0]
+            * to_mass_fractions(np.array([[measured, handbook[salt]]]), np.array([solute(salt).molar_mass]))[
+                0
+            ]
         )
         paper.check(
             f"Tables 1 and 2: the solubility of {salt} alone is the accepted one (mass %)",

@@ -1,6 +1,5 @@
 """A composition that is asked for by ion, or by other salts than a set's own."""
 
-import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -8,28 +7,33 @@ import numpy as np
 import pandas as pd
 
 from workbench.chemistry.composition import molality_inputs, states_of_ions
+from workbench.chemistry.concentrations import (
+    MILLIGRAMS_PER_LITRE,
+    form_of_column,
+    needs_density,
+    to_molalities,
+)
 from workbench.chemistry.constants import ONE_ATMOSPHERE, Array
 from workbench.chemistry.ionic_volumes import ionic_volume
 from workbench.chemistry.ions import (
     IMBALANCE,
     Amounts,
     equivalents,
-    grams_of,
     imbalance_percent,
-    in_grams_of_solution,
     ions_in,
     ions_of,
-    molar_mass,
 )
 from workbench.chemistry.scales import molality_column
-from workbench.chemistry.solutes import IONS, find_ion, find_solute, solute
+from workbench.chemistry.solutes import IONS, find_ion
 from workbench.chemistry.states import States
 from workbench.data.readers.meaning.ion_headers import header_among_ions, is_by_ion
 from workbench.errors import InputError, count, warn
 from workbench.models.base import Model, Values
+from workbench.models.equations.model import EquationModel
+from workbench.models.volume.bundled_density import require_known_density
 from workbench.models.volume.volumetric import DENSITY
 from workbench.resources import table
-from workbench.sets.litres import litre_in_grams
+from workbench.sets.litres import Solutes, density_of_litre
 
 _NOTICEABLE_PERCENT = 0.1
 
@@ -42,33 +46,9 @@ class IonOptions(NamedTuple):
     litre_at_K: float | None = None  # where a litre was measured, at 1 atm; else at the state itself
 
 
-class _Scale(NamedTuple):
-    pattern: str  # of a column, with the ion or salt
-    basis: str  # what the amount is dissolved in
-    grams: float = 0.0  # per unit, if it is a mass
-
-
-_MILLIGRAMS = _Scale(r"c_(.+)_mg_L", "litre", 1e-3)
-_SCALES = (
-    _Scale(r"m_(.+)_mol_kg", "water"),
-    _Scale(r"w_(.+)", "solution", 1000.0),
-    _Scale(r"mass_percent_(.+)", "solution", 10.0),
-    _Scale(r"c_(.+)_mol_L", "litre"),
-    _MILLIGRAMS,
-)
-
-
-def _amount_in(column: str) -> tuple[_Scale, str] | None:
-    """Return the scale of a column, and the ion or salt that it names."""
-    for scale in _SCALES:
-        if (match := re.fullmatch(scale.pattern, column)) and (match[1] in IONS or find_solute(match[1])):
-            return scale, match[1]
-    return None
-
-
 def amount_columns(model: Model, columns: Iterable[str], always: bool) -> list[str]:
     """Return the columns of amounts if they must be taken ion by ion, or if `always`. Else return none."""
-    found = {column: amount for column in columns if (amount := _amount_in(column))}
+    found = {column: amount for column in columns if (amount := form_of_column(column))}
     if not set(molality_inputs(model.solutes)) <= set(model.inputs):
         return []
     if always:
@@ -76,47 +56,66 @@ def amount_columns(model: Model, columns: Iterable[str], always: bool) -> list[s
     salts = [name for _, name in found.values() if name not in IONS]
     if not set(ions_of(salts)) <= set(ions_of(model.solutes)):
         return []  # a salt that is foreign to the set is refused under its own name
-    as_they_stand = all(name in model.solutes and scale != _MILLIGRAMS for scale, name in found.values())
+    as_they_stand = all(
+        name in model.solutes and form != MILLIGRAMS_PER_LITRE for form, name in found.values()
+    )
     return [] if as_they_stand else list(found)
 
 
 def is_as_reported(sheet: pd.DataFrame) -> bool:
     """Say whether a table gives ions under headers that have to be read as those of a file are."""
     headers = [header_among_ions(str(name)) for name in sheet]
-    return is_by_ion(headers) and not all(name in ("T_K", "p_MPa") or _amount_in(str(name)) for name in sheet)
+    return is_by_ion(headers) and not all(
+        name in ("T_K", "p_MPa") or form_of_column(str(name)) for name in sheet
+    )
 
 
-def _given_ions(states: States) -> tuple[Amounts, str]:
-    """Return the moles of each ion, and what they are dissolved in."""
-    ions: Amounts = {}
-    bases: dict[str, str] = {}
-    for column, (scale, name) in ((c, amount) for c in states if (amount := _amount_in(c))):
-        mass = molar_mass(IONS[name]) if name in IONS else solute(name).molar_mass
-        moles = states[column] * (scale.grams / mass if scale.grams else 1.0)
-        for ion, own in ({IONS[name]: moles} if name in IONS else ions_in([(name, moles)])).items():
-            ions[ion] = ions.get(ion, 0.0) + own
-        bases |= {scale.basis: column} if np.any(moles) else {}
-    if len(bases) > 1:
-        raise InputError(f"{' and '.join(bases.values())} are on different scales", "Give all on one.")
-    return ions, next(iter(bases), "water")
+def molalities_of(
+    solutes: Solutes, model: Model, values: Values | None, states: States, options: IonOptions
+) -> Array:
+    """Convert the concentrations of a request to molalities, with shape (solutes, states).
 
-
-def _molalities(model: Model, values: Values | None, states: States, options: IonOptions) -> Amounts:
-    ions, basis = _given_ions(states)
-    if basis == "water":
-        return ions
-    grams: Array | float = 1000.0
-    if basis == "litre":
+    An amount per litre needs a density. A measured one is used first, then the model's own, and then the
+    density of the bundled set for brines.
+    """
+    amounts, density = [amount for _, amount in solutes], states.full(np.nan)
+    if needs_density(amounts).any():
+        if not {"T_K", "p_MPa"} <= set(states):
+            cause = f"a molarity needs the density, which a {model.name} set does not give"
+            raise InputError(cause, "Give molalities.")
         at = States(states)
         if options.litre_at_K:
             at |= {"T_K": states.full(options.litre_at_K), "p_MPa": states.full(ONE_ATMOSPHERE)}
-        own = (model, values) if values and DENSITY in model.quantities and model.takes_ions else None
-        grams, notices = litre_in_grams(ions, at, own)
-        warn("; ".join(notices))
-    molal = in_grams_of_solution(ions, grams)
-    if (is_lost := np.isnan(grams_of(molal)) & np.isfinite(grams_of(ions) + states["T_K"])).any():
-        raise InputError("no solution holds so much", "Check the units.", rows=np.flatnonzero(is_lost) + 1)
-    return molal
+        names = [name for name, _ in solutes]
+        # An equation's `c_mol_L` comes from the bundled density, so a request is converted back with it.
+        is_own = not isinstance(model, EquationModel) and (
+            model.takes_ions or set(names) <= set(model.solutes)
+        )
+        own = (model, values) if values and is_own and DENSITY in model.quantities else None
+        if not own and not any(name in IONS for name in names):
+            require_known_density(names)
+        density, notices = density_of_litre(solutes, at, own)
+        if not (own and names == model.solutes and not options.litre_at_K):
+            warn("; ".join(notices))
+    molalities = to_molalities(amounts, density)
+    is_known = np.isfinite(
+        np.sum([*(own.values for own in amounts), states.get("T_K", states.full(0))], axis=0)
+    )
+    if (is_lost := is_known & np.isnan(molalities).any(axis=0)).any():
+        cause = (
+            "no solution holds so much"
+            if needs_density(amounts).any()
+            else "the salts add up to the whole or more"
+        )
+        raise InputError(cause, "Check the units.", rows=np.flatnonzero(is_lost) + 1)
+    return molalities
+
+
+def _ion_molalities(model: Model, values: Values | None, states: States, options: IonOptions) -> Amounts:
+    found = {column: named for column in states if (named := form_of_column(column))}
+    solutes = [(name, form.amount(name, states[column])) for column, (form, name) in found.items()]
+    molalities = molalities_of(solutes, model, values, states, options)
+    return ions_in(zip((name for name, _ in solutes), molalities, strict=True))
 
 
 def _balanced(ions: Amounts, name: str) -> Amounts:
@@ -184,7 +183,7 @@ def salts_from_ions(
     model: Model, values: Values | None, states: States, options: IonOptions
 ) -> tuple[dict[str, Array], dict[str, Array]]:
     """Return the model's inputs for the amounts in these states, and the columns that show them by ion."""
-    ions = _molalities(model, values, states, options)
+    ions = _ion_molalities(model, values, states, options)
     imbalance = imbalance_percent(ions)  # as analysed, whatever is done about it
     if options.balance:
         ions = _balanced(ions, options.balance)

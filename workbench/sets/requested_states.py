@@ -1,6 +1,6 @@
 """From the states that a user asks for to a model's inputs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -8,6 +8,17 @@ import numpy as np
 import pandas as pd
 
 from workbench.chemistry import scales, water
+from workbench.chemistry.concentrations import (
+    COLUMN_FORMS,
+    LITRE,
+    MILLIGRAMS_PER_LITRE,
+    MOLALITIES,
+    SCALES,
+    Amount,
+    ColumnForm,
+    to_molalities,
+    to_mole_fraction,
+)
 from workbench.chemistry.constants import ONE_ATMOSPHERE, Array
 from workbench.chemistry.ions import ion_of_column
 from workbench.chemistry.quantities import tagged
@@ -20,21 +31,15 @@ from workbench.errors import InputError, count, suggest, warn
 from workbench.models.base import Model, Values
 from workbench.models.equations.model import EquationModel, named_columns
 from workbench.models.equations.variables import MOLARITY, derive
-from workbench.models.volume.bundled_density import BRINE, density_of_salts
+from workbench.models.volume.bundled_density import BRINE
 from workbench.models.volume.volumetric import DENSITY
 from workbench.sets.domain import Domain, is_concentration
-from workbench.sets.requested_ions import IonOptions, amount_columns, salts_from_ions
+from workbench.sets.litres import Solutes
+from workbench.sets.requested_ions import IonOptions, amount_columns, molalities_of, salts_from_ions
 
 SAMPLE = "sample"
 _AS_WRITTEN = "as written: "
 _ONE_SALT_SCALES = ("m_mol_kg", "X", "mass_percent")
-# The column of a salt on each scale. The only salt of a set needs no name.
-_SCALE_COLUMNS: dict[str, Callable[[str], str]] = {
-    "molality": lambda salt: f"m_{salt}_mol_kg".replace("__", "_"),
-    "mass fraction": lambda salt: f"w_{salt}".rstrip("_"),
-    "mass per cent": lambda salt: f"mass_percent_{salt}".rstrip("_"),
-    "molarity": lambda salt: f"c_{salt}_mol_L".replace("__", "_"),
-}
 
 
 class Request(States):
@@ -53,7 +58,11 @@ def requested_states(
     values: Values | None = None,
     ions: IonOptions = IonOptions(),  # noqa: B008  it is immutable
 ) -> Request:
-    """`values` are the parameters, which give the density that a molarity needs."""
+    """Return the model's inputs at the states that a user asked for.
+
+    `given` has numbers or arrays that broadcast, under names that state their units. `values` are the
+    parameters, which give the density that a molarity needs.
+    """
     written, omitted = [name for name in named_columns(model).names if name in model.inputs], list[str]()
     if isinstance(model, EquationModel):
         written += [name for name in model.inputs if ion_of_column(name) or name == DENSITY]
@@ -61,15 +70,19 @@ def requested_states(
     # These are set aside, so that a column such as `w` is not taken for a concentration.
     given = {_AS_WRITTEN + name if name in written else name: value for name, value in given.items()}
     if len(model.solutes) == 1:
-        own = {column(model.solutes[0]): column("") for column in _SCALE_COLUMNS.values()}
+        own = {
+            form.column(model.solutes[0]): form.column()
+            for form in COLUMN_FORMS
+            if form != MILLIGRAMS_PER_LITRE
+        }
         given = {own.get(name, name): value for name, value in given.items()}
     by_ion = amount_columns(model, given, ions.always or bool(ions.balance))
     names = given.pop(SAMPLE, None)
     accepted = [*model.inputs, *(_AS_WRITTEN + name for name in written), *by_ion, *[DENSITY] * bool(by_ion)]
     if set(_ONE_SALT_SCALES) & set(model.inputs):
-        accepted += [*_ONE_SALT_SCALES, "w", "c_mol_L"]
+        accepted += [*_ONE_SALT_SCALES, *(form.column() for form in COLUMN_FORMS)]
     elif len(model.solutes) > 1:
-        accepted += [column(salt) for column in _SCALE_COLUMNS.values() for salt in model.solutes]
+        accepted += [form.column(salt) for form in COLUMN_FORMS for salt in model.solutes]
     for name in given:
         if name not in accepted:
             choices = [choice for choice in accepted if not choice.startswith(_AS_WRITTEN)]
@@ -95,7 +108,7 @@ def requested_states(
     if not len(at_saturation):
         raise InputError("no states were given", "Give at least one.")
     _refuse_impossible(states)
-    scale, shown = "", dict[str, Array]()
+    form, shown = None, dict[str, Array]()
     if by_ion:
         _require(states, ["T_K"])
         _settle_pressure(model, states, at_saturation)  # which a litre needs
@@ -104,13 +117,13 @@ def requested_states(
         shown |= {tagged(DENSITY, "measured"): states.pop(DENSITY)} if DENSITY in states else {}
         states |= inputs
     else:
-        scale = _to_molalities(model, states)
+        form = _to_molalities(model, states)
     states |= {name: states.pop(_AS_WRITTEN + name) for name in written if _AS_WRITTEN + name in states}
     _require(states, model.inputs)
     if "T_K" in states and "p_MPa" in states and not by_ion:
         _settle_pressure(model, states, at_saturation)
-    if scale == "molarity":
-        _from_molarities(model, values, states)
+    if form:
+        _convert(form, model, values, states, ions)
     request = Request({name: states[name] for name in (*model.inputs, *states)})
     request.shown = {
         name: states[name] for name in model.inputs if by_ion and not is_concentration(name)
@@ -223,19 +236,22 @@ def _labels(model: Model) -> list[str]:
     return model.solutes if len(model.solutes) > 1 else [""]
 
 
-def _to_molalities(model: Model, states: States) -> str:
-    """Returns the scale that was given. Molarities become first guesses."""
+def _to_molalities(model: Model, states: States) -> ColumnForm | None:
+    """Add the molalities of the model's salts to the states.
+
+    Amounts per litre must wait for the pressure. For them a rough value is added, and their form is returned.
+    """
     labels = _labels(model)
-    found = [scale for scale, column in _SCALE_COLUMNS.items() if any(column(s) in states for s in labels)]
-    found += ["X"] if "X" in states else []
+    forms = [form for form in COLUMN_FORMS if any(form.column(label) in states for label in labels)]
+    found = [form.label for form in forms] + ["X"] * ("X" in states)
     if len(found) > 1:
         raise InputError(f"the concentration is given as both {found[0]} and {found[1]}", "Give one.")
-    scale = found[0] if found else ""
-    if scale == "X" and "m_mol_kg" in model.inputs:
-        states["m_mol_kg"] = scales.molality_from_mole_fraction(states["X"])
-    if scale in ("", "X"):
-        return scale
-    columns = [_SCALE_COLUMNS[scale](label) for label in labels]
+    if "X" in states and "m_mol_kg" in model.inputs:
+        states["m_mol_kg"] = to_molalities([Amount("mole fraction", states["X"], np.nan)])[0]
+    if not forms:
+        return None
+    form = forms[0]
+    columns = [form.column(label) for label in labels]
     if absent := [salt for salt, column in zip(model.solutes, columns, strict=False) if column not in states]:
         if not model.absent_salts_are_zero:
             raise InputError(
@@ -244,52 +260,40 @@ def _to_molalities(model: Model, states: States) -> str:
             )
         warn(f"no {' or '.join(absent)} is given; taken as absent")
         states |= {column: states.full(0.0) for column in columns if column not in states}
-    amounts = np.array([states[column] for column in columns])
-    if scale in ("mass fraction", "mass per cent"):
-        w = amounts / (100 if scale == "mass per cent" else 1)
-        if (dry := w.sum(axis=0) >= 1).any():
-            raise InputError(
-                "the salts add up to the whole or more", "Correct them.", rows=np.flatnonzero(dry) + 1
-            )
-        amounts = 1000 * w / _molar_masses(model) / (1 - w.sum(axis=0))
-    states |= {_SCALE_COLUMNS["molality"](label): m for label, m in zip(labels, amounts, strict=True)}
-    if "X" in model.inputs and _AS_WRITTEN + "X" not in states:
-        states["X"] = scales.mole_fraction(states["m_mol_kg"])
-    return scale
-
-
-def _molar_masses(model: Model) -> Array:
-    return np.array([[solute(name).molar_mass] for name in model.solutes or [model.salt.formula]])
-
-
-def _from_molarities(model: Model, values: Values | None, states: States) -> None:
-    """Convert molarities to molalities, with the model's own density at each temperature and pressure."""
-    # An equation's own `c_mol_L` comes from the bundled density, so a request is converted back with that.
-    is_equation = isinstance(model, EquationModel) and {"T_K", "p_MPa"} <= set(model.inputs)
-    if values is None or not (is_equation or DENSITY in model.quantities):
-        raise InputError(
-            f"a molarity needs the density, which a {model.name} set does not give", "Give molalities."
+    if SCALES[form.scale].basis == LITRE:
+        _add_molalities(
+            model, states, np.array([amount.moles for _, amount in _solutes(form, model, states)])
         )
-    c, M = (
-        np.array([states[_SCALE_COLUMNS["molarity"](label)] for label in _labels(model)]),
-        _molar_masses(model),
+        return form
+    if form == MOLALITIES:
+        _add_molalities(model, states, np.array([states[column] for column in columns]))
+    else:
+        _convert(form, model, None, states, IonOptions())
+    return None
+
+
+def _solutes(form: ColumnForm, model: Model, states: States) -> Solutes:
+    salts = zip(model.solutes or [model.salt.formula], _labels(model), strict=True)
+    return [(salt, form.amount(salt, states[form.column(label)])) for salt, label in salts]
+
+
+def _convert(
+    form: ColumnForm, model: Model, values: Values | None, states: States, options: IonOptions
+) -> None:
+    _add_molalities(
+        model, states, molalities_of(_solutes(form, model, states), model, values, states, options)
     )
-    columns, m = [_SCALE_COLUMNS["molality"](label) for label in _labels(model)], c
-    for _ in range(200):
-        grams = 1000 + (m * M).sum(axis=0)
-        rho = density_of_salts(model.solutes, states) if is_equation else model.value(values, states, DENSITY)
-        before, m = m, c * grams / rho
-        states |= dict(zip(columns, m, strict=True))
-        if not (unsettled := (np.abs(m - before) > 1e-11 * m).any(axis=0)).any():
-            return
-    raise InputError(
-        "the parameter set gives no solution with this molarity",
-        "Check its unit.",
-        rows=np.flatnonzero(unsettled) + 1,
-    )
+
+
+def _add_molalities(model: Model, states: States, molalities: Array) -> None:
+    """Add molalities in mol/kg, of shape (salts, states), to the states under the model's names."""
+    states |= {MOLALITIES.column(label): m for label, m in zip(_labels(model), molalities, strict=True)}
+    if "X" in model.inputs and _AS_WRITTEN + "X" not in states:
+        states["X"] = to_mole_fraction(states["m_mol_kg"])
 
 
 def _settle_pressure(model: Model, states: States, at_saturation: Array) -> None:
+    """Raise each pressure to at least saturation. `at_saturation` marks the states that asked for that."""
     T, p = states["T_K"], states["p_MPa"]
     p[at_saturation] = water.saturation_pressure(T[at_saturation])
     ions = states.full(0.0)

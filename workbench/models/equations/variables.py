@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from workbench.chemistry.composition import molalities, molality_inputs
+from workbench.chemistry.concentrations import to_molarities, to_mole_fraction
 from workbench.chemistry.constants import Array
 from workbench.chemistry.debye_huckel import slopes
-from workbench.chemistry.scales import molality_column, mole_fraction
+from workbench.chemistry.scales import molality_column
 from workbench.chemistry.solutes import solute
 from workbench.chemistry.states import States
 from workbench.chemistry.units import Unit
@@ -36,13 +37,12 @@ def _ionic_strength(states: States, solutes: list[str]) -> Array:
 
 def _molarity(states: States, solutes: list[str]) -> Array:
     """Return the moles of all the salts in a litre of solution, at the state's temperature and pressure."""
-    m = molalities(solutes, states)
-    grams = 1000 + np.array([solute(salt).molar_mass for salt in solutes]) @ m
-    return m.sum(axis=0) * density_of_salts(solutes, states) / grams
+    masses = np.array([solute(salt).molar_mass for salt in solutes])
+    return to_molarities(molalities(solutes, states), masses, density_of_salts(solutes, states)).sum(axis=0)
 
 
 def _mole_fraction(states: States, solutes: list[str]) -> Array:
-    return mole_fraction(molalities(solutes, states).sum(axis=0))
+    return to_mole_fraction(molalities(solutes, states).sum(axis=0))
 
 
 DERIVED = {

@@ -5,20 +5,21 @@ import re
 import numpy as np
 import pandas as pd
 
+from workbench.chemistry.concentrations import MOLARITIES, Amount, amount_of, to_molalities
 from workbench.chemistry.constants import Array
 from workbench.chemistry.ions import (
     IMBALANCE,
     Amounts,
     grams_of,
     imbalance_percent,
-    in_grams_of_solution,
     molar_mass,
     pair_up,
+    per_litre_in,
     salts_of,
     scaled_to_balance,
 )
 from workbench.chemistry.scales import molality_column, molarity_column
-from workbench.chemistry.solutes import IONS
+from workbench.chemistry.solutes import IONS, Ion
 from workbench.chemistry.units import Unit, find_unit
 from workbench.data.readers.formats.cells import NumberReader, decimal_marks, is_number
 from workbench.data.readers.layouts.raw_table import RawTable, cell_text, filled
@@ -35,16 +36,15 @@ _DISSOLVED_SOLIDS = re.compile(r"(?i)(TDS|(total )?dissolved solids)(?![a-z])")
 BY_MEASURED_DENSITY = "amounts per litre were converted with the measured density"
 
 
-def _moles(measure: Measure) -> Array:
-    """Return an ion's concentrations in moles per kilogram or per litre."""
-    ion, kind = IONS[measure.header.salt], measure.unit.kind
-    if kind in BY_MASS:
-        return measure.values * BY_MASS[kind] / (measure.header.counted_as or molar_mass(ion))
-    return measure.values / (abs(ion.charge) if kind.startswith("charge") else 1)
+def given_amounts(frame: pd.DataFrame) -> list[tuple[str, Amount]]:
+    """Return the concentrations that a table of analyses gives per litre."""
+    return [
+        (ion.label, MOLARITIES.amount(ion.label, np.asarray(c))) for ion, c in per_litre_in(frame).items()
+    ]
 
 
-def _amounts(measures: list[Measure], faults: Faults) -> tuple[Amounts, str]:
-    """Return the moles of each ion, and what they are dissolved in."""
+def _amounts(measures: list[Measure], faults: Faults) -> dict[Ion, Amount]:
+    """Return the concentration of each ion."""
     first, *others = measures
     if other := next((m for m in others if BASES[m.unit.kind] != BASES[first.unit.kind]), None):
         raise InputError(
@@ -56,9 +56,16 @@ def _amounts(measures: list[Measure], faults: Faults) -> tuple[Amounts, str]:
         faults.add(
             measure.values < 0, "a concentration is negative", "Correct the cell.", measure.header.text
         )
-    moles = np.array([_moles(measure) for measure in measures])
-    moles[:, ~np.isnan(moles).all(axis=0)] = np.nan_to_num(moles[:, ~np.isnan(moles).all(axis=0)])
-    return {IONS[m.header.salt]: own for m, own in zip(measures, moles, strict=True)}, BASES[first.unit.kind]
+    is_analysed = ~np.isnan([measure.values for measure in measures]).all(axis=0)
+    amounts = {}
+    for measure in measures:
+        ion, values = IONS[measure.header.salt], measure.values
+        if measure.header.counted_as and measure.unit.kind in BY_MASS:
+            values = values * molar_mass(ion) / measure.header.counted_as
+        amounts[ion] = amount_of(
+            ion.label, measure.unit.kind, np.where(is_analysed, np.nan_to_num(values), np.nan)
+        )
+    return amounts
 
 
 def _take_names(frame: pd.DataFrame, table: RawTable) -> None:
@@ -102,7 +109,8 @@ def add_ions(
 
     Amounts per litre are kept as such. They give molalities here only if every row has its density.
     """
-    ions, basis = _amounts(measures, faults)
+    amounts = _amounts(measures, faults)
+    ions, basis = {ion: amount.moles for ion, amount in amounts.items()}, BASES[measures[0].unit.kind]
     if any(np.isnan(measure.values).any() for measure in measures):
         table.notices.append("an ion with no value is taken as absent")
     frame["solute"], frame[IMBALANCE] = "+".join(salts_of(ions)), imbalance_percent(ions)
@@ -118,7 +126,7 @@ def add_ions(
         faults.add(
             is_heavy, "the ions outweigh the solution", "Check the units.", among=np.isfinite(grams_of(ions))
         )
-        ions = in_grams_of_solution(ions, np.where(is_heavy, np.nan, grams))
+        ions = dict(zip(amounts, to_molalities(list(amounts.values()), grams), strict=True))
     if not np.isnan(grams).any():
         notices = add_molalities(frame, ions)
         if not faults.strict:  # a request says these things as it is answered

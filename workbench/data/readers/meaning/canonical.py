@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from workbench.chemistry import scales, water
+from workbench.chemistry.concentrations import to_mole_fraction
 from workbench.chemistry.constants import ONE_ATMOSPHERE, ZERO_CELSIUS, Array
 from workbench.chemistry.quantities import is_standalone
 from workbench.chemistry.solutes import find_solute, solute
@@ -106,7 +107,7 @@ def canonical_frame(
     if "T_K" in frame and frame.columns.intersection(CRITICAL).empty:
         _settle_pressure(frame, measures, table, faults)
     if not frame.columns.intersection(CRITICAL).empty and "m_mol_kg" in frame and "X" not in frame:
-        frame["X"] = scales.mole_fraction(frame["m_mol_kg"])
+        frame["X"] = to_mole_fraction(frame["m_mol_kg"])
     table.notices += faults.flag(frame)
     _flag_incomplete(frame, ~faults.unusable, table.notices)
     awaits_density = bool(ions) and not molality_columns(frame)

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from workbench.chemistry import scales, water
-from workbench.chemistry.constants import ONE_ATMOSPHERE, WATER_MOLALITY, Array
+from workbench.chemistry.concentrations import KG_OF_WATER, LITRE, Amount, grams_per, to_molalities
+from workbench.chemistry.constants import ONE_ATMOSPHERE, Array
 from workbench.chemistry.solutes import find_solute, solute, solute_list
 from workbench.data.readers.meaning.faults import Faults
 from workbench.data.readers.meaning.headers import (
@@ -317,22 +318,18 @@ class Composition:
         return self.faults.strict and measure.unit.kind == "molarity" and "rho_kg_m3" not in self.frame
 
     def _molalities(self, measures: list[Measure], M: Array, water_share: Measure | None = None) -> Array:
-        values, kind = np.array([measure.values for measure in measures]), measures[0].unit.kind
-        if kind == "molality":
-            return values
-        if kind == "mass ratio":
-            return 1000 * values / M
-        if kind == "amount per mass of solution":
-            values, kind = values * M / 1000, "mass fraction"
-        if "fraction" in kind:
-            solvent = water_share.values if water_share else 1 - values.sum(axis=0)
-            self._refuse(solvent <= 0, measures[0], "there is no water", "Correct the row.")
-            solvent = np.where(solvent > 0, solvent, np.nan)
-            return values / solvent * (1000 / M if kind == "mass fraction" else WATER_MOLALITY)
-        molarity = values / M if kind == "density" else values
-        rho = self._density(
-            molarity.sum(axis=0), (molarity * M).sum(axis=0) / np.maximum(molarity.sum(axis=0), 1e-300)
-        )
+        """Return molalities with shape (salts, rows). M is in g/mol, with a row for each salt."""
+        amounts = [Amount(own.unit.kind, own.values, mass) for own, mass in zip(measures, M, strict=True)]
+        is_known = np.isfinite(np.sum([amount.moles for amount in amounts], axis=0))
+        if amounts[0].basis != LITRE:
+            is_share = water_share is not None and amounts[0].basis != KG_OF_WATER
+            water = water_share.values if water_share and is_share else None
+            m = to_molalities(amounts, water_share=water)
+            is_known &= water is None or np.isfinite(water)
+            self._refuse(is_known & np.isnan(m[0]), measures[0], "there is no water", "Correct the row.")
+            return m
+        molarity = np.sum([amount.moles for amount in amounts], axis=0)
+        rho = self._density(molarity, grams_per(LITRE, amounts) / np.maximum(molarity, 1e-300))
         if rho is None:
             raise InputError(
                 "molarity needs the solution's density, and the table has none",
@@ -340,8 +337,7 @@ class Composition:
                 file=self.file,
                 column=measures[0].header.text,
             )
-        solvent = rho - (molarity * M).sum(axis=0)
-        self._refuse(
-            solvent <= 0, measures[0], "the salt outweighs the solution", "Check this unit and the density's."
-        )
-        return 1000 * molarity / np.where(solvent > 0, solvent, np.nan)
+        m = to_molalities(amounts, rho)
+        cause, remedy = "the salt outweighs the solution", "Check this unit and the density's."
+        self._refuse(is_known & np.isfinite(rho) & np.isnan(m[0]), measures[0], cause, remedy)
+        return m

@@ -7,24 +7,15 @@ from functools import lru_cache
 
 from molmass import Formula
 
+from workbench.chemistry.concentrations import MOLE_OF_SOLUTION, SCALES
 from workbench.chemistry.solutes import IONS, Ion, find_ion
 from workbench.chemistry.units import UNITS, Unit, find_unit
 from workbench.data.readers.meaning.headers import CONCENTRATION, Header, parse_header
 
 ION = "ion"
 EVERY_ION = "ions"  # as in --column "ions=mg/L"
-# What an amount of each kind of unit is dissolved in.
-BASES = {
-    "molality": "water",
-    "mass ratio": "water",
-    "mass fraction": "solution",
-    "amount per mass of solution": "solution",
-    "molarity": "litre",
-    "density": "litre",
-    "charge per litre": "litre",
-    "charge per mass of water": "water",
-}
-BY_MASS = {"mass ratio": 1000.0, "mass fraction": 1000.0, "density": 1.0}  # grams in the unit of each
+BASES = {kind: scale.basis for kind, scale in SCALES.items() if scale.basis != MOLE_OF_SOLUTION}
+BY_MASS = {kind: scale.size for kind, scale in SCALES.items() if scale.counts == "grams"}
 _SYMBOL = re.compile(r"(?P<symbol>[mcw])(?:[\s_(\[]+|(?=[A-Z]))(?P<name>.+)")
 _IMPLIED = {"m": UNITS["molkg"], "w": UNITS["massfraction"]}
 _FILLERS = re.compile(r"(?i)\b(dissolved|diss|total|tot|conc(entration)?|ion|aq)\b\.?")
