@@ -16,12 +16,12 @@ def molality_inputs(solutes: list[str]) -> list[str]:
 
 
 def molalities(solutes: list[str], states: States | pd.DataFrame) -> Array:
-    """Return a row for each salt, and a column for each state."""
+    """Return the molality of each salt in mol/kg, with shape (salts, states)."""
     return np.array([states[name] for name in molality_inputs(solutes)])
 
 
 def ion_molality(solutes: list[str], states: States | pd.DataFrame) -> Array:
-    """Return the sum of the molalities of all the ions."""
+    """Return the sum of the molalities of all the ions in mol/kg, with shape (states,)."""
     in_salts = np.array([float(solute(name).nu) for name in solutes]) @ molalities(solutes, states)
     return sum(unpaired_ions(states).values(), in_salts)
 

@@ -19,7 +19,7 @@ _G_SERIES_BELOW = 0.1  # the closed form cancels near 0
 
 
 def slopes(water: Liquid, permittivity: str = "fernandez") -> tuple[Array, Array]:
-    """Return A_φ, and A_V = −4RT ∂A_φ/∂p."""
+    """Return A_φ in (kg/mol)^½ and A_V = −4RT ∂A_φ/∂p in cm³ kg^½/mol^(3/2), each of shape (states,)."""
     epsilon, depsilon_dp = PERMITTIVITIES[permittivity](water)
     epsilon_T = epsilon * water.T
     A_phi = _A_PHI_FACTOR * np.sqrt(water.rho / epsilon_T) / epsilon_T
@@ -29,17 +29,20 @@ def slopes(water: Liquid, permittivity: str = "fernandez") -> tuple[Array, Array
 def osmotic_slope(water: Liquid, permittivity: str = "fernandez") -> Jet:
     """Return A_φ with x = T and y = p. A_H = 4RT² ∂A_φ/∂T and A_J = ∂A_H/∂T follow from it."""
     A_phi, A_V = slopes(water, permittivity)
-    h = np.minimum(0.25, (648 - water.T) / 200)
-    here, T = np.array([A_phi, -A_V / (4 * R * water.T)]), water.T + np.outer([-2, -1, 1, 2], h)
-    A_phi_near, A_V_near = np.reshape(
-        slopes(liquid(T.ravel(), np.tile(water.p, 4)), permittivity), (2, 4, -1)
-    )
-    a, b, c, d = np.stack([A_phi_near, -A_V_near / (4 * R * T)], axis=1)
-    first = (a - 8 * b + 8 * c - d) / (12 * h)
-    second = (16 * (b + c) - a - d - 30 * here) / (12 * h**2)
-    denser, lighter = (liquid_at_density(water.T, water.rho + step) for step in (0.01, -0.01))
-    in_p = (slopes(denser, permittivity)[1] - slopes(lighter, permittivity)[1]) / (denser.p - lighter.p)
-    return Jet(A_phi, first[0], second[0], here[1], first[1], -in_p / (4 * R * water.T))
+    here = np.array([A_phi, -A_V / (4 * R * water.T)])  # A_φ and ∂A_φ/∂p
+
+    # The derivatives in T come from five-point central differences.
+    step = np.minimum(0.25, (648 - water.T) / 200)
+    T_near = water.T + np.outer([-2, -1, 1, 2], step)
+    water_near = liquid(T_near.ravel(), np.tile(water.p, 4))
+    A_phi_near, A_V_near = np.reshape(slopes(water_near, permittivity), (2, 4, -1))
+    coldest, colder, warmer, warmest = np.stack([A_phi_near, -A_V_near / (4 * R * T_near)], axis=1)
+    first = (coldest - 8 * colder + 8 * warmer - warmest) / (12 * step)
+    second = (16 * (colder + warmer) - coldest - warmest - 30 * here) / (12 * step**2)
+
+    denser, lighter = (liquid_at_density(water.T, water.rho + change) for change in (0.01, -0.01))
+    dA_V_dp = (slopes(denser, permittivity)[1] - slopes(lighter, permittivity)[1]) / (denser.p - lighter.p)
+    return Jet(A_phi, first[0], second[0], here[1], first[1], -dA_V_dp / (4 * R * water.T))
 
 
 def usual_alphas(salt: Solute) -> tuple[float, float]:
@@ -50,7 +53,7 @@ def usual_alphas(salt: Solute) -> tuple[float, float]:
 
 
 def g(x: Array) -> Array:
-    """Return Pitzer's g(x) = 2[1 − (1 + x)e⁻ˣ]/x²."""
+    """Return Pitzer's g(x) = 2[1 − (1 + x)e⁻ˣ]/x², for dimensionless x of any shape."""
     small = np.abs(x) < _G_SERIES_BELOW  # some databases have a negative α
     safe = np.where(small, _G_SERIES_BELOW, x)
     value = 2 * (1 - (1 + safe) * np.exp(-safe)) / (safe * safe)
@@ -60,6 +63,7 @@ def g(x: Array) -> Array:
 
 
 def g_jet(x: Jet) -> Jet:
+    """Return g(x) with its derivatives, by the chain rule."""
     value, safe = g(x.value), np.maximum(x.value, _G_SERIES_BELOW)
     slope = 2 * (np.exp(-safe) - value) / safe
     curvature = -(2 * np.exp(-safe) + 3 * slope) / safe

@@ -1,4 +1,7 @@
-"""The Helmholtz function of IAPWS-95 (Wagner & Pruss 2002) over arrays; coefficients come from `iapws`."""
+"""The Helmholtz function of IAPWS-95 (Wagner & Pruss 2002) over arrays; coefficients come from `iapws`.
+
+δ = ρ/ρ_c and τ = T_c/T are dimensionless, as is φ = f/RT. Every array has the shape (states,).
+"""
 
 from typing import Any
 
@@ -33,12 +36,13 @@ class Isotherms:
     """The residual part at fixed temperatures, whose powers are summed once for all densities."""
 
     def __init__(self, T: Array) -> None:
+        """Take the temperatures in K, with shape (states,)."""
         self.T = T
         self.tau = TC / T
         self._factors = _GROUP_COEFFICIENTS @ np.exp(np.multiply.outer(_T_POWERS, np.log(self.tau)))
 
     def residual(self, delta: Array) -> tuple[Array, Array, Array]:
-        """Return φʳ, δ ∂φʳ/∂δ and δ² ∂²φʳ/∂δ²."""
+        """Return φʳ, δ ∂φʳ/∂δ and δ² ∂²φʳ/∂δ², for reduced densities of shape (states,)."""
         powers = np.empty((_D.max() + 1, len(delta)))
         powers[0] = 0.0  # serves c = 0; no term has d = 0
         powers[1] = delta
@@ -63,7 +67,7 @@ class Isotherms:
         return phi, first, second
 
     def pressure(self, rho: Array) -> tuple[Array, Array]:
-        """Return p in MPa, and ∂p/∂ρ."""
+        """Return p in MPa and ∂p/∂ρ, for densities in kg/m³ of shape (states,)."""
         _, first, second = self.residual(rho / RHO_C)
         RT = R_SPECIFIC * 1e-3 * self.T
         return rho * RT * (1 + first), RT * (1 + 2 * first + second)
@@ -74,14 +78,14 @@ def _exp(x: Any) -> Any:
 
 
 def _gaussian(delta: Jet, tau: Jet | Array) -> Jet:
-    """Terms 52 to 54 of eq. 6.6, which share their dependence on δ."""
+    """Return terms 52 to 54 of eq. 6.6, which share their dependence on δ."""
     terms = zip(*(_K[key] for key in ("nr3", "t3", "beta3", "gamma3")), strict=True)
     factor = sum(n * tau**t * _exp(-beta * (tau - gamma) * (tau - gamma)) for n, t, beta, gamma in terms)
     return (_K["d3"][0] * delta.log() - _K["alfa3"][0] * (delta - 1) ** 2).exp() * factor
 
 
 def _non_analytic(delta: Jet, tau: Jet | Array) -> Jet:
-    """Terms 55 and 56, which share their distance function Δ."""
+    """Return terms 55 and 56 of eq. 6.6, which share their distance function Δ."""
     square = (delta - 1) ** 2
     theta = _K["A"][0] * square ** (0.5 / _K["beta4"][0]) + (1 - tau)
     log_distance = (theta * theta + _K["B"][0] * square ** _K["a4"][0]).log()
@@ -94,7 +98,10 @@ _NEAR_CRITICAL_TERMS = [(_gaussian, 2.33), (_non_analytic, 1.97)]
 
 
 def helmholtz(T: Array, rho: Array) -> Jet:
-    """Return f/RT, with its ideal part, as a jet in x = τ at constant density."""
+    """Return f/RT, with its ideal part, as a jet in x = τ at constant density.
+
+    T is in K and ρ in kg/m³, each with shape (states,).
+    """
     tau, delta, ideal = Jet(TC / T, 1.0), rho / RHO_C, IAPWS95.Fi0
     phi = np.log(delta) + ideal["ao_pow"][0] + ideal["ao_pow"][1] * tau + ideal["ao_log"][1] * tau.log()
     for n, gamma in zip(ideal["ao_exp"], ideal["titao"], strict=True):
@@ -109,7 +116,10 @@ def helmholtz(T: Array, rho: Array) -> Jet:
 
 
 def approximate_saturated_densities(T: Array) -> tuple[Array, Array]:
-    """Liquid and vapour from the auxiliary equations 2.6 and 2.7, as starting values."""
+    """Return the densities of saturated liquid and vapour in kg/m³, for T in K of shape (states,).
+
+    They come from the auxiliary equations 2.6 and 2.7, and serve as starting values.
+    """
     log_theta = np.log(1 - T / TC) / 3
     liquid, vapour = (
         np.array(terms["ao"]) @ np.exp(np.multiply.outer(terms["exp"], log_theta))

@@ -28,5 +28,6 @@ def _on_freezing() -> CubicSpline:
 
 
 def ln_water_activity_on_ice(T: Array, p: Array) -> Array:
+    """Return ln a_w of a solution saturated with ice, for T in K and p in MPa of shape (states,)."""
     coefficients = _on_freezing()(np.minimum(T, _HIGHEST)).T
     return polyval(p - ONE_ATMOSPHERE, coefficients, tensor=False) / (R * T)

@@ -16,6 +16,10 @@ _P = np.array([4.0, 30.0, 60.0, 100.0])  # MPa; all above water's vapour pressur
 
 
 def _in_engine(ion: Ion, database: str, T: Array, p: Array) -> Array | None:
+    """Return PHREEQC's V° of an ion in cm³/mol, or None if the database has none.
+
+    T is in K and p in MPa. They and the result have the shape (states,).
+    """
     trace = f"\n{element_of(ion)} 1e-12" if element_of(ion) else ""
     solutions = [conditions(*state) + trace for state in zip(T, p, strict=True)]
     try:
@@ -42,7 +46,10 @@ class IonicVolume(NamedTuple):
     surface: RectBivariateSpline
 
     def at(self, T: Array, p: Array, slopes: bool) -> Array:
-        """Return a row for V°, and with `slopes` one each for its derivatives in T and in p."""
+        """Return V° in cm³/mol with shape (1, states), for T in K and p in MPa.
+
+        With `slopes`, two more rows hold its derivatives in T and in p.
+        """
         orders = [(0, 0), (1, 0), (0, 1)][: 3 if slopes else 1]
         return np.array([self.surface.ev(T, p, *order) for order in orders])
 

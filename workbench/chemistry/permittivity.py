@@ -32,6 +32,7 @@ _U = (342.79, -5.0866e-3, 9.4690e-7, -2.0525, 3115.9, -182.89, -8032.5, 4.2142e6
 
 
 def fernandez(water: Liquid) -> tuple[Array, Array]:
+    """Return ε and ∂ε/∂p in 1/MPa, each of shape (states,), by the IAPWS formulation."""
     T, delta = water.T, water.rho / RHO_C
     terms = np.exp(np.column_stack([_I, _J]) @ np.log([delta, TC / T]))
     supercooled = _N12 * delta * (T / 228 - 1) ** -1.2
@@ -48,6 +49,7 @@ def fernandez(water: Liquid) -> tuple[Array, Array]:
 
 
 def bradley_pitzer(water: Liquid) -> tuple[Array, Array]:
+    """Return ε and ∂ε/∂p in 1/MPa, each of shape (states,), by Bradley and Pitzer's equation."""
     T, bar = water.T, 10 * water.p
     C = _U[3] + _U[4] / (_U[5] + T)
     B = _U[6] + _U[7] / T + _U[8] * T

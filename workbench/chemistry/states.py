@@ -61,13 +61,16 @@ class States(dict[str, Array]):
         return kept[key]
 
     def with_columns(self, columns: Mapping[str, Array]) -> "States":
-        """Return the states with other amounts or solids. Results cached for their T and p are kept."""
+        """Return the states with other amounts or solids. Results cached for their T and p are kept.
+
+        Each new column has the shape (states,).
+        """
         changed = States(self | dict(columns))
         changed.conditions = self.conditions
         return changed
 
     def take(self, rows: Array | slice) -> "States":
-        """Return some of the states."""
+        """Return some of the states. `rows` is a slice, indices, or a mask of shape (states,)."""
         taken = States({name: values[rows] for name, values in self.items()})
         if "water" in self.__dict__:
             taken.water = Liquid(*(values[rows] for values in self.water))

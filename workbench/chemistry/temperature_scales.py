@@ -9,7 +9,10 @@ from workbench.resources import table
 
 
 def from_ipts68(T: Array) -> Array:
-    """Convert temperatures in K to ITS-90, to the nearest mK. Impossible ones are left alone."""
+    """Convert temperatures in K, of any shape, to ITS-90 to the nearest mK.
+
+    Impossible temperatures are left alone, so that a later check can name them.
+    """
     known = table("temperature_scales")
     difference = np.array(known["T90_minus_T68_mK"]) / 1000
     shift = CubicSpline(known["T68_K"], difference)(np.nan_to_num(T))

@@ -33,11 +33,13 @@ def _coefficients() -> CubicSpline:
 
 
 def _at(T: Array) -> tuple[Array, Array]:
+    """Return water's saturation pressure in MPa and the three coefficients, for T in K of shape (states,)."""
     T = T[:1] if np.all(T == T[0]) else T
     return saturation_pressure(T), _coefficients()(T).T
 
 
 def ln_water_activity(T: Array, vapour_pressure: Array) -> Array:
+    """Return ln a_w, for T in K and the solution's vapour pressure in MPa, each of shape (states,)."""
     p_sat, (a, b, c) = _at(T)
     x = vapour_pressure / p_sat
     return np.log(x) + x * (a + x * (b + x * c)) - (a + b + c)
@@ -51,9 +53,9 @@ def vapour_pressure(T: Array, a_w: Array) -> Array:
     ln_x = ln_a.copy()
     for _ in range(8):
         x = np.exp(ln_x)
-        step = (ln_x + x * (a + x * (b + x * c)) - (a + b + c) - ln_a) / (
-            1 + x * (a + x * (2 * b + 3 * c * x))
-        )
+        residual = ln_x + x * (a + x * (b + x * c)) - (a + b + c) - ln_a
+        slope = 1 + x * (a + x * (2 * b + 3 * c * x))
+        step = residual / slope
         ln_x -= step
         if not np.any(np.abs(step) > 1e-5):  # the next would be its square
             break

@@ -1,4 +1,7 @@
-"""Liquid water over arrays. Every function takes the liquid root, also below the saturation pressure."""
+"""Liquid water over arrays. Every function takes the liquid root, also below the saturation pressure.
+
+T is in K, p in MPa and ρ in kg/m³. Arrays have the shape (states,), and so do the results.
+"""
 
 from collections.abc import Iterator
 from functools import cache
@@ -28,6 +31,8 @@ _LARGEST_OSMOTIC_COEFFICIENT = 2.5  # bounds a brine's vapour-pressure lowering
 
 
 class Liquid(NamedTuple):
+    """Pure liquid water at some states. Each field has the shape (states,)."""
+
     T: Array
     p: Array
     rho: Array  # kg/m³
@@ -35,7 +40,10 @@ class Liquid(NamedTuple):
 
 
 def liquid(T: ArrayLike, p: ArrayLike) -> Liquid:
-    """Water at T (K) and p (MPa), by Newton's method from the dense side."""
+    """Return water at T in K and p in MPa, which are broadcast to the shape (states,).
+
+    The density is found by Newton's method from the dense side.
+    """
     T, p = as_arrays(T, p)
     rho, slope = np.empty_like(T), np.empty_like(T)
     for start in range(0, len(T), _BLOCK):
@@ -45,7 +53,7 @@ def liquid(T: ArrayLike, p: ArrayLike) -> Liquid:
 
 
 def liquid_at_density(T: Array, rho: Array) -> Liquid:
-    """Water at T and ρ, which needs no iteration."""
+    """Return water at T in K and ρ in kg/m³, of shape (states,). This needs no iteration."""
     p, slope = np.empty_like(T), np.empty_like(T)
     for start in range(0, len(T), _BLOCK):
         block = slice(start, start + _BLOCK)
@@ -54,10 +62,12 @@ def liquid_at_density(T: Array, rho: Array) -> Liquid:
 
 
 def density(T: ArrayLike, p: ArrayLike) -> Array:
+    """Return the density in kg/m³, with shape (states,), for T in K and p in MPa."""
     return liquid(T, p).rho
 
 
 def _solve_density(T: Array, p: Array) -> tuple[Array, Array]:
+    """Return ρ in kg/m³ and ∂p/∂ρ, each of shape (states,). The density is NaN if no liquid exists."""
     isotherms = Isotherms(T)
     _, *curve = _saturation_curve()
     node = np.nan_to_num((_NODES[0] - np.sqrt(TC - T)) / (_NODES[0] - _NODES[1])).round().astype(np.intp)
@@ -97,6 +107,7 @@ def _log_saturation_pressure() -> CubicSpline:
 
 
 def saturation_pressure(T: ArrayLike) -> Array:
+    """Return the vapour pressure of pure water in MPa, for T in K of any shape."""
     return np.exp(_log_saturation_pressure()(np.asarray(T, dtype=float)))
 
 
@@ -108,7 +119,10 @@ class Fault(NamedTuple):
 
 
 def not_liquid(T: Array, p: Array, ion_molality: Array) -> Iterator[Fault]:
-    """Yield each way in which some of these states are no liquid that is known."""
+    """Yield each way in which some of these states are no liquid that is known.
+
+    T is in K, p in MPa and the total molality of the ions in mol/kg, each with shape (states,).
+    """
     low, high = T_LIMITS
     if (bad := T < low).any():
         cause = f"the temperature is below {low:g} K, where the equations for water end"
@@ -125,7 +139,10 @@ def not_liquid(T: Array, p: Array, ion_molality: Array) -> Iterator[Fault]:
 
 
 def at_least_saturation(T: Array, p: Array) -> tuple[Array, Array]:
-    """Return the pressure to use, and where 'at saturation' was meant."""
+    """Return the pressure in MPa raised to saturation where it is lower, and a mask of those states.
+
+    T is in K. All the arrays have the shape (states,).
+    """
     p_sat = saturation_pressure(T)
     return np.where(p < p_sat, p_sat, p), p < p_sat * (1 - 1e-6)
 
@@ -133,7 +150,10 @@ def at_least_saturation(T: Array, p: Array) -> tuple[Array, Array]:
 def liquid_pressure(
     T: Array, p: Array, ion_molality: Array, rows: Array, file: object = ""
 ) -> tuple[Array, Array]:
-    """Do as `at_least_saturation` does, for states that must all be liquid."""
+    """Raise the pressures as `at_least_saturation` does, and refuse any state that is not liquid.
+
+    The arguments are as for `not_liquid`. `rows` has each state's row number, for the message.
+    """
     for bad, cause, remedy, column in not_liquid(T, p, ion_molality):
         state = f"at {T[bad][0]:g} K and {p[bad][0]:g} MPa".removesuffix(" and nan MPa")
         raise InputError(f"{state} {cause}", remedy, file=file, rows=rows[bad], column=column)
@@ -168,12 +188,15 @@ def gibbs_energy(state: Liquid) -> Jet:
 
 
 def thermal_properties(state: Liquid) -> tuple[Array, Array, Array]:
-    """Enthalpy in J/g, and entropy and isobaric heat capacity in J/(g K), on the IAPWS-95 reference."""
+    """Return the enthalpy in J/g, and the entropy and isobaric heat capacity in J/(g K).
+
+    They are on the reference state of IAPWS-95.
+    """
     g = gibbs_energy(state)
     return g.value - state.T * g.dx, -g.dx, -state.T * g.dxx
 
 
 def speed_of_sound(G: Jet, grams: Array | float) -> Array:
-    """Return the speed of sound in m/s, from the Gibbs energy in J of so many grams."""
+    """Return the speed of sound in m/s, with shape (states,), from the Gibbs energy in J of so many grams."""
     isentropic = G.dxy**2 / G.dxx - G.dyy  # −∂V/∂p at constant entropy
     return G.dy * np.sqrt(1000 / grams / np.where(isentropic > 0, isentropic, np.nan))

@@ -22,7 +22,11 @@ _LONGEST_STEP = 0.2  # in ln m; further off, a tangent says little of where the 
 
 
 def _with_neighbours(m: Array) -> tuple[Array, Array]:
-    """Return the molalities, then the same with a little more of each salt in turn; and those steps."""
+    """Return the molalities, followed by a copy with a little more of each salt in turn, and the steps.
+
+    `m` and the steps are in mol/kg, with shape (salts, states). The first result has the shape (salts, 1 +
+    salts, states).
+    """
     steps = 1e-7 * np.where(m > 0, m, m.sum(axis=0))
     return m[:, None] + np.eye(len(m), len(m) + 1, 1)[..., None] * steps[:, None], steps
 
@@ -30,18 +34,26 @@ def _with_neighbours(m: Array) -> tuple[Array, Array]:
 def saturation_and_gradient(
     brine: Solution, solids: Sequence[Solid], names: Array, m: Array
 ) -> tuple[Array, Array]:
-    """Return ln(product / K) of the solid that `names` gives, and its slope in each salt's molality."""
+    """Return ln(IAP/K) with shape (states,), and its gradient in kg/mol with shape (salts, states).
+
+    `names` has the formula of each state's solid, and `m` the molalities, with shape (salts, states).
+    """
     moved, steps = _with_neighbours(m)
     values = ln_saturation_of(brine, solids, names, moved)
     return values[0], (values[1:] - values[0]) / steps
 
 
 def _steepness(slopes: Array) -> Array:
+    """Return the length of each gradient, with a floor. The last two axes are (salts, states)."""
     return np.maximum(np.linalg.norm(slopes, axis=-2), _LEAST_SLOPE)
 
 
 class Tangent(NamedTuple):
-    """The saturation of each solution's own solid, to first order. A salt that is absent stays so."""
+    """The saturation of each solution with its solid, to first order in the molalities.
+
+    `m` in mol/kg and `gradient` in kg/mol have the shape (salts, states), and `ln_saturation` has the shape
+    (states,). A salt that is absent stays absent.
+    """
 
     m: Array
     ln_saturation: Array
@@ -68,7 +80,8 @@ class Tangent(NamedTuple):
         """Return the molalities at the nearest point of the curve."""
         slopes = self.gradient * self.m
         length = self.ln_saturation / _steepness(slopes)
-        return self.m * np.exp(-length / (1 + (length / _LONGEST_STEP) ** 2) * slopes / _steepness(slopes))
+        shortened = length / (1 + (length / _LONGEST_STEP) ** 2)
+        return self.m * np.exp(-shortened * slopes / _steepness(slopes))
 
 
 def on_their_curves(model: SaltModel, states: States, tangent: Tangent) -> States:

@@ -33,7 +33,7 @@ class Janecke:
         ]
 
     def _at(self, x: Array, y: Array) -> Array:
-        """Return the salts that have one equivalent in all."""
+        """Return the moles of each salt in one equivalent, with shape (salts, ...), at positions x and y."""
         shares = (
             [(x if a else 1 - x) * (y if b else 1 - y) for a, b in self.corners]
             if self.is_square
@@ -42,34 +42,41 @@ class Janecke:
         return np.array([np.maximum(share, 0) / z for share, z in zip(shares, self.charges, strict=True)])
 
     def grid(self, steps: Array) -> Array:
-        """Return compositions over the whole figure, from some steps between 0 and 1."""
+        """Return compositions over the whole figure, with shape (salts, points), from steps between 0 and 1."""
         x, y = (values.ravel() for values in np.meshgrid(steps, steps))
         return np.unique(self._at(x if self.is_square else x * (1 - y), y), axis=1)
 
     def position(self, salts: Array) -> Array:
-        """Return x and y."""
+        """Return x and y with shape (2, ...), for molalities of shape (salts, ...)."""
         return np.tensordot(self.corners.T * self.charges, salts, 1) / np.tensordot(self.charges, salts, 1)
 
     def ions(self, salts: Array) -> Array:
-        """Return a row for each ion."""
+        """Return the ions' molalities with shape (ions, ...), for molalities of shape (salts, ...)."""
         found = ions_in(zip(self.solutes, salts, strict=True))
         return np.array([found[ion] for ion in self.order])
 
     def slopes(self, salts: Array) -> Array:
-        """Return the derivatives, in each salt of one solution, of each ion and then of x and y."""
+        """Return the derivatives of each ion, and then of x and y, with shape (ions + 2, salts).
+
+        They are taken with respect to the molalities of one solution, which have the shape (salts,).
+        """
         of_position = (self.corners - self.position(salts)).T * self.charges / (self.charges @ salts)
         return np.vstack([self.ions(np.eye(len(salts))), of_position])
 
     def in_proportion(self, salts: Array) -> Array:
-        """Return the same solutions, with their ions paired in proportion."""
+        """Return the same solutions, of shape (salts, ...), with their ions paired in proportion."""
         return np.tensordot(self.charges, salts, 1) * self._at(*self.position(salts))
 
     def unbounded(self, salts: Array) -> Array:
-        """Return three coordinates in which no step leaves the figure. `salts` is the inverse."""
+        """Convert molalities of shape (salts, ...) to coordinates in which no step leaves the figure.
+
+        The three coordinates are the logarithm of the total charge and the logits of two shares.
+        """
         x, y = self.position(salts)
         shares = np.clip([x if self.is_square else x / np.maximum(1 - y, _TRACE), y], _TRACE, 1 - _TRACE)
         return np.array([np.log(np.tensordot(self.charges, salts, 1)), *logit(shares)])
 
     def salts(self, z: Array) -> Array:
+        """Convert the coordinates of `unbounded`, of shape (3, ...), back to molalities in mol/kg."""
         x, y = expit(z[1:])
         return np.exp(z[0]) * self._at(x if self.is_square else x * (1 - y), y)

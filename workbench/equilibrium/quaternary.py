@@ -1,4 +1,7 @@
-"""The isotherm of four ions: fields of one solid, branches of two, and invariant points of three."""
+"""The isotherm of four ions: fields of one solid, branches of two, and invariant points of three.
+
+Molalities are in mol/kg, with a salt along their first axis.
+"""
 
 from collections.abc import Callable
 from itertools import combinations
@@ -26,15 +29,14 @@ Point = tuple[frozenset[int], Array]  # the solids of an invariant point, and it
 
 
 def _newton(equations: Callable[[Array], Array], z: Array) -> Array:
-    """Solve three equations for each column of z. A column is NaN where that fails."""
+    """Solve three equations for each column of z, which has the shape (3, points). Failures are NaN."""
     with np.errstate(all="ignore"):
         for _ in range(_MOST_STEPS):
             values = equations(z[:, None] + 1e-6 * np.eye(3, 4, 1)[..., None])
             if not (np.abs(values[:, 0]) > _SOLVED).any():
                 break
-            slopes = np.nan_to_num((values[:, 1:] - values[:, :1]) / 1e-6, posinf=0, neginf=0).transpose(
-                2, 0, 1
-            )
+            differences = np.nan_to_num((values[:, 1:] - values[:, :1]) / 1e-6, posinf=0, neginf=0)
+            slopes = differences.transpose(2, 0, 1)  # a Jacobian for each point
             step = -(np.linalg.pinv(slopes) @ values[:, 0].T[..., None])[..., 0].T
             z = z + step / np.maximum(np.abs(step / _LONGEST_STEPS).max(axis=0), 1)
     return np.where((np.abs(values[:, 0]) <= _SOLVED).all(axis=0), z, np.nan)
@@ -50,7 +52,7 @@ class Quaternary:
         self.solids = [mineral for mineral in model.solids if mineral != ICE]
 
     def _saturations(self, salts: Array) -> Array:
-        """Return ln(product / K), with a row for each solid."""
+        """Return ln(IAP/K) with shape (solids, ...), for molalities of shape (salts, ...)."""
         activities = self.brine.activities(salts)
         return np.array([self.brine.ln_saturation(mineral, activities) for mineral in self.solids])
 
@@ -61,6 +63,7 @@ class Quaternary:
         return salts[:, np.isfinite(salts[0])]
 
     def _on_the_sides(self) -> list[Point]:
+        """Return the invariant points of the systems of two salts that bound the figure."""
         formulas, points = [mineral.formula for mineral in self.solids], list[Point]()
         for pair in self.frame.sides:
             side = Boundary(
@@ -73,7 +76,11 @@ class Quaternary:
         return points
 
     def _inside(self, near: Array) -> list[Point]:
-        """Return the points of three solids. Each triple is sought from where it comes nearest."""
+        """Return the points that are saturated with three solids.
+
+        `near` has saturated solutions, with shape (salts, points). The search for each three solids starts
+        from the solution in which they come nearest to saturation together.
+        """
         saturations, seeds = self._saturations(near), dict[frozenset[int], Array]()
         order = np.argsort(-saturations, axis=0)
         for rank in range(2, min(4, len(self.solids))):
@@ -95,19 +102,31 @@ class Quaternary:
         return [point for point in points if self._is_reached(point[1])]
 
     def _meet(self, triples: Array, start: Array) -> Array:
+        """Return the molalities, with shape (salts, points), at which three solids are all saturated.
+
+        `triples` has the indices of the solids with shape (3, points), and `start` has first guesses.
+        """
+
         def equations(z: Array) -> Array:
             return np.take_along_axis(self._saturations(self.frame.salts(z)), triples[:, None], axis=0)
 
         return self.frame.salts(_newton(equations, self.frame.unbounded(start)))
 
     def _is_reached(self, salts: Array) -> bool:
-        """Say whether the ray from pure water gets there; it may graze a surface that bulges into its way."""
+        """Say whether the ray from pure water reaches this solution, which has the shape (salts,).
+
+        The ray may graze a surface that bulges into its way.
+        """
         diluted = salts[:, None] * np.linspace(0.02, 1, 50)
         is_liquid = (np.diff(self.brine.activities(diluted).ln_water) < 0).all()
         return bool(is_liquid and self._saturations(diluted).max() < _GRAZING)
 
     def _branch(self, pair: frozenset[int], first: Array, last: Array, points: int) -> Array | None:
-        """Return the solutions of two solids between two ends, each abreast of a point of their chord."""
+        """Return the solutions of two solids between two invariant points, with shape (salts, points).
+
+        `first` and `last` have the shape (salts,). Each solution lies abreast of a point of the chord between
+        them. The result is None if other solids lie between the two.
+        """
         first, last = self.frame.in_proportion(first), self.frame.in_proportion(last)
         chord = first[:, None] + np.outer(last - first, np.linspace(0, 1, points)[1:-1])
         start, end, abreast = (self.frame.ions(salts) for salts in (first, last, chord))
@@ -129,6 +148,7 @@ class Quaternary:
         )
 
     def _rows(self, kind: str, solids: frozenset[int] | Array, salts: Array) -> pd.DataFrame:
+        """Return a table of saturated solutions, from molalities of shape (salts, points)."""
         names, activities = (
             np.array([mineral.formula for mineral in self.solids]),
             self.brine.activities(salts),

@@ -22,6 +22,8 @@ _AMOUNTS = np.concatenate(
 
 @dataclass(frozen=True)
 class Activities:
+    """The activities in some solutions. The first two fields have the shape (ions, ..., states)."""
+
     ions: Array  # molalities, a row per ion
     ln_gamma: Array
     excess_osmotic: Array  # (φ − 1) Σm
@@ -40,10 +42,10 @@ class Solution(Protocol):
     """Solutions of any composition, at given temperatures and pressures."""
 
     def activities(self, salts: Array) -> Activities:
-        """`salts` has the molality of each salt along its first axis."""
+        """Return the activities, for molalities in mol/kg of shape (salts, ..., states)."""
 
     def mean_ln_gamma(self, activities: Activities) -> Array:
-        """Return a row for each salt."""
+        """Return ln γ± of each salt, with shape (salts, states)."""
 
     def ln_saturation(self, solid: Solid, activities: Activities) -> Array:
         """Return ln(ion activity product / K), which is zero at saturation."""
@@ -66,7 +68,10 @@ class SaltModel(Protocol):
 
 
 def ln_saturation_of(brine: Solution, solids: Sequence[Solid], names: Array, salts: Array) -> Array:
-    """Return ln(IAP/K) in each solution, of the solid that `names` gives for it."""
+    """Return ln(IAP/K) in each solution, of the solid that `names` gives for it.
+
+    `names` has the shape (states,), and `salts` has molalities in mol/kg with shape (salts, ..., states).
+    """
     activities = brine.activities(salts)
     ratio = np.full(salts.shape[1:], np.nan)
     for solid in solids:
@@ -76,9 +81,12 @@ def ln_saturation_of(brine: Solution, solids: Sequence[Solid], names: Array, sal
 
 
 def saturate(brine: Solution, solids: Sequence[Solid], start: Array, direction: Array) -> Array:
-    """How much of `direction` to add to `start` (a row per salt) until the first of the solids saturates.
+    """Return how much of `direction` must be added to `start` for the first of the solids to saturate.
 
-    NaN where none does, or only after the water activity has stopped falling, where no liquid is stable.
+    `start` is in mol/kg, and `direction` has the moles of each salt in one mole added. Both have the shape
+    (salts, states). The result is in mol/kg, with shape (states,). It is NaN if no solid saturates. It is
+    also NaN if one does so only after the water activity has stopped falling, since no liquid is stable
+    there.
     """
 
     def nearest(activities: Activities) -> Array:
@@ -90,7 +98,8 @@ def saturate(brine: Solution, solids: Sequence[Solid], start: Array, direction: 
     upper = np.argmax(excess > 0, axis=0)
     columns = np.arange(excess.shape[1])
     from_water = ~start.any(axis=0)  # with other salts present, the water activity need not fall
-    unstable = np.cumsum(np.diff(scan.ln_water, axis=0, prepend=1.0) > 0, axis=0)[upper - 1, columns] > 0
+    has_risen = np.cumsum(np.diff(scan.ln_water, axis=0, prepend=1.0) > 0, axis=0) > 0
+    unstable = has_risen[upper - 1, columns]
     found = (upper > 0) & ~(unstable & from_water)
     upper = np.maximum(upper, 1)
     bracket = [
@@ -116,7 +125,10 @@ def solubility(model: SaltModel, values: Values, states: States, mineral: Solid)
 
 
 def _refine(f: Callable[[Array], Array], low: tuple[Array, Array], high: tuple[Array, Array]) -> Array:
-    """Anderson and Björck's false position, on many brackets at once."""
+    """Find roots by Anderson and Björck's false position, in many brackets at once.
+
+    `low` and `high` each hold the arguments and the values of `f` at one end, with shape (brackets,).
+    """
     (a, fa), (b, fb) = low, high
     for _ in range(60):
         c = b - fb * (b - a) / np.where(fb == fa, 1.0, fb - fa)

@@ -12,14 +12,16 @@ from workbench.equilibrium.saturation import SATURATION, SaltModel
 
 SAME_ISOTHERM_K = 1.0
 _DILUTIONS = (0.8, 0.6, 0.4, 0.2)
-_NEAR_MELTING = (
-    0.7  # of the solution's water, in a hydrate; past its melting point, diluting does saturate it
-)
+# The share of the solution's water that a hydrate would bind. Past its melting point, diluting saturates it.
+_NEAR_MELTING = 0.7
 _NEVER_K = 1000.0  # stands for the distance to a solid that nobody found
 
 
 class Limits(NamedTuple):
-    """Distances from saturation that must not be positive, in per cent of each salt's molality."""
+    """Distances from saturation that must not be positive, in per cent of each salt's molality.
+
+    The Jacobian has the shape (limits, parameters), and the other fields have the shape (limits,).
+    """
 
     rows: Array  # the observation that each belongs to
     unit: Array  # 1 % of each salt, in that observation's unit
@@ -40,10 +42,11 @@ def limits_of(model: SaltModel, values: Values, states: States) -> Limits:
 
 
 def _of_rivals(model: SaltModel, values: Values, states: States, surfaces: Surfaces, own: Array) -> Limits:
-    """Each solution is first moved onto its own solid's surface, so that its error does not count again.
+    """Return the limits that no other solid is supersaturated in a saturated solution.
 
-    An observation has its one `solid`, all the `solids` of its solution, and `says_stable` if it speaks for
-    that.
+    Each solution is first moved onto the surface of its solid, so that its error does not count again. `own`
+    has the index of that solid, with shape (states,). The column `solids` names every solid that was found in
+    the solution, and `says_stable` marks the one observation that speaks for the solution.
     """
     is_found = np.array([[name in text.split("+") for text in states["solids"]] for name in surfaces.solids])
     is_found[own, np.arange(states.size)] = True
@@ -69,7 +72,10 @@ def _of_rivals(model: SaltModel, values: Values, states: States, surfaces: Surfa
 
 
 def _on_dilution(model: SaltModel, values: Values, states: States, surfaces: Surfaces, own: Array) -> Limits:
-    """A solution that is reached from pure water does not pass through its solid's surface on the way."""
+    """Return the limits that a saturated solution is undersaturated once it is diluted.
+
+    `own` has the index of each solution's solid, with shape (states,).
+    """
     per_ion = {
         mineral.formula: mineral.waters / (sum(mineral.ions.values()) or 1) for mineral in model.solids
     }

@@ -34,6 +34,7 @@ def _against_own_salt(model: Any, rows: pd.DataFrame) -> Array:
 
 class Activity(Measurement):
     def errors(self, states: States, level: Array) -> ErrorTerms:
+        """Return the typical errors of φ or ln γ, which are dimensionless and have the shape (states,)."""
         usual, m = table("usual_errors")["activity"], total_molality(states)
         exact = usual["ln_gamma" if self.quantity.startswith("ln_gamma") else "osmotic"]
         size = exact * technique(states)
@@ -97,6 +98,9 @@ class IsopiesticRatio(Activity):
         return solution.osmotic - reference.osmotic * reference.ions.sum(axis=0) / solution.ions.sum(axis=0)
 
     def errors(self, states: States, level: Array) -> ErrorTerms:
-        """A ratio of molalities errs by a share, however concentrated the solutions are."""
+        """Return the typical errors in φ, with shape (states,).
+
+        A ratio of molalities has the same relative error at every concentration, so there is no scale error.
+        """
         errors = super().errors(states, level)
         return replace(errors, shared={"offset": errors.shared["offset"]})

@@ -1,4 +1,4 @@
-"""What every kind of measurement can do. As it stands, it serves a column that we do not know."""
+"""What every kind of measurement can do. The base class itself serves a column that we do not know."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -43,7 +43,10 @@ class Measurement:
         return None
 
     def errors(self, states: States, level: Array) -> ErrorTerms:
-        """Return the ways in which it goes wrong. `level` is the measured or predicted value."""
+        """Return the typical errors, in the quantity's unit.
+
+        `level` is the measured or predicted value in that unit, with shape (states,).
+        """
         one = states.full(1.0)
         return ErrorTerms(one, one * 0.02 * np.sqrt(np.nanmean(level**2)), {"offset": one}, sized=False)
 

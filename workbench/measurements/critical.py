@@ -11,6 +11,7 @@ from workbench.resources import table
 
 class CriticalPoint(Measurement):
     def errors(self, states: States, level: Array) -> ErrorTerms:
+        """Return the typical errors, for critical temperatures in K or pressures in MPa of shape (states,)."""
         usual = table("usual_errors")["critical"]
         scatter = states.full(usual[self.quantity])
         rise = level - (WATER_CRITICAL_T if self.quantity == "Tc_K" else WATER_CRITICAL_P)

@@ -12,7 +12,7 @@ from workbench.resources import table
 
 @dataclass(frozen=True)
 class ErrorTerms:
-    """Standard deviations at each state, in the quantity's unit."""
+    """Standard deviations in the quantity's unit, each with shape (states,)."""
 
     scatter: Array
     prior: Array  # how far an existing parameter set is trusted
@@ -28,7 +28,7 @@ class ErrorTerms:
     weighs_rows: bool = True
 
     def times(self, factor: float | Array) -> "ErrorTerms":
-        """Return the errors of a laboratory that is so many times worse."""
+        """Return the errors of a laboratory that is worse by a factor, which may have the shape (states,)."""
         return replace(
             self,
             scatter=factor * self.scatter,
@@ -60,17 +60,18 @@ def total_molality(states: States) -> Array:
 
 
 def salt_shares(states: States) -> dict[str, Array]:
-    """Return the share of each salt in a mixture, which comes from a stock with an error of its own."""
+    """Return each salt's share of the total molality. Each salt's stock solution has a separate error."""
     total = np.maximum(total_molality(states), 1e-300)
     return {salt: values / total for name, values in states.items() if (salt := salt_of_column(name))}
 
 
 def warmth(states: States) -> Array:
+    """Return (T − 298.15 K)/100 K, with shape (states,)."""
     return (states["T_K"] - T_REFERENCE) / 100
 
 
 def worse_when_hot(states: States) -> Array:
-    """Every technique gets worse with temperature."""
+    """Return the factor by which errors grow away from 25 °C, with shape (states,)."""
     return 1 + (warmth(states) / 1.5) ** 2
 
 
@@ -90,5 +91,5 @@ def stock_of(states: States) -> Array:
 
 
 def technique(states: States) -> Array:
-    """Return how much less or more exact than usual the way is in which each row was measured."""
+    """Return the ratio of each row's error to the typical one, which depends on how it was measured."""
     return np.nan_to_num(states.get("error_scale", states.full(1.0)), nan=1.0)

@@ -24,6 +24,7 @@ SPECIFIC_HEAT = "cp_J_K_g"
 
 class Enthalpy(Measurement):
     def errors(self, states: States, level: Array) -> ErrorTerms:
+        """Return the typical errors, for enthalpies in J/mol of shape (states,)."""
         usual = constants("usual_errors")["enthalpy"]
         share = usual["share"] * level
         size = usual["scatter"] + np.abs(share)
@@ -38,11 +39,12 @@ class Enthalpy(Measurement):
 
 
 def _mass_with_water(model: Any, m: Array) -> Array:
+    """Return the grams of solution that hold 1 kg of water, for molalities of shape (states,)."""
     return 1000 + m * model.salt.molar_mass
 
 
 class HeatCapacity(Measurement):
-    """The apparent molar one. That of a gram of solution is fitted as the φCp which it gives."""
+    """The apparent molar heat capacity φCp. A specific heat capacity is converted to φCp to be fitted."""
 
     def observe(self, model: Any, table: pd.DataFrame) -> pd.DataFrame:
         apparent = super().observe(model, table)
@@ -69,6 +71,7 @@ class HeatCapacity(Measurement):
         return {SPECIFIC_HEAT: (states[SPECIFIC_HEAT], specific)}
 
     def errors(self, states: States, level: Array) -> ErrorTerms:
+        """Return the typical errors, for φCp in J/(K mol) of shape (states,)."""
         usual, m = constants("usual_errors")["heat_capacity"], total_molality(states)
         size = usual["scatter"] + usual["share"] * np.abs(level)
         trust, size = usual["trust_in_scatters"] * size * worse_when_hot(states), size * technique(states)

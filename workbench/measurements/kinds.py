@@ -36,7 +36,10 @@ def measurement(quantity: str) -> Measurement:
 
 
 def typical_errors(states: States, quantity: str, level: Array) -> ErrorTerms:
-    """Return the typical errors of a quantity. Most are known only where the states have T and a molality."""
+    """Return the typical errors of a quantity. Most are known only if the states have T and a molality.
+
+    `level` is the measured or predicted value in the quantity's unit, with shape (states,).
+    """
     kind = measurement(quantity)
     is_known = isinstance(kind, CriticalPoint) or ("T_K" in states and molalities_in(states))
     return (kind if is_known else Measurement(quantity)).errors(states, level)

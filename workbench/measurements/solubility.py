@@ -118,6 +118,7 @@ class Saturation(Measurement):
         }
 
     def errors(self, states: States, level: Array) -> ErrorTerms:
+        """Return the typical errors of ln(IAP/K), with shape (states,)."""
         usual = table("usual_errors")["saturation"]
         size = states.full(usual["scatter"])
         return ErrorTerms(
@@ -138,6 +139,7 @@ class Distance(Measurement):
         return limits_of(model, values, states)
 
     def errors(self, states: States, level: Array) -> ErrorTerms:
+        """Return the typical errors, in per cent of the total molality and with shape (states,)."""
         usual, scale = table("usual_errors")["distance"], technique(states)
         offset = usual["offset"] * scale
         solids = pd.factorize(states.get("solid", states.full(0.0)))[0]

@@ -23,6 +23,7 @@ class SoundSpeed(Measurement):
     is_curved = True
 
     def errors(self, states: States, level: Array) -> ErrorTerms:
+        """Return the typical errors, for speeds in m/s of shape (states,)."""
         usual, hot = table("usual_errors")["sound_speed"], worse_when_hot(states)
         excess = np.abs(level - speed_of_sound(states.water_gibbs, 1.0))
         return ErrorTerms(

@@ -44,6 +44,7 @@ def ordinary_apparent_volume(salt: Solute, states: States) -> Array:
 
 class Density(Measurement):
     def errors(self, states: States, level: Array) -> ErrorTerms:
+        """Return the typical errors, for densities in kg/m³ of shape (states,)."""
         usual, m, hot = table("usual_errors")["density"], total_molality(states), worse_when_hot(states)
         excess = np.abs(level - states.water.rho)
         # A difference from water, measured as such, has no error of calibration in pure water.
@@ -89,6 +90,7 @@ class Density(Measurement):
 
 class ApparentVolume(Measurement):
     def errors(self, states: States, level: Array) -> ErrorTerms:
+        """Return the typical errors, for φV in cm³/mol of shape (states,)."""
         usual, hot = table("usual_errors")["apparent_volume"], worse_when_hot(states)
         return ErrorTerms(
             scatter=usual["scatter"] * hot,

@@ -1,4 +1,8 @@
-"""The ways of measuring a solution's water activity. Each is fitted as an osmotic coefficient."""
+"""The ways of measuring a solution's water activity. Each is fitted as an osmotic coefficient.
+
+Throughout, `ions` is the total molality of the ions in mol/kg. Every array has an entry for each row or
+state.
+"""
 
 from typing import NamedTuple, Protocol
 
@@ -16,7 +20,7 @@ REFERENCE_ACTIVITY = "ln_a_w_reference"  # of the isopiestic reference, where it
 
 
 class Reading(NamedTuple):
-    """NaN in the rows that were not measured this way."""
+    """The water activity that one technique gives, with shape (rows,). It is NaN in the other rows."""
 
     ln_water: Array
     u: Array  # of ln a_w, as stated
@@ -26,7 +30,7 @@ class Technique(Protocol):
     name: str  # of its typical error in tables/usual_errors.toml
 
     def read(self, table: pd.DataFrame, ions: Array) -> Reading:
-        """`ions` is the total molality of ions in each row."""
+        """Return ln a_w in each row that was measured this way. `ions` is in mol/kg, with shape (rows,)."""
 
 
 def _column(table: pd.DataFrame, name: str) -> Array:
@@ -95,7 +99,7 @@ TECHNIQUES: list[Technique] = [
 
 
 def osmotic_observations(table: pd.DataFrame, ions: Array) -> pd.DataFrame:
-    """Return the rows that measure the water activity in any way."""
+    """Return the rows that measure the water activity in any way. `ions` has the shape (rows,)."""
     usual = constants("usual_errors")
     per_ln_water = WATER_MOLALITY / np.where(ions > 0, ions, np.nan)
     measured, u, scale = np.full((3, len(table)), np.nan)
@@ -110,18 +114,20 @@ def osmotic_observations(table: pd.DataFrame, ions: Array) -> pd.DataFrame:
 
 
 def water_properties(states: States, osmotic: Array, ions: Array) -> dict[str, Array]:
+    """Return a_w and the vapour pressure in MPa, for osmotic coefficients of shape (states,)."""
     with np.errstate(over="ignore"):  # a bound far outside the range
         a_w = np.exp(-osmotic * ions / WATER_MOLALITY)
     return {"a_w": a_w, VAPOUR_PRESSURE: vapour.vapour_pressure(states["T_K"], a_w)}
 
 
 def water_bounds(states: States, osmotic: tuple[Array, Array], ions: Array) -> dict[str, tuple[Array, Array]]:
+    """Return the bounds of a_w and of the vapour pressure, from the bounds of φ, each of shape (states,)."""
     high, low = (water_properties(states, phi, ions) for phi in osmotic)
     return {name: (low[name], high[name]) for name in low}
 
 
 def water_errors(states: States, error: Array, ions: Array, predicted: dict[str, Array]) -> dict[str, Array]:
-    """Return the errors of a_w and the vapour pressure, from that of φ."""
+    """Return the errors of a_w and of the vapour pressure in MPa, from errors in φ of shape (states,)."""
     relative = error * ions / WATER_MOLALITY
     pressure = predicted[VAPOUR_PRESSURE]
     slope = 1e-6 / (
@@ -132,7 +138,7 @@ def water_errors(states: States, error: Array, ions: Array, predicted: dict[str,
 
 
 def as_vapour_pressure(states: States, osmotic: Array, ions: Array) -> dict[str, tuple[Array, Array]]:
-    """Measured vapour pressures beside those of the model's φ."""
+    """Return the measured vapour pressures in MPa beside the ones from φ, each of shape (states,)."""
     if VAPOUR_PRESSURE not in states or np.isnan(states[VAPOUR_PRESSURE]).all():
         return {}
     measured = states[VAPOUR_PRESSURE]

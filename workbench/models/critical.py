@@ -10,6 +10,7 @@ from workbench.models.base import BuiltInModel, Values
 
 
 def _linear_terms(X: Array, a: float) -> Array:
+    """Return the factors of b, c and d with shape (states, 3), for mole fractions X."""
     return np.column_stack([X / np.maximum(X + a * a, 1e-300), X**2, X**4])
 
 

@@ -33,6 +33,7 @@ def is_concentration(name: str) -> bool:
 
 
 def coordinate(name: str, values: Array) -> Array:
+    """Return a column, of any shape, on the scale of its distances: concentrations become their roots."""
     return np.sqrt(np.maximum(values, 0)) if is_concentration(name) else values
 
 
@@ -88,7 +89,7 @@ def describe(box: Box, digits: int = 5) -> str:
 
 
 def _first_in_each_cell(positions: Array) -> Array:
-    """Return the index of the first row in each cell of unit size."""
+    """Return the index of the first row in each cell of unit size, for positions of shape (rows, inputs)."""
     cell = np.zeros(len(positions), dtype=np.int64)
     for along in np.round(positions).T:
         place, levels = pd.factorize(along, use_na_sentinel=False)
@@ -146,7 +147,7 @@ class Domain:
         return KDTree(self.scaled(self.measured_states))
 
     def _cells(self, scaled: Array) -> Array:
-        """Return a number for each cell of unit size, which no other cell of the range has."""
+        """Return a number for the cell of unit size that holds each position, of shape (states, inputs)."""
         corners = self.scaled(States({name: np.array(limits) for name, limits in self.range.items()}))
         counts = np.ceil(corners[1] - corners[0]) + 4
         return np.floor(scaled - corners[0]) @ np.cumprod([1, *counts[:-1]])

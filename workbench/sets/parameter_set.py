@@ -215,7 +215,10 @@ class ParameterSet:
         return self.stored.uncertainty.blank if self.stored.uncertainty else {}
 
     def half_width(self, states: States, quantity: str, level: Array) -> Array:
-        """Return the half-width of the 95 % interval for a new laboratory's measurement."""
+        """Return the half-width of the 95 % interval for a new laboratory's measurement.
+
+        `level` is the predicted value. It and the result are in the quantity's unit, with shape (states,).
+        """
         return self.uncertainty.half_width(states, quantity, level)
 
     def predict(self, at: pd.DataFrame | Dataset | None = None, **state: Any) -> pd.DataFrame:

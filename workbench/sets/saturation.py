@@ -56,7 +56,10 @@ def _mixture(parameters: StoredSet) -> SaturatingModel:
 
 
 def saturation_indices(parameters: StoredSet, states: States, columns: dict[str, Array]) -> dict[str, Array]:
-    """Return log₁₀(IAP/K) under each mineral's name, as geochemists give it, with any uncertainty."""
+    """Return log₁₀(IAP/K) under each mineral's name, as geochemists give it, with any uncertainty.
+
+    `columns` has the predicted ln(IAP/K) of each solid. Every array has the shape (states,).
+    """
     names = {
         f"{SATURATION}_{s.formula}": f"SI_{mineral_name(s) or s.formula}" for s in parameters.model.solids
     }
@@ -187,7 +190,7 @@ def warn_of_boundary(parameters: StoredSet, table: pd.DataFrame) -> None:
 
 
 class _Curve:
-    """How far ln(product / K) of each row's solid may be off, at solutions that it saturates."""
+    """The uncertainty of ln(IAP/K) at saturated solutions. `solids` names the solid of each state."""
 
     def __init__(self, parameters: StoredSet, states: States, solids: Array) -> None:
         model, uncertainty = _mixture(parameters), parameters.uncertainty
@@ -217,15 +220,20 @@ class _Curve:
         self.factor = uncertainty.coverage_factor
 
     def along(self, direction: Array) -> tuple[Array, Array]:
-        """Return the standard uncertainty of a step in this direction, and a new measurement's half-width."""
+        """Return the standard uncertainty of a step along a direction, and a new measurement's half-width.
+
+        `direction` has the shape (salts, states). The results are multiples of it, with shape (states,).
+        """
         slope = np.abs((self.gradient * direction).sum(axis=0))
         u = np.hypot(np.linalg.norm(self.moves, axis=1), self.misfit)
         return u / slope, self.factor * np.hypot(u, self.laboratory) / slope
 
     def crossing(self, in_temperature: bool, coordinates: Array | None = None) -> tuple[Array, Array]:
-        """Return the standard uncertainty and half-width of the point where the rows' curves meet.
+        """Return the standard uncertainty and the half-width of the point where the states' curves meet.
 
-        They are given for each salt, or for each row of `coordinates`.
+        They are in mol/kg for each salt, after one in K if `in_temperature`. `coordinates` has the
+        derivatives of other coordinates, with shape (coordinates, salts), and gives the results in those
+        instead.
         """
         gradient = self.gradient * (self.m > 0)[:, None]
         slopes = np.vstack([self.per_kelvin, gradient]) if in_temperature else gradient

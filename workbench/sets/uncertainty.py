@@ -23,7 +23,10 @@ _LOST_OVER_ROOT_MOLALITY = 0.3
 
 
 def steps_beyond(box: Box, states: States, lost_over: Mapping[str, float]) -> Array:
-    """Return how far each state is outside the box, in steps that each cost the trust in a published set."""
+    """Return how far each state is outside the box, with shape (states,).
+
+    One step adds the prior standard deviation of a published set to the uncertainty.
+    """
     squares = states.full(0.0)
     for name, limits in box.items():
         step = _LOST_OVER_ROOT_MOLALITY if is_concentration(name) else lost_over.get(name, np.inf)
@@ -69,9 +72,9 @@ class Uncertainty:
         return root
 
     def misfit_multiple(self, states: States, quantity: str, errors: ErrorTerms) -> Array:
-        """Return what no parameter describes, in units of its typical size.
+        """Return the model discrepancy at each state, as a multiple of its typical size.
 
-        A quantity that was not fitted is taken to be followed as badly as the worst that was.
+        A quantity that was not fitted gets the largest discrepancy of those that were.
         """
         misfit = self.misfit.get(quantity, max(self.misfit.values(), default=0.0) if errors.sized else 0.0)
         # Fitted terms make up for fixed ones past their range, but only in what was measured.
@@ -81,7 +84,10 @@ class Uncertainty:
         return np.hypot(misfit, steps_beyond(known, states, errors.lost_over))
 
     def standard(self, states: States, quantity: str, level: Array) -> Array:
-        """Return the standard uncertainty of the property itself."""
+        """Return the standard uncertainty of the property itself.
+
+        `level` is the predicted value. It and the result are in the quantity's unit, with shape (states,).
+        """
         errors = self.model.error_terms(states, quantity, level)
         moves = self.model.jacobian(self.values, states, quantity) @ self.root
         beyond = self.misfit_multiple(states, quantity, errors) * errors.misfit
@@ -103,12 +109,18 @@ class Uncertainty:
         )
 
     def half_width(self, states: States, quantity: str, level: Array) -> Array:
-        """Return the half-width of the 95 % interval for a new laboratory's measurement."""
+        """Return the half-width of the 95 % interval for a new laboratory's measurement.
+
+        `level` is the predicted value. It and the result are in the quantity's unit, with shape (states,).
+        """
         laboratory = self.of_laboratory(quantity, self.model.error_terms(states, quantity, level))
         return self.coverage_factor * np.hypot(self.standard(states, quantity, level), laboratory)
 
     def columns(self, states: States, predicted: dict[str, Array]) -> dict[str, Array]:
-        """Return `_low` and `_high` for what is measured, and `u_` for all that is predicted."""
+        """Return `_low` and `_high` for what is measured, and `u_` for all that is predicted.
+
+        Each is in the unit of its quantity, with shape (states,).
+        """
         if self.new_laboratory is None:
             return {}
         model = self.model

@@ -13,7 +13,7 @@ from workbench.models.activity.excess import Coefficients, IonSystem, ln_K_name
 
 @dataclass(frozen=True)
 class Brine:
-    """Coefficients are numbers, or arrays along the last axis of the molalities."""
+    """Solutions at given temperatures and pressures. Each coefficient is a number or has the shape (states,)."""
 
     system: IonSystem
     coefficients: Coefficients
@@ -23,7 +23,7 @@ class Brine:
     unpaired: Array | None = None  # a row for each ion: what the solutions hold beside their salts
 
     def activities(self, salts: Array) -> Activities:
-        """`salts` has the molality of each salt along its first axis."""
+        """Return the activities, for molalities in mol/kg of shape (salts, ..., states)."""
         ions = np.tensordot(self.system.stoichiometry.T, salts, 1)
         if self.unpaired is not None:
             ions = np.maximum(ions + np.expand_dims(self.unpaired, tuple(range(1, ions.ndim - 1))), 0)
@@ -31,7 +31,7 @@ class Brine:
         return Activities(ions, ln_gamma, (ions * ln_gamma).sum(axis=0) - G)
 
     def mean_ln_gamma(self, activities: Activities) -> Array:
-        """Return a row for each salt."""
+        """Return ln γ± of each salt, with shape (salts, states)."""
         nu = self.system.stoichiometry
         return nu / nu.sum(axis=1, keepdims=True) @ activities.ln_gamma
 

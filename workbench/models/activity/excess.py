@@ -23,6 +23,8 @@ def J(x: Array) -> Array:
     """Return Pitzer's integral (1/x) ∫ [1 + q + q²/2 − e^q] y² dy, where q = −(x/y) e⁻ʸ.
 
     It is taken by the trapezoidal rule in ln y.
+
+    x is dimensionless, and may have any shape.
     """
     step = 0.1
     y = np.exp(np.arange(-45.0, 4.0, step))
@@ -38,12 +40,13 @@ def _mixing_spline(z1: int, z2: int) -> Array:
 
 
 def unsymmetrical_mixing(z1: int, z2: int, A_phi: Array | float, I: Array) -> tuple[Array, Array]:
-    """Return ᴱθ and ∂ᴱθ/∂I. I ᴱθ is a function of A_φ √I alone, so it is tabulated once."""
+    """Return ᴱθ in kg/mol and ∂ᴱθ/∂I, with the shape of the ionic strength I, which is in mol/kg.
+
+    The product I ᴱθ is a function of A_φ √I alone, so it is tabulated once.
+    """
     step = _LOG_S[1] - _LOG_S[0]
-    position = (
-        np.clip(np.nan_to_num(np.log(A_phi * A_phi * I) / 2, nan=0.0), _LOG_S[0], _LOG_S[-1] - 1e-9)
-        - _LOG_S[0]
-    )
+    log_s = np.nan_to_num(np.log(A_phi * A_phi * I) / 2, nan=0.0)
+    position = np.clip(log_s, _LOG_S[0], _LOG_S[-1] - 1e-9) - _LOG_S[0]
     index = (position / step).astype(np.intp)
     t = position - index * step
     a, b, c, d = (row.take(index) for row in _mixing_spline(*sorted((z1, z2))))
@@ -103,7 +106,7 @@ class IonSystem:
         return np.array([mineral.ions.get(ion, 0.0) for ion in self.ions])
 
     def unpaired_in(self, states: Mapping[str, Array]) -> Array | None:
-        """Return a row for each ion, of what the states hold of it beside their salts; if they hold any."""
+        """Return the molalities that the salts leave over, with shape (ions, states), or None if none do."""
         found = unpaired_ions(states)
         return np.array([found.get(ion, 0 * states["T_K"]) for ion in self.ions]) if found else None
 
@@ -125,7 +128,10 @@ class IonSystem:
         return [name for like in self.like_pairs for name in (like.theta, *like.psi.values())]
 
     def mixing_names_in(self, other: "IonSystem") -> dict[str, str]:
-        """Ours → theirs. A plain `theta` is that of whichever ions its system has, so they match by those."""
+        """Map the names of our mixing parameters to their names in another system.
+
+        A plain `theta` belongs to whichever ions its system has, so the names are matched by their ions.
+        """
         theirs = {ions: name for name, ions in other._ions_by_mixing_name().items()}
         return {name: theirs[ions] for name, ions in self._ions_by_mixing_name().items() if ions in theirs}
 
@@ -145,9 +151,10 @@ class IonSystem:
         A_phi: Array | float | None,
         etheta: bool,
     ) -> tuple[Array, Array]:
-        """Return G^ex/RT per kg of water, and ln γ = ∂G/∂m for each ion (the first axis of m).
+        """Return G^ex/RT per kg of water, and ln γ = ∂G/∂m for each ion.
 
-        With A_phi None, only the terms that have coefficients are summed.
+        `m` is in mol/kg with shape (ions, ..., states). ln γ has the same shape, and G lacks the first axis.
+        If A_phi is None, only the terms that have coefficients are summed.
         """
         z = self.charges.reshape(-1, *[1] * (m.ndim - 1))
         Z = (z * m).sum(axis=0)

@@ -95,7 +95,7 @@ class PitzerMixture(SaturatingModel):
         self.conventions = self.conventions.model_copy(update={"alphas": self._all_alphas()})
 
     def _all_alphas(self) -> dict[str, tuple[float, float]]:
-        """A stored set that names none keeps those of format version 1, which had no other for 3:2 salts."""
+        """Return α₁ and α₂ of every pair. A stored set that names none gets the ones of format version 1."""
         alphas = {
             pair.salt: (1.4 if pair.solute.is_multiply_charged else 2.0, 12.0) for pair in self.system.pairs
         }
@@ -127,7 +127,7 @@ class PitzerMixture(SaturatingModel):
         return cls(solutes, chosen)
 
     def default_start(self, table: pd.DataFrame) -> list[str]:
-        """One salt's activities need nothing from elsewhere. All else does."""
+        """Return pitzer.dat, unless the data are only the activities of one salt, which need no start."""
         has_solids = set(self.solids) - {ICE} or UNNAMED in set(table.get("solid", ()))
         return ["pitzer.dat"] if len(self.solutes) > 1 or has_solids else []
 
@@ -215,9 +215,14 @@ class PitzerMixture(SaturatingModel):
         return ["p_MPa"] if self.conventions.temperature_terms else ["T_K", "p_MPa"]
 
     def _temperature_factors(self, T: Array | float) -> list[Array | float]:
+        """Return the factor of each temperature term, for T in K as a number or with shape (states,)."""
         return [1.0, *(TEMPERATURE_TERMS[term](T) for term in self.conventions.temperature_terms)]
 
     def A_phi(self, T: Array, p: Array) -> Array | float:
+        """Return the Debye–Hückel slope in (kg/mol)^½, for T in K and p in MPa of shape (states,).
+
+        It is one number if all the states have the same temperature and pressure.
+        """
         choice = self.conventions.A_phi
         if isinstance(choice, float | int):
             return float(choice)
@@ -270,10 +275,15 @@ class PitzerMixture(SaturatingModel):
         return measurement(quantity).of_solution(self, self.brine(values, states), states)
 
     def _with_only(self, states: States, name: str = "") -> Brine:
+        """Return solutions in which one coefficient is 1 and all the other terms are absent."""
         unpaired = self.system.unpaired_in(states)
         return Brine(self.system, {name: 1.0}, self.conventions.alphas, None, False, unpaired)
 
     def _with_temperature(self, changes: list[Array], T: Array) -> Array:
+        """Return a Jacobian of shape (states, parameters), from the derivative in each coefficient.
+
+        Each of `changes`, and T in K, has the shape (states,).
+        """
         factors = self._temperature_factors(T)
         return np.array([change * factor for change in changes for factor in factors]).T
 
@@ -341,4 +351,5 @@ class PitzerMixture(SaturatingModel):
 
 
 def _is_constant(values: Array) -> bool:
+    """Say whether a column, of shape (states,), has one value."""
     return bool(len(values) and np.all(values == values[0]))

@@ -23,17 +23,20 @@ TEMPERATURE_TERMS: dict[str, Callable] = {
 
 
 def temperature_basis(T: Array) -> Array:
-    """Return the factors of A0 to A5, a column each."""
+    """Return the factors of A0 to A5 with shape (states, 6), for T in K."""
     return np.column_stack([np.ones_like(T), *(term(T) for term in TEMPERATURE_TERMS.values())])
 
 
 def at_temperature(terms: Sequence[float], T: Array) -> Array:
-    """Return the value of a coefficient with A0 and any further terms."""
+    """Return a coefficient with shape (states,), from its A0 and any further terms, for T in K."""
     return temperature_basis(T)[:, : len(terms)] @ terms
 
 
 def nearest_terms(T: Array, values: Array, used: Sequence[int] = range(6)) -> Array:
-    """Return the A0 to A5 that follow these values best, with only the `used` ones other than zero."""
+    """Return the A0 to A5 that fit these values best, with only the `used` ones other than zero.
+
+    T is in K with shape (states,). Values of shape (states, ...) give terms of shape (6, ...).
+    """
     basis, terms = temperature_basis(T)[:, list(used)], np.zeros((6, *values.shape[1:]))
     scale = np.maximum(np.linalg.norm(basis, axis=0), 1e-300)
     terms[list(used)] = (np.linalg.lstsq(basis / scale, values, rcond=1e-10)[0].T / scale).T

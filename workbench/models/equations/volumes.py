@@ -36,16 +36,19 @@ class DensityAndVolume:
         return APPARENT_VOLUME if self.quantity == DENSITY else DENSITY
 
     def convert(self, values: Array, states: States) -> Array:
+        """Convert densities in kg/m³ to φV in cm³/mol, or the reverse. Both have the shape (states,)."""
         formula = scales.apparent_volume if self.quantity == DENSITY else scales.density_from_apparent_volume
         with np.errstate(all="ignore"):
             return formula(values, states["m_mol_kg"], self.molar_mass, states.water.rho)
 
     def completed(self, predicted: dict[str, Array], states: States) -> dict[str, Array]:
+        """Return the predicted columns, each of shape (states,), with the other quantity added."""
         return predicted | {self.other: self.convert(predicted[self.quantity], states)}
 
     def other_uncertainty(
         self, u: dict[str, Array], states: States, predicted: dict[str, Array]
     ) -> dict[str, Array]:
+        """Return the other quantity's standard uncertainty, in its unit and with shape (states,)."""
         slope = -scales.density_per_apparent_volume(predicted[DENSITY], states["m_mol_kg"], self.molar_mass)
         factor = 1 / np.where(slope > 0, slope, np.nan) if self.quantity == DENSITY else slope
         return {self.other: factor * u[self.quantity]}
@@ -55,7 +58,10 @@ class DensityAndVolume:
         return {self.other: (self.convert(high, states), self.convert(low, states))}
 
     def error_terms(self, states: States, quantity: str, level: Array) -> ErrorTerms:
-        """Return the typical errors. Those of φV arise in a density, so they are large when it is dilute."""
+        """Return the typical errors, for values of shape (states,) in the quantity's unit.
+
+        The errors of φV arise in a density, so they are large in dilute solution.
+        """
         errors = typical_errors(states, quantity, level)
         if quantity != APPARENT_VOLUME:
             return errors

@@ -30,6 +30,7 @@ class Sum(NamedTuple):
     basis: Jet
 
     def of(self, weights: Array) -> Jet:
+        """Return the function, for weights of shape (parameters + 1,) or (rows, parameters + 1)."""
         return Jet(*(weights[..., self.places] @ part for part in self.basis.parts))
 
 
@@ -42,7 +43,10 @@ class Virial(NamedTuple):
     alpha: Jet | float | None = None
 
     def shape(self, m: Array, root_I: Array, osmotic: bool) -> Jet | Array:
-        """Return what multiplies the coefficient; with `osmotic`, m ∂/∂m of that."""
+        """Return what multiplies the coefficient; with `osmotic`, m ∂/∂m of that factor.
+
+        `m` is in mol/kg and `root_I` in (mol/kg)^½, each with shape (states,).
+        """
         size = self.factor * m**self.power * (self.power if osmotic else 1)
         if isinstance(self.alpha, Jet):
             return size * ((-self.alpha * root_I).exp() if osmotic else g_jet(self.alpha * root_I))
@@ -61,7 +65,11 @@ class Terms(NamedTuple):
 
 
 class Gibbs:
-    """`weights` are the parameters and then 1. With several rows of them, each property has as many."""
+    """The Gibbs function at some states. Each of its properties is in J, mol, K, MPa and cm³.
+
+    `weights` has the parameters followed by 1. If its shape is (parameters + 1,), each property has the shape
+    (states,). If it is (rows, parameters + 1), each has the shape (rows, states).
+    """
 
     def __init__(self, salt: Solute, terms: Terms, states: States, weights: Array) -> None:
         self.salt, self.terms, self.states, self.weights = salt, terms, states, weights
@@ -76,7 +84,10 @@ class Gibbs:
         return {name: virial.coefficient.of(self.weights) for name, virial in self.terms.virials.items()}
 
     def excess(self, m: Array, osmotic: bool = False) -> Jet:
-        """Return Gᴱ/(nRT); with `osmotic`, m ∂/∂m of it, which is ν(φ − 1)."""
+        """Return Gᴱ/(nRT) at molalities in mol/kg of shape (states,).
+
+        With `osmotic`, return m ∂/∂m of it, which is ν(φ − 1).
+        """
         root_I = np.sqrt(self.salt.ionic_strength * m)
         limiting = root_I / (2 + 2 * B * root_I) if osmotic else np.log1p(B * root_I) / B
         total = self.terms.A_phi * (-4 * self.salt.ionic_strength * limiting) * self.one
@@ -148,7 +159,7 @@ class Gibbs:
         return -self.of_solution(solid).value / (R * self.T.value)
 
     def enthalpy_of_solution(self, solid: Solid) -> Array:
-        """Return the integral one, from the solid and water to this molality."""
+        """Return the integral enthalpy of solution in J/mol, from the solid and water to this molality."""
         return self.enthalpy(self.of_solution(solid)) + solid.salts[0][1] * self.relative_enthalpy
 
     def ln_saturation(self, solid: Solid) -> Array:

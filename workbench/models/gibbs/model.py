@@ -41,7 +41,11 @@ class GibbsModel(LinearVolumeModel):
         return states.conditions.once(self, lambda: self.equation_at(states), by_state=True)
 
     def gibbs(self, values: Values, states: States, moves: Array | None = None) -> Gibbs:
-        """Return the function at these values, with a further row for each of any `moves` from them."""
+        """Return the Gibbs function at these values.
+
+        `moves` has changes of the parameters, with shape (moves, parameters). If it is given, each property
+        has a first row at the values themselves and then a row for each change.
+        """
         weights = np.append(self.vector(values), 1.0)
         if moves is not None:
             weights = weights + np.pad(moves, ((1, 0), (0, 1)))

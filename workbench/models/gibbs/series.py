@@ -25,7 +25,10 @@ def _u(T: Jet) -> Jet:
 
 
 def _with_derivatives(x: Array, coefficients: Array, scale: float = 1.0) -> list[Array]:
-    """Return some Chebyshev series, a column of coefficients each, and their first two derivatives."""
+    """Return some Chebyshev series and their first two derivatives, each of shape (series, states).
+
+    `x` has the shape (states,), and `coefficients` has a column for each series.
+    """
     powers = chebyshev.chebvander(x, len(coefficients) - 1)
     series = (chebyshev.chebder(coefficients, order, scale) for order in range(3))
     return [(powers[:, : len(own)] @ own).T for own in series]

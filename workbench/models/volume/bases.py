@@ -1,4 +1,7 @@
-"""The functions of T and p in the volumetric Pitzer equations, with their derivatives."""
+"""The functions of T and p in the volumetric Pitzer equations, with their derivatives.
+
+T is in K and p in MPa, each with shape (states,).
+"""
 
 from typing import NamedTuple
 
@@ -13,7 +16,10 @@ _T_STEP, _RHO_STEP = 1e-4, 1e-4  # K and kg/m³; forward differences then err by
 
 
 class Bases(NamedTuple):
-    """Everything in φV that depends on T and p; or one derivative of all that."""
+    """Everything in φV that depends on T and p, or one derivative of all of it.
+
+    `reference` has the shape (9, states), `virial` has (10, states), and the other fields have (states,).
+    """
 
     reference: Array
     virial: Array  # times RT
@@ -23,7 +29,7 @@ class Bases(NamedTuple):
 
 
 def reference_basis(T: Array, p: Array) -> Array:
-    """Rowland & May eq. 2: the factors of v1 to v9 in V(m_r)/n_r."""
+    """Return the factors of v1 to v9 in V(m_r)/n_r, with shape (9, states). This is Rowland & May's eq. 2."""
     T2, p2 = T * T, p * p
     return np.array(
         [
@@ -41,7 +47,7 @@ def reference_basis(T: Array, p: Array) -> Array:
 
 
 def virial_basis(T: Array, p: Array) -> Array:
-    """Rowland & May eq. 6: the factors of b_i,1 to b_i,10 in f_i."""
+    """Return the factors of b_i,1 to b_i,10 in f_i, with shape (10, states). This is Rowland & May's eq. 6."""
     Tr = T_REFERENCE
     t = np.array(
         [
@@ -90,6 +96,7 @@ def basis_slopes(states: States, permittivity: str) -> tuple[Bases, Bases]:
 
 
 def _reference_slopes(T: Array, p: Array) -> tuple[Array, Array]:
+    """Return the derivatives of `reference_basis` in T and in p, each of shape (9, states)."""
     zero, one = np.zeros_like(T), np.ones_like(T)
     in_T = [zero, one, 2e-2 * T, 3e-5 * T * T, zero, 1e-2 * p, 2e-4 * p * T, zero, 1e-4 * p * p]
     in_p = [zero, zero, zero, zero, one, 1e-2 * T, 1e-4 * T * T, 2e-2 * p, 2e-4 * p * T]
@@ -97,6 +104,7 @@ def _reference_slopes(T: Array, p: Array) -> tuple[Array, Array]:
 
 
 def _virial_slopes(T: Array, p: Array, virial: Array) -> tuple[Array, Array]:
+    """Return the derivatives of `Bases.virial` in T and in p, each of shape (10, states)."""
     with np.errstate(divide="ignore"):  # the pole is already NaN in `virial`
         dt = np.array(
             [np.zeros_like(T), 1 / T, np.full_like(T, 1e-2), 10 / (620 - T) ** 2, -1e3 / (T - 227) ** 2]

@@ -42,6 +42,8 @@ class Part:
 
     A mole of it has the φV that its own equation gives at the mixture's ionic strength `I`, and at the
     molality `m` at which it alone would have the mixture's charge.
+
+    Both `m` and `I` are in mol/kg, with shape (states,).
     """
 
     def __init__(self, salt: Solute, stored: PartConventions, model: Model) -> None:
@@ -56,7 +58,7 @@ class Part:
         return {theirs: values[ours] for theirs, ours in zip(self.model.names, self.names, strict=True)}
 
     def volumes(self, values: Values, states: States, m: Array, I: Array, slopes: bool) -> list[Array]:
-        """Return φV, and with `slopes` its derivatives in T and in p."""
+        """Return φV in cm³/mol, and with `slopes` its derivatives in T and in p, each of shape (states,)."""
         own = self.own_values(values)
         if isinstance(self.model, PitzerVolume):
             theta, functions = self.model.vector(own), self.model.molality_functions(m, I)
@@ -74,7 +76,7 @@ class Part:
         ]
 
     def rows(self, values: Values, states: States, m: Array, I: Array, slopes: bool) -> list[Array]:
-        """Return the derivatives of `volumes` in each parameter, a row each."""
+        """Return the derivatives of `volumes` in the parameters, each with shape (parameters, states)."""
         if isinstance(self.model, PitzerVolume):
             functions = self.model.molality_functions(m, I)
             return [
@@ -98,6 +100,7 @@ class Part:
 
     @staticmethod
     def _differenced(function: Any, states: States, m: Array, slopes: bool) -> list[Array]:
+        """Return a function at molalities of shape (states,), and with `slopes` its derivatives in T and p."""
         here = States(T_K=states["T_K"], p_MPa=states["p_MPa"], m_mol_kg=np.maximum(m, _LEAST_MOLALITY))
         level = function(here)
         steps = _STEPS.items() if slopes else ()
@@ -107,6 +110,10 @@ class Part:
         ]
 
     def beyond_range(self, states: States, m: Array, stretch: float) -> Array:
+        """Mark the states that are outside the salt's range, for molalities of shape (states,).
+
+        `stretch` is the fraction by which its highest molality may be passed.
+        """
         limits, outside = self.stored.range, np.zeros(states.size, dtype=bool)
         for name, values, slack in (
             ("T_K", states["T_K"], 0.5),

@@ -91,7 +91,9 @@ class PitzerVolume(LinearVolumeModel):
     def molality_functions(self, m: Array, I: Array | None = None) -> Array:
         """Return what multiplies A_V and each RT f_i in φV, less its value at m_r.
 
-        In a mixture `I` is its ionic strength, and `m` the molality at which this salt alone has its charge.
+        `m` and `I` are in mol/kg with shape (states,), and the result has the shape (functions, states). In a
+        mixture, `I` is the mixture's ionic strength, and `m` is the molality at which this salt alone would
+        have the mixture's charge.
         """
         salt, m_r, nu = self.salt, self.conventions.m_r, self.salt.nu_cation * self.salt.nu_anion
         root_I = np.sqrt(np.append(salt.ionic_strength * m if I is None else I, salt.ionic_strength * m_r))
@@ -108,7 +110,7 @@ class PitzerVolume(LinearVolumeModel):
         return functions[:, :-1] - functions[:, -1:]
 
     def _molality_slopes(self, m: Array) -> Array:
-        """Return m ∂/∂m of `molality_functions`."""
+        """Return m ∂/∂m of `molality_functions`, with shape (functions, states)."""
         salt = self.salt
         root_I, nu = np.sqrt(salt.ionic_strength * m), salt.nu_cation * salt.nu_anion
         rows = [
@@ -133,14 +135,17 @@ class PitzerVolume(LinearVolumeModel):
         return states.once((self, id(states["m_mol_kg"])), compute)
 
     def volume(self, theta: Array, of: Bases, functions: Array) -> Array:
-        """Return φV, or the derivative of it that `of` stands for."""
+        """Return φV in cm³/mol with shape (states,), or the derivative of it that `of` stands for.
+
+        `theta` has the shape (parameters,), and `functions` comes from `molality_functions`.
+        """
         virial = theta[9:].reshape(-1, 10) @ of.virial
         virial *= functions[1:]
         fixed = of.A_V * functions[0] - of.water_volume / self.conventions.m_r
         return theta[:9] @ of.reference + virial.sum(axis=0) + fixed
 
     def rows(self, of: Bases, functions: Array) -> Array:
-        """Return the derivative of `volume` in each parameter, a column each."""
+        """Return the derivatives of `volume` in the parameters, with shape (states, parameters)."""
         return stack_terms([(np.ones(1), of.reference), *((factor, of.virial) for factor in functions[1:])])
 
     def terms(self, states: States, quantity: str) -> tuple[Array, Array]:
@@ -181,9 +186,11 @@ class PitzerVolume(LinearVolumeModel):
 
 
 def _variance(root: Array, reference: Array, virial: Array, functions: Array) -> Array:
-    """Return the variance of a volume with these bases.
+    """Return the variance of a volume in (cm³/mol)², with shape (states,).
 
-    It takes a few states at a time, to stay in the processor's cache.
+    `root` is a matrix square root of the parameters' covariance, with a row for each parameter. The other
+    arguments are the fields of `Bases` and the result of `molality_functions`. A few states are taken at a
+    time, to stay in the processor's cache.
     """
     n = reference.shape[1]
     variance, functions = np.empty(n), np.broadcast_to(functions[1:], (len(functions) - 1, n))

@@ -37,6 +37,8 @@ def _stand_in(ion: Ion, ions: list[Ion]) -> Ion:
 
 
 class Recipe(NamedTuple):
+    """A brine as a sum of salts. `ions` has the shape (ions, states), and the other arrays (states,)."""
+
     ions: Array  # the molality of each of the system's, with those that stand in for further ions
     charge: Array  # E, the mean of that of the cations and that of the anions
     equivalents: dict[Solute, Array]  # of each salt with a set; negative where a cycle takes it away
@@ -48,6 +50,9 @@ def _with_stand_ins(system: IonSystem, salts: Array, unpaired: Amounts) -> tuple
     """Put the most like ion of the system in place of each further one.
 
     Return the system's ions, what that exchange leaves over, and the variance of its volume.
+
+    The salts and ions are in mol/kg, with shapes (salts, states) and (ions, states). The variance is in
+    (cm³/kg)², with shape (states,).
     """
     doubts, ions, rest = table("brines")["doubt"], system.stoichiometry.T @ salts, Amounts()
     variance = np.zeros(salts.shape[1])
@@ -66,7 +71,8 @@ def _with_stand_ins(system: IonSystem, salts: Array, unpaired: Amounts) -> tuple
 def recipe(system: IonSystem, cycles: dict[Solute, Cycle], salts: Array, unpaired: Amounts) -> Recipe:
     """Share each cation among the anions in proportion to their charge.
 
-    `salts` has a row of molalities for each of the model's salts, and `unpaired` the ions beside those.
+    `salts` has the molalities of the model's salts in mol/kg, with shape (salts, states). `unpaired` has the
+    ions that those salts leave over.
     """
     doubts, (ions, rest, variance) = table("brines")["doubt"], _with_stand_ins(system, salts, unpaired)
     charges = system.charges[:, None] * ions

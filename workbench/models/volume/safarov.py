@@ -31,9 +31,10 @@ def _basis(states: States) -> list[Array]:
 
 
 def liquid_root(A: Array, B: Array, C: Array, p: Array, start: Array) -> Array:
-    """Solve by Newton's method from a density near the brine's.
+    """Return the liquid density in g/cm³, by Newton's method from the densities in `start`.
 
-    Where p does not rise with ρ there is no liquid.
+    A, B and C give p in MPa, and every array has the shape (states,). The result is NaN where p does not rise
+    with ρ, since no liquid exists there.
     """
     rho = start.copy()
     for _ in range(60):
@@ -67,6 +68,7 @@ class SafarovEos(VolumetricModel):
         )
 
     def _abc(self, values: Values, basis: list[Array]) -> list[Array]:
+        """Return A, B and C with shape (states,), from three bases of shape (12, states)."""
         return [row @ factors for row, factors in zip(self.vector(values).reshape(3, 12), basis, strict=True)]
 
     def _root(self, values: Values, states: States) -> Array:
@@ -87,7 +89,10 @@ class SafarovEos(VolumetricModel):
         return stack_terms(list(zip(-1000 * powers / slope, basis, strict=True)))
 
     def starting_values(self, states: States) -> dict[str, float]:
-        """The pressure is linear in the coefficients. Points along a rough isotherm keep ∂p/∂ρ positive."""
+        """Return the least-squares solution for the pressure, which is linear in the coefficients.
+
+        Extra points along a rough isotherm keep ∂p/∂ρ positive.
+        """
         rho, basis = states["measured"] / 1000, _basis(states)
         rows, targets = [], []
         for squeeze, weight in ((0.0, 1.0), (0.01, 0.02), (-0.01, 0.02)):

@@ -22,15 +22,17 @@ class VolumetricModel(BuiltInModel):
     smooth_curve: ClassVar[tuple[str, int] | None] = (APPARENT_VOLUME, 0)
 
     def molality_and_molar_mass(self, states: States) -> tuple[Array, Array | float]:
-        """Return both; of a mixture, the total molality and the mean molar mass."""
+        """Return the total molality in mol/kg, with shape (states,), and the mean molar mass in g/mol."""
         return states["m_mol_kg"], self.salt.molar_mass
 
     def to_density(self, Vphi: Array, states: States) -> Array:
+        """Convert φV in cm³/mol to densities in kg/m³, with shape (states,)."""
         return scales.density_from_apparent_volume(
             Vphi, *self.molality_and_molar_mass(states), states.water.rho
         )
 
     def to_apparent_volume(self, rho: Array, states: States) -> Array:
+        """Convert densities in kg/m³ to φV in cm³/mol, with shape (states,)."""
         return scales.apparent_volume(rho, *self.molality_and_molar_mass(states), states.water.rho)
 
     def derived_bounds(self, bounds: Bounds, states: States) -> Bounds:
@@ -85,7 +87,10 @@ class LinearVolumeModel(VolumetricModel):
     linear = True
 
     def terms(self, states: States, quantity: str) -> tuple[Array, Array]:
-        """Return A and c such that the quantity is c + Aθ; never asked for density."""
+        """Return A, of shape (states, parameters), and c, such that the quantity is c + Aθ.
+
+        It is never asked for the density, which is not linear.
+        """
         raise NotImplementedError
 
     def value(self, values: Values, states: States, quantity: str) -> Array:
@@ -108,9 +113,8 @@ class LinearVolumeModel(VolumetricModel):
         A, c = self.terms(states, APPARENT_VOLUME)
         m, M = states["m_mol_kg"], self.salt.molar_mass
         slope = scales.density_per_apparent_volume(measured, m, M)
-        return A * slope[:, None], 2 * measured + slope * c - 1000 * measured**2 / states.water.rho / (
-            1000 + m * M
-        )
+        of_water = 1000 * measured**2 / states.water.rho / (1000 + m * M)
+        return A * slope[:, None], 2 * measured + slope * c - of_water
 
     def prior_points(self, grid: States) -> list[tuple[str, States]]:
         # The density of pure water says nothing of V°, which would then drift to suit concentrated solutions.
@@ -128,7 +132,10 @@ class LinearVolumeModel(VolumetricModel):
 
 
 def stack_terms(groups: list[tuple[Array, Array]]) -> Array:
-    """Return a design matrix from (factor, basis) pairs; each basis has a row per parameter."""
+    """Return a design matrix of shape (states, parameters), from pairs of a factor and a basis.
+
+    Each factor has the shape (states,), and each basis has a row for each of its parameters.
+    """
     rows = np.empty((sum(len(basis) for _, basis in groups), groups[0][1].shape[1]))
     start = 0
     for factor, basis in groups:
@@ -138,13 +145,18 @@ def stack_terms(groups: list[tuple[Array, Array]]) -> Array:
 
 
 def squared_norms(columns: Array) -> Array:
+    """Return the sum of squares over the causes, for an array of shape (causes, states)."""
     return np.einsum("ij,ij->j", columns, columns)
 
 
 def bulk_properties(
     grams: Array, volume: Array, in_T: Array, in_p: Array, molar: dict[str, Array]
 ) -> dict[str, Array]:
-    """Return the bulk properties, from the mass, volume and slopes of a solution with 1 kg of water."""
+    """Return the bulk properties of solutions, each of which holds 1 kg of water.
+
+    `volume` is in cm³, and `in_T` and `in_p` are its derivatives per K and per MPa. `molar` has columns in
+    cm³/mol, which are passed on. All have the shape (states,).
+    """
     return {
         DENSITY: 1000 * grams / volume,
         **molar,
