@@ -53,3 +53,26 @@ def test_moles_and_milligrams_per_litre_agree_in_every_kind_of_set(name):
     salt = in_moles.get("m_NaCl_mol_kg", in_moles.get("m_mol_kg"))
     assert salt[0] == pytest.approx(in_milligrams["m_Na_mol_kg"][0], rel=1e-9)
     assert salt[0] == pytest.approx(3.2, abs=0.01)
+
+
+@pytest.mark.filterwarnings("ignore::workbench.WorkbenchWarning")
+def test_ions_per_litre_take_the_density_of_the_set_that_has_them():
+    iodide, state = workbench.load_parameters("rowland-ki"), {"T_K": 298.15, "p_MPa": 0.1}
+    by_ion = iodide.predict(**state, c_K_mol_L=4, c_I_mol_L=4)
+    assert by_ion["m_K_mol_kg"][0] == pytest.approx(iodide.predict(**state, c_mol_L=4)["m_mol_kg"][0])
+    measured = iodide.predict(**state, c_mol_L=4, rho_kg_m3=1464)
+    assert measured["m_mol_kg"][0] == pytest.approx(4 / (1.464 - 4 * 0.166003), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "amounts"),
+    [
+        ("nacl-volume", {"m_mol_kg": 1, "m_NaCl_mol_kg": 3}),
+        ("nacl-volume", {"c_mol_L": 1, "c_NaCl_mg_L": 50000}),
+        ("nacl-volume", {"m_mol_kg": 1, "m_Na_mol_kg": 2, "m_Cl_mol_kg": 2}),
+        ("brine-volume", {"c_NaCl_mol_L": 1, "c_NaCl_mg_L": 58443}),
+    ],
+)
+def test_a_concentration_that_is_given_twice_is_refused(name, amounts):
+    with pytest.raises(workbench.InputError, match="given as both"):
+        workbench.load_parameters(name).predict(T_K=298.15, p_MPa=0.1, **amounts)

@@ -16,7 +16,7 @@ from workbench.equilibrium.boundaries import boundary_misses
 from workbench.exchange.phreeqc.database import read_database
 from workbench.exchange.phreeqc.phases import forms_of, phases_in
 from workbench.fitting.estimator.least_squares import step_within_limits
-from workbench.models.activity.terms import TEMPERATURE_TERMS, usual_slopes
+from workbench.models.activity.terms import TEMPERATURE_TERMS, typical_slopes
 from workbench.resources import bundled
 
 SALTS = ["NaCl", "Na2SO4"]
@@ -207,7 +207,7 @@ def test_an_ordinary_solid_has_about_the_enthalpy_of_those_in_the_database(name,
         -R
         * np.diff(sum(value * TEMPERATURE_TERMS[term](T) for term, value in terms.items()))
         / np.diff(1 / T)
-        for terms in (usual_slopes(mineral, ["A1", "A2"]), theirs)
+        for terms in (typical_slopes(mineral, ["A1", "A2"]), theirs)
     )
     assert ours == pytest.approx(known, abs=1000 * within_kJ)
 

@@ -176,10 +176,12 @@ def _far_from_the_consensus(fitted: Fitted) -> Array:
     """Return a mask of the rows of laboratories that a majority overrules. No other is judged by them."""
     regression, far = fitted.regression, np.zeros(fitted.problem.n, dtype=bool)
     residual, laboratories = fitted.problem.residual(regression.values), regression.mixed_model.laboratories
-    usual = np.empty(len(far))
+    typical = np.empty(len(far))
     for name, (rows, _) in fitted.problem.blocks.items():
-        usual[rows] = regression.setup.errors[name].total if regression.setup.errors[name].sized else np.inf
-    overruled = [lab for lab in laboratories if np.median(np.abs(residual / usual)[lab.rows]) > DISCORDANT_AT]
+        typical[rows] = regression.setup.errors[name].total if regression.setup.errors[name].sized else np.inf
+    overruled = [
+        lab for lab in laboratories if np.median(np.abs(residual / typical)[lab.rows]) > DISCORDANT_AT
+    ]
     for lab in overruled if 2 * len(overruled) < len(laboratories) else ():
         far[lab.rows] = True
     return far

@@ -35,7 +35,7 @@ class KindByKind:
     def __init__(self, fitted: Fitted) -> None:
         self.fitted, problem = fitted, fitted.problem
         self.kinds = problem.observations["quantity"].map(_KINDS).to_numpy()
-        self.usual = with_typical_errors(fitted)["usual"].to_numpy()
+        self.typical = with_typical_errors(fitted)["usual"].to_numpy()
         self.joint = problem.residual(fitted.regression.values)
         names = list(dict.fromkeys(self.kinds))
         alone = each(
@@ -58,8 +58,8 @@ class KindByKind:
 
     def _is_strained(self, kind: str, residual: Array) -> bool:
         own, limits = self.kinds == kind, table("checks")["kinds"]
-        joint, alone = (rms(values[own] / self.usual[own]) for values in (residual, self.alone))
-        return joint > max(limits["times_alone"] * alone, limits["usual_errors"])
+        joint, alone = (rms(values[own] / self.typical[own]) for values in (residual, self.alone))
+        return joint > max(limits["times_alone"] * alone, limits["typical_errors"])
 
     @property
     def table(self) -> pd.DataFrame:
@@ -73,7 +73,7 @@ class KindByKind:
         others = [other for other in dict.fromkeys(self.kinds) if other != kind]
         rivals = [o for o in others if len(others) == 1 or self._is_strained(kind, self._residual([kind, o]))]
         rows = self.fitted.problem.observations
-        moved = np.abs(self.joint - self.alone) / self.usual * (self.kinds == kind)
+        moved = np.abs(self.joint - self.alone) / self.typical * (self.kinds == kind)
         where = describe(bounding_box(rows[moved > moved.max() / 2], ("T_K", "m_mol_kg")), 3)
         name = rows["quantity"][moved.argmax()]
         own = self.fitted.problem.blocks[name][0]

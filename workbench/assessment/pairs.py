@@ -30,7 +30,7 @@ def pair_table(rows: pd.DataFrame, inputs: tuple[str, ...]) -> pd.DataFrame:
         )
         if "solid" in measured:
             scaled = np.column_stack([scaled, 10.0 * pd.factorize(measured["solid"])[0]])
-        residual, usual = measured["residual"].to_numpy(), measured["usual_error"].to_numpy()
+        residual, typical = measured["residual"].to_numpy(), measured["usual_error"].to_numpy()
         groups = {
             source: (own, KDTree(scaled[own]))
             for source, own in measured.groupby("source", sort=False).indices.items()
@@ -48,7 +48,7 @@ def pair_table(rows: pd.DataFrame, inputs: tuple[str, ...]) -> pd.DataFrame:
             }
             if len(first):
                 difference = residual[first] - residual[second]
-                ratio = float(np.sqrt(np.mean(difference**2 / (usual[first] ** 2 + usual[second] ** 2))))
+                ratio = float(np.sqrt(np.mean(difference**2 / (typical[first] ** 2 + typical[second] ** 2))))
                 line |= {
                     "difference": difference.mean(),
                     "rms": np.sqrt(np.mean(difference**2)),

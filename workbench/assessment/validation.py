@@ -184,7 +184,7 @@ def _weighed_alike(full: Regression) -> list[Laboratory]:
     if full.setup.errors_as_stated:
         return laboratories
     pairs = zip(laboratories, full.setup.laboratories, strict=True)
-    errors = pd.Series([np.median(lab.scatter / usual.total) for lab, usual in pairs])
+    errors = pd.Series([np.median(lab.scatter / typical.total) for lab, typical in pairs])
     medians = errors.groupby(np.array([lab.quantity for lab in laboratories])).transform("median")
     factors = np.maximum(medians / errors, 1 / _GROSS)
     return [lab.resized(1, 1, factor) for lab, factor in zip(laboratories, factors, strict=True)]

@@ -30,7 +30,7 @@ FEW = 0.15  # up to this share of a source's rows are outliers, and more are a d
 _WITHIN = 2.0  # standard uncertainties, in the root mean square
 _OPTIMISTIC_AT = 2.0  # times the stated uncertainty, which the scatter must surely exceed
 _ROBUST_ROUNDS = 3
-_UNBOUNDED = 1e3  # times the usual size: an offset or scale that is estimated, not presumed small
+_UNBOUNDED = 1e3  # times the typical size: an offset or scale that is estimated, not presumed small
 
 
 @dataclass(frozen=True)
@@ -78,11 +78,11 @@ def judge(problem: Problem, reference: Reference, outlier_limit: float) -> Judge
         shapes["scale_percent"] = errors.shared["scale"] / errors.scale_percent
     # The offset and the scale are estimated, so they are not among the random errors.
     others = {term: size for term, size in errors.shared.items() if term not in ("offset", "scale")}
-    (usual,) = split_into_laboratories(problem, {name: replace(errors, shared=others).times(unit)}, True)
+    (typical,) = split_into_laboratories(problem, {name: replace(errors, shared=others).times(unit)}, True)
     wide = _UNBOUNDED * unit * np.median(errors.total) / [np.abs(s).mean() or 1.0 for s in shapes.values()]
     free = np.column_stack(list(shapes.values())) * wide
     estimated, scores = _own_errors(
-        usual, unit * errors.scatter, errors.sized, np.hstack([free, root]), departure
+        typical, unit * errors.scatter, errors.sized, np.hstack([free, root]), departure
     )
     plain = States({key: values for key, values in states.items() if key != "differential"})
     rows = problem.observations.reset_index(drop=True).assign(
@@ -111,7 +111,7 @@ def judge(problem: Problem, reference: Reference, outlier_limit: float) -> Judge
 
 
 def _own_errors(
-    usual: Laboratory, usual_scatter: Array, sized: bool, root: Array, departure: Array
+    typical: Laboratory, typical_scatter: Array, sized: bool, root: Array, departure: Array
 ) -> tuple[Laboratory, Array]:
     """Estimate the source's errors from its departures, and score each row against its other rows.
 
@@ -119,12 +119,12 @@ def _own_errors(
     """
     weights, no_flat = np.ones(len(departure)), np.empty((root.shape[1], 0))
     for _ in range(_ROBUST_ROUNDS):
-        weighted = usual.resized(1, 1, weights**-0.5)
+        weighted = typical.resized(1, 1, weights**-0.5)
         model = MixedModel([weighted], root, no_flat, [PriorComponent(np.eye(root.shape[1]))], departure)
         lab = weighted.resized(*model.posterior().factors[0])
         shared = SharedErrors(np.hstack([lab.systematic, root]) / lab.scatter[:, None])
         scores = shared(shared(departure / lab.scatter)) / np.sqrt(weights)
-        scores = robust_scores(scores, usual_scatter / lab.scatter, sized)
+        scores = robust_scores(scores, typical_scatter / lab.scatter, sized)
         # Only outliers lose weight, so that the scatter of sound rows is not understated.
         before, weights = weights, np.where(np.abs(scores) > 4, ROBUST_WEIGHTS["cauchy"](scores), 1.0)
         if np.allclose(before, weights, atol=0.05):

@@ -23,7 +23,7 @@ _DENSITY_PER_GRAM = 0.7  # a gram of salt in a litre adds about this many kg/m³
 class Scale(NamedTuple):
     counts: Literal["moles", "grams", "equivalents"]
     basis: str
-    size: float = 1.0  # how many of those in the basis a value of 1 stands for
+    size: float = 1.0  # 1000 where the unit is kg/kg, and the count is in grams
 
 
 # The keys are the kinds of `units.Unit`. A mass per litre has the units of a density.
@@ -44,7 +44,7 @@ class Amount(NamedTuple):
     """The concentration of one salt or ion."""
 
     scale: str  # a key of SCALES
-    values: Array  # shape (states,), in the scale's canonical unit: mol/kg, a fraction, mol/L or g/L
+    values: Array  # shape (states,), in mol/kg, kg/kg, eq/kg, mol/L, g/L, eq/L or mol/mol, as the scale is
     molar_mass: Array | float  # g/mol; an array if the solute differs from state to state
     charge: int = 1  # equivalents in a mole
 
@@ -64,7 +64,8 @@ def amount_of(name: str, scale: str, values: Array) -> Amount:
     """Return the amount of an ion, named by its label, or of a salt."""
     if name in IONS:
         return Amount(scale, values, molar_mass(IONS[name]), IONS[name].charge)
-    return Amount(scale, values, solute(name).molar_mass)
+    salt = solute(name)
+    return Amount(scale, values, salt.molar_mass, salt.nu_cation * salt.cation.charge)
 
 
 def grams_per(basis: str, amounts: Sequence[Amount]) -> Array:

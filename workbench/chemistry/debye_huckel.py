@@ -45,7 +45,7 @@ def osmotic_slope(water: Liquid, permittivity: str = "fernandez") -> Jet:
     return Jet(A_phi, first[0], second[0], here[1], first[1], -dA_V_dp / (4 * R * water.T))
 
 
-def usual_alphas(salt: Solute) -> tuple[float, float]:
+def typical_alphas(salt: Solute) -> tuple[float, float]:
     """Return α₁ and α₂ for this charge type, as PHREEQC takes them."""
     if not salt.is_multiply_charged:
         return 2.0, 12.0

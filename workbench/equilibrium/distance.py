@@ -17,8 +17,8 @@ from workbench.chemistry.states import States
 from workbench.equilibrium.saturation import ABSENT, SaltModel, Solution, ln_saturation_of
 
 DISTANCE = "distance_percent"
-_LEAST_SLOPE = 0.2  # of ln(product / K) in ln m; it vanishes where a hydrate melts, and is 2 if ideal
-_LONGEST_STEP = 0.2  # in ln m; further off, a tangent says little of where the curve is
+_LEAST_SLOPE = 0.2  # of ln(product / K) in ln m; it is ν if ideal, and zero where a hydrate melts
+_DAMPING_LENGTH = 0.2  # in ln m; further off, a tangent says little of where the curve is
 
 
 def _with_neighbours(m: Array) -> tuple[Array, Array]:
@@ -77,28 +77,36 @@ class Tangent(NamedTuple):
 
     @property
     def foot(self) -> Array:
-        """Return the molalities at the nearest point of the curve."""
+        """Return the molalities after a step towards the curve's nearest point, with shape (salts, states).
+
+        Near the curve the step reaches it. Far from it the step is damped, since the tangent says little
+        there.
+        """
         slopes = self.gradient * self.m
         length = self.ln_saturation / _steepness(slopes)
-        shortened = length / (1 + (length / _LONGEST_STEP) ** 2)
+        shortened = length / (1 + (length / _DAMPING_LENGTH) ** 2)
         return self.m * np.exp(-shortened * slopes / _steepness(slopes))
 
 
 def on_their_curves(model: SaltModel, states: States, tangent: Tangent) -> States:
-    """Return the states moved to their feet, where the distance has its derivatives in the parameters.
+    """Return the states moved towards their saturation curves, where the Jacobian is to be taken.
 
-    Taken at the measurements, those would let a fit flatten ln(product / K) to explain their errors.
+    A Jacobian at the measured molalities would contain their errors. A fit could then reduce the residuals by
+    making ln(IAP/K) depend less on molality, which would bias the parameters.
     """
     return states.with_columns(dict(zip(molality_inputs(model.solutes), tangent.foot, strict=True)))
 
 
 class Surfaces(NamedTuple):
-    """The saturation surface of every salt that can crystallise (first axis), seen from each solution."""
+    """The saturation surface of every solid but ice, seen from each solution.
+
+    `ln_saturation` and `scale` have the shape (solids, states), and `normal` has (solids, salts, states).
+    """
 
     solids: Array  # their formulas
     ln_saturation: Array
-    scale: Array  # the distance, in per cent of each salt's own molality, per unit of that
-    normal: Array  # in the logarithms of the salts' molalities (second axis)
+    scale: Array  # the distance, in per cent of each salt's molality, per unit of ln(IAP/K)
+    normal: Array  # unit vectors in the logarithms of the salts' molalities
 
     @classmethod
     def at(cls, model: SaltModel, values: Values, states: States) -> "Surfaces":

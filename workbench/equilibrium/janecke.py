@@ -42,7 +42,7 @@ class Janecke:
         return np.array([np.maximum(share, 0) / z for share, z in zip(shares, self.charges, strict=True)])
 
     def grid(self, steps: Array) -> Array:
-        """Return compositions over the whole figure, with shape (salts, points), from steps between 0 and 1."""
+        """Return compositions over the figure, with shape (salts, points), from steps between 0 and 1."""
         x, y = (values.ravel() for values in np.meshgrid(steps, steps))
         return np.unique(self._at(x if self.is_square else x * (1 - y), y), axis=1)
 

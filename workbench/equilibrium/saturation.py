@@ -118,7 +118,10 @@ def salts_in(mineral: Solid, solutes: list[str]) -> Array:
 
 
 def solubility(model: SaltModel, values: Values, states: States, mineral: Solid) -> Array:
-    """Return the amount of the solid that saturates a solution of the other salts, at their molalities."""
+    """Return the amount of the solid that saturates a solution of the other salts, at their molalities.
+
+    It is in mol/kg, with shape (states,).
+    """
     share, start = salts_in(mineral, model.solutes)[:, None], molalities(model.solutes, states)
     start = start - share * np.min(start[share[:, 0] > 0] / share[share[:, 0] > 0], axis=0)
     return saturate(model.brine(values, states), [mineral], start, np.broadcast_to(share, start.shape))

@@ -27,7 +27,7 @@ class Limits(NamedTuple):
     unit: Array  # 1 % of each salt, in that observation's unit
     rivals: Array  # the solid that it concerns; empty if that is the observation's own, in a diluted solution
     unseen_K: Array  # how far in temperature the nearest solution is in which that solid was found
-    exposure: Array  # the share of the solution's own error in the excess; none if the curves are parallel
+    exposure: Array  # how much of an error of analysis enters the excess; zero if the curves are parallel
     excess: Array  # at the parameters for which they were taken
     jacobian: Array  # of the excess, in all the model's parameters
 

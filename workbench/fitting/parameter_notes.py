@@ -48,11 +48,11 @@ def _standard_error(regression: Regression, name: str) -> tuple[float | None, st
         root = combined_root(
             setup.parameter_prior.components, len(setup.priors.free), regression.mixed_model.prior_scales
         )
-        assumed, usual = (
+        assumed, typical = (
             float(np.linalg.norm(own[setup.priors.free.index(name)])) for own in (root, setup.prior_root)
         )
         moved = abs(parameter.value - setup.parameter_prior.centre[names.index(name)])
-        if 0 < _HARDLY_NARROWED * assumed < stderr and moved < 1.5 * min(stderr, usual):
+        if 0 < _HARDLY_NARROWED * assumed < stderr and moved < 1.5 * min(stderr, typical):
             return stderr, RESTS_ON_ASSUMPTION
     if stderr > abs(parameter.value):
         return stderr, f"{WEAK}: its error exceeds its value{_closest_partner(regression, name)}"

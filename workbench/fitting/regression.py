@@ -94,14 +94,16 @@ class Regression:
         problem = self.setup.problem
         is_fixed = np.array([not (p.vary or p.expr) for p in self.parameters.values()])
         fixed_but_uncertain = np.flatnonzero(is_fixed & self.error_root.any(axis=1))
-        # In a triangular root that has the fixed parameters first, the later columns do not move them.
+        # With the fixed parameters ordered first, a triangular square root splits the covariance in two.
+        # Its first columns hold all their uncertainty, and its later columns move only the fitted ones.
         order = np.append(fixed_but_uncertain, np.flatnonzero(~is_fixed))
         root = np.zeros((len(is_fixed), len(order)))
         root[order] = qr_triangle(self.error_root[order].T).T
         assumed, fitted = np.hsplit(root, [len(fixed_but_uncertain)])
 
         # The data may never vary some input, such as T. The uncertainty must then grow away from the value
-        # that was measured. A prior on the whole curve sees to that, and otherwise it is recorded here.
+        # that was measured. A prior on the whole curve makes it grow. Without such a prior, the measured
+        # value is stored, so that a prediction can add to its uncertainty with the distance from there.
         box = bounding_box(problem.observations, problem.model.inputs)
         constant = [name for name in box if name not in Domain(box).reach]
         unknown = [] if self.setup.parameter_prior.is_smooth else problem.model.inputs_without_terms(constant)

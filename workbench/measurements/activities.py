@@ -35,15 +35,15 @@ def _against_own_salt(model: Any, rows: pd.DataFrame) -> Array:
 class Activity(Measurement):
     def errors(self, states: States, level: Array) -> ErrorTerms:
         """Return the typical errors of φ or ln γ, which are dimensionless and have the shape (states,)."""
-        usual, m = table("usual_errors")["activity"], total_molality(states)
-        exact = usual["ln_gamma" if self.quantity.startswith("ln_gamma") else "osmotic"]
+        typical, m = table("typical_errors")["activity"], total_molality(states)
+        exact = typical["ln_gamma" if self.quantity.startswith("ln_gamma") else "osmotic"]
         size = exact * technique(states)
         return ErrorTerms(
             scatter=size,
-            prior=usual["trust_in_scatters"] * exact * (1e-3 + np.sqrt(m / (m + 0.1)) + (m / 3) ** 2),
+            prior=typical["trust_in_scatters"] * exact * (1e-3 + np.sqrt(m / (m + 0.1)) + (m / 3) ** 2),
             shared={"offset": size * m / (m + 0.1), "scale": size * m / 2},
             grouped={"isotherm": (size, isotherm_of(states))},
-            lost_over=usual["lost_over"],
+            lost_over=typical["lost_over"],
             drift=drift(states),
         )
 

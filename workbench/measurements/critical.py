@@ -11,13 +11,13 @@ from workbench.resources import table
 
 class CriticalPoint(Measurement):
     def errors(self, states: States, level: Array) -> ErrorTerms:
-        """Return the typical errors, for critical temperatures in K or pressures in MPa of shape (states,)."""
-        usual = table("usual_errors")["critical"]
-        scatter = states.full(usual[self.quantity])
+        """Return the typical errors, for critical values in K or MPa of shape (states,)."""
+        typical = table("typical_errors")["critical"]
+        scatter = states.full(typical[self.quantity])
         rise = level - (WATER_CRITICAL_T if self.quantity == "Tc_K" else WATER_CRITICAL_P)
         return ErrorTerms(
             scatter,
-            2 * scatter + usual["trust_share"] * np.abs(rise),
-            {"offset": scatter, "scale": usual["scale"] * rise},
-            scale_percent=100 * usual["scale"],
+            2 * scatter + typical["trust_share"] * np.abs(rise),
+            {"offset": scatter, "scale": typical["scale"] * rise},
+            scale_percent=100 * typical["scale"],
         )

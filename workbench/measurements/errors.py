@@ -77,17 +77,17 @@ def worse_when_hot(states: States) -> Array:
 
 def drift(states: States) -> Array:
     """Return the positions along which an error changes slowly with temperature."""
-    return states["T_K"][:, None] / table("usual_errors")["correlation"]["drift_K"]
+    return states["T_K"][:, None] / table("typical_errors")["correlation"]["drift_K"]
 
 
 def isotherm_of(states: States) -> Array:
     """Return positions that are close only for points of one set temperature."""
-    return states["T_K"][:, None] / table("usual_errors")["correlation"]["isotherm_K"]
+    return states["T_K"][:, None] / table("typical_errors")["correlation"]["isotherm_K"]
 
 
 def stock_of(states: States) -> Array:
     """Return positions that are close only for points of one solution, however its molality is rounded."""
-    return np.log(total_molality(states)[:, None] + 1e-9) / table("usual_errors")["correlation"]["stock"]
+    return np.log(total_molality(states)[:, None] + 1e-9) / table("typical_errors")["correlation"]["stock"]
 
 
 def technique(states: States) -> Array:

@@ -25,15 +25,15 @@ SPECIFIC_HEAT = "cp_J_K_g"
 class Enthalpy(Measurement):
     def errors(self, states: States, level: Array) -> ErrorTerms:
         """Return the typical errors, for enthalpies in J/mol of shape (states,)."""
-        usual = constants("usual_errors")["enthalpy"]
-        share = usual["share"] * level
-        size = usual["scatter"] + np.abs(share)
+        typical = constants("typical_errors")["enthalpy"]
+        share = typical["share"] * level
+        size = typical["scatter"] + np.abs(share)
         return ErrorTerms(
             size,
-            usual["trust_in_scatters"] * size,
+            typical["trust_in_scatters"] * size,
             {"scale": share},
             {"isotherm": (share, isotherm_of(states))},
-            scale_percent=100 * usual["share"],
+            scale_percent=100 * typical["share"],
             drift=drift(states),
         )
 
@@ -54,12 +54,12 @@ class HeatCapacity(Measurement):
             table[SPECIFIC_HEAT].notna() & (table["m_mol_kg"] > 0) & ~table.index.isin(apparent.index)
         ]
         m, states = rows["m_mol_kg"].to_numpy(), States.of(rows[["T_K", "p_MPa"]])
-        grams, usual = _mass_with_water(model, m), constants("usual_errors")["heat_capacity"]
+        grams, typical = _mass_with_water(model, m), constants("typical_errors")["heat_capacity"]
         converted = rows.assign(
             quantity=self.quantity,
             measured=(grams * rows[SPECIFIC_HEAT] + 1000 * states["T_K"] * states.water_gibbs.dxx) / m,
             u=grams * rows.get(f"u_{SPECIFIC_HEAT}", np.nan) / m,
-            error_scale=np.hypot(1, usual["per_gram"] * grams / m / usual["scatter"]),
+            error_scale=np.hypot(1, typical["per_gram"] * grams / m / typical["scatter"]),
         )
         return pd.concat([apparent, converted]) if "measured" in apparent else converted
 
@@ -72,13 +72,13 @@ class HeatCapacity(Measurement):
 
     def errors(self, states: States, level: Array) -> ErrorTerms:
         """Return the typical errors, for φCp in J/(K mol) of shape (states,)."""
-        usual, m = constants("usual_errors")["heat_capacity"], total_molality(states)
-        size = usual["scatter"] + usual["share"] * np.abs(level)
-        trust, size = usual["trust_in_scatters"] * size * worse_when_hot(states), size * technique(states)
+        typical, m = constants("typical_errors")["heat_capacity"], total_molality(states)
+        size = typical["scatter"] + typical["share"] * np.abs(level)
+        prior, size = typical["trust_in_scatters"] * size * worse_when_hot(states), size * technique(states)
         dilute = np.sqrt(1 + 0.2 / np.maximum(m, 0.005))
         return ErrorTerms(
             scatter=size * dilute,
-            prior=trust,
+            prior=prior,
             shared={"offset": 2 * size},
             drift=drift(states),
             grouped={

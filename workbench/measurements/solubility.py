@@ -47,9 +47,10 @@ def is_marked_metastable(rows: pd.DataFrame) -> Array:
 
 
 def analytical_scale(model: SaltModel, states: States | pd.DataFrame) -> Array:
-    """Return the share of the total molality to which each row's solid is analysed, as seen with no fit.
+    """Return a factor on each row's typical error, with shape (states,), which needs no fit.
 
-    It is 1 but for a solid with an ion that is scarce in every row, as the calcium of gypsum is.
+    It is 1, unless the solid has an ion that is scarce in every row, as the calcium of gypsum is. That ion is
+    analysed to a share of its own amount, which is a far smaller share of the total molality.
     """
     total = molalities(model.solutes, states).sum(axis=0)
     scale = np.ones(len(total))
@@ -119,13 +120,13 @@ class Saturation(Measurement):
 
     def errors(self, states: States, level: Array) -> ErrorTerms:
         """Return the typical errors of ln(IAP/K), with shape (states,)."""
-        usual = table("usual_errors")["saturation"]
-        size = states.full(usual["scatter"])
+        typical = table("typical_errors")["saturation"]
+        size = states.full(typical["scatter"])
         return ErrorTerms(
             scatter=size,
-            prior=usual["trust"] * (1 + (total_molality(states) / 3) ** 2),
+            prior=typical["trust"] * (1 + (total_molality(states) / 3) ** 2),
             shared={"offset": size},
-            lost_over=table("usual_errors")["activity"]["lost_over"],
+            lost_over=table("typical_errors")["activity"]["lost_over"],
         )
 
 
@@ -140,17 +141,17 @@ class Distance(Measurement):
 
     def errors(self, states: States, level: Array) -> ErrorTerms:
         """Return the typical errors, in per cent of the total molality and with shape (states,)."""
-        usual, scale = table("usual_errors")["distance"], technique(states)
-        offset = usual["offset"] * scale
+        typical, scale = table("typical_errors")["distance"], technique(states)
+        offset = typical["offset"] * scale
         solids = pd.factorize(states.get("solid", states.full(0.0)))[0]
         return ErrorTerms(
-            scatter=usual["scatter"] * scale,
-            prior=usual["trust"] * scale,
+            scatter=typical["scatter"] * scale,
+            prior=typical["trust"] * scale,
             shared={
                 "offset": offset,
                 **{f"analysis of {salt}": offset * share for salt, share in salt_shares(states).items()},
             },
-            grouped={"isotherm": (usual["isotherm"] * scale, isotherm_of(states) + 1000 * solids[:, None])},
+            grouped={"isotherm": (typical["isotherm"] * scale, isotherm_of(states) + 1000 * solids[:, None])},
             lost_over={"T_K": 1.0, "p_MPa": 10.0},
             drift=drift(states),
         )

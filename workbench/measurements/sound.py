@@ -24,20 +24,20 @@ class SoundSpeed(Measurement):
 
     def errors(self, states: States, level: Array) -> ErrorTerms:
         """Return the typical errors, for speeds in m/s of shape (states,)."""
-        usual, hot = table("usual_errors")["sound_speed"], worse_when_hot(states)
+        typical, hot = table("typical_errors")["sound_speed"], worse_when_hot(states)
         excess = np.abs(level - speed_of_sound(states.water_gibbs, 1.0))
         return ErrorTerms(
-            scatter=(usual["scatter"] + usual["scatter_share"] * excess) * hot,
-            prior=1e-3 + usual["trust_per_mol_kg"] * total_molality(states) * hot,
+            scatter=(typical["scatter"] + typical["scatter_share"] * excess) * hot,
+            prior=1e-3 + typical["trust_per_mol_kg"] * total_molality(states) * hot,
             shared={
-                "offset": usual["offset"] * hot,
-                "scale": usual["scale"] * excess,
-                "pressure": usual["per_50_MPa"] * states["p_MPa"] / 50,
+                "offset": typical["offset"] * hot,
+                "scale": typical["scale"] * excess,
+                "pressure": typical["per_50_MPa"] * states["p_MPa"] / 50,
             },
             grouped={
-                "stock": (usual["stock"] * excess, np.hstack([stock_of(states), drift(states)])),
-                "isotherm": (usual["isotherm"] * hot, isotherm_of(states)),
+                "stock": (typical["stock"] * excess, np.hstack([stock_of(states), drift(states)])),
+                "isotherm": (typical["isotherm"] * hot, isotherm_of(states)),
             },
             drift=drift(states),
-            scale_percent=100 * usual["scale"],
+            scale_percent=100 * typical["scale"],
         )

@@ -27,7 +27,7 @@ class Reading(NamedTuple):
 
 
 class Technique(Protocol):
-    name: str  # of its typical error in tables/usual_errors.toml
+    name: str  # of its typical error in tables/typical_errors.toml
 
     def read(self, table: pd.DataFrame, ions: Array) -> Reading:
         """Return ln a_w in each row that was measured this way. `ions` is in mol/kg, with shape (rows,)."""
@@ -100,7 +100,7 @@ TECHNIQUES: list[Technique] = [
 
 def osmotic_observations(table: pd.DataFrame, ions: Array) -> pd.DataFrame:
     """Return the rows that measure the water activity in any way. `ions` has the shape (rows,)."""
-    usual = constants("usual_errors")
+    typical = constants("typical_errors")
     per_ln_water = WATER_MOLALITY / np.where(ions > 0, ions, np.nan)
     measured, u, scale = np.full((3, len(table)), np.nan)
     for technique in reversed(TECHNIQUES):
@@ -108,8 +108,8 @@ def osmotic_observations(table: pd.DataFrame, ions: Array) -> pd.DataFrame:
         rows = np.isfinite(reading.ln_water * per_ln_water)
         measured[rows], u[rows] = -(reading.ln_water * per_ln_water)[rows], (reading.u * per_ln_water)[rows]
         # An error in ln a_w is a large one in φ when the solution is dilute.
-        error = usual["ln_water_activity"].get(technique.name, 0.0) * per_ln_water[rows]
-        scale[rows] = np.hypot(1, error / usual["activity"]["osmotic"])
+        error = typical["ln_water_activity"].get(technique.name, 0.0) * per_ln_water[rows]
+        scale[rows] = np.hypot(1, error / typical["activity"]["osmotic"])
     return table.assign(quantity="osmotic", measured=measured, u=u, error_scale=scale)[np.isfinite(measured)]
 
 

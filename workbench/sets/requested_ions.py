@@ -1,6 +1,7 @@
 """A composition that is asked for by ion, or by other salts than a set's own."""
 
 from collections.abc import Iterable
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,7 @@ from workbench.chemistry.ions import (
 from workbench.chemistry.scales import molality_column
 from workbench.chemistry.solutes import IONS, find_ion
 from workbench.chemistry.states import States
+from workbench.chemistry.water import liquid_pressure
 from workbench.data.readers.meaning.ion_headers import header_among_ions, is_by_ion
 from workbench.errors import InputError, count, warn
 from workbench.models.base import Model, Values
@@ -70,6 +72,28 @@ def is_as_reported(sheet: pd.DataFrame) -> bool:
     )
 
 
+def _density(
+    solutes: Solutes, model: Model, values: Values | None, states: States, options: IonOptions
+) -> Array:
+    """Return the density of each litre in kg/m³, with shape (states,)."""
+    at, names = States(states), [name for name, _ in solutes]
+    if options.litre_at_K:
+        at |= {"T_K": states.full(options.litre_at_K), "p_MPa": states.full(ONE_ATMOSPHERE)}
+        at["p_MPa"] = liquid_pressure(
+            at["T_K"], at["p_MPa"], states.full(0.0), np.arange(0, states.size) + 1
+        )[0]
+    has_all_ions = set(ions_in((name, np.ones(1)) for name in names)) <= set(ions_of(model.solutes))
+    # An equation's `c_mol_L` comes from the bundled density, so a request is converted back with it.
+    gives_density = DENSITY in model.quantities and not isinstance(model, EquationModel)
+    own = (model, values) if values and gives_density and (has_all_ions or model.takes_ions) else None
+    if not own and DENSITY not in states and not any(name in IONS for name in names):
+        require_known_density(names)
+    density, notices = density_of_litre(solutes, at, own)
+    if not own or names != model.solutes or options.litre_at_K or DENSITY in states:
+        warn("; ".join(notices))
+    return density
+
+
 def molalities_of(
     solutes: Solutes, model: Model, values: Values | None, states: States, options: IonOptions
 ) -> Array:
@@ -83,20 +107,7 @@ def molalities_of(
         if not {"T_K", "p_MPa"} <= set(states):
             cause = f"a molarity needs the density, which a {model.name} set does not give"
             raise InputError(cause, "Give molalities.")
-        at = States(states)
-        if options.litre_at_K:
-            at |= {"T_K": states.full(options.litre_at_K), "p_MPa": states.full(ONE_ATMOSPHERE)}
-        names = [name for name, _ in solutes]
-        # An equation's `c_mol_L` comes from the bundled density, so a request is converted back with it.
-        is_own = not isinstance(model, EquationModel) and (
-            model.takes_ions or set(names) <= set(model.solutes)
-        )
-        own = (model, values) if values and is_own and DENSITY in model.quantities else None
-        if not own and not any(name in IONS for name in names):
-            require_known_density(names)
-        density, notices = density_of_litre(solutes, at, own)
-        if not (own and names == model.solutes and not options.litre_at_K):
-            warn("; ".join(notices))
+        density = _density(solutes, model, values, states, options)
     molalities = to_molalities(amounts, density)
     is_known = np.isfinite(
         np.sum([*(own.values for own in amounts), states.get("T_K", states.full(0))], axis=0)
@@ -113,6 +124,9 @@ def molalities_of(
 
 def _ion_molalities(model: Model, values: Values | None, states: States, options: IonOptions) -> Amounts:
     found = {column: named for column in states if (named := form_of_column(column))}
+    for first, second in combinations(found, 2):
+        if found[first][1] == found[second][1] and ((states[first] > 0) & (states[second] > 0)).any():
+            raise InputError(f"{found[first][1]} is given as both {first} and {second}", "Give one.")
     solutes = [(name, form.amount(name, states[column])) for column, (form, name) in found.items()]
     molalities = molalities_of(solutes, model, values, states, options)
     return ions_in(zip((name for name, _ in solutes), molalities, strict=True))

@@ -27,7 +27,7 @@ from workbench.chemistry.states import States
 from workbench.data.dataset import Dataset
 from workbench.data.readers.formats.cells import SATURATION
 from workbench.data.readers.meaning.headers import state_with_unit
-from workbench.errors import InputError, count, suggest, warn
+from workbench.errors import InputError, count, listed, suggest, warn
 from workbench.models.base import Model, Values
 from workbench.models.equations.model import EquationModel, named_columns
 from workbench.models.equations.variables import MOLARITY, derive
@@ -39,7 +39,6 @@ from workbench.sets.requested_ions import IonOptions, amount_columns, molalities
 
 SAMPLE = "sample"
 _AS_WRITTEN = "as written: "
-_ONE_SALT_SCALES = ("m_mol_kg", "X", "mass_percent")
 
 
 class Request(States):
@@ -69,27 +68,10 @@ def requested_states(
         given, omitted = _for_an_equation(model, domain, given)
     # These are set aside, so that a column such as `w` is not taken for a concentration.
     given = {_AS_WRITTEN + name if name in written else name: value for name, value in given.items()}
-    if len(model.solutes) == 1:
-        own = {
-            form.column(model.solutes[0]): form.column()
-            for form in COLUMN_FORMS
-            if form != MILLIGRAMS_PER_LITRE
-        }
-        given = {own.get(name, name): value for name, value in given.items()}
+    given = _without_name_of_only_salt(model, given)
     by_ion = amount_columns(model, given, ions.always or bool(ions.balance))
     names = given.pop(SAMPLE, None)
-    accepted = [*model.inputs, *(_AS_WRITTEN + name for name in written), *by_ion, *[DENSITY] * bool(by_ion)]
-    if set(_ONE_SALT_SCALES) & set(model.inputs):
-        accepted += [*_ONE_SALT_SCALES, *(form.column() for form in COLUMN_FORMS)]
-    elif len(model.solutes) > 1:
-        accepted += [form.column(salt) for form in COLUMN_FORMS for salt in model.solutes]
-    for name in given:
-        if name not in accepted:
-            choices = [choice for choice in accepted if not choice.startswith(_AS_WRITTEN)]
-            raise InputError(
-                f"this parameter set has no variable {name}",
-                f"{suggest(name, choices)} It takes {', '.join(model.inputs)}.",
-            )
+    _refuse_unknown_names(model, [name for name in given if not name.startswith(_AS_WRITTEN)], by_ion)
     given = _with_defaults(model, domain, given)
     given["at_saturation"] = False
     if "p_MPa" in given and np.asarray(given["p_MPa"]).dtype.kind in "OU":
@@ -114,7 +96,7 @@ def requested_states(
         _settle_pressure(model, states, at_saturation)  # which a litre needs
         inputs, shown = salts_from_ions(model, values, states, ions)
         shown = {name: states.pop(name) for name in by_ion} | shown
-        shown |= {tagged(DENSITY, "measured"): states.pop(DENSITY)} if DENSITY in states else {}
+        shown |= _measured_density(states)
         states |= inputs
     else:
         form = _to_molalities(model, states)
@@ -124,6 +106,7 @@ def requested_states(
         _settle_pressure(model, states, at_saturation)
     if form:
         _convert(form, model, values, states, ions)
+        states |= {} if DENSITY in written else _measured_density(states)
     request = Request({name: states[name] for name in (*model.inputs, *states)})
     request.shown = {
         name: states[name] for name in model.inputs if by_ion and not is_concentration(name)
@@ -133,6 +116,44 @@ def requested_states(
     if names is not None:
         request.shown = {SAMPLE: np.broadcast_to(names, states.size)} | (request.shown or request)
     return request
+
+
+def _without_name_of_only_salt(model: Model, given: dict[str, Any]) -> dict[str, Any]:
+    """Rename a column such as m_NaCl_mol_kg to m_mol_kg, if the model has that salt alone."""
+    if len(model.solutes) != 1:
+        return given
+    # A salt in mg/L is answered by ion, as a laboratory's analysis is.
+    forms = [form for form in COLUMN_FORMS if form != MILLIGRAMS_PER_LITRE]
+    renamed = {form.column(model.solutes[0]): form.column() for form in forms}
+    for named, unnamed in renamed.items():
+        if named in given and unnamed in given:
+            raise InputError(f"the concentration is given as both {unnamed} and {named}", "Give one.")
+    return {renamed.get(name, name): value for name, value in given.items()}
+
+
+def _refuse_unknown_names(model: Model, names: list[str], by_ion: list[str]) -> None:
+    """Refuse a variable that the model does not take. `by_ion` are the amounts that are taken ion by ion."""
+    unnamed = ["X", *(form.column() for form in COLUMN_FORMS)]
+    if by_ion and (twice := [name for name in names if name in unnamed]):
+        raise InputError(f"the concentration is given as both {twice[0]} and {by_ion[0]}", "Give one.")
+    amounts = [form.column(salt) for form in COLUMN_FORMS for salt in model.solutes if len(model.solutes) > 1]
+    amounts = by_ion + (unnamed if {"X", "m_mol_kg"} & set(model.inputs) else amounts)
+    is_per_litre = any(name.startswith("c_") and name in amounts for name in names)
+    for name in names:
+        if name in (*model.inputs, *amounts) or (name == DENSITY and (by_ion or is_per_litre)):
+            continue
+        # A near miss of a concentration would be another salt or another unit, so none is suggested.
+        if amounts and name.startswith(("m_", "c_", "w_", "mass_percent")):
+            examples = (form.column(_labels(model)[0]) for form in COLUMN_FORMS)
+            hint = f"It is for {listed(model.solutes, 8)}. Name a concentration like {', '.join(examples)}."
+        else:
+            hint = f"{suggest(name, [*model.inputs, *amounts])} It takes {', '.join(model.inputs)}."
+        raise InputError(f"this parameter set has no variable {name}", hint)
+
+
+def _measured_density(states: States) -> dict[str, Array]:
+    """Take a measured density out of the states, and return it under a name that no prediction has."""
+    return {tagged(DENSITY, "measured"): states.pop(DENSITY)} if DENSITY in states else {}
 
 
 def _for_an_equation(
@@ -225,7 +246,7 @@ def _refuse_impossible(states: States) -> None:
         if bad.any():
             raise InputError(
                 f"{values[bad][0]:g} is not a possible value",
-                "Correct it.",
+                "It is a fraction, not a percentage." if share and values[bad][0] > 1 else "Correct it.",
                 rows=np.flatnonzero(bad) + 1,
                 column=name,
             )

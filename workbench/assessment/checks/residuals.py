@@ -31,9 +31,9 @@ def with_typical_errors(fitted: Fitted, share_of_stated: float = 1.0) -> pd.Data
     if DISTANCE in errors:  # the fit weighs a scarce salt by its own amount, but few analyses are that good
         own, states = problem.blocks[DISTANCE]
         rows.loc[own, "usual"] *= np.maximum(rows["error_scale"][own] / states["error_scale"], 1)
-        rows.loc[own, "usual"] *= table("checks")["solids"]["usual_errors"]
+        rows.loc[own, "usual"] *= table("checks")["solids"]["typical_errors"]
     for name in (name for name, terms in errors.items() if not terms.sized):
-        own = rows["quantity"] == name  # nothing is usual for it but the fit's own scatter
+        own = rows["quantity"] == name  # nothing is typical for it but the fit's own scatter
         rows.loc[own, ["usual", "u"]] = rms(rows["residual"][own]) or 1.0, np.nan
     # Among several laboratories, a fit need not agree with a source more closely than the source claims.
     claimed = 0.0 if problem.has_one_laboratory else share_of_stated * rows["u"]
@@ -62,8 +62,8 @@ def no_misprint(fitted: Fitted, outliers: pd.Series) -> Finding:
     the data can have a smaller residual than its neighbours.
     """
     limits = table("checks")["misprints"]
-    rows = with_typical_errors(fitted, limits["stated"] / limits["usual_errors"]).assign(residual=outliers)
-    rows = rows[rows["residual"].abs() > limits["usual_errors"] * rows["usual"]]
+    rows = with_typical_errors(fitted, limits["stated"] / limits["typical_errors"]).assign(residual=outliers)
+    rows = rows[rows["residual"].abs() > limits["typical_errors"] * rows["usual"]]
     faults = [
         f"{name_rows(own['row'], 4)} of {source} {'is' if len(own) == 1 else 'are'} off by up to "
         f"{sized(own['residual'].abs().max(), name)} from a fit to the other rows"
@@ -82,7 +82,7 @@ class _Miss(NamedTuple):
     source: str
     text: str
     over_allowed: float  # the typical error, or a share of the stated one if that is larger
-    over_usual: float
+    over_typical: float
     over_stated: float
 
 
@@ -91,12 +91,12 @@ def _misses(fitted: Fitted, limit: float) -> list[_Miss]:
     rows, found = with_typical_errors(fitted, table("checks")["follows"]["stated"] / limit), []
     for (source, name), own in rows.groupby(["source", "quantity"], sort=False):
         errors = own["usual"], own["plain"], np.fmax(own["u"], own["plain"])
-        allowed, usual, stated = (rms(own["residual"] / error) for error in errors)
+        allowed, typical, stated = (rms(own["residual"] / error) for error in errors)
         text = (
             f"misses {source} by {sized(rms(own['residual']), name)} (rms), "
-            f"{number(usual, 2)} times the typical error"
+            f"{number(typical, 2)} times the typical error"
         )
-        found.append(_Miss(source, text, allowed, usual, stated))
+        found.append(_Miss(source, text, allowed, typical, stated))
     return sorted(found, key=lambda miss: -miss.over_allowed)
 
 
@@ -122,7 +122,7 @@ def excused_misses(fitted: Fitted) -> list[str]:
         f"The fit {miss.text}. That passes only because this source states a large uncertainty; the miss is "
         f"{miss.over_stated:.1f} times that."
         for miss in ([] if fitted.problem.has_one_laboratory else _misses(fitted, limit))
-        if miss.over_allowed <= limit < miss.over_usual
+        if miss.over_allowed <= limit < miss.over_typical
     ]
 
 
@@ -134,7 +134,7 @@ def no_side(fitted: Fitted) -> Finding:
         is_single = len(by_laboratory) == 1
         units, what = (rows, "points") if is_single else (by_laboratory, "laboratories")
         side = np.sign(units["residual"].median())
-        off = side * units["residual"] > limits["usual_errors"] * units["usual"]
+        off = side * units["residual"] > limits["typical_errors"] * units["usual"]
         if off.mean() > limits["share"] and off.sum() >= (limits["fewest_points"] if is_single else 2):
             where, size = "above" if side > 0 else "below", sized(units["residual"][off].abs().mean(), name)
             faults.append(

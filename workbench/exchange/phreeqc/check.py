@@ -25,7 +25,10 @@ Forms = dict[str, list[tuple[str, float]]]  # by solid: each phase's name, and h
 
 
 def _each_salt_in_turn(domain: Domain, model: PitzerMixture) -> States:
-    """Return each salt alone and all of them together. Of a grid over many salts, few points are liquids."""
+    """Return each salt alone and all of them together.
+
+    Of a grid over many salts, few points are stable solutions.
+    """
     n = len(model.solutes)
     highest = np.array([domain.range[name][1] for name in model.molality_inputs])
     mixtures = np.vstack([np.eye(n), np.full(n, 1 / n)]) * highest

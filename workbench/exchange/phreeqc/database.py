@@ -70,7 +70,7 @@ class Database:
     def order(self, option: str, *species: str) -> list[str]:
         return self.terms.get((option, frozenset(species)), (list(species), None))[0]
 
-    def alphas(self, pair: list[str], usual: tuple[float, float]) -> tuple[float, float]:
+    def alphas(self, pair: list[str], typical: tuple[float, float]) -> tuple[float, float]:
         """PHREEQC heeds -ALPHAS for a β only if its ions are in the order of that β's line."""
         given, order = self.get("alphas", *pair), self.order("alphas", *pair)
         first, second = (
@@ -78,7 +78,7 @@ class Database:
             if given is not None
             and given[i]
             and self.terms.get((beta, frozenset(pair)), (order,))[0] == order
-            else usual[i]
+            else typical[i]
             for i, beta in enumerate(("b1", "b2"))
         )
         return first, second

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from workbench.chemistry.constants import FREEZING, ONE_ATMOSPHERE, T_REFERENCE, Array
-from workbench.chemistry.debye_huckel import usual_alphas
+from workbench.chemistry.debye_huckel import typical_alphas
 from workbench.chemistry.ice import ln_water_activity_on_ice
 from workbench.chemistry.ions import ions_of
 from workbench.chemistry.phreeqc_engine import DATABASES, Engine, EngineError
@@ -219,8 +219,8 @@ def _settings(parameters: ParameterSet, model: PitzerMixture, states: States) ->
     """Return the lines that hold for every salt of a run, and what they do."""
     ours, lines, effects = model.evaluate(parameters.values, states), [], []
 
-    def matters(**usual: object) -> bool:
-        theirs = parameters.replace(None, **usual).model.evaluate(parameters.values, states)
+    def matters(**typical: object) -> bool:
+        theirs = parameters.replace(None, **typical).model.evaluate(parameters.values, states)
         return any(
             np.abs(theirs[name] - ours[name]).max() > NOTICEABLE / 2 for name in model.interval_quantities
         )
@@ -256,7 +256,7 @@ def _coefficients(parameters: ParameterSet, model: PitzerMixture, database: Data
             [str(pair.solute.cation), str(pair.solute.anion)],
             model.conventions.alphas[pair.salt],
         )
-        if tuple(alphas) != database.alphas(species, usual_alphas(pair.solute)):
+        if tuple(alphas) != database.alphas(species, typical_alphas(pair.solute)):
             options.setdefault("alphas", []).append(
                 f"{' '.join(database.order('b1', *species))} {_numbers(alphas)}"
             )

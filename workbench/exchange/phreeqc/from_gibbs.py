@@ -46,11 +46,11 @@ def _places(parameters: ParameterSet, model: PitzerGibbs, hottest: float) -> lis
     return [("osmotic", grid), ("ln_gamma", grid), *saturated]
 
 
-def _nearest(A: Array, doubt: Array, is_used: Array) -> Array:
+def _nearest(A: Array, uncertainty: Array, is_used: Array) -> Array:
     """Return the matrix that takes values at the places to the used terms that follow them best."""
-    weighted = A * is_used / doubt[:, None]
+    weighted = A * is_used / uncertainty[:, None]
     lengths = np.maximum(np.linalg.norm(weighted, axis=0), 1e-300)  # the terms differ by many powers of ten
-    return np.linalg.pinv(weighted / lengths, rcond=1e-9) * (is_used / lengths)[:, None] / doubt
+    return np.linalg.pinv(weighted / lengths, rcond=1e-9) * (is_used / lengths)[:, None] / uncertainty
 
 
 def as_mixture_set(
@@ -79,8 +79,8 @@ def as_mixture_set(
     wanted = np.concatenate([model.value(parameters.values, states, name) for name, states in places])
     y = wanted - np.concatenate([mixture.value(zero, states, name) for name, states in places])
     is_used = np.array(["beta2" in model.virials or not name.startswith("beta2") for name in mixture.names])
-    doubt = np.hypot(np.linalg.norm(J @ parameters.uncertainty.root, axis=1), _CLOSE_ENOUGH)
-    nearest = _nearest(A, doubt, is_used)
+    uncertainty = np.hypot(np.linalg.norm(J @ parameters.uncertainty.root, axis=1), _CLOSE_ENOUGH)
+    nearest = _nearest(A, uncertainty, is_used)
     values, root = nearest @ y, nearest @ J @ parameters.uncertainty.root
     T, loss = places[0][1]["T_K"], np.abs(A @ values - y)
     of_row = np.concatenate([[name] * states.size for name, states in places])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from workbench.chemistry.constants import Array
-from workbench.chemistry.debye_huckel import usual_alphas
+from workbench.chemistry.debye_huckel import typical_alphas
 from workbench.chemistry.ions import salts_of
 from workbench.chemistry.phreeqc_engine import EngineError
 from workbench.chemistry.solids import ICE, Solid, solid
@@ -104,7 +104,7 @@ def database_set(
         "etheta": database.etheta,
         "A_phi": "phreeqc" if slope is None else slope.tolist(),
         "alphas": {
-            p.salt: database.alphas([ions[p.cation], ions[p.anion]], usual_alphas(p.solute))
+            p.salt: database.alphas([ions[p.cation], ions[p.anion]], typical_alphas(p.solute))
             for p in system.pairs
         },
         "solids": [mineral.formula for mineral in minerals],

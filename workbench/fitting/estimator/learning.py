@@ -145,7 +145,7 @@ class MixedModel:
 
     β is the sum of its prior components, plus any vector in the directions that have a flat prior. Inside,
     β is written as `_basis` b, so that the entries of b are independent before the data are seen. The X of
-    this module is then design `_basis`.
+    this module is then `design @ _basis`.
 
     Args:
         laboratories: Each laboratory's rows, with its errors at their typical size.
@@ -296,7 +296,7 @@ class MixedModel:
         `variances` are those of the logarithms of `factors`. Both have the shape (laboratories, 3).
         """
         # The user's weights are applied only now, since estimating the factors would have undone them.
-        # `weight` is the same for all the rows of a laboratory. Each row's ratio to it is in its `scatter`.
+        # `weight` is one value for a laboratory. A row with another weight has its `scatter` scaled to suit.
         weighted = factors / np.sqrt([lab.weight[0] for lab in self.laboratories]).reshape(-1, 1)
         # One factor serves an offset, an error of scale and trends, whose real sizes differ from each other.
         has_several_shared = [lab.shared.shape[1] > 1 for lab in self.laboratories]

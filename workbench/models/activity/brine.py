@@ -13,7 +13,7 @@ from workbench.models.activity.excess import Coefficients, IonSystem, ln_K_name
 
 @dataclass(frozen=True)
 class Brine:
-    """Solutions at given temperatures and pressures. Each coefficient is a number or has the shape (states,)."""
+    """Solutions at given T and p. Each coefficient is a number or has the shape (states,)."""
 
     system: IonSystem
     coefficients: Coefficients

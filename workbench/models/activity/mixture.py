@@ -11,7 +11,7 @@ from pydantic import Field, PositiveFloat
 
 from workbench.chemistry.composition import ion_molality, molalities, molality_inputs
 from workbench.chemistry.constants import FREEZING, WATER_MOLALITY, Array
-from workbench.chemistry.debye_huckel import slopes, usual_alphas
+from workbench.chemistry.debye_huckel import slopes, typical_alphas
 from workbench.chemistry.ice import ln_water_activity_on_ice
 from workbench.chemistry.permittivity import Permittivity
 from workbench.chemistry.phreeqc_engine import engine_slope
@@ -37,9 +37,9 @@ from workbench.models.activity.terms import (
     at_temperature,
     scale_of,
     spread_of,
-    usual_beta1,
-    usual_beta2,
-    usual_slopes,
+    typical_beta1,
+    typical_beta2,
+    typical_slopes,
 )
 from workbench.models.base import Bounds, Model, Spread, Values
 from workbench.schema import Schema
@@ -110,7 +110,7 @@ class PitzerMixture(SaturatingModel):
     @classmethod
     def for_data(cls, solutes: list[str], conventions: dict[str, Any], table: pd.DataFrame) -> Self:
         alphas = {
-            pair.salt: usual_alphas(pair.solute)
+            pair.salt: typical_alphas(pair.solute)
             for pair in IonSystem([solute(name) for name in solutes]).pairs
         }
         for name, pair in conventions.get("alphas", {}).items():
@@ -172,9 +172,9 @@ class PitzerMixture(SaturatingModel):
     def _ordinary(self) -> dict[str, float]:
         """Return the values that an ordinary salt or solid has, for the parameters of which one is known."""
         alphas, terms = self.conventions.alphas, self.conventions.temperature_terms
-        found = {f"beta1_{p.salt}": usual_beta1(p.solute, alphas[p.salt][0]) for p in self.system.pairs}
+        found = {f"beta1_{p.salt}": typical_beta1(p.solute, alphas[p.salt][0]) for p in self.system.pairs}
         for mineral in set(self.solids) - {ICE}:
-            found |= {f"{ln_K_name(mineral)}_{term}": v for term, v in usual_slopes(mineral, terms).items()}
+            found |= {f"{ln_K_name(mineral)}_{term}": v for term, v in typical_slopes(mineral, terms).items()}
         return {name: value for name, value in found.items() if value is not None}
 
     def initial_values(self) -> dict[str, float]:
@@ -182,7 +182,7 @@ class PitzerMixture(SaturatingModel):
             name + suffix: 0.0 for name in self.base_names for suffix in self._suffixes
         } | self._ordinary
         for pair in (pair for pair in self.system.pairs if pair.solute.is_multiply_charged):
-            values[f"beta2_{pair.salt}"] = usual_beta2(self.conventions.alphas[pair.salt][1])
+            values[f"beta2_{pair.salt}"] = typical_beta2(self.conventions.alphas[pair.salt][1])
         return values
 
     def fixed_by_default(self) -> set[str]:

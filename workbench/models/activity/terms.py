@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from workbench.chemistry.constants import T_REFERENCE, Array, R
-from workbench.chemistry.debye_huckel import usual_alphas
+from workbench.chemistry.debye_huckel import typical_alphas
 from workbench.chemistry.solids import Solid
 from workbench.chemistry.solutes import Solute
 from workbench.models.base import Spread
@@ -60,27 +60,27 @@ def _powers_of_warmth(terms: tuple[str, ...]) -> Array:
     return columns
 
 
-def usual_beta2(alpha2: float) -> float:
-    return table("pitzer_spreads")["beta2"]["usual"] * (alpha2 / 12) ** 2
+def typical_beta2(alpha2: float) -> float:
+    return table("pitzer_spreads")["beta2"]["typical"] * (alpha2 / 12) ** 2
 
 
-def usual_beta1(salt: Solute, alpha1: float) -> float | None:
+def typical_beta1(salt: Solute, alpha1: float) -> float | None:
     """Return the β¹ of an ordinary salt of this charge type, if one is known for this α₁."""
-    usual = table("pitzer_spreads")["beta1"]["usual"].get(f"{salt.ionic_strength:g}")
-    return usual if alpha1 == usual_alphas(salt)[0] else None
+    typical = table("pitzer_spreads")["beta1"]["typical"].get(f"{salt.ionic_strength:g}")
+    return typical if alpha1 == typical_alphas(salt)[0] else None
 
 
-def usual_slopes(mineral: Solid, terms: Sequence[str]) -> dict[str, float]:
+def typical_slopes(mineral: Solid, terms: Sequence[str]) -> dict[str, float]:
     """Return the terms of ln K that an ordinary solid of these salts has, if they are all known."""
-    usual = table("pitzer_spreads")["lnK"]["usual"]
+    typical = table("pitzer_spreads")["lnK"]["typical"]
     if not {"A1", "A2"} <= set(terms) or any(
-        salt.formula not in usual["kJ_mol"] for salt, _ in mineral.salts
+        salt.formula not in typical["kJ_mol"] for salt, _ in mineral.salts
     ):
         return {}
     parts = [*((salt.formula, n) for salt, n in mineral.salts), ("H2O", mineral.waters)]
-    enthalpy = 1000 * sum(n * usual["kJ_mol"][formula] for formula, n in parts)
-    heat_capacity = usual["J_K_mol_per_ion"] * sum(mineral.ions.values())
-    return {"A1": (heat_capacity * usual["T_K"] - enthalpy) / R, "A2": heat_capacity / R}
+    enthalpy = 1000 * sum(n * typical["kJ_mol"][formula] for formula, n in parts)
+    heat_capacity = typical["J_K_mol_per_ion"] * sum(mineral.ions.values())
+    return {"A1": (heat_capacity * typical["T_K"] - enthalpy) / R, "A2": heat_capacity / R}
 
 
 def scale_of(kind: str, salt: Solute, alpha2: float) -> float:
@@ -100,16 +100,16 @@ def spread_of(
     The `ordinary` parameters are centred on the values of an ordinary salt or solid.
     """
     spreads = table("pitzer_spreads")
-    usual, names = spreads[name.partition("_")[0]], (name, *(f"{name}_{term}" for term in terms))
+    typical, names = spreads[name.partition("_")[0]], (name, *(f"{name}_{term}" for term in terms))
     root = np.zeros((len(names), len(names)))
-    root[0, 0] = usual["trusted" if name in trusted else "spread" if name in ordinary else "unknown"]
+    root[0, 0] = typical["trusted" if name in trusted else "spread" if name in ordinary else "unknown"]
     # A set that gives the slope has said most of what there is to say of the curvature, too.
     if trusted.intersection(names[1:]):
-        slopes = usual["trusted_per_100_K"] * np.array(spreads["higher_orders"])
+        slopes = typical["trusted_per_100_K"] * np.array(spreads["higher_orders"])
     elif f"{name}_A1" in ordinary:
-        slopes = np.array(usual["spread_per_100_K"])
+        slopes = np.array(typical["spread_per_100_K"])
     else:
-        slopes = usual["per_100_K"] * np.array(spreads["higher_orders"])
+        slopes = typical["per_100_K"] * np.array(spreads["higher_orders"])
     if terms:
         root[1:, 1:] = _powers_of_warmth(tuple(terms)) * slopes[: len(terms)]
     # Widened, β² would take the blame for any discrepancy, and carry it into ln γ.

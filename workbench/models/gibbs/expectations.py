@@ -9,7 +9,7 @@ from workbench.chemistry.constants import T_REFERENCE, WATER_MOLAR_MASS, R
 from workbench.chemistry.solids import Solid
 from workbench.chemistry.solutes import Solute
 from workbench.models.activity.excess import identifier, ln_K_name
-from workbench.models.activity.terms import scale_of, usual_beta1, usual_beta2, usual_slopes
+from workbench.models.activity.terms import scale_of, typical_beta1, typical_beta2, typical_slopes
 from workbench.models.gibbs.series import names_of
 from workbench.resources import table
 
@@ -25,18 +25,18 @@ LENGTHS = {
 
 
 class Expected(NamedTuple):
-    usual: float
+    typical: float
     spread: float
 
 
 Series = dict[str, Expected]  # parameters whose spreads a fit widens together; each needs the one before it
 
 
-def _series(stem: str, scale: float, usual: dict[str, float]) -> list[Series]:
+def _series(stem: str, scale: float, typical: dict[str, float]) -> list[Series]:
     spreads, decay = table("gibbs_spreads")[stem], table("gibbs_spreads")["decay"]
     return [
         {
-            name: Expected(usual.get(name, 0.0), scale * (following * decay ** (k - 1) if k else first))
+            name: Expected(typical.get(name, 0.0), scale * (following * decay ** (k - 1) if k else first))
             for k, name in enumerate(names)
         }
         for names, first, following in zip(
@@ -47,10 +47,10 @@ def _series(stem: str, scale: float, usual: dict[str, float]) -> list[Series]:
 
 def of_coefficient(kind: str, salt: Solute, alphas: tuple[float, float]) -> list[Series]:
     """Return the series of a virial coefficient."""
-    scale, beta1 = scale_of(kind, salt, alphas[1]), usual_beta1(salt, alphas[0])
+    scale, beta1 = scale_of(kind, salt, alphas[1]), typical_beta1(salt, alphas[0])
     if kind == "beta2" and not salt.is_multiply_charged:  # such a salt pairs little until it is hot
         scale = table("gibbs_spreads")["beta2"]["share_for_2_1"] * (salt.ionic_strength / 3) ** 2
-    found = _series(kind, scale, {"beta2": usual_beta2(alphas[1]) * salt.is_multiply_charged})
+    found = _series(kind, scale, {"beta2": typical_beta2(alphas[1]) * salt.is_multiply_charged})
     if kind == "beta1" and beta1 is not None:
         found[0][kind] = Expected(beta1, scale * table("pitzer_spreads")["beta1"]["spread"])
     return found
@@ -58,37 +58,37 @@ def of_coefficient(kind: str, salt: Solute, alphas: tuple[float, float]) -> list
 
 def of_standard_state(salt: Solute) -> list[Series]:
     """Return the priors of Cp°, of V°, and of the term that follows the Debye–Hückel slope."""
-    usual, equivalents = table("gibbs_spreads"), salt.nu_cation * salt.cation.charge
-    volume = {"V0": salt.molar_mass / 4, "V0_p": equivalents * usual["V0"]["usual_p"]}
-    born = Expected(equivalents * usual["born"]["usual"], equivalents * usual["born"]["spread"])
-    heat_capacity = _series("Cp0", equivalents, {"Cp0": equivalents * usual["Cp0"]["usual"]})
+    typical, equivalents = table("gibbs_spreads"), salt.nu_cation * salt.cation.charge
+    volume = {"V0": salt.molar_mass / 4, "V0_p": equivalents * typical["V0"]["typical_p"]}
+    born = Expected(equivalents * typical["born"]["typical"], equivalents * typical["born"]["spread"])
+    heat_capacity = _series("Cp0", equivalents, {"Cp0": equivalents * typical["Cp0"]["typical"]})
     return [*heat_capacity, *_series("V0", equivalents, volume), {"born": born}]
 
 
 def of_solid(mineral: Solid, saturates: bool) -> list[Series]:
-    """Return a solid's usual enthalpy of solution, heat capacity and volume, and ln K if it saturates."""
-    usual, name, ions = (
+    """Return a solid's typical enthalpy of solution, heat capacity and volume, and ln K if it saturates."""
+    typical, name, ions = (
         table("gibbs_spreads")["solid"],
         identifier(mineral.formula),
         sum(mineral.ions.values()),
     )
     further_atoms = sum(n * (Formula(ion.formula).atoms - 1) for ion, n in mineral.ions.items())
-    each = usual["Cp_R"]
+    each = typical["Cp_R"]
     Cp = R * (ions * each["ion"] + further_atoms * each["atom"] + mineral.waters * each["water"])
     grams = sum(n * salt.molar_mass for salt, n in mineral.salts) + mineral.waters * WATER_MOLAR_MASS
-    volume = grams / usual["density_g_cm3"]
-    terms = usual_slopes(mineral, ["A1", "A2"])
+    volume = grams / typical["density_g_cm3"]
+    terms = typical_slopes(mineral, ["A1", "A2"])
     enthalpy = R * (terms["A2"] * T_REFERENCE - terms["A1"]) if terms else 0.0
     heat = {
         f"Hsol_{name}": Expected(
-            enthalpy, usual["Hsol_J_mol_per_ion"]["usual" if terms else "unknown"] * ions
+            enthalpy, typical["Hsol_J_mol_per_ion"]["typical" if terms else "unknown"] * ions
         )
     }
     return [
         ({ln_K_name(mineral): Expected(0.0, np.inf)} if saturates else {}) | heat,
         {
-            f"Cpsolid_{name}": Expected(Cp, usual["Cp_share"] * Cp),
-            f"Cpsolid_{name}_T1": Expected(0.0, usual["Cp_share"] * Cp),
+            f"Cpsolid_{name}": Expected(Cp, typical["Cp_share"] * Cp),
+            f"Cpsolid_{name}_T1": Expected(0.0, typical["Cp_share"] * Cp),
         },
-        {f"Vsolid_{name}": Expected(volume, usual["volume_share"] * volume)},
+        {f"Vsolid_{name}": Expected(volume, typical["volume_share"] * volume)},
     ]

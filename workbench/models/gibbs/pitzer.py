@@ -10,7 +10,7 @@ import pandas as pd
 from pydantic import Field, PositiveFloat
 
 from workbench.chemistry.constants import FREEZING, ONE_ATMOSPHERE, T_REFERENCE, WATER_MOLAR_MASS, Array, R
-from workbench.chemistry.debye_huckel import osmotic_slope, usual_alphas
+from workbench.chemistry.debye_huckel import osmotic_slope, typical_alphas
 from workbench.chemistry.ice import ln_water_activity_on_ice
 from workbench.chemistry.jet import Jet, stack
 from workbench.chemistry.permittivity import Permittivity
@@ -71,7 +71,7 @@ class PitzerGibbs(GibbsModel, SaturatingModel):
 
     def __init__(self, solutes: list[str], conventions: Mapping[str, Any] | None = None) -> None:
         super().__init__(solutes, conventions)
-        self.salts, self.alphas = [self.salt], self.conventions.alphas or usual_alphas(self.salt)
+        self.salts, self.alphas = [self.salt], self.conventions.alphas or typical_alphas(self.salt)
         self.solids, self.dissolved = (
             list(map(solid, names)) for names in (self.conventions.solids, self.conventions.dissolved)
         )
@@ -112,7 +112,7 @@ class PitzerGibbs(GibbsModel, SaturatingModel):
         return [own for group in self._groups.values() for own in group]
 
     def initial_values(self) -> dict[str, float]:
-        return {name: usual for own in self._series for name, (usual, _) in own.items()}
+        return {name: typical for own in self._series for name, (typical, _) in own.items()}
 
     def term_parents(self) -> dict[str, tuple[str, ...]]:
         parents: dict[str, tuple[str, ...]] = {}
@@ -227,9 +227,9 @@ class PitzerGibbs(GibbsModel, SaturatingModel):
     def design(self, states: States, quantity: str, measured: Array) -> tuple[Array, Array]:
         if quantity not in (SOUND_SPEED, *SOLUBILITIES):
             return super().design(states, quantity, measured)
-        usual = default_values(self)
-        A = self.jacobian(usual, states, quantity)
-        return A, self.value(usual, states, quantity) - A @ self.vector(usual)
+        typical = default_values(self)
+        A = self.jacobian(typical, states, quantity)
+        return A, self.value(typical, states, quantity) - A @ self.vector(typical)
 
     def columns_of(self, gibbs: Gibbs, values: Values) -> dict[str, Array]:
         G, states, found = gibbs.whole, gibbs.states, self.activities(gibbs)

@@ -47,7 +47,7 @@ def reference_basis(T: Array, p: Array) -> Array:
 
 
 def virial_basis(T: Array, p: Array) -> Array:
-    """Return the factors of b_i,1 to b_i,10 in f_i, with shape (10, states). This is Rowland & May's eq. 6."""
+    """Return the factors of b_i,1 to b_i,10 in f_i, with shape (10, states), by Rowland & May's eq. 6."""
     Tr = T_REFERENCE
     t = np.array(
         [

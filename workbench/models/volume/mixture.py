@@ -160,10 +160,10 @@ class MixtureVolume(VolumetricModel):
         return parents
 
     def spreads(self, trusted: set[str]) -> list[Spread]:
-        usual = table("pitzer_spreads")["volume"]
-        shape = np.diag([1.0, usual["slopes"], usual["slopes"]])
+        typical = table("pitzer_spreads")["volume"]
+        shape = np.diag([1.0, typical["slopes"], typical["slopes"]])
         return [
-            Spread(tuple(name + s for s in _SUFFIXES), usual[name.partition("_")[0]] * shape, firm=True)
+            Spread(tuple(name + s for s in _SUFFIXES), typical[name.partition("_")[0]] * shape, firm=True)
             for name in self.system.mixing_names
         ]
 
@@ -319,11 +319,11 @@ class MixtureVolume(VolumetricModel):
             else rows[:0]
             for rows in self._salt_volume_rows(values, states, slopes=True)
         )
-        trust = self.error_terms(states, APPARENT_VOLUME, predicted[APPARENT_VOLUME]).misfit
+        prior = self.error_terms(states, APPARENT_VOLUME, predicted[APPARENT_VOLUME]).misfit
         of_parts = sum(
-            ((n * part.stored.misfit * trust) ** 2 for part, n, _ in self._shares(states)), states.full(0.0)
+            ((n * part.stored.misfit * prior) ** 2 for part, n, _ in self._shares(states)), states.full(0.0)
         )
-        of_parts += (self._recipe(states).doubt * worse_when_hot(states)) ** 2
+        of_parts += (self._recipe(states).uncertainty * worse_when_hot(states)) ** 2
         share = predicted[DENSITY] / (1000 * (1000 + m * M))
         variances = bulk_variances(share, moves, in_T, in_p, predicted)
         variances[DENSITY] += (share * predicted[DENSITY]) ** 2 * of_parts

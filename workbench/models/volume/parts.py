@@ -100,7 +100,7 @@ class Part:
 
     @staticmethod
     def _differenced(function: Any, states: States, m: Array, slopes: bool) -> list[Array]:
-        """Return a function at molalities of shape (states,), and with `slopes` its derivatives in T and p."""
+        """Return a function at molalities of shape (states,), and with `slopes` its T and p derivatives."""
         here = States(T_K=states["T_K"], p_MPa=states["p_MPa"], m_mol_kg=np.maximum(m, _LEAST_MOLALITY))
         level = function(here)
         steps = _STEPS.items() if slopes else ()

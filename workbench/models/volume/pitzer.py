@@ -8,7 +8,7 @@ import pandas as pd
 from pydantic import Field
 
 from workbench.chemistry.constants import Array
-from workbench.chemistry.debye_huckel import B, g, usual_alphas
+from workbench.chemistry.debye_huckel import B, g, typical_alphas
 from workbench.chemistry.permittivity import Permittivity
 from workbench.chemistry.solutes import solute
 from workbench.chemistry.states import States
@@ -52,14 +52,14 @@ class PitzerVolume(LinearVolumeModel):
 
     @classmethod
     def for_data(cls, solutes: list[str], conventions: dict[str, Any], table: pd.DataFrame) -> Self:
-        usual: dict[str, Any] = {"m_r": max(_SMALLEST_REFERENCE_MOLALITY, ceil(table["m_mol_kg"].max()))}
+        typical: dict[str, Any] = {"m_r": max(_SMALLEST_REFERENCE_MOLALITY, ceil(table["m_mol_kg"].max()))}
         if (
             len(solutes) == 1
             and (salt := solute(solutes[0])).is_multiply_charged
             and "alpha" not in conventions
         ):
-            usual["alpha"], usual["alpha2"] = usual_alphas(salt)
-        return cls(solutes, usual | conventions)
+            typical["alpha"], typical["alpha2"] = typical_alphas(salt)
+        return cls(solutes, typical | conventions)
 
     @property
     def _virial_names(self) -> list[str]:

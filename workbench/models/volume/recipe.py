@@ -43,7 +43,7 @@ class Recipe(NamedTuple):
     charge: Array  # E, the mean of that of the cations and that of the anions
     equivalents: dict[Solute, Array]  # of each salt with a set; negative where a cycle takes it away
     rest: Amounts  # what those leave over, which counts through its standard volume
-    doubt: Array  # cm³ per kg of water, for all that has no set of its own
+    uncertainty: Array  # cm³ per kg of water, for all that has no set of its own
 
 
 def _with_stand_ins(system: IonSystem, salts: Array, unpaired: Amounts) -> tuple[Array, Amounts, Array]:
@@ -54,7 +54,7 @@ def _with_stand_ins(system: IonSystem, salts: Array, unpaired: Amounts) -> tuple
     The salts and ions are in mol/kg, with shapes (salts, states) and (ions, states). The variance is in
     (cm³/kg)², with shape (states,).
     """
-    doubts, ions, rest = table("brines")["doubt"], system.stoichiometry.T @ salts, Amounts()
+    spreads, ions, rest = table("brines")["uncertainty"], system.stoichiometry.T @ salts, Amounts()
     variance = np.zeros(salts.shape[1])
     for ion, m in unpaired.items():
         own = ion if ion in system.ions else _stand_in(ion, system.ions)
@@ -63,7 +63,7 @@ def _with_stand_ins(system: IonSystem, salts: Array, unpaired: Amounts) -> tuple
             rest[ion], rest[own] = m, rest.get(own, 0.0) - m * ion.charge / own.charge
         if own != ion:
             variance += (
-                m * ion.charge * doubts["standard_volume" if ionic_volume(ion) else "unknown_volume"]
+                m * ion.charge * spreads["standard_volume" if ionic_volume(ion) else "unknown_volume"]
             ) ** 2
     return ions, rest, variance
 
@@ -74,7 +74,7 @@ def recipe(system: IonSystem, cycles: dict[Solute, Cycle], salts: Array, unpaire
     `salts` has the molalities of the model's salts in mol/kg, with shape (salts, states). `unpaired` has the
     ions that those salts leave over.
     """
-    doubts, (ions, rest, variance) = table("brines")["doubt"], _with_stand_ins(system, salts, unpaired)
+    spreads, (ions, rest, variance) = table("brines")["uncertainty"], _with_stand_ins(system, salts, unpaired)
     charges = system.charges[:, None] * ions
     E, equivalents = charges.sum(axis=0) / 2, dict[Solute, Array]()
     for pair in system.pairs:
@@ -83,12 +83,12 @@ def recipe(system: IonSystem, cycles: dict[Solute, Cycle], salts: Array, unpaire
             equivalents[salt] = equivalents.get(salt, 0.0) + sign * shared
         if len(cycles[pair.solute]) > 1:
             variance += (
-                doubts["additivity"] * system.charges[[pair.cation, pair.anion]].prod() * shared
+                spreads["additivity"] * system.charges[[pair.cation, pair.anion]].prod() * shared
             ) ** 2
     if unpaired:  # out of balance, one sign has too much for its salts and the other too little
         excess = np.array([ion.charge for ion in system.ions]) @ ions / np.maximum(2 * E, 1e-300)
         for ion, m in zip(system.ions, ions, strict=True):
             rest[ion] = rest.get(ion, 0.0) + np.sign(ion.charge) * excess * m
-        variance += (doubts["standard_volume"] * excess * E) ** 2
-    growth = (1 + E) / 2  # the doubts are those at 1 mol/kg, and grow as φV does, with the root
+        variance += (spreads["standard_volume"] * excess * E) ** 2
+    growth = (1 + E) / 2  # the spreads are those at 1 mol/kg, and grow as φV does, with the root
     return Recipe(ions, E, equivalents, rest, np.sqrt(variance * growth))

@@ -24,7 +24,6 @@ from workbench.reporting.figures.style import (
     source_styles,
 )
 
-_LEADER = {"arrowstyle": "-", "linewidth": 0.4, "relpos": (0, 0)}
 _AT_A_FOLD = 0.08  # of a branch's length, over which a grazing ray may make it look vague
 _WIDEST_BAND = 0.2  # a standard uncertainty, as a share of the molality
 _NEAR_WATER = 0.01  # mol/kg, since the curve of ice ends at no salt at all

@@ -160,14 +160,14 @@ def add_phase_diagram(
     system = " + ".join(solutes) if len(solutes) < 4 else ", ".join(ion.label for ion in ions_of(solutes))
     draw, caption = draw_solubility_curve, "Solubility against temperature."
     if len(solutes) > 1:
-        liquids = len(measured)
+        solutions = len(measured)
         measured = measured.loc[
             sorted({i for T in table["T_K"].unique() for i in measured_at(measured, T).index})
         ]
         draw = draw_isotherms if len(solutes) == 2 else draw_janecke
         with_points = f", with the measurements within {SAME_ISOTHERM_K:g} K of each" if len(measured) else ""
         caption = f"Isotherms of {system}{with_points}."
-        if elsewhere := liquids - len(measured):
+        if elsewhere := solutions - len(measured):
             caption += f" Not shown: {count(elsewhere, 'solution')} at other temperatures."
         drawn = _with_metastable_branches(parameters, table, measured) if len(solutes) == 2 else table
     else:
