@@ -12,7 +12,7 @@ from hypothesis import settings
 from matplotlib.figure import Figure
 
 import workbench
-from workbench.chemistry import quantities
+from workbench.chemistry import quantities, solutes
 from workbench.cli.main import main
 
 os.environ.setdefault("MPLBACKEND", "Agg")
@@ -50,6 +50,12 @@ def declarations_end_with_each_test():
     quantities.QUANTITIES.clear()
     quantities.QUANTITIES.update(quantities.BUILT_IN)
     quantities._DECLARED_IN_CODE.clear()
+    while solutes.DECLARED:
+        ion = solutes.DECLARED.pop()
+        del solutes.IONS[ion.label]
+        (solutes.CATIONS if ion.charge > 0 else solutes.ANIONS).remove(ion)
+        for cached in solutes._CACHES:
+            cached.cache_clear()
 
 
 @pytest.fixture

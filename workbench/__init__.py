@@ -8,7 +8,7 @@ _MODULES = {
     "api.evaluating": "bundled_datasets compare export_parameters isotherm residuals",
     "api.fitting": "fit",
     "api.ranking": "rank",
-    "api.tools": "check_tie_lines declare_quantity deviations water_properties",
+    "api.tools": "check_tie_lines declare_ion declare_quantity deviations water_properties",
     "data.dataset": "Dataset",
     "sets.tables": "read_dataset",
     "errors": "InputError WorkbenchWarning",

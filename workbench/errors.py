@@ -22,7 +22,8 @@ class InputError(ValueError):
     def __init__(
         self, cause: str, remedy: str = "", *, file: object = "", rows: Iterable[int] = (), column: str = ""
     ) -> None:
-        place = [str(file), name_rows(rows), f"column {column!r}" if column else ""]
+        self.rows, self.column = [int(row) for row in rows], column
+        place = [str(file), name_rows(self.rows), f"column {column!r}" if column else ""]
         where = ", ".join(part for part in place if part)
         self.cause, self.remedy = cause, remedy
         super().__init__(f"{where + ': ' if where else ''}{cause}. {remedy}".strip())

@@ -12,6 +12,7 @@ from workbench.chemistry.debye_huckel import osmotic_slope
 from workbench.chemistry.declarations import Declaration
 from workbench.chemistry.permittivity import Permittivity
 from workbench.chemistry.quantities import declare
+from workbench.chemistry.solutes import declare_ions
 from workbench.chemistry.water import liquid, liquid_pressure
 from workbench.data.reading import DataLike
 from workbench.equilibrium.tie_lines import check_solids
@@ -58,6 +59,26 @@ def declare_quantity(column: str, **keys: Any) -> None:
         [70.0]
     """
     declare(validate(Declaration, {"column": column, **keys}, "the declaration"))
+
+
+def declare_ion(formula: str, charge: int) -> None:
+    """Add an ion that is not built in, so that its salts can be read and fitted.
+
+    On the command line this is `--ion BF4=-1`, and in a study it is `ions = { BF4 = -1 }`.
+
+    Args:
+        formula: Its formula without the charge, such as "BF4" or "N(CH3)4". It gives the molar mass.
+        charge: A whole number from −4 to 4.
+
+    Returns:
+        Nothing. The declaration holds until Python ends, and is stored with every fit that uses it.
+
+    Example:
+        >>> declare_ion("BF4", -1)
+        >>> workbench.read_dataset(pd.DataFrame({"m_NaBF4_mol_kg": [0.5]})).solutes
+        ['NaBF4']
+    """
+    declare_ions({formula: charge})
 
 
 def water_properties(

@@ -17,7 +17,7 @@ from workbench.chemistry.solutes import IONS, find_solute, solute
 KG_OF_WATER, KG_OF_SOLUTION, LITRE, MOLE_OF_SOLUTION = "water", "solution", "litre", "mole"
 _MOST_ITERATIONS = 200
 _DENSITY_TOLERANCE = 1e-9  # kg/m³
-_DENSITY_PER_GRAM = 0.7  # a gram of salt in a litre adds about this many kg/m³; it is only a first guess
+DENSITY_PER_GRAM = 0.7  # a gram of salt in a litre adds about this many kg/m³; it is only a first guess
 
 
 class Scale(NamedTuple):
@@ -123,7 +123,7 @@ def consistent_density(
     Returns:
         The density in kg/m³, with shape (states,). It is NaN where no solution holds so much.
     """
-    density = water_density + _DENSITY_PER_GRAM * grams_per(LITRE, amounts)
+    density = water_density + DENSITY_PER_GRAM * grams_per(LITRE, amounts)
     for _ in range(_MOST_ITERATIONS):
         before, density = density, density_at(to_molalities(amounts, density))
         if not (is_moving := np.abs(density - before) > _DENSITY_TOLERANCE).any():
@@ -168,6 +168,7 @@ class ColumnForm(NamedTuple):
 
 MOLALITIES = ColumnForm("m_{}_mol_kg", "molality", "molality")
 MASS_FRACTIONS = ColumnForm("w_{}", "mass fraction", "mass fraction")
+MASS_RATIOS = ColumnForm("mass_ratio_{}", "mass ratio", "mass ratio")  # kg in a kg of water
 MOLARITIES = ColumnForm("c_{}_mol_L", "molarity", "molarity")
 MILLIGRAMS_PER_LITRE = ColumnForm("c_{}_mg_L", "density", "mg/L", 1e-3)
 COLUMN_FORMS = (
@@ -176,6 +177,7 @@ COLUMN_FORMS = (
     ColumnForm("mass_percent_{}", "mass fraction", "mass per cent", 0.01),
     MOLARITIES,
     MILLIGRAMS_PER_LITRE,
+    MASS_RATIOS,
 )
 
 

@@ -82,11 +82,6 @@ def grams_of(ions: Amounts) -> Array:
     return np.sum([moles * molar_mass(ion) for ion, moles in ions.items()], axis=0)
 
 
-def per_litre_in(columns: Mapping[str, Array]) -> Amounts:
-    """Return the molarities of the ions that these columns give so."""
-    return {ion: columns[name] for name in columns if (ion := ion_of_column(name, "c_(.+)_mol_L"))}
-
-
 def equivalents(ions: Amounts) -> tuple[Array, Array]:
     """Return the charge of all the cations, and that of all the anions."""
     charges = np.array([ion.charge * amount for ion, amount in ions.items()])

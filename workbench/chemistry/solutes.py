@@ -2,10 +2,11 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property, lru_cache
 from math import gcd
+from typing import Any, TypeVar, cast
 
 from molmass import Formula
 
@@ -25,7 +26,20 @@ class Ion:
     @property
     def label(self) -> str:
         """Return the name in a column: the formula, with the charge only where two ions share that."""
-        return str(self) if self.formula in ("Fe", "Fe(CN)6") else self.formula
+        is_shared = self.formula in ("Fe", "Fe(CN)6") or self in _DECLARED_BESIDE_ANOTHER
+        return str(self) if is_shared else self.formula
+
+
+_DECLARED_BESIDE_ANOTHER: set[Ion] = set()  # declared ions whose formula a known ion has too
+DECLARED: list[Ion] = []
+_CACHES: list[Any] = []
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def cached_until_an_ion_is_declared(function: Function) -> Function:
+    """Cache a function whose results depend on which ions are known."""
+    _CACHES.append(cached := lru_cache(maxsize=4096)(function))
+    return cast(Function, cached)
 
 
 def _ions(by_charge: dict[int, str]) -> list[Ion]:
@@ -127,6 +141,42 @@ class Solute:
         return float(Formula(self.formula).mass)
 
 
+def declare_ions(charges: Mapping[str, int]) -> None:
+    """Make some ions known for the rest of the program's run, from their formulas and charges."""
+    for formula, charge in charges.items():
+        if not re.fullmatch(r"[A-Z(][A-Za-z\d()]{0,39}", formula) or not _is_of_elements(formula):
+            raise InputError(
+                f"{formula[:50]!r} is not the formula of an ion", "Write it like BF4 or N(CH3)4."
+            )
+        if charge not in (*range(-4, 0), *range(1, 5)):
+            raise InputError(
+                f"the charge of {formula} cannot be {charge}", "Give a whole number from -4 to 4, and not 0."
+            )
+        same = [ion for ion in IONS.values() if ion.formula == formula]
+        if any(ion.charge == charge for ion in same):
+            continue
+        ion = Ion(formula, int(charge), formula)
+        _DECLARED_BESIDE_ANOTHER.update([ion] if same else [])
+        (CATIONS if charge > 0 else ANIONS).append(ion)
+        DECLARED.append(ion)
+        IONS[ion.label] = ion
+        for cached in _CACHES:
+            cached.cache_clear()
+
+
+def _is_of_elements(formula: str) -> bool:
+    try:  # molmass would otherwise read some letters as a peptide, or as a strand of DNA
+        return bool(Formula(formula, parse_oligos=False, parse_groups=False).mass)
+    except ValueError:
+        return False
+
+
+def declared_in(solutes: Iterable[str]) -> dict[str, int]:
+    """Return the charge of each declared ion that these salts have, by its formula."""
+    salts = [solute(formula) for formula in solutes]
+    return {ion.formula: ion.charge for ion in DECLARED if any(ion in (s.cation, s.anion) for s in salts)}
+
+
 def _key(text: str) -> str:
     key = re.sub(r"\(aq\)|[\s_()\[\]-]", "", unicodedata.normalize("NFKC", text).lower())
     for variant, spelling in _SPELLINGS.items():
@@ -134,7 +184,7 @@ def _key(text: str) -> str:
     return re.sub("ferric(?!yanide)", "ironiii", key)
 
 
-@cache
+@cached_until_an_ion_is_declared
 def _known() -> dict[str, Solute]:
     known: dict[str, Solute] = {}
     for cation in CATIONS:
@@ -143,7 +193,7 @@ def _known() -> dict[str, Solute]:
             names = [salt.formula, cation.name + anion.name]
             element = cation.name.split("(")[0]
             names.append(element + _ROMAN[cation.charge] + anion.name)
-            if cation.formula != "Fe":  # the only cation here with two charges
+            if cation.label == cation.formula:  # no other cation has this element
                 names.append(element + anion.name)
             if anion.formula.endswith("COO") and cation.formula != "H":  # as in CH3COONa
                 names.append(f"{anion.formula}{salt.nu_anion if salt.nu_anion > 1 else ''}{cation.formula}")
@@ -161,7 +211,7 @@ def _ion_key(text: str) -> str:
     return _key(re.sub(r"[-−–](?![A-Za-z])", "~", unicodedata.normalize("NFKC", text))).replace("^", "")
 
 
-@cache
+@cached_until_an_ion_is_declared
 def _known_ions() -> dict[str, Ion]:
     known: dict[str, Ion] = {}
     for ion in IONS.values():
@@ -181,12 +231,13 @@ def solute(text: str) -> Solute:
     found = find_solute(text)
     if found is None:
         hint = suggest(text, dict.fromkeys(salt.formula for salt in _known().values()))
-        hint = hint if hint.startswith("Did") else ""
+        hint = f"{hint} " if hint.startswith("Did") else ""
+        hint += "To use an ion that is not built in, declare it like --ion BF4=-1."
         raise InputError(f"{text!r} is not a known salt", f"Give a formula such as CaCl2, or a name. {hint}")
     return found
 
 
-@cache
+@cached_until_an_ion_is_declared
 def solute_from_elements(formula: str) -> Solute | None:
     """Return a salt whose formula may be in any order, such as Hill's Cl2Mg."""
     elements = set(re.findall("[A-Z][a-z]?", formula))

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from workbench.chemistry.concentrations import to_mole_fraction
+from workbench.chemistry.concentrations import MOLALITIES, form_of_column, to_mole_fraction
 from workbench.chemistry.constants import Array
-from workbench.chemistry.ions import ion_of_column, ions_of, per_litre_in
+from workbench.chemistry.ions import ion_of_column, ions_of
 from workbench.chemistry.quantities import BUILT_IN, QUANTITIES, is_standalone
-from workbench.chemistry.scales import molality_column, molarity_column, salt_of_column
-from workbench.chemistry.solutes import find_solute
+from workbench.chemistry.scales import molality_column, salt_of_column
+from workbench.chemistry.solutes import IONS, find_solute
 from workbench.chemistry.units import UNITS
+from workbench.data.account import Entry, as_table
 from workbench.data.readers.formats.cells import NumberReader, decimal_marks
 from workbench.data.readers.meaning.headers import parse_header
 from workbench.schema import FORMAT_VERSION, Schema
@@ -28,7 +29,9 @@ MEASURED = [
     "solid",
 ]
 UNUSABLE = "unusable"  # a row that not even --use-flagged brings back
-_INTERNAL = ["row", "inconsistent", "differential", UNUSABLE]
+DISAGREEMENT = "disagreement"  # says how an analysis disagrees with its own TDS or density
+_MOST_NAMED = 10
+_INTERNAL = ["row", DISAGREEMENT, "inconsistent", "differential", UNUSABLE]
 
 
 class Record(Schema):
@@ -61,6 +64,7 @@ class Dataset:
         record: Its citation, laboratory and stated uncertainty.
         notices: What was assumed, flagged or passed over.
         unused: Columns that were not understood, as they were written.
+        account: What each column and each row of the input was taken for, or why it was not used.
 
     Example:
         >>> dataset = workbench.read_dataset("safarov_volume")
@@ -77,9 +81,19 @@ class Dataset:
     unused: pd.DataFrame = field(default_factory=pd.DataFrame)
     noticed_in: dict[str, set[int]] = field(default_factory=dict)  # the rows of the table that a notice is on
     headers: tuple[str, ...] = ()  # of the columns that were understood, as the file has them
-    as_written: tuple[
-        str, ...
-    ] = ()  # the columns of `frame` that an equation named, which have no other meaning
+    # The columns of `frame` that an equation named, which have no other meaning
+    as_written: tuple[str, ...] = ()
+    entries: tuple[Entry, ...] = ()  # of the account
+    explained: frozenset[str] = frozenset()  # the unused columns of which a notice already tells
+
+    @property
+    def account(self) -> pd.DataFrame:
+        """Return a line for each part of the input, so that every column and non-empty row is in one.
+
+        `used` says whether it was used, and `meaning` says as what or why not. `rows` and `columns` have
+        its numbers in the input.
+        """
+        return as_table(self.entries)
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -90,7 +104,7 @@ class Dataset:
         frame = self.frame
         # The salts of a table by ion are only one way of pairing them.
         amounts = [name for name in frame if ion_of_column(name)] or molality_columns(frame)
-        leading = ["sample", "solute", "source", "laboratory", "flag", "T_K", "p_MPa", *amounts, "X"]
+        leading = ["sample", "date", "solute", "source", "laboratory", "flag", "T_K", "p_MPa", *amounts, "X"]
         rest = sorted(
             set(frame) - {*leading, *_INTERNAL, *molality_columns(frame)},
             key=lambda name: (name.removeprefix("u_").lower(), len(name)),
@@ -109,8 +123,9 @@ class Dataset:
             ions_of(solutes)
         )
         salts = [name for name in self.frame if salt_of_column(name) and is_repaired]
-        per_litre = [molarity_column(ion.label) for ion in per_litre_in(self.frame)]
-        return per_litre or [name for name in self.frame if ion_of_column(name)] or salts
+        return (
+            columns_as_analysed(self.frame) or [name for name in self.frame if ion_of_column(name)] or salts
+        )
 
     def select(self, solutes: list[str]) -> "Dataset":
         """Return the rows that hold no other salt than these, with a molality column for each of them."""
@@ -153,10 +168,12 @@ class Dataset:
 
     def unused_notice(self, needed: tuple[str, ...] = ()) -> list[str]:
         """Return a notice of the columns that were not understood, and that the model does not need."""
-        names = [name for name in self.unused if name.removeprefix("u_") not in needed]
+        names = [name for name in self.unused if name.removeprefix("u_") not in (*needed, *self.explained)]
         if not names:
             return []
-        return [f"not used: {'columns' if len(names) > 1 else 'column'} {', '.join(map(repr, names))}"]
+        named = ", ".join(map(repr, names[:_MOST_NAMED]))
+        more = f" and {len(names) - _MOST_NAMED} more, which `show` lists" if names[_MOST_NAMED:] else ""
+        return [f"not used: {'columns' if len(names) > 1 else 'column'} {named}{more}"]
 
     def hint(self) -> str:
         """Return what a table that seems to measure nothing may have meant."""
@@ -202,6 +219,16 @@ def is_canonical(name: str) -> bool:
         or salt_of_column(name)
         or ion_of_column(name)
     )
+
+
+def columns_as_analysed(frame: pd.DataFrame) -> list[str]:
+    """Return the columns of ions that are not yet molalities. Only a table with amounts per litre has any."""
+    found = {name: named for name in frame if (named := form_of_column(str(name))) and named[1] in IONS}
+    return [name for name, (form, _) in found.items() if form != MOLALITIES]
+
+
+def unusable_rows(frame: pd.DataFrame) -> Array:
+    return frame[UNUSABLE].eq(True).to_numpy() if UNUSABLE in frame else np.zeros(len(frame), dtype=bool)
 
 
 def molality_columns(frame: pd.DataFrame) -> list[str]:

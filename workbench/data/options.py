@@ -60,7 +60,7 @@ class ReadOptions(Schema):
 
 
 class StateOptions(ReadOptions):
-    """For a table of states to predict at: every row must be sound, and mol/L needs no density."""
+    """For a table of states to predict at: an amount per litre needs no density."""
 
 
 def too_large(what: str, limit: int, file: object) -> InputError:

@@ -11,32 +11,30 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from workbench.chemistry.solutes import solute_list
+from workbench.data.account import Ledger
 from workbench.data.archive import fetch, is_doi
 from workbench.data.catalogue import record_beside
 from workbench.data.dataset import Dataset, Record
 from workbench.data.options import MAX_FILE_BYTES, NamedColumns, ReadOptions, StateOptions
-from workbench.data.readers.formats.cells import Cell
+from workbench.data.readers.formats.cells import Cell, filled, is_number, line_text
 from workbench.data.readers.formats.text_table import HEAD_ROWS, Row, text_rows
 from workbench.data.readers.formats.workbook import workbook_rows
 from workbench.data.readers.layouts import side_by_side
-from workbench.data.readers.layouts.long import find_header, header_score, read_long
-from workbench.data.readers.layouts.raw_table import RawTable, filled, line_text
-from workbench.data.readers.layouts.samples_across import (
-    is_list_of_results,
-    start_of_analytes,
-    with_results_gathered,
-    with_samples_in_rows,
-)
+from workbench.data.readers.layouts.analytes_down import column_of_analytes, gather
+from workbench.data.readers.layouts.columns import read_plain
+from workbench.data.readers.layouts.header_row import find_header
+from workbench.data.readers.layouts.plain import as_it_stands
+from workbench.data.readers.layouts.raw_table import VALUES, RawTable
+from workbench.data.readers.layouts.temperatures_across import with_temperatures_in_rows
 from workbench.data.readers.layouts.wide import is_wide, read_wide
 from workbench.data.readers.meaning.canonical import canonical_frame, joined
 from workbench.data.readers.meaning.ion_headers import EVERY_ION
 from workbench.data.readers.meaning.measures import clean_text
-from workbench.data.readers.plain_states import plain_states
 from workbench.data.readers.thermoml import read_thermoml
 from workbench.errors import InputError, count, suggest, warn
 from workbench.files import decode, guessed_encoding, read_bytes
+from workbench.notices import one_request, tell
 from workbench.resources import is_bundled, locate
-from workbench.schema import validate
 
 DataLike: TypeAlias = str | Path | Dataset | pd.DataFrame
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -59,8 +57,9 @@ def chosen_rows(dataset: Dataset, options: ReadOptions) -> Dataset:
         if other := len(dataset) - len(chosen):
             warn(f"{dataset.name}: {count(other, 'row')} of other solutes not used")
         dataset = chosen
-    for notice in dataset.notices + dataset.unused_notice():
-        warn(f"{dataset.name}: {notice}")
+    with one_request(dataset.name):
+        for notice in dataset.notices + dataset.unused_notice():
+            tell(notice, dataset.name)
     return dataset
 
 
@@ -74,9 +73,9 @@ def read(data: DataLike, options: ReadOptions, named: NamedColumns | None = None
         return data
     if isinstance(data, pd.DataFrame):
         name = options.source or "table"
-        tables = _from_rows(_frame_rows(data), options, name, is_sheet=True)
+        dataset = _dataset(name, _frame_rows(data), options, name, Record(), is_sheet=True)
         digest = hashlib.sha256(pd.util.hash_pandas_object(data).to_numpy().tobytes()).hexdigest()
-        return replace(_dataset(name, tables, options, name, Record()), sha256=digest)
+        return replace(dataset, sha256=digest)
     path = fetch(str(data)) if is_doi(data) else locate(data, "dataset")
     file = data if is_doi(data) else path.stem if is_bundled(path, "dataset") else path
     raw, record = read_bytes(path, MAX_FILE_BYTES), record_beside(path)
@@ -103,9 +102,7 @@ def read(data: DataLike, options: ReadOptions, named: NamedColumns | None = None
     else:
         rows, notice = _file_rows(raw, file, options)
         try:
-            dataset = _dataset(
-                name, _from_rows(rows, options, file, raw.startswith(_WORKBOOKS)), options, file, record
-            )
+            dataset = _dataset(name, rows, options, file, record, raw.startswith(_WORKBOOKS))
         except InputError as error:
             if notice.startswith("not UTF-8"):
                 raise InputError(f"{error} The file is {notice}") from None
@@ -148,19 +145,24 @@ def _file_rows(raw: bytes, file: object, options: ReadOptions) -> tuple[Iterator
     return rows_of(text), notice
 
 
+def header_score(head: list[Row], options: ReadOptions) -> tuple[int, int]:
+    """Return how well a way of splitting the text works: numbers under the header, then the header itself."""
+    if not head:
+        return 0, 0
+    index, score = find_header(head, options)
+    if column_of_analytes(head, options) is not None:
+        return 1, score + max(len(filled(cells)) for _, cells in head) + 2
+    below = [filled(cells) for _, cells in head[index + 1 : index + 30]]
+    return int(any(any(map(is_number, cells)) for cells in below) and score > 0), score
+
+
 def _from_rows(rows: Iterator[Row], options: ReadOptions, file: object, is_sheet: bool) -> list[RawTable]:
     head = list(islice(rows, HEAD_ROWS))
     first = next((cells for _, cells in head if filled(cells)), None)
     if first is None:
         raise InputError("it is empty", "Export the table again.", file=file)
-    if is_list_of_results(head):
-        rows = iter(with_results_gathered([*head, *rows], file))
-        head = list(islice(rows, HEAD_ROWS))
-    if (start := start_of_analytes(head)) is not None:
-        turned = with_samples_in_rows([*head, *rows], start)
-        table = read_long(turned[:HEAD_ROWS], iter(turned[HEAD_ROWS:]), options, file, is_sheet)
-        table.notices.append("read with a sample in each column; a row's number is that of its column")
-        return [table]
+    if (label := column_of_analytes(head, options)) is not None:
+        return [read_plain(gather([*head, *rows], label, options, file), options, file, is_sheet=True)]
     if is_wide(head, options):
         return [read_wide(chain(head, rows), options, file)]
     index, score = find_header(head, options)
@@ -180,13 +182,16 @@ def _from_rows(rows: Iterator[Row], options: ReadOptions, file: object, is_sheet
         )
     if blocks := side_by_side.find_blocks(head, index, options):
         parts = side_by_side.split([*head, *rows], index, blocks)
-        tables = [read_long(own[:HEAD_ROWS], iter(own[HEAD_ROWS:]), options, file, is_sheet) for own in parts]
+        plains = [
+            as_it_stands(own[:HEAD_ROWS], iter(own[HEAD_ROWS:]), options, file, at) for own, at in parts
+        ]
+        tables = [read_plain(plain, options, file, is_sheet) for plain in plains]
         tables = [table for table in tables if table.rows] or tables
         tables[0].notices.append(f"read as {len(blocks)} tables side by side")
     else:
-        tables = [read_long(head, rows, options, file, is_sheet)]
+        plain = with_temperatures_in_rows(as_it_stands(head, rows, options, file), options)
+        tables = [read_plain(plain, options, file, is_sheet)]
         tables[0].notices += side_by_side.interleaving_notice([c.header for c in tables[0].columns])
-    _note_meanings(tables, options)
     return tables
 
 
@@ -194,7 +199,7 @@ def _note_meanings(tables: list[RawTable], options: ReadOptions) -> None:
     names = [name for t in tables for name in [*t.unused, *(column.header.text for column in t.columns)]]
     written = {name.lower(): name for name in names}
     for name, meant in options.columns.items():
-        if name.strip().lower() not in written and name != EVERY_ION:
+        if name.strip().lower() not in written and name not in (EVERY_ION, VALUES, "across"):
             hint = suggest(name, written.values())
             tables[0].notices.append(f"there is no column {name!r} to give a meaning to. {hint}")
         elif meant.lower() == "ignore":
@@ -203,23 +208,10 @@ def _note_meanings(tables: list[RawTable], options: ReadOptions) -> None:
 
 
 def _dataset(
-    name: str, tables: list[RawTable], options: ReadOptions, file: object, record: Record
+    name: str, rows: Iterator[Row], options: ReadOptions, file: object, record: Record, is_sheet: bool
 ) -> Dataset:
-    return joined(
-        name, [canonical_frame(table, options, record, file, name) for table in tables], tables, record
-    )
-
-
-def read_states(
-    data: DataLike, solutes: list[str], options: dict[str, Any], named: NamedColumns | None = None
-) -> Dataset | pd.DataFrame:
-    """Read a table of states to predict at."""
-    if (
-        not options
-        and not (named and named.names)
-        and isinstance(data, str | Path)
-        and (plain := plain_states(Path(data), solutes)) is not None
-    ):
-        return plain
-    checked = validate(StateOptions, {"solute": "+".join(solutes), **options}, "options")
-    return chosen_rows(read(data, checked, named), checked)
+    ledger = Ledger()
+    tables = _from_rows(ledger.watch(rows), options, file, is_sheet)
+    _note_meanings(tables, options)
+    frames = [canonical_frame(table, options, record, file, name) for table in tables]
+    return joined(name, frames, tables, record, ledger)

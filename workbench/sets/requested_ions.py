@@ -28,14 +28,16 @@ from workbench.chemistry.scales import molality_column
 from workbench.chemistry.solutes import IONS, find_ion
 from workbench.chemistry.states import States
 from workbench.chemistry.water import liquid_pressure
+from workbench.data.readers.meaning.analyses import LEFT_TO_PHREEQC, Solutes, has_carbonate
 from workbench.data.readers.meaning.ion_headers import header_among_ions, is_by_ion
-from workbench.errors import InputError, count, warn
+from workbench.errors import InputError, count, listed
 from workbench.models.base import Model, Values
 from workbench.models.equations.model import EquationModel
 from workbench.models.volume.bundled_density import require_known_density
 from workbench.models.volume.volumetric import DENSITY
+from workbench.notices import Assumption, Detail, assume, tell
 from workbench.resources import table
-from workbench.sets.litres import Solutes, density_of_litre
+from workbench.sets.litres import density_of_litre
 
 _NOTICEABLE_PERCENT = 0.1
 
@@ -90,7 +92,8 @@ def _density(
         require_known_density(names)
     density, notices = density_of_litre(solutes, at, own)
     if not own or names != model.solutes or options.litre_at_K or DENSITY in states:
-        warn("; ".join(notices))
+        for notice in notices:
+            tell(notice)
     return density
 
 
@@ -146,10 +149,8 @@ def _balanced(ions: Amounts, name: str) -> Amounts:
             remedy,
             rows=np.flatnonzero(is_short) + 1,
         )
-    warn(
-        f"{ion.label} was changed by up to {np.nanmax(np.abs(after - before)):.2g} mol/kg to "
-        "balance the charges"
-    )
+    change = f"{ion.label} was changed by up to {np.nanmax(np.abs(after - before)):.2g} mol/kg"
+    assume(f"{change} to balance the charges", change)
     return ions | {ion: np.maximum(after, 0)}
 
 
@@ -168,7 +169,7 @@ def _judge_further_ions(model: Model, ions: Amounts) -> None:
     size, limits = f"up to {np.nanmax(share):.2g} % of the charge", table("brines")["further_ions"]
     if model.takes_ions and DENSITY in model.quantities:
         if (is_much := share > limits["minor_percent"]).any():
-            warn(
+            tell(
                 f"{names}: {size}, so no longer minor in {count(int(is_much.sum()), 'state')}; "
                 "they count only through their standard volumes"
             )
@@ -177,19 +178,28 @@ def _judge_further_ions(model: Model, ions: Amounts) -> None:
             for ion in foreign
             if ionic_volume(ion) is None and np.nanmax(shares[ion]) > _NOTICEABLE_PERCENT
         ]:
-            warn(
+            assume(
                 f"PHREEQC has no volume of {', '.join(unknown)}; taken as that of a like ion, "
-                "which the uncertainty allows for"
+                "which the uncertainty allows for",
+                f"like ions stand in for {', '.join(unknown)}",
             )
     elif model.takes_ions and np.nanmax(share) <= limits["most_left_out_percent"]:
-        warn(f"this parameter set has no {names}; left out, being {size}")
+        said = f"this parameter set has no {names}; left out, being {size}"
+        tell(
+            said
+            if np.nanmax(share) > limits["trace_percent"]
+            else Assumption(said, f"{names} left out as traces")
+        )
     else:
         remedy = (
             f"Its ions are {', '.join(ion.label for ion in own)}. For more, use brine-volume, "
             "pitzer.dat or sea-salt-solubility"
         )
+        is_refused = share > (limits["most_left_out_percent"] if model.takes_ions else 0)
         raise InputError(
-            f"this {model.name} set takes no {names}", f"{remedy}; in Python, name all the ions as `solute`."
+            f"this {model.name} set takes no {names}",
+            f"{remedy}; in Python, name all the ions as `solute`.",
+            rows=np.flatnonzero(is_refused) + 1 if len(share) > 1 else (),
         )
 
 
@@ -203,16 +213,23 @@ def salts_from_ions(
         ions = _balanced(ions, options.balance)
     _judge_further_ions(model, ions)
     if absent := [ion.label for ion in ions_of(model.solutes) if ion not in ions]:
-        warn(f"no {' or '.join(absent)} is given; taken as absent")
+        assume(
+            f"no {' or '.join(absent)} is given; taken as absent",
+            f"no {listed(absent, 8).replace(' and ', ' or ')}",
+        )
+    if has_carbonate(ions):
+        tell(LEFT_TO_PHREEQC)
     if (is_off := np.abs(imbalance) > _NOTICEABLE_PERCENT).any() and not options.balance:
         if not model.takes_ions:
             cause = f"the charges do not balance, as {model.name} needs"
             raise InputError(cause, "Name an ion to change with --balance.", rows=np.flatnonzero(is_off) + 1)
-        warn(
-            f"the charges are out of balance in {count(int(is_off.sum()), 'state')}, by up to "
-            f"{np.nanmax(np.abs(imbalance)):.2g} %; taken as given (--balance names an ion to "
-            f"change); see {IMBALANCE}"
+        is_large = np.abs(imbalance) > table("brines")["accepted_imbalance_percent"]
+        affected = count(int((is_large if is_large.any() else is_off).sum()), "state")
+        said = (
+            f"the charges are out of balance in {affected}, by up to "
+            f"{np.nanmax(np.abs(imbalance)):.2g} %; taken as given (--balance names an ion to change)"
         )
+        tell(said if is_large.any() else Detail(said))
     inputs = states_of_ions(ions, model.solutes)
     inputs = {name: m for name, m in inputs.items() if model.takes_ions or name in model.inputs}
     return inputs, {molality_column(ion.label): m for ion, m in ions.items()} | {IMBALANCE: imbalance}

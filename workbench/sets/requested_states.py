@@ -26,15 +26,16 @@ from workbench.chemistry.solutes import solute
 from workbench.chemistry.states import States
 from workbench.data.dataset import Dataset
 from workbench.data.readers.formats.cells import SATURATION
+from workbench.data.readers.meaning.analyses import Solutes
 from workbench.data.readers.meaning.headers import state_with_unit
-from workbench.errors import InputError, count, listed, suggest, warn
+from workbench.errors import InputError, count, listed, suggest
 from workbench.models.base import Model, Values
 from workbench.models.equations.model import EquationModel, named_columns
 from workbench.models.equations.variables import MOLARITY, derive
 from workbench.models.volume.bundled_density import BRINE
 from workbench.models.volume.volumetric import DENSITY
+from workbench.notices import assume
 from workbench.sets.domain import Domain, is_concentration
-from workbench.sets.litres import Solutes
 from workbench.sets.requested_ions import IonOptions, amount_columns, molalities_of, salts_from_ions
 
 SAMPLE = "sample"
@@ -189,13 +190,18 @@ def _with_molarity(model: EquationModel, given: dict[str, Any]) -> dict[str, Any
     columns = dict(zip(given, np.broadcast_arrays(*map(np.atleast_1d, given.values())), strict=True))
     state = States({name: columns[name].astype(float).ravel() for name in ("T_K", "p_MPa", "m_mol_kg")})
     columns[MOLARITY] = derive(MOLARITY, state, model.solutes).reshape(columns["T_K"].shape)
-    warn(f"molalities were converted to molarities with the density of {BRINE}")
+    assume(
+        f"molalities were converted to molarities with the density of {BRINE}",
+        f"litres have the density of {BRINE}",
+    )
     return {name: column for name, column in columns.items() if name != "m_mol_kg" or name in model.inputs}
 
 
 def _require(states: States, names: Sequence[str]) -> None:
     if missing := [name for name in names if name not in states]:
         remedy = "Give each one." if len(missing) > 1 else "Give it."
+        if "T_K" in missing:
+            remedy += " A temperature is given by a column such as t/°C, or like --T 25C."
         if any(name.endswith("_mol_kg") and name != "m_mol_kg" for name in missing):
             remedy += " For a salt that is absent, give 0."
         raise InputError(f"no value is given for {', '.join(missing)}", remedy)
@@ -221,7 +227,7 @@ def states_of(dataset: Dataset, model: Model) -> pd.DataFrame:
             file=dataset.name,
         )
     if absent:
-        warn(f"{dataset.name} has no {' or '.join(absent)}; taken as absent")
+        assume(f"{dataset.name} has no {' or '.join(absent)}; taken as absent", f"no {' or '.join(absent)}")
     frame = dataset.select(model.solutes).with_columns(model.inputs)
     return frame[[name for name in frame if name in model.inputs or name.endswith("_mol_L")]]
 
@@ -229,10 +235,11 @@ def states_of(dataset: Dataset, model: Model) -> pd.DataFrame:
 def _with_defaults(model: Model, domain: Domain, given: dict[str, Any]) -> dict[str, Any]:
     if "T_K" in model.inputs and "T_K" not in given and "T_K" not in domain.reach:
         given["T_K"] = domain.axis("T_K", 1)[0]
-        warn(f"no temperature is given; taken as the parameter set's own, {given['T_K']:g} K")
+        own = f"{given['T_K']:g} K"
+        assume(f"no temperature is given; taken as the parameter set's own, {own}", own)
     if "p_MPa" in model.inputs and "p_MPa" not in given and "T_K" in given:
         given["p_MPa"] = ONE_ATMOSPHERE
-        warn("no pressure is given; taken as 1 atm")
+        assume("no pressure is given; taken as 1 atm", "1 atm")
     return given
 
 
@@ -279,7 +286,7 @@ def _to_molalities(model: Model, states: States) -> ColumnForm | None:
                 f"no value is given for {', '.join(c for c in columns if c not in states)}",
                 "Give it. For a salt that is absent, give 0.",
             )
-        warn(f"no {' or '.join(absent)} is given; taken as absent")
+        assume(f"no {' or '.join(absent)} is given; taken as absent", f"no {' or '.join(absent)}")
         states |= {column: states.full(0.0) for column in columns if column not in states}
     if SCALES[form.scale].basis == LITRE:
         _add_molalities(
@@ -322,4 +329,7 @@ def _settle_pressure(model: Model, states: States, at_saturation: Array) -> None
         ions += solute(name).nu * states.get(scales.molality_column(name), states.get("m_mol_kg", ions * 0))
     states["p_MPa"], raised = water.liquid_pressure(T, p, ions, np.arange(1, len(T) + 1))
     if raised.any():
-        warn(f"{count(int(raised.sum()), 'state')} below water's saturation pressure; taken as at saturation")
+        said = (
+            f"{count(int(raised.sum()), 'state')} below water's saturation pressure; taken as at saturation"
+        )
+        assume(said, "the saturation pressure where that is higher")

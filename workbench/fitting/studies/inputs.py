@@ -16,9 +16,9 @@ from workbench.chemistry.quantities import (
     learn_names,
     quantity,
 )
+from workbench.chemistry.solutes import declared_in
 from workbench.data.dataset import Dataset
 from workbench.data.options import NamedColumns
-from workbench.data.reading import read
 from workbench.errors import InputError, warn
 from workbench.exchange.loading import load_parameters
 from workbench.exchange.phreeqc.database import is_database
@@ -43,9 +43,9 @@ from workbench.models.equations.variables import DERIVED
 from workbench.models.registry import model_class
 from workbench.progress import track
 from workbench.sets.domain import Box
-from workbench.sets.litres import with_molalities
 from workbench.sets.parameter_file import Parameter
 from workbench.sets.parameter_set import ParameterSet
+from workbench.sets.tables import read_measurements
 
 
 @dataclass
@@ -120,7 +120,7 @@ def _read_tables(
     with declared_for_now(study.quantities):
         for entry in track(study.data, "Reading tables"):
             options = entry.model_copy(update={"solute": entry.solute or solute or None})
-            datasets.append(with_molalities(read(objects.get(entry.name, entry.name), options, columns)))
+            datasets.append(read_measurements(objects.get(entry.name, entry.name), options, columns))
     return datasets
 
 
@@ -207,7 +207,11 @@ def gather(
         model = configure(cls, solutes, [*defaults, *bases], study, table)
     prior = bases.pop() if study.prior else None
     study = study.model_copy(
-        update={"solute": "+".join(solutes) or None, "quantities": _users_declarations(model, study)}
+        update={
+            "solute": "+".join(solutes) or None,
+            "ions": study.ions | declared_in(solutes),
+            "quantities": _users_declarations(model, study),
+        }
     )
     set_declarations(model, _declarations_in_force(model, study))
     observations = observe(model, table, study, datasets)

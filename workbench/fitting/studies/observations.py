@@ -8,12 +8,21 @@ import pandas as pd
 
 from workbench.chemistry.solutes import solute, solute_list
 from workbench.chemistry.states import States
-from workbench.data.dataset import UNUSABLE, Dataset, add_flag, molality_columns, positions_by
+from workbench.data.dataset import (
+    DISAGREEMENT,
+    UNUSABLE,
+    Dataset,
+    add_flag,
+    molality_columns,
+    positions_by,
+    unusable_rows,
+)
 from workbench.data.readers.meaning.screening import flag_tables_given_twice
 from workbench.errors import InputError, count, name_rows, suggest, warn
 from workbench.fitting.studies.study import DataEntry, Rows, Study
 from workbench.models.base import Model
 from workbench.models.equations.model import FORMULA
+from workbench.notices import one_request, tell
 from workbench.resources import is_bundled
 from workbench.sets.domain import inside
 
@@ -72,8 +81,9 @@ def select_rows(datasets: list[Dataset], solutes: list[str], needed: tuple[str, 
                 selected, name=name, frame=selected.frame.replace({"source": {dataset.name: name}})
             )
         if not (dataset.path and is_bundled(dataset.path, "dataset")):  # the report lists those
-            for notice in _in_brief(selected.notices):
-                warn(f"{selected.name}: {notice}")
+            with one_request(selected.name):
+                for notice in _in_brief(selected.notices):
+                    tell(notice, selected.name)
         chosen.append(selected)
     return flag_tables_given_twice(chosen)
 
@@ -91,9 +101,8 @@ def joined_table(datasets: list[Dataset], entries: list[DataEntry], needed: tupl
         frame = dataset.with_columns(needed, entry.decimal)
         # The study's word, or else the row's, or else the record's; a source that has none stands alone.
         frame["laboratory"] = entry.laboratory or _laboratories(frame, dataset.record.laboratory)
-        unusable = (
-            frame.pop(UNUSABLE).eq(True).to_numpy() if UNUSABLE in frame else np.zeros(len(frame), bool)
-        )
+        unusable = unusable_rows(frame)
+        frame = frame.drop(columns=[UNUSABLE, DISAGREEMENT], errors="ignore")
         if unusable.any():  # no model is asked about such a state
             frame.loc[unusable, frame.columns.intersection(["T_K", "X", *molality_columns(frame)])] = np.nan
         frame["use_flagged"] = entry.use_flagged & ~unusable

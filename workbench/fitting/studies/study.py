@@ -13,6 +13,7 @@ import tomli_w
 from pydantic import AliasChoices, Field, NonNegativeFloat, PositiveFloat, field_validator
 
 from workbench.chemistry.declarations import Declaration
+from workbench.chemistry.solutes import declare_ions
 from workbench.data.archive import is_doi
 from workbench.data.catalogue import read_toml
 from workbench.data.options import ReadOptions, Solutes
@@ -80,6 +81,7 @@ class Study(Schema):
     title: str = ""
     model: str  # a name or a formula
     quantity: str | None = None  # the column that a Python function predicts
+    ions: dict[str, int] = Field(default_factory=dict)  # the charge of each one that is not built in
     quantities: list[Declaration] = Field(default_factory=list)
     solute: Solutes = None  # several are joined by +
     prior: str | None = None
@@ -114,6 +116,12 @@ class Study(Schema):
             if isinstance(entries, list)
             else entries
         )
+
+    @field_validator("ions")
+    @classmethod
+    def _are_declared(cls, ions: dict[str, int]) -> dict[str, int]:
+        declare_ions(ions)  # at once, since the solute and the tables may name them
+        return ions
 
     @field_validator("start", mode="before")
     @classmethod

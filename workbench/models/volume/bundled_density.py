@@ -9,6 +9,7 @@ from workbench.chemistry.composition import molalities, states_of_ions
 from workbench.chemistry.constants import Array
 from workbench.chemistry.ionic_volumes import ionic_volume
 from workbench.chemistry.ions import ions_in, ions_of
+from workbench.chemistry.solutes import Ion
 from workbench.chemistry.states import States
 from workbench.errors import InputError, listed
 from workbench.models.base import Model, Values
@@ -33,10 +34,15 @@ def brine_model() -> tuple[Model, Values]:
     return _MixtureOfPitzerParts(stored["solutes"], stored["conventions"]), values
 
 
-def require_known_density(solutes: list[str]) -> None:
-    """Refuse salts with an ion whose volume is not known. The set would put another ion in its place."""
+def without_known_volume(ions: list[Ion]) -> list[str]:
+    """Return the labels of the ions whose volumes are not known. The set puts other ions in their place."""
     in_set = ions_of(brine_model()[0].solutes)
-    if unknown := [ion.label for ion in ions_of(solutes) if ion not in in_set and not ionic_volume(ion)]:
+    return [ion.label for ion in ions if ion not in in_set and not ionic_volume(ion)]
+
+
+def require_known_density(solutes: list[str]) -> None:
+    """Refuse salts with an ion whose volume is not known."""
+    if unknown := without_known_volume(ions_of(solutes)):
         raise InputError(
             f"a molarity needs the solution's density, and the volume of {listed(unknown)} is not known",
             "Write the equation in m_mol_kg, or give a table of molarities.",

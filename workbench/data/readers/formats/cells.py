@@ -17,6 +17,7 @@ from workbench.errors import InputError, name_rows
 Cell = str | float  # a workbook's numbers arrive as numbers
 UNCALCULATED = "\1"  # stands for a formula whose result was never stored
 SATURATION = ("sat", "sat.", "psat", "p_sat", "saturation")
+NO_VALUE = "no value"
 _MISSING = {"", "-", "--", "—", "...", "nan", "na", "n/a", "n.a.", "n.d.", "nd", "null", "none", "?"}
 _DIGITS = r"(?:\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d+)?|\d[\d.,]*|[.,]\d+)"
 _NUMBER = re.compile(
@@ -49,6 +50,23 @@ class Numbers:
     at_saturation: Array
     notices: list[str] = field(default_factory=list)
     unread: dict[str, list[int]] = field(default_factory=dict)  # a cause → the indices of its cells
+
+
+def cell_text(cell: Cell) -> str:
+    return cell.strip() if isinstance(cell, str) else f"{cell:.12g}"
+
+
+def filled(cells: Sequence[Cell]) -> list[Cell]:
+    return [cell for cell in cells if not isinstance(cell, str) or cell.strip(" \t\0\xa0")]
+
+
+def line_text(cells: Sequence[Cell]) -> str:
+    return " ".join(cell_text(cell) for cell in filled(cells))
+
+
+def as_percentage(fraction: float) -> Cell:
+    """Return a workbook's cell as it is shown. A cell that shows 25 % holds 0.25."""
+    return f"{fraction * 100:.12e}%"
 
 
 def is_missing(cell: Cell) -> bool:
@@ -110,6 +128,7 @@ class NumberReader:
     file: object
     table_marks: set[str]
     decimal: str | None = None
+    trusts_table: bool = False  # the other columns may settle that a mark is one of thousands
 
     def read(
         self, cells: Sequence[Cell], rows: Array, column: str, unit: Unit, lenient: bool = False
@@ -127,11 +146,11 @@ class NumberReader:
                 [c.translate(swap) if isinstance(c, str) else c for c in cells], numbers.values
             )
         marks = decimal_marks(cells) if len(todo) else set()
-        noted: dict[str, list[int]] = {"no value": [], "a footnote mark was set aside": []}
+        noted: dict[str, list[int]] = {NO_VALUE: [], "a footnote mark was set aside": []}
         for i in todo:
             cell = cells[i]
             if is_missing(cell):
-                noted["no value"].append(rows[i])
+                noted[NO_VALUE].append(rows[i])
             elif not isinstance(cell, str):
                 numbers.values[i] = cell
             elif unit.kind == "pressure" and cell.strip().lower() in SATURATION:
@@ -199,6 +218,8 @@ class NumberReader:
         own = "," if "," in digits else "."
         if len(column_marks) == 1:
             return next(iter(column_marks))
+        if not column_marks and self.trusts_table and len(self.table_marks) == 1:
+            return next(iter(self.table_marks))
         if not column_marks and (self.table_marks or {"."}) == {own}:
             return own
         raise InputError(

@@ -1,38 +1,81 @@
-"""An ods workbook, prepared so that python-calamine loses nothing of it."""
+"""The sheets of an ods workbook."""
 
 import io
-import re
-import zipfile
+from collections.abc import Iterator
+from xml.etree.ElementTree import Element
 
-from workbench.data.options import too_large
+from defusedxml.ElementTree import parse
+
+from workbench.data.options import MAX_COLUMNS, MAX_ROWS, too_large
+from workbench.data.readers.formats.cells import UNCALCULATED, Cell, as_percentage
+from workbench.data.readers.formats.merged_cells import Merge
 
 _MOST_REPEATS = 10_000
-_UNTYPED = re.compile(rb"<table:table-cell((?:(?!value-type)[^>])*)>(?=\s*<text:p)")
-_PER_CENT = re.compile(rb'office:value-type="percentage"\s+office:value="([^"]+)"')
+_TABLE, _OFFICE, _TEXT = (
+    f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}" for name in ("table", "office", "text")
+)
 
 
-def _refuse_endless_rows(content: bytes, file: object) -> None:
-    """A few bytes may ask for a filled row to be repeated without end."""
-    for row in re.split(rb"<table:table-row\b", content)[1:]:
-        repeats = re.match(rb"[^>]*number-rows-repeated=.(\d+)", row)
-        if (
-            repeats
-            and int(repeats[1]) > _MOST_REPEATS
-            and b"value-type" in row.partition(b"</table:table-row")[0]
-        ):
-            raise too_large("repeats of one row", _MOST_REPEATS, file)
+class OdsSheet:
+    def __init__(self, table: Element, file: object) -> None:
+        self.table, self.file = table, file
+        self.merges: list[Merge] = []  # each is added before its first row is yielded
+
+    def rows(self) -> Iterator[list[Cell]]:
+        number, empty_rows = 0, 0
+        for row in self.table.iter(f"{_TABLE}table-row"):
+            cells, repeats = self._cells(row, number), _count(row, "number-rows-repeated")
+            number += repeats
+            if not cells:  # a sheet ends in a million empty rows
+                empty_rows += repeats
+                continue
+            if repeats > _MOST_REPEATS:
+                raise too_large("repeats of one row", _MOST_REPEATS, self.file)
+            if number > MAX_ROWS:
+                raise too_large("rows", MAX_ROWS, self.file)
+            yield from ([] for _ in range(empty_rows))
+            yield from (list(cells) for _ in range(repeats))
+            empty_rows = 0
+
+    def _cells(self, row: Element, number: int) -> list[Cell]:
+        cells, position = list[Cell](), 0
+        for element in row:
+            # A cell that a merged one covers may keep an old value, which nobody sees.
+            value = _value(element) if element.tag == f"{_TABLE}table-cell" else ""
+            start, position = position, position + _count(element, "number-columns-repeated")
+            if value == "" or start > MAX_COLUMNS:
+                continue
+            cells += [""] * (start - len(cells)) + [value] * (min(position, MAX_COLUMNS + 1) - start)
+            height, width = _count(element, "number-rows-spanned"), _count(element, "number-columns-spanned")
+            if height > 1 or width > 1:
+                self.merges.append(Merge(number, number + height, start, start + width))
+        return cells
 
 
-def with_typed_cells(archive: zipfile.ZipFile, file: object) -> bytes:
-    """Return the workbook with a type for each cell of bare text, and percentages as they are shown."""
-    content = _UNTYPED.sub(rb'<table:table-cell office:value-type="string"\1>', archive.read("content.xml"))
-    content = _PER_CENT.sub(
-        lambda cell: b'office:value-type="string" office:string-value="%.12e%%"' % (100 * float(cell[1])),
-        content,
-    )
-    _refuse_endless_rows(content, file)
-    raw = io.BytesIO()
-    with zipfile.ZipFile(raw, "w") as copy:
-        for name in archive.namelist():
-            copy.writestr(name, content if name == "content.xml" else archive.read(name))
-    return raw.getvalue()
+def sheets_of_ods(content: bytes, file: object) -> dict[str, OdsSheet]:
+    """Return the sheets in a workbook's content.xml, by name."""
+    tables = parse(io.BytesIO(content), forbid_dtd=True).iter(f"{_TABLE}table")
+    return {table.get(f"{_TABLE}name", str(i)): OdsSheet(table, file) for i, table in enumerate(tables, 1)}
+
+
+def _count(element: Element, attribute: str) -> int:
+    return max(int(element.get(_TABLE + attribute, 1)), 1)
+
+
+def _value(cell: Element) -> Cell:
+    kind, text = cell.get(f"{_OFFICE}value-type"), " ".join(map(_text, cell.findall(f"{_TEXT}p")))
+    stored = cell.get(f"{_OFFICE}value")
+    if kind in ("float", "currency", "percentage") and stored is not None and not text.startswith("#"):
+        return as_percentage(float(stored)) if kind == "percentage" else float(stored)
+    if kind == "date":
+        return cell.get(f"{_OFFICE}date-value", text).replace("T", " ").removesuffix(" 00:00:00")
+    if kind is None and not text and cell.get(f"{_TABLE}formula"):
+        return UNCALCULATED
+    return text or cell.get(f"{_OFFICE}string-value", "")
+
+
+def _text(paragraph: Element) -> str:
+    for element in paragraph.iter():
+        if element.tag in (f"{_TEXT}s", f"{_TEXT}tab", f"{_TEXT}line-break"):
+            element.text = " "
+    return "".join(paragraph.itertext())

@@ -4,17 +4,16 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import islice
-from typing import Any
+from typing import Any, Protocol
 
-from workbench.chemistry.solutes import find_solute
 from workbench.data.options import MAX_COLUMNS, MAX_ROWS, too_large
-from workbench.data.readers.formats.cells import UNCALCULATED, Cell
-from workbench.data.readers.formats.open_document import with_typed_cells
+from workbench.data.readers.formats.cells import UNCALCULATED, Cell, as_percentage
+from workbench.data.readers.formats.merged_cells import Merge, with_merges_filled
+from workbench.data.readers.formats.open_document import sheets_of_ods
 from workbench.data.readers.formats.text_table import HEAD_ROWS, Row
-from workbench.data.readers.meaning.headers import parse_header
 from workbench.errors import InputError, suggest
 from workbench.files import MEGABYTE
 
@@ -32,11 +31,18 @@ def _open(raw: bytes, values: bool) -> Any:
     return openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=values, keep_links=False)
 
 
-class _Sheet:
+class _Sheet(Protocol):
+    merges: list[Merge]
+
+    def rows(self) -> Iterator[list[Cell]]: ...
+
+
+class _XlsxSheet:
     """What openpyxl's quick reader leaves out: which cells are merged, and which are formulas."""
 
     def __init__(self, raw: bytes, page: Any) -> None:
         self.raw, self.page = raw, page
+        self.merges: list[Merge] = []
 
     def rows(self) -> Iterator[list[Cell]]:
         from openpyxl.utils import range_boundaries
@@ -48,64 +54,52 @@ class _Sheet:
             stale = any(
                 asks.search(archive.read(n)) for n in archive.namelist() if n.endswith("workbook.xml")
             )
-        merged: dict[int, list[tuple[int, int]]] = {}
-        for reference in _MERGED.findall(xml):
-            left, top, _, bottom = range_boundaries(reference.decode())
-            merged.setdefault(top, []).append((left - 1, bottom))
+        blocks = (range_boundaries(reference.decode()) for reference in _MERGED.findall(xml))
+        self.merges += sorted(Merge(top - 1, bottom, left - 1, right) for left, top, right, bottom in blocks)
         pages = [self.page]
         if _FORMULA.search(xml):
             pages.append(_open(self.raw, values=False)[self.page.title])
         for page in pages:
             page.reset_dimensions()  # the stated size is often wrong
-        carried: dict[int, tuple[Cell, int]] = {}
-        for number, both in enumerate(zip(*(page.iter_rows() for page in pages), strict=True), 1):
+        for both in zip(*(page.iter_rows() for page in pages), strict=True):
             pairs = zip(both[0][: MAX_COLUMNS + 1], both[-1], strict=False)
-            cells = [_cell(cell, written.data_type == "f", stale) for cell, written in pairs]
-            carried = {column: entry for column, entry in carried.items() if entry[1] >= number}
-            for column, (value, _) in carried.items():
-                cells += [""] * (column + 1 - len(cells))
-                cells[column] = value
-            for column, bottom in merged.get(number, ()):
-                if column < len(cells) and not _is_header(cells[column]):
-                    carried[column] = cells[column], bottom
-            yield cells
+            yield [_xlsx_cell(cell, written.data_type == "f", stale) for cell, written in pairs]
 
 
-class _OtherSheet:
-    """One of an xls or ods workbook, which python-calamine reads."""
-
-    def __init__(self, book: Any, name: str) -> None:
-        self.book, self.name = book, name
+class _XlsSheet:
+    def __init__(self, page: Any) -> None:
+        self.page, self.merges = page, list[Merge]()
 
     def rows(self) -> Iterator[list[Cell]]:
-        page = self.book.get_sheet_by_name(self.name)
-        rows = [
-            [float(value) if type(value) in (int, float) else str(value) for value in row[: MAX_COLUMNS + 1]]
-            for row in page.to_python(skip_empty_area=False, nrows=MAX_ROWS + 1)
-        ]
-        for (top, left), (bottom, _) in page.merged_cell_ranges or ():
-            for row in rows[top + 1 : bottom + 1]:
-                if left < len(row) and not _is_header(rows[top][left]):
-                    row[left] = rows[top][left]
-        yield from rows
+        self.merges += sorted(Merge(*block) for block in self.page.merged_cells)
+        for row in self.page.get_rows():
+            yield [self._cell(cell) for cell in row]
+
+    def _cell(self, cell: Any) -> Cell:
+        import xlrd
+
+        book = self.page.book
+        if cell.ctype == xlrd.XL_CELL_NUMBER:
+            style = book.format_map.get(book.xf_list[cell.xf_index].format_key)
+            return _as_shown(cell.value, (style and style.format_str) or "")
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return _as_text(xlrd.xldate_as_datetime(cell.value, book.datemode))
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return str(xlrd.error_text_from_code.get(cell.value, "#N/A"))
+        return str(bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value)
 
 
-def _sheets(raw: bytes, file: object) -> dict[str, _Sheet | _OtherSheet]:
-    if raw.startswith(b"PK"):
-        _refuse_bombs(raw, file)
-        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-            if "content.xml" not in archive.namelist():
-                return {page.title: _Sheet(raw, page) for page in _open(raw, values=True).worksheets}
-            raw = with_typed_cells(archive, file)
-    from python_calamine import CalamineWorkbook
+def _sheets(raw: bytes, file: object) -> Mapping[str, _Sheet]:
+    if not raw.startswith(b"PK"):
+        import xlrd
 
-    book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-    return {name: _OtherSheet(book, name) for name in book.sheet_names}
-
-
-def _is_header(cell: Cell) -> bool:
-    """Say whether a cell is a header. A header that is merged over the row of units is not repeated there."""
-    return isinstance(cell, str) and parse_header(cell) is not None and not find_solute(cell)
+        book = xlrd.open_workbook(file_contents=raw, formatting_info=True, logfile=io.StringIO())
+        return {page.name: _XlsSheet(page) for page in book.sheets()}
+    _refuse_bombs(raw, file)
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        if "content.xml" in archive.namelist():
+            return sheets_of_ods(archive.read("content.xml"), file)
+    return {page.title: _XlsxSheet(raw, page) for page in _open(raw, values=True).worksheets}
 
 
 def workbook_rows(
@@ -142,7 +136,7 @@ def _as_input_error(file: object) -> Iterator[None]:
             yield
     except InputError:
         raise
-    except Exception as error:  # neither library has one exception for a damaged file
+    except Exception as error:  # no library has one exception for a damaged file
         raise InputError(
             f"not a readable xlsx, xls or ods workbook ({str(error)[:200]})",
             "Save it again as xlsx or CSV.",
@@ -162,8 +156,9 @@ def _refuse_bombs(raw: bytes, file: object) -> None:
         )
 
 
-def _rows(sheet: _Sheet | _OtherSheet, file: object) -> Iterator[Row]:
-    rows, number = sheet.rows(), 0
+def _rows(sheet: _Sheet, file: object) -> Iterator[Row]:
+    sheet.merges.clear()  # each reading of the sheet finds them again
+    rows, number = with_merges_filled(sheet.rows(), sheet.merges), 0
     while True:
         with _as_input_error(file):
             block = list(islice(rows, HEAD_ROWS))
@@ -175,15 +170,23 @@ def _rows(sheet: _Sheet | _OtherSheet, file: object) -> Iterator[Row]:
         number += len(block)
 
 
-def _cell(cell: Any, is_formula: bool, stale: bool) -> Cell:
+def _xlsx_cell(cell: Any, is_formula: bool, stale: bool) -> Cell:
     value = cell.value
     if is_formula and ((value is None and cell.data_type == "n") or (stale and value == 0)):
         return UNCALCULATED
     if value is None:
         return ""
     if isinstance(value, bool) or not isinstance(value, int | float):
-        return str(value)
-    # A cell that shows 25 % holds 0.25. A format has sections for positive and negative numbers.
-    sections = _LITERAL_IN_FORMAT.sub("", cell.number_format).split(";")
+        return _as_text(value)
+    return _as_shown(value, cell.number_format)
+
+
+def _as_text(value: object) -> str:
+    return str(value).removesuffix(" 00:00:00")  # a date is stored with a time
+
+
+def _as_shown(value: float, number_format: str) -> Cell:
+    # A format has sections for positive and negative numbers.
+    sections = _LITERAL_IN_FORMAT.sub("", number_format).split(";")
     shown = sections[1] if value < 0 and len(sections) > 1 else sections[0]
-    return f"{value * 100:.12e}%" if "%" in shown else float(value)
+    return as_percentage(value) if "%" in shown else float(value)

@@ -2,43 +2,60 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from workbench.chemistry.solutes import find_solute
 from workbench.chemistry.units import UNITS
+from workbench.data.account import Entry, Origin
 from workbench.data.dataset import is_canonical
 from workbench.data.options import NamedColumns, ReadOptions
-from workbench.data.readers.formats.cells import SATURATION, Cell, is_number, split_number
+from workbench.data.readers.formats.cells import (
+    SATURATION,
+    Cell,
+    cell_text,
+    filled,
+    is_number,
+    line_text,
+    split_number,
+)
 from workbench.data.readers.meaning.headers import (
     CONCENTRATION,
     IONIC_STRENGTH,
     OWN,
     SHARE_OF_FIRST,
     SHARE_OF_SECOND,
+    SPECIFIC_GRAVITY,
     STATE_ROLES,
     TEXT_ROLES,
     Header,
     parse_header,
     state_with_unit,
 )
-from workbench.data.readers.meaning.ion_headers import ION, header_among_ions, ion_header
-from workbench.errors import InputError
+from workbench.data.readers.meaning.ion_headers import DISSOLVED_SOLIDS, ION, header_among_ions, ion_header
+from workbench.errors import InputError, name_rows
+from workbench.notices import Assumption, Detail
 
 NEVER_CALCULATED = (
     "a formula has never been calculated, so the workbook holds no value for it",
     "Open the workbook in a spreadsheet program and save it again.",
 )
 _OF_UNCERTAINTY = ("u_{}", "u({})", "{}_err", "{}err", "{}_error", "{}_sd", "sd_{}", "sigma_{}", "{}_sigma")
+VALUES = "values"  # as in --column "values=rho/(kg/m3)", for the cells of a grid
+NO_ORIGIN = Origin()
 Condition = tuple[Header, Cell]
 _ASSIGNMENT = re.compile(
     r"([^=:;]{1,40}?)\s*[=:]\s*(sat\w*|[-−+]?\d[\d.,]*(?<![.,])(?:[eE][-+]?\d+)?)\s*([^\s,;=]*)"
 )
 
 
-@dataclass
+@dataclass(eq=False)
 class Column:
     header: Header
     cells: list[Cell]
+    origin: Origin = NO_ORIGIN
+    titles: list[str] = field(default_factory=list)  # the cells that stand over its header, nearest first
 
 
 @dataclass
@@ -50,18 +67,30 @@ class RawTable:
     captions: list[str] = field(default_factory=list)  # text around the table
     faults: dict[tuple[str, str], list[int]] = field(default_factory=dict)  # (cause, remedy) → indices
     ignored: set[str] = field(default_factory=set)  # unused at the user's word
+    origins: dict[str, Origin] = field(default_factory=dict)  # of the unused columns
+    entries: list[Entry] = field(default_factory=list)  # the account of all that is in no column
+    # By header, whether a column is used and how or why not, where that is not what its header says
+    judged: dict[str, tuple[bool, str]] = field(default_factory=dict)
 
+    def add_unused(self, name: str, cells: list[Cell], origin: Origin) -> str:
+        """Keep a column that has no meaning, and return the name under which it is kept."""
+        if name in self.unused:
+            name = f"{name} ({origin or len(self.unused)})"
+        self.unused[name], self.origins[name] = cells, origin
+        return name
 
-def cell_text(cell: Cell) -> str:
-    return cell.strip() if isinstance(cell, str) else f"{cell:.12g}"
+    def set_aside(self, column: Column, reason: str = "") -> None:
+        """Stop using a column. If there is a reason, the account gives it and no warning names the column."""
+        self.columns.remove(column)
+        if reason:
+            self.entries.append(Entry(column.origin, column.header.text, False, reason))
+        else:
+            self.add_unused(column.header.text, column.cells, column.origin)
 
-
-def filled(cells: list[Cell]) -> list[Cell]:
-    return [cell for cell in cells if not isinstance(cell, str) or cell.strip(" \t\0\xa0")]
-
-
-def line_text(cells: list[Cell]) -> str:
-    return " ".join(cell_text(cell) for cell in filled(cells))
+    def take(self, name: str, meaning: str) -> list[Cell]:
+        """Return the cells of an unused column that turns out to have a use."""
+        self.entries.append(Entry(self.origins[name], name, True, meaning))
+        return self.unused.pop(name)
 
 
 def meaning(text: str, options: ReadOptions, by_ion: bool = False) -> Header | None:
@@ -107,6 +136,8 @@ def _is_doubtful_and_not_needed(header: Header, named: NamedColumns) -> bool:
     """Say whether reading this column takes a guess or a conversion that the equation has no use for."""
     if header.role in named.needs:
         return False
+    if header.role in (SPECIFIC_GRAVITY, DISSOLVED_SOLIDS):
+        return "rho_kg_m3" not in named.needs
     if header.role not in (CONCENTRATION, IONIC_STRENGTH, SHARE_OF_FIRST, SHARE_OF_SECOND, ION):
         return bool(header.problem)
     needs_molality = any(name.endswith("_mol_kg") or name == "Vphi_cm3_mol" for name in named.needs)
@@ -116,7 +147,7 @@ def _is_doubtful_and_not_needed(header: Header, named: NamedColumns) -> bool:
 
 def understood(text: str) -> Header:
     """Read a header that the user gave in an option."""
-    header = parse_header(text) or ion_header(text)
+    header = parse_header(text) or ion_header(text, is_given=True)
     if header is None or header.problem:
         why = f" ({header.problem})" if header else ""
         raise InputError(
@@ -157,11 +188,19 @@ def _condition(name: str, value: str, unit: str) -> Condition | None:
     return None
 
 
-def add_conditions(table: RawTable, blocks: list[tuple[int, Condition]], file: object) -> None:
-    """Make a column of each condition that has none; `blocks` gives the index of the first row under it."""
+class Block(NamedTuple):
+    """A condition that a line of text states for the rows below it."""
+
+    start: int  # the index of the first of those rows
+    line: int  # its own number in the input
+    condition: Condition
+
+
+def add_conditions(table: RawTable, blocks: list[Block], file: object) -> set[int]:
+    """Make a column of each condition that has none, and return the lines that were used."""
     columns: dict[str, Column] = {}
     taken = {column.header.role for column in table.columns if not column.header.uncertainty}
-    for start, (header, value) in blocks:
+    for start, line, (header, value) in blocks:
         if header.role in taken and not (header.role == CONCENTRATION and _is_second_salt(header, table)):
             continue
         column = columns.setdefault(header.role + header.salt, Column(header, [""] * len(table.rows)))
@@ -169,12 +208,25 @@ def add_conditions(table: RawTable, blocks: list[tuple[int, Condition]], file: o
             raise InputError(
                 f"{column.header.text!r} and {header.text!r} differ in unit", "Use one.", file=file
             )
+        column.origin = Origin([*column.origin.rows, line])
         # Notes under the table hold for all of it, unless blocks have their own.
         first = 0 if start == len(table.rows) and not any(column.cells) else start
         column.cells[first:] = [value] * (len(table.rows) - first)
     for column in columns.values():
         table.columns.append(column)
-        table.notices.append(f"{column.header.role} is taken from the lines that give {column.header.text!r}")
+        said = f"{column.header.role} is taken from the lines that give {column.header.text!r}"
+        table.notices.append(Assumption(said, f"{column.header.text!r} holds for the rows below it"))
+    return {line for column in columns.values() for line in column.origin.rows}
+
+
+def account_for_text(
+    table: RawTable, passed: dict[str, list[int]], stating: set[int], origin_of: Callable[[list[int]], Origin]
+) -> None:
+    """Enter the rows that are no data, under their reasons. The lines in `stating` gave conditions."""
+    for why, numbers in passed.items():
+        if rows := [number for number in numbers if number not in stating]:
+            table.entries.append(Entry(origin_of(rows), "", False, str(why)))
+            table.notices += [] if isinstance(why, Detail) else [f"{name_rows(rows)}: {why}"]
 
 
 def _is_second_salt(header: Header, table: RawTable) -> bool:

@@ -6,9 +6,9 @@ from itertools import groupby, pairwise
 from workbench.chemistry.quantities import is_standalone
 from workbench.data.dataset import MEASURED
 from workbench.data.options import ReadOptions
-from workbench.data.readers.formats.cells import Cell, is_missing, is_number
+from workbench.data.readers.formats.cells import Cell, cell_text, filled, is_missing, is_number
 from workbench.data.readers.formats.text_table import UNALIGNED, Row
-from workbench.data.readers.layouts.raw_table import cell_text, conditions, filled, meaning
+from workbench.data.readers.layouts.raw_table import conditions, meaning
 from workbench.data.readers.meaning.headers import CONCENTRATION, STATE_ROLES, Header
 
 Blocks = list[list[int]]  # the columns that are each table's own
@@ -73,8 +73,11 @@ def _cells(cells: list[Cell], columns: list[int]) -> list[Cell]:
     return [cells[i] if i < len(cells) else "" for i in columns]
 
 
-def split(rows: list[Row], index: int, blocks: Blocks) -> list[list[Row]]:
-    """Return each table's rows, with the columns that all share. Text over the first alone holds for all."""
+def split(rows: list[Row], index: int, blocks: Blocks) -> list[tuple[list[Row], list[int]]]:
+    """Return each table's rows and the indices of its columns, which include the columns that all share.
+
+    Text over the first table alone holds for all.
+    """
     owned, width = {i for block in blocks for i in block}, len(rows[index][1])
     tables: list[list[Row]] = [[] for _ in blocks]
     layouts = [[i for i in range(width) if i in block or i not in owned] for block in blocks]
@@ -88,7 +91,7 @@ def split(rows: list[Row], index: int, blocks: Blocks) -> list[list[Row]]:
         for table, layout, mine in zip(tables, layouts, own, strict=True):
             if is_text or not all(map(is_missing, mine)):  # one table may be shorter than the next
                 table.append((number, _cells(cells, layout) + cells[width:]))
-    return tables
+    return list(zip(tables, layouts, strict=True))
 
 
 def interleaving_notice(headers: list[Header]) -> list[str]:

@@ -6,19 +6,29 @@ from itertools import pairwise
 
 from workbench.chemistry.solutes import find_solute
 from workbench.chemistry.units import find_unit
+from workbench.data.account import Entry, Origin
 from workbench.data.options import MAX_ROWS, ReadOptions, too_large
-from workbench.data.readers.formats.cells import SATURATION, Cell, is_missing, is_number, split_number
+from workbench.data.readers.formats.cells import (
+    SATURATION,
+    Cell,
+    cell_text,
+    filled,
+    is_missing,
+    is_number,
+    line_text,
+    split_number,
+)
 from workbench.data.readers.formats.text_table import UNALIGNED, Row
 from workbench.data.readers.layouts.raw_table import (
+    VALUES,
+    Block,
     Column,
     Condition,
     RawTable,
+    account_for_text,
     add_conditions,
-    cell_text,
     conditions,
-    filled,
     is_remark,
-    line_text,
     meaning,
     understood,
 )
@@ -29,7 +39,8 @@ from workbench.data.readers.meaning.headers import (
     Header,
     parse_header,
 )
-from workbench.errors import InputError, name_rows
+from workbench.errors import InputError
+from workbench.notices import Detail
 
 _COLDEST_KELVIN = 230
 
@@ -107,18 +118,21 @@ def is_wide(head: list[Row], options: ReadOptions) -> bool:
 
 def read_wide(rows: Iterable[Row], options: ReadOptions, file: object) -> RawTable:
     table = RawTable([], [])
-    blocks: list[tuple[int, Condition]] = []
+    blocks: list[Block] = []
     headers: list[Header] = []  # those down the side, then the one across
     levels: list[Cell] = []
     points: list[list[Cell]] = []
-    text_rows, margin = [], 0
-    values = understood(options.columns["values"]) if "values" in options.columns else None
+    passed: dict[str, list[int]] = {}  # the rows of text, under the reason that they are no data
+    head_rows, grid_rows, grid_columns, margin = list[int](), list[int](), set[int](), 0
+    stating = list[int]()  # the line that says what the cells hold
+    values = understood(options.columns[VALUES]) if VALUES in options.columns else None
     last: Row = (0, [""])
     for (number, cells), (_, below) in pairwise([*(row for row in rows if filled(row[1])), last]):
         present, by_salt = filled(cells), bool(headers) and headers[0].role == "solute"
         if not headers and _heads_salts(cells, below):
             levels = filled(cells[1:])
             headers = [Header("solute", "solute"), _across_salts(levels, table, options, file)]
+            head_rows.append(number)
         elif leading := _state_headers(cells, options):
             margin, levels = cells.index(present[0]), _heads(cells)
             if levels and (own := _level(levels[-1])):
@@ -130,8 +144,10 @@ def read_wide(rows: Iterable[Row], options: ReadOptions, file: object) -> RawTab
                     "a second, different header", "Put each table in its own file.", file=file, rows=[number]
                 )
             headers = leading
+            head_rows.append(number)
         elif headers and not levels and _are_levels(present):
             levels = present
+            head_rows.append(number)
         elif (by_salt and any(map(is_number, present[1:]))) or (
             levels and is_number(present[0]) and (len(present) > 1 or cells[margin] == present[0])
         ):
@@ -143,6 +159,8 @@ def read_wide(rows: Iterable[Row], options: ReadOptions, file: object) -> RawTab
                     file=file,
                     rows=[number],
                 )
+            grid_rows.append(number)
+            grid_columns.update(range(margin + 1, margin + len(headers) + len(levels)))
             for level, value in zip(levels, grid, strict=False):
                 if not is_missing(value):
                     own = _level(level)
@@ -151,23 +169,29 @@ def read_wide(rows: Iterable[Row], options: ReadOptions, file: object) -> RawTab
             if len(points) > MAX_ROWS:
                 raise too_large("points", MAX_ROWS, file)
         else:
-            values = values or _measured_header(present)
-            blocks += [(len(points), condition) for condition in conditions(cells)]
+            if not values and (values := _measured_header(present)):
+                stating.append(number)
+            blocks += [Block(len(points), number, condition) for condition in conditions(cells)]
             table.captions += [line_text(cells)]
-            text_rows += [] if is_remark(cells) else [number]
+            passed.setdefault(
+                Detail("a comment") if is_remark(cells) else "text, not read as data", []
+            ).append(number)
     if values is None:
         raise InputError(
             "this is a wide table, and nothing says what its cells hold",
             'Put a line such as rho/(kg/m3) above it, or give --column "values=rho/(kg/m3)" or the like.',
             file=file,
         )
+    side, grid_numbers = len(headers) - 1, sorted(grid_columns)
+    origins = [Origin(columns=[number]) for number in grid_numbers[:side]]
+    origins += [Origin(head_rows), Origin(stating, grid_numbers[side:])]
     table.columns = [
-        Column(header, [point[i] for point in points]) for i, header in enumerate([*headers, values])
+        Column(header, [point[i] for point in points], origin)
+        for i, (header, origin) in enumerate(zip([*headers, values], origins, strict=False))
     ]
     table.notices.append(f"read as a wide table: {headers[-1].text!r} across, {values.text!r} in the cells")
-    if text_rows:
-        table.notices.append(f"{name_rows(text_rows)}: text, not read as data")
-    add_conditions(table, blocks, file)
+    table.entries.append(Entry(Origin(grid_rows), "", True, "data"))
+    account_for_text(table, passed, {*stating, *add_conditions(table, blocks, file)}, Origin)
     return table
 
 

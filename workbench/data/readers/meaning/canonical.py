@@ -12,8 +12,10 @@ from workbench.chemistry.constants import ONE_ATMOSPHERE, ZERO_CELSIUS, Array
 from workbench.chemistry.quantities import is_standalone
 from workbench.chemistry.solutes import find_solute, solute
 from workbench.chemistry.temperature_scales import from_ipts68
+from workbench.data.account import NOT_READ, Ledger
 from workbench.data.dataset import (
     CRITICAL,
+    DISAGREEMENT,
     MEASURED,
     VOLUMETRIC,
     Dataset,
@@ -27,6 +29,8 @@ from workbench.data.readers.layouts.raw_table import RawTable
 from workbench.data.readers.meaning import screening
 from workbench.data.readers.meaning.analyses import add_ions
 from workbench.data.readers.meaning.composition import Composition, molar_masses
+from workbench.data.readers.meaning.densities import as_one_density
+from workbench.data.readers.meaning.described import entries_of
 from workbench.data.readers.meaning.faults import Faults
 from workbench.data.readers.meaning.headers import (
     CONCENTRATION,
@@ -39,11 +43,14 @@ from workbench.data.readers.meaning.headers import (
     example,
     suspected_role,
 )
-from workbench.data.readers.meaning.ion_headers import ION
+from workbench.data.readers.meaning.ion_columns import prepare_ion_columns
+from workbench.data.readers.meaning.ion_headers import DISSOLVED_SOLIDS, ION
 from workbench.data.readers.meaning.measures import Measure, read_columns
 from workbench.data.readers.meaning.solid_phases import read_solids
 from workbench.errors import InputError, name_rows
+from workbench.notices import Assumption
 
+_OF_COMPOSITION = (CONCENTRATION, ION, DISSOLVED_SOLIDS, IONIC_STRENGTH, SHARE_OF_FIRST, SHARE_OF_SECOND)
 _PRESSURE_IN_TEXT = re.compile(r"(?i)(\d[\d.,]*)\s*([kMG]?Pa|k?bar|atm|psi[ag]?)\b")
 _ATMOSPHERIC = {
     "1atm",
@@ -64,11 +71,14 @@ def canonical_frame(
     """Notices are added to the table's."""
     if not table.rows:
         raise InputError("there are no rows of data under the header", "Check the export.", file=file)
-    faults = Faults(np.array(table.rows), file, strict=isinstance(options, StateOptions))
+    faults = Faults(np.array(table.rows), file, is_request=isinstance(options, StateOptions))
     for (cause, remedy), indices in table.faults.items():
         every = np.arange(len(table.rows))
         faults.add(np.isin(every, indices), cause, remedy, among=every >= 0)
+    if by_ion := any(column.header.role == ION for column in table.columns):
+        prepare_ion_columns(table, options, file)
     measures, texts = read_columns(table, options, faults)
+    measures = as_one_density(measures, table, faults.is_request)
     measures = [_as_temperature(measure, texts, table) for measure in measures]
     if sum(measure.header.role == "T_K" for measure in measures) > 1:
         raise InputError(
@@ -83,7 +93,7 @@ def canonical_frame(
     for measure in sorted(
         measures, key=lambda own: own.header.role == OWN
     ):  # a named column has the last word
-        if measure.header.role not in (CONCENTRATION, ION, IONIC_STRENGTH, SHARE_OF_FIRST, SHARE_OF_SECOND):
+        if measure.header.role not in _OF_COMPOSITION:
             table.notices += screening.check_magnitude(measure, faults)
             _add_measure(frame, measure)
     if (options.temperature_scale or record.temperature_scale) == "IPTS-68":
@@ -94,10 +104,10 @@ def canonical_frame(
         frame["u_rho_kg_m3"] = np.interp(frame["T_K"], *np.transpose(record.u_rho_by_T))
     named = options.named
     if not named.is_of_equation or any(map(is_canonical, named.needs - {named.quantity})):
-        _refuse_unread_states(frame, table, file)
+        _refuse_unread_states(frame, table, file, by_ion)
     if ions := [measure for measure in measures if measure.header.role == ION]:
-        add_ions(frame, ions, table, faults, options.decimal)
-    composition = Composition(frame, faults, options.solute)
+        add_ions(frame, measures, table, faults)
+    composition = Composition(frame, faults, options.solute, judged=table.judged)
     composition.add(measures)
     table.notices += composition.notices
     if "solid" in frame:
@@ -111,6 +121,7 @@ def canonical_frame(
     table.notices += faults.flag(frame)
     _flag_incomplete(frame, ~faults.unusable, table.notices)
     awaits_density = bool(ions) and not molality_columns(frame)
+    awaits_density |= bool(ions) and faults.is_request  # which needs no φV
     # An equation may take a density as it stands, with no state from which to work out φV.
     lacks_state = "T_K" not in frame or not molality_columns(frame) or (frame["solute"] == "").all()
     is_left_alone = awaits_density or (named.is_of_equation and lacks_state)
@@ -119,11 +130,18 @@ def canonical_frame(
     return frame
 
 
-def joined(name: str, frames: list[pd.DataFrame], tables: list[RawTable], record: Record) -> Dataset:
-    """Return one dataset from the tables of a file, and the frames made of them."""
+def joined(
+    name: str, frames: list[pd.DataFrame], tables: list[RawTable], record: Record, ledger: Ledger
+) -> Dataset:
+    """Return one dataset from the tables of a file, and the frames made of them.
+
+    Every input passes through here. Whatever the ledger saw and no table accounts for is listed as unused.
+    """
+    entries = [entry for table in tables for entry in entries_of(table)]
+    left_over = ledger.unaccounted(entries)
     frame = pd.concat(frames, ignore_index=True)
     for column in frame.columns.intersection(
-        ["solid", "reference_salt", "inconsistent", "solute", "sample", "dissolved"]
+        ["solid", "reference_salt", "inconsistent", "solute", "sample", "date", "dissolved", DISAGREEMENT]
     ):
         frame[column] = frame[column].fillna("")
     repeated, noticed_in = screening.repeated_rows(frame), dict[str, set[int]]()
@@ -131,6 +149,7 @@ def joined(name: str, frames: list[pd.DataFrame], tables: list[RawTable], record
         for notice in table.notices:
             noticed_in.setdefault(notice, set()).update(table.rows)
     notices = dict.fromkeys([*(notice for table in tables for notice in table.notices), *repeated])
+    notices |= dict.fromkeys(f"{entry.origin}: {NOT_READ}" for entry in left_over)
     headers = [column.header for table in tables for column in table.columns]
     unused = [
         pd.DataFrame(
@@ -145,6 +164,8 @@ def joined(name: str, frames: list[pd.DataFrame], tables: list[RawTable], record
         frame,
         record,
         list(notices),
+        entries=tuple(entries + left_over),
+        explained=frozenset(name for table in tables for name in table.judged),
         unused=pd.concat(unused, ignore_index=True),
         noticed_in=noticed_in | repeated,
         headers=tuple(header.text for header in headers),
@@ -186,13 +207,13 @@ def _add_measure(frame: pd.DataFrame, measure: Measure) -> None:
             frame[f"u_{column}"] = u
 
 
-def _refuse_unread_states(frame: pd.DataFrame, table: RawTable, file: object) -> None:
+def _refuse_unread_states(frame: pd.DataFrame, table: RawTable, file: object, by_ion: bool) -> None:
     for name in table.unused:
-        role = suspected_role(name)
+        role = suspected_role(name, by_ion)
         present = not frame.columns.intersection(
             VOLUMETRIC if role == "rho_kg_m3" else [role, *CRITICAL]
         ).empty
-        if role and not present and name not in table.ignored:
+        if role and not present and name not in table.ignored and not (by_ion and role == "rho_kg_m3"):
             raise InputError(
                 "the header or its unit is not understood",
                 f'Give --column "{name}={example(role)}" with the right unit, or --column "{name}=ignore".',
@@ -216,7 +237,9 @@ def _settle_pressure(frame: pd.DataFrame, measures: list[Measure], table: RawTab
                         "Give the pressure in MPa with --p.",
                         file=file,
                     )
-        table.notices.append("no pressure is given; taken as 1 atm (give another with --p)")
+        table.notices.append(
+            Assumption("no pressure is given; taken as 1 atm (give another with --p)", "1 atm")
+        )
         p = np.full(len(frame), ONE_ATMOSPHERE)
     screening.check_temperature(by_role["T_K"], p, faults)
     for fault in water.not_liquid(T, p, _ion_molality(frame)):
@@ -225,7 +248,7 @@ def _settle_pressure(frame: pd.DataFrame, measures: list[Measure], table: RawTab
     settled, raised = water.at_least_saturation(T, p)
     frame["p_MPa"], raised = np.where(faults.unusable, p, settled), raised & ~faults.unusable
     measures_something = _measured(frame) or any(map(is_standalone, frame))
-    if raised.any() and "p_MPa" in by_role and not measures_something and not faults.strict:
+    if raised.any() and "p_MPa" in by_role and not measures_something and not faults.is_request:
         name, unit = by_role["p_MPa"].header.text, by_role["p_MPa"].unit.label
         table.notices.append(
             f"nothing is measured, and {name!r} is below water's saturation "

@@ -20,6 +20,7 @@ from workbench.data.readers.meaning.headers import (
 )
 from workbench.data.readers.meaning.measures import Measure, as_fraction
 from workbench.errors import InputError, name_rows
+from workbench.notices import Assumption
 
 _SUM_TOLERANCE = 3e-4  # what rounding three shares to four decimals can leave, doubled
 
@@ -38,6 +39,7 @@ class Composition:
     faults: Faults
     default_solute: str | None
     notices: list[str] = field(default_factory=list)
+    judged: dict[str, tuple[bool, str]] = field(default_factory=dict)  # as `RawTable.judged`
 
     def add(self, measures: list[Measure]) -> None:
         given = [measure for measure in measures if measure.header.role == CONCENTRATION]
@@ -100,7 +102,9 @@ class Composition:
             by_role.get(SHARE_OF_SECOND) or by_role.get(SHARE_OF_FIRST),
         )
         if has_concentration or strength is None:
-            self.notices += [f"not used: column {m.header.text!r}" for m in (strength, share) if m]
+            for name in (measure.header.text for measure in (strength, share) if measure):
+                self.notices.append(f"not used: column {name!r}")
+                self.judged[name] = False, "other columns give the concentrations"
             return []
         named = set(self.frame["solute"]) - {""} if "solute" in self.frame else set()
         salts = solute_list(
@@ -234,7 +238,10 @@ class Composition:
             frame.loc[frame["solute"] == "", "solute"] = default[0]
             if unnamed.any():
                 self.notices.append(
-                    f"{name_rows(frame['row'][unnamed])}: no solute is named; taken as {default[0]}"
+                    Assumption(
+                        f"{name_rows(frame['row'][unnamed])}: no solute is named; taken as {default[0]}",
+                        f"the solute is {default[0]}",
+                    )
                 )
 
     def _add_single(self, measures: list[Measure], salts: list[str]) -> None:
@@ -257,10 +264,15 @@ class Composition:
         elif best.unit.kind == "molality" and np.isfinite(best.uncertainties).any():
             frame["u_m_mol_kg"] = best.uncertainties
         for other in others:
+            is_check = other.unit.kind in SCALES[:4]
+            self.judged[other.header.text] = (
+                is_check,
+                "a check" if is_check else "another column gives the concentration",
+            )
             self.notices.append(
                 f"the concentration is taken from {best.header.text!r}, not {other.header.text!r}"
             )
-            if other.unit.kind in SCALES[:4]:
+            if is_check:
                 differ = (
                     np.abs(self._molalities([other], M.to_numpy(dtype=float)[None])[0] - m) > 0.02 * m + 0.005
                 )
@@ -279,6 +291,8 @@ class Composition:
             raise InputError(
                 "the salts are on different concentration scales", "Use one for all.", file=self.file
             )
+        for name in (own.header.text for own in measures if own.header.salt and own.unit.kind != kind):
+            self.judged[name] = False, "other columns give the concentrations"
         salts = sorted(salts, key=lambda name: (solute(name).ionic_strength, name))
         M = np.array([[solute(name).molar_mass] for name in salts])
         self.frame["solute"] = "+".join(salts)
@@ -301,6 +315,7 @@ class Composition:
             differs = (
                 np.abs(np.sum(own, axis=0) - total.values) > 0.01 * total.values if own else np.array(False)
             )
+            self.judged[total.header.text] = True, "the total of the salts, as a check"
             cause = "no salt is named, and it is not the total of the others"
             self._refuse(
                 np.array(differs.mean() > 0.5), total, cause, "Name it, like m_NaCl_mol_kg, or ignore it."
@@ -315,7 +330,7 @@ class Composition:
 
     def _keeps_molarity(self, measure: Measure) -> bool:
         """In a request, the model supplies the density."""
-        return self.faults.strict and measure.unit.kind == "molarity" and "rho_kg_m3" not in self.frame
+        return self.faults.is_request and measure.unit.kind == "molarity" and "rho_kg_m3" not in self.frame
 
     def _molalities(self, measures: list[Measure], M: Array, water_share: Measure | None = None) -> Array:
         """Return molalities with shape (salts, rows). M is in g/mol, with a row for each salt."""

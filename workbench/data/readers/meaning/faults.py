@@ -8,13 +8,16 @@ import pandas as pd
 from workbench.chemistry.constants import Array
 from workbench.data.dataset import UNUSABLE, add_flag
 from workbench.errors import InputError, name_rows
+from workbench.notices import Detail
+
+_MOST_NOTICES = 6
 
 
 @dataclass
 class Faults:
     rows: Array  # their numbers in the file
     file: object
-    strict: bool = False  # any fault refuses the table, as when every row is a request
+    is_request: bool = False  # its rows are states to predict at
     found: list[tuple[Array, str, str]] = field(default_factory=list)
 
     @property
@@ -29,8 +32,8 @@ class Faults:
         bad = np.asarray(bad) & ~before
         if not bad.any():
             return
-        is_common = among is not None and 2 * bad.sum() >= np.sum(among & ~before)
-        if self.strict or is_common or (bad | before).all():
+        is_common = among is not None and 2 * bad.sum() >= np.sum(among & ~before) + (bad.sum() == 1)
+        if is_common or (bad | before).all():
             raise InputError(cause, remedy, file=self.file, rows=self.rows[bad], column=column)
         self.found.append((bad, cause, column))
 
@@ -38,9 +41,13 @@ class Faults:
         """Returns the notices."""
         notices = []
         for bad, cause, column in self.found:
-            add_flag(frame, bad, cause)
+            add_flag(frame, bad, f"{column}: {cause}" if column and self.is_request else cause)
             place = f"{name_rows(self.rows[bad])}, column {column!r}" if column else name_rows(self.rows[bad])
             notices.append(f"{place}: flagged and not usable, since {cause}")
         if self.found:
             frame[UNUSABLE] = self.unusable
+        if len(notices) > _MOST_NOTICES:
+            rest = np.any([bad for bad, *_ in self.found[_MOST_NOTICES - 1 :]], axis=0)
+            said = f"{name_rows(self.rows[rest], 4)}: flagged and not usable too; the column flag says why"
+            notices[_MOST_NOTICES - 1 :] = [said, *map(Detail, notices[_MOST_NOTICES - 1 :])]
         return notices

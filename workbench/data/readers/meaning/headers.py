@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from workbench.chemistry.quantities import BUILT_IN, standalone_quantities
-from workbench.chemistry.solutes import find_solute
+from workbench.chemistry.solutes import cached_until_an_ion_is_declared, find_solute
 from workbench.chemistry.units import UNITS, Unit, words
 
 WATER = "H2O"
@@ -17,6 +17,7 @@ IONIC_STRENGTH, SHARE_OF_FIRST, SHARE_OF_SECOND = (
     "y of the second salt",
 )
 FREEZING_POINT, DEPRESSION = "freezing point", "freezing-point depression"
+SPECIFIC_GRAVITY = "specific gravity"
 SCALES = (
     "molality",
     "mass fraction",
@@ -32,7 +33,7 @@ STATE_ROLES = ("T_K", "p_MPa", CONCENTRATION)
 
 # The roles that are no quantity's column: the dimension that each needs, and its names
 _OTHER_ROLES = {
-    "solute": ("", "solute salt electrolyte"),
+    "solute": ("", "solute salt electrolyte formula"),
     "source": ("", "source"),
     "laboratory": ("", "laboratory lab"),
     "reference_salt": ("", "referencesalt"),
@@ -75,6 +76,9 @@ _FILLERS = {
     "liquid",
 }
 _FILLERS |= {"aq", "mixture"}
+# These words only say where the solution's temperature, pressure or density was read.
+_OF_THE_SAMPLE = {"cell", "sample", "fluid", "actual"}
+_OF_ITS_TEMPERATURE = {"water", "bath", "field", "lab", "test"}
 # Beside these words, a pressure or a density is not that of the solution's state.
 _OTHER_THAN_A_STATE = {
     "water",
@@ -90,6 +94,16 @@ _OTHER_THAN_A_STATE = {
 _UNCERTAINTY = {"uncertainty", "unc", "sd", "std", "stdev", "sigma", "err", "error"}
 _OF_UNCERTAINTY = _UNCERTAINTY | {"u", "plusminus", "standard"}
 _SUPERSCRIPT_POWER = r"^\s*10\s*(?:\^\s*\(?([-−]?\d)\)?|([⁻]?[¹²³⁴⁵⁶]))\s*[·×x*]?|^\s*1(0{2,6})\s*[·×*]?"
+_DEGREES = r"(?P<degrees>-?\d+(?:\.\d+)?)[\s_]*(?:°|º|deg\.?)?[\s_]*(?P<scale>[CFK])"
+_AT_TEMPERATURE = re.compile(
+    rf"[\s_,;]*(?:\bat\b|_at_|@|\b[Tt]\s*=)?[\s_]*(?<![^\W_])(?<!\.){_DEGREES}(?![^\W_])"
+)
+_GRAVITY = re.compile(
+    r"(?i)(?:sp(?:ec(?:ific)?)?[.\s_]*gr(?:av(?:ity)?)?|s\.?g|relative[\s_]density)[.\s_,(]*(?:at|@)?[\s_]*"
+    r"(?:(?P<sample>\d+(?:\.\d+)?)\s*(?:[°º]|deg)?\s*(?P<first>[CF])?"
+    r"(?:\s*/\s*(?P<water>\d+(?:\.\d+)?)\s*(?:[°º]|deg)?\s*(?P<second>[CF])?)?)?"
+    r"[\s_)]*(?:[(\[](?:-|1|none|unitless|no units?|ratio)[)\]])?"
+)
 _HALF = r"(?:½|\^?\(?(?:0[.,]5|1/2)\)?|¹[/⁄ᐟ]²)"
 _ROOT_OF_MOLALITY = re.compile(
     rf"(?:(?P<sign>√|(?i:sqrt))[\s_]*)?\(?m(?:[\s_(]*(?P<salt>[A-Z][A-Za-z\d()]*?))?\)?(?(sign)|{_HALF})"
@@ -110,13 +124,15 @@ class Header:
     role: str  # empty for an uncertainty that belongs to the column before it
     unit: Unit | None = None
     salt: str = ""
-    part: str = ""  # reference, final or residue; or the name of a column that is OWN
+    part: str = ""  # reference, final or residue; the kind of an ion's result; or the name of an OWN column
     uncertainty: bool = False
     multiplier: float = 1.0  # 10³Δρ is printed 1000 times its value
     power: float = 1.0  # to which the cells are raised: 2 under √m
     problem: str = ""  # why the column cannot be used as it stands
     assumed: str = ""
-    counted_as: float = 0.0  # the grams that stand for a mole of an ion, if they are not its own
+    counted_as: str = ""  # the formula as which an ion is reported, such as S or CaCO3
+    measured_at: float = 0.0  # K, if the header of a density states a temperature
+    water_at: float = 0.0  # K, of the water to which a specific gravity is relative, if that is stated
     trusted: bool = False  # the user gave this meaning
 
     @property
@@ -128,7 +144,29 @@ def parse_header(text: str) -> Header | None:
     """Return what a header means, or None unless all of it is understood."""
     if len(text) > 120:
         return None
-    return _of_thermodynamics(text) or _of_standalone_quantity(text)
+    return _of_thermodynamics(text) or _of_standalone_quantity(text) or _of_specific_gravity(text)
+
+
+def split_temperature(text: str) -> tuple[str, float] | None:
+    """Return a header such as 'density at 20 °C' without its temperature, and the temperature in K."""
+    if len(text) > 120 or not (match := _AT_TEMPERATURE.search(text)):
+        return None
+    rest = re.sub(r"[(\[]\s*[)\]]", "", f"{text[: match.start()]} {text[match.end() :]}")
+    return " ".join(rest.split()).strip(" _,"), _in_kelvin(match["degrees"], match["scale"])
+
+
+def _in_kelvin(degrees: str, scale: str) -> float:
+    unit = UNITS[scale.lower()]
+    return round(float(degrees) * unit.factor + unit.offset, 9)
+
+
+def _of_specific_gravity(text: str) -> Header | None:
+    """Return the header of a specific gravity, such as 'SG 60/60 °F' or 'relative density 20/4'."""
+    if not (match := _GRAVITY.fullmatch(text.strip())):
+        return None
+    scale = match["first"] or match["second"] or ("F" if match["sample"] == "60" else "C")
+    sample, water = (_in_kelvin(match[part], scale) if match[part] else 0.0 for part in ("sample", "water"))
+    return Header(text, SPECIFIC_GRAVITY, UNITS["dimensionless"], measured_at=sample, water_at=water)
 
 
 @lru_cache(maxsize=4096)
@@ -162,7 +200,7 @@ def _is_uncertainty(found: list[str]) -> bool:
     return bool(found) and (found[0] in ("u", "plusminus") or not _UNCERTAINTY.isdisjoint(found))
 
 
-@lru_cache(maxsize=4096)
+@cached_until_an_ion_is_declared
 def _of_thermodynamics(text: str) -> Header | None:
     if root := _ROOT_OF_MOLALITY.fullmatch(text.strip()):
         salt = find_solute(root["salt"] or "")
@@ -219,7 +257,7 @@ def _split_power_of_ten(text: str) -> tuple[str, float]:
 def _parse_words(text: str, found: list[str]) -> Header | None:
     if "".join(found) in ("tc", "pc") and len(found) == 1:
         return _measured(text, _ROLE_OF_NAME[found[0]], None)
-    salt, found = _take_salt(found)
+    salt, found = _take_salt(_without_place_of_reading(found))
     part = next((_PARTS[word] for word in found if word in _PARTS), "")
     for kept in (found, [word for word in found if word not in _FILLERS and word not in _PARTS]):
         # A name comes first if it can, or 'm mol kg' would be mmol/kg. One letter alone is no unit.
@@ -230,6 +268,14 @@ def _parse_words(text: str, found: list[str]) -> Header | None:
                 if header:
                     return header
     return None
+
+
+def _without_place_of_reading(found: list[str]) -> list[str]:
+    """Return the words of a header such as 'cell temperature' without those that say where it was read."""
+    roles = {_ROLE_OF_NAME.get(word) for word in found if len(word) > 1}
+    if "T_K" in roles:
+        return [word for word in found if word not in _OF_THE_SAMPLE | _OF_ITS_TEMPERATURE]
+    return [word for word in found if word not in _OF_THE_SAMPLE] if roles & {"p_MPa", "rho_kg_m3"} else found
 
 
 def _take_salt(found: list[str]) -> tuple[str, list[str]]:
@@ -310,8 +356,11 @@ def _concentration(text: str, name: str, unit: Unit | None, salt: str, part: str
         return replace(header, problem=f"the name means {implied.kind} but the unit means {unit.kind}")
     if unit.label == "g/100 mL of water":
         return replace(header, assumed="100 mL of water is taken as 100 g")
-    if unit.label == "% w/v" and name == "solubility":
-        assumed = 'taken per volume of solution; handbooks often mean water, which is "g/100 mL water"'
+    if unit.label == "g/L of water":
+        return replace(header, assumed="a litre of water is taken as a kilogram")
+    if unit.kind == "density" and name == "solubility" and "solution" not in words(text):
+        of_water = "g/100 mL water" if unit.label == "% w/v" else "g/L water"
+        assumed = f'taken per volume of solution; handbooks often mean water, which is "{of_water}"'
         return replace(header, assumed=assumed)
     if unit.label in ("g/kg", "ppm"):
         return replace(header, assumed="taken as a share of the solution's mass, not of the water's")
@@ -328,7 +377,7 @@ def state_with_unit(text: str) -> tuple[str, Unit] | None:
     return (header.role, header.unit) if header.role in ("T_K", "p_MPa") else None
 
 
-def suspected_role(text: str) -> str:
+def suspected_role(text: str, by_ion: bool = False) -> str:
     """Return the state that an unreadable header seems to give, so that no default replaces it."""
     found = words(text)
     if not _OTHER_THAN_A_STATE.isdisjoint(found):
@@ -336,8 +385,12 @@ def suspected_role(text: str) -> str:
     for unit in (UNITS.get("".join(found[-n:])) for n in (1, 2) if len(found) > n):
         if unit and unit.kind == "pressure":
             return "p_MPa"
-    role = _ROLE_OF_NAME.get(found[0], "") if found else ""
-    return "p_MPa" if "pressure" in found else role if role in ("T_K", "p_MPa", "rho_kg_m3") else ""
+    if "pressure" in found or not {"temperature", "temp"}.isdisjoint(found):
+        return "p_MPa" if "pressure" in found else "T_K"
+    # In a sheet of analyses, P is phosphorus and d is a depth.
+    is_named = bool(found) and not (by_ion and len(found[0]) == 1 and found[0] != "t")
+    role = _ROLE_OF_NAME.get(found[0], "") if is_named else ""
+    return role if role in ("T_K", "p_MPa", "rho_kg_m3") else ""
 
 
 def example(role: str) -> str:

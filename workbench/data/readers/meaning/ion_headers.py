@@ -2,114 +2,207 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache
 
 from molmass import Formula
 
 from workbench.chemistry.concentrations import MOLE_OF_SOLUTION, SCALES
-from workbench.chemistry.solutes import IONS, Ion, find_ion
-from workbench.chemistry.units import UNITS, Unit, find_unit
-from workbench.data.readers.meaning.headers import CONCENTRATION, Header, parse_header
+from workbench.chemistry.solutes import IONS, Ion, cached_until_an_ion_is_declared, find_ion
+from workbench.chemistry.units import UNITS, Unit, find_unit, words
+from workbench.data.readers.meaning.headers import (
+    CONCENTRATION,
+    IONIC_STRENGTH,
+    SHARE_OF_FIRST,
+    SHARE_OF_SECOND,
+    SPECIFIC_GRAVITY,
+    Header,
+    parse_header,
+    split_temperature,
+)
+from workbench.notices import Assumption
 
-ION = "ion"
+ION, DISSOLVED_SOLIDS = "ion", "dissolved solids"
 EVERY_ION = "ions"  # as in --column "ions=mg/L"
-BASES = {kind: scale.basis for kind, scale in SCALES.items() if scale.basis != MOLE_OF_SOLUTION}
-BY_MASS = {kind: scale.size for kind, scale in SCALES.items() if scale.counts == "grams"}
+# The kinds of result that may give one ion, in order of preference. They are a header's `part`.
+DISSOLVED, TOTAL, WITH_POTASSIUM, ALKALINITY = "dissolved", "total", "with potassium", "total alkalinity"
+KINDS_OF_RESULT = (DISSOLVED, "", TOTAL, WITH_POTASSIUM, ALKALINITY)
+NO_UNIT = "no unit is given"
+
+# The symbols of these elements are recognised in any case. Others, such as CO, SC or TB, are abbreviations.
+_ROUTINE_ELEMENTS = {"Na", "K", "Li", "Rb", "Cs", "Mg", "Ca", "Sr", "Ba", "Fe", "Mn", "Zn", "Cu", "Pb", "Al"}
+_ROUTINE_ELEMENTS |= {"Ni", "Cd", "Cr", "Cl", "Br"}
+# Symbols that mean something else unless a unit of this kind follows them
+_NEED_A_UNIT = {
+    "F": ("grams", "moles", "equivalents"),  # Fahrenheit
+    "Y": ("grams", "moles", "equivalents"),  # a coordinate
+    "In": ("grams", "moles", "equivalents"),  # an inlet
+    "I": ("grams",),  # the ionic strength
+    "H": ("moles",),  # the hardness
+    "Th": (),  # the total hardness
+}
 _SYMBOL = re.compile(r"(?P<symbol>[mcw])(?:[\s_(\[]+|(?=[A-Z]))(?P<name>.+)")
 _IMPLIED = {"m": UNITS["molkg"], "w": UNITS["massfraction"]}
-_FILLERS = re.compile(r"(?i)\b(dissolved|diss|total|tot|conc(entration)?|ion|aq)\b\.?")
-# "Sulfate as S", "Ca (mg/L as CaCO3)" or "NO3-N"
+_BY_CASE = {"M": UNITS["moll"], "mM": UNITS["mmoll"], "uM": UNITS["umoll"], "μM": UNITS["umoll"]}
+_FRACTIONS = {
+    DISSOLVED: re.compile(r"(?i)\b(dissolved|diss?|filtered|soluble)\b\.?"),
+    TOTAL: re.compile(r"(?i)\b(total|tot|unfiltered|recoverable)\b\.?"),
+}
+_FILLERS = re.compile(r"(?i)\b(conc(entration)?|ion|aq|water|lab|field)\b\.?")
+# "Sulfate as S", "NO3-N", or "mg/L CaCO3"
 _COUNTED_AS = re.compile(
-    r"[\s_,]*(?:\(as (\w+)\)|(?<![A-Za-z])as[\s_]+([A-Z][A-Za-z\d]*)|(?<=[\da-z])-([NSP])(?![A-Za-z]))"
+    r"[\s_,]*(?:\((?i:as) (\w+)\)|(?<![A-Za-z])(?i:as)[\s_]+([A-Za-z][A-Za-z\d]*)"
+    r"|(?<=[\da-z])[-_]([NSP])(?![A-Za-z])|(?<=[lL])[\s_]+((?i:CaCO3|HCO3|SO4|NO3)|[NSP])(?![A-Za-z]))"
 )
-_SODIUM_AND_POTASSIUM = re.compile(r"(?i)(Na\+?|sodium)\s*(\+|&|and)\s*(K\+?|potassium)")
-_ALKALINITY = re.compile(r"(?i)(bicarbonate )?alk(alinity)?\.?")
+_SODIUM_AND_POTASSIUM = re.compile(
+    r"(?i)(Na|sodium)\+?\s*(\+|&|and|plus)?\s*(K|potassium)\+?|(K|potassium)\+?\s*(\+|&|and|plus)?\s*(Na|sodium)\+?"
+)
+_ALKALINITY = re.compile(
+    r"(?i)(?:(bicarbonate|carbonate|hydroxide)[\s,]+)?t?[-\s]?alk(?:alinity)?\.?(?:[\s,]+(\w+))?"
+)
+_DISSOLVED_SOLIDS = re.compile(r"(?i)(TDS|(total[\s_])?dissolved[\s_]solids)(?![a-z])")
 
 
-def _grams_per_mole(ion: Ion, formula: str) -> float | None:
-    """Return the mass of this formula that stands for a mole of the ion.
+def concentration_unit(text: str) -> Unit | None:
+    """Return the unit, if the text is one in which the concentration of an ion can be given."""
+    unit = _BY_CASE.get(unicodedata.normalize("NFKC", text).strip(" _,/()[]")) or find_unit(text)
+    unit = UNITS["masspercent"] if unit == UNITS["percent"] else unit
+    return unit if unit and unit.kind in SCALES and SCALES[unit.kind].basis != MOLE_OF_SOLUTION else None
 
-    CaCO3 is reckoned by charge, and any other formula by element.
+
+def split_unit(text: str) -> tuple[str, str]:
+    """Return a text such as 'Feed (mg/L)' as a name and a unit of concentration. Either may be empty."""
+    for cut in [0, *(match.start() for match in re.finditer(r"[\s_,/(\[]", text[:120]))]:
+        if (len(unit := text[cut:].strip(" _,/()[]")) > 1 and concentration_unit(unit)) or unit == "%":
+            return text[:cut].strip(" _,"), unit
+    return text, ""
+
+
+def counted_formula(written: str) -> str:
+    """Return a formula in its proper case, since some sheets are all in capitals."""
+    known = {name.lower(): name for name in ("CaCO3", "N", "S", "P", "C", "NH3", "P2O5", *IONS)}
+    return known.get(written.lower(), written)
+
+
+def ions_per_formula(ion: Ion, formula: str) -> float | None:
+    """Return the moles of an ion that one mole of the formula stands for, as which it is reported.
+
+    CaCO3 is reckoned by charge, and any other formula by the element that it shares with the ion.
     """
     try:
         counted, own = (Formula(name).composition() for name in (formula, ion.formula))
     except ValueError:
         return None
     if formula == "CaCO3":
-        return float(Formula(formula).mass) * abs(ion.charge) / 2
+        return 2 / abs(ion.charge)
     shared = [element for element in own if element in counted and element not in ("H", "O")]
-    return float(Formula(formula).mass) * own[shared[0]].count / counted[shared[0]].count if shared else None
+    return counted[shared[0]].count / own[shared[0]].count if shared else None
 
 
-def _of_name(text: str, name: str, unit: Unit | None) -> Header | None:
-    name, assumed = _FILLERS.sub("", name.replace("_", " ")).replace("()", "").strip(" ,/"), ""
-    ion = find_ion(name) or (find_ion(name[:-1]) if len(name) > 6 and name.endswith("s") else None)
+def _is_plainly(ion: Ion, name: str, unit: Unit | None) -> bool:
+    """Say whether a name can only mean this ion. A bare symbol may have another common meaning."""
+    if name.lower() != ion.formula.lower() or not re.fullmatch("[A-Z][a-z]?", ion.formula):
+        return True
+    if ion.formula in _NEED_A_UNIT and (
+        not unit or SCALES[unit.kind].counts not in _NEED_A_UNIT[ion.formula]
+    ):
+        return False
+    return name == ion.formula or ion.formula in _ROUTINE_ELEMENTS
+
+
+def _of_name(text: str, name: str, unit: Unit | None, is_given: bool) -> Header | None:
+    name, part = name.replace("_", " "), ""
+    for fraction, pattern in reversed(_FRACTIONS.items()):
+        name, found = pattern.subn("", name)
+        part = fraction if found else part
+    name = re.sub(r"\([\s,]*\)|\[\s*\]", "", _FILLERS.sub("", name)).strip(" ,/-")
+    name = name[1:-1] if name[:1] + name[-1:] == "[]" else name
     if _SODIUM_AND_POTASSIUM.fullmatch(name):
-        ion, assumed = IONS["Na"], "taken as sodium, as such sums are reported"
+        return Header(text, ION, unit, "Na", WITH_POTASSIUM)
+    if alkalinity := _ALKALINITY.fullmatch(name):
+        ion = find_ion(alkalinity[1] or alkalinity[2] or "HCO3")
+        is_total = not (alkalinity[1] or alkalinity[2])
+        return Header(text, ION, unit, ion.label, ALKALINITY if is_total else TOTAL) if ion else None
+    ion = find_ion(name) or (find_ion(name[:-1]) if len(name) > 6 and name[-1] in "sS" else None)
+    if ion and not (is_given or _is_plainly(ion, name, unit)):
+        return None
     if not ion and (prefixed := _SYMBOL.fullmatch(name)):
         ion, unit = find_ion(prefixed["name"]), unit or _IMPLIED.get(prefixed["symbol"])
-    if not ion and (twice := re.fullmatch(r"(\w+)[\s,]+\(?([^\s()]+)\)?", name)):  # Sodium (Na)
+    if not ion and (twice := re.fullmatch(r"(\S+?)[\s,]+\(?([^\s()]+)\)?", name)):  # Sodium (Na)
         ion = find_ion(twice[1]) if find_ion(twice[1]) == find_ion(twice[2]) else None
-    if _ALKALINITY.fullmatch(name):
-        ion, assumed = IONS["HCO3"], "taken as bicarbonate"
-    if not ion or (name == "I" and unit and unit.kind == "molality"):  # that is the ionic strength
-        return None
-    if unit and unit.label in ("g/kg", "ppm", "ppb", "mass %"):
-        assumed = "taken as a share of the solution's mass"
-    return Header(text, ION, unit, ion.label, problem="" if unit else "no unit is given", assumed=assumed)
+    if (
+        not ion
+        and re.search(r"(?i)\bas[\s_]+CaCO3", text)
+        and (hardness := re.fullmatch(r"(?i)(\w+) hardness", name))
+    ):
+        ion, part = find_ion(hardness[1]), TOTAL
+    if not ion and name.lower() == "ammonia":  # which laboratories report together with ammonium
+        ion = IONS["NH4"]
+    return Header(text, ION, unit, ion.label, part) if ion else None
 
 
-def _with_unit(text: str, body: str) -> Header | None:
-    for cut in re.finditer(r"[\s_,/(\[]", body):
-        unit = find_unit(body[cut.start() :])
-        unit = UNITS["masspercent"] if unit == UNITS["percent"] else unit
-        if unit and unit.kind in BASES and (header := _of_name(text, body[: cut.start()], unit)):
-            return header
-    return _of_name(text, body, None)
+@cached_until_an_ion_is_declared
+def ion_header(text: str, is_given: bool = False) -> Header | None:
+    """Return the meaning of a header that names an ion, alone or with a unit of concentration.
 
-
-@lru_cache(maxsize=4096)
-def ion_header(text: str) -> Header | None:
-    """Return the meaning of a header that names an ion, alone or with a unit of concentration."""
+    `is_given` says that the user wrote it in an option, so that even a bare symbol is no guess.
+    """
     if len(text) > 120:
         return None
-    counted = _COUNTED_AS.search(unicodedata.normalize("NFKC", text))
-    header = _with_unit(text, counted.string.replace(counted[0], " ") if counted else text)
+    body = unicodedata.normalize("NFKC", text)
+    if counted := _COUNTED_AS.search(body):
+        body = body.replace(counted[0], " ").strip()
+    for cut in re.finditer(r"[\s_,/(\[]", body):
+        unit = concentration_unit(body[cut.start() :])
+        if unit and (header := _of_name(text, body[: cut.start()], unit, is_given)):
+            break
+    else:
+        header = _of_name(text, body, None, is_given)
     if header and counted:
-        grams = _grams_per_mole(IONS[header.salt], counted[1] or counted[2] or counted[3])
-        return replace(header, counted_as=grams) if grams else None
-    if header and _ALKALINITY.search(text) and header.unit and header.unit.kind in BY_MASS:
-        return replace(header, problem="an alkalinity by mass must say 'as CaCO3' or 'as HCO3'")
-    return header
+        formula = counted_formula(next(filter(None, counted.groups())))
+        header = replace(header, counted_as=formula) if ions_per_formula(IONS[header.salt], formula) else None
+    return header and in_unit(header, header.unit, text)
 
 
-def with_common_unit(
-    headers: list[Header | None], given: str | None, titles: list[str]
-) -> list[Header | None]:
-    """Give the ions that have no unit the one that the user names, or else the only one in the titles."""
-    named = {
-        unit for title in titles for word in title.split() if (unit := find_unit(word)) and unit.kind in BASES
-    }
-    unit = find_unit(given) if given else named.pop() if len(named) == 1 else None
-    if unit is None or unit.kind not in BASES:
-        return headers
-    assumed = "" if given else f"taken in {unit.label}, as the title has it"
-    return [
-        replace(h, unit=unit, problem="", assumed=assumed) if h and h.role == ION and not h.unit else h
-        for h in headers
-    ]
+def in_unit(header: Header, unit: Unit | None, written: str) -> Header:
+    """Return the header of an ion with this unit, and with what the unit as it was written leaves open."""
+    if unit is None:
+        return replace(header, problem=NO_UNIT)
+    scale, problem, assumed = SCALES[unit.kind], "", ""
+    says_of_what = {"kgw", "water", "h2o", "molal", "mmolal", "m"}.intersection(words(written))
+    if scale.counts == "grams" and re.search("(?i)alk", header.text) and not header.counted_as:
+        problem = "an alkalinity by mass must say 'as CaCO3' or 'as HCO3'"
+    elif unit.label in ("g/kg", "ppm", "ppb", "mass %"):
+        assumed = Assumption(
+            "taken as a share of the solution's mass", f"{unit.label} is per mass of solution"
+        )
+    elif unit.kind in ("molality", "charge per mass of water") and not says_of_what:
+        assumed = Assumption(
+            'taken per kg of water; if it is per kg of solution, write the unit like "mmol/kg solution"',
+            f"{unit.label} is per kg of water, not of solution",
+        )
+    return replace(header, unit=unit, problem=problem, assumed=assumed)
 
 
-def is_by_ion(headers: list[Header | None]) -> bool:
-    """Say whether these columns give cations and anions, and no salts."""
-    signs = {IONS[header.salt].charge > 0 for header in headers if header and header.role == ION}
-    return len(signs) == 2 and not any(
-        h and h.role == CONCENTRATION and h.salt and not h.part for h in headers
-    )
+def is_by_ion(headers: Sequence[Header | None]) -> bool:
+    """Say whether these columns give cations and anions, and more ions than salts."""
+    ions = {header.salt for header in headers if header and header.role == ION}
+    salts = {h.salt for h in headers if h and h.role == CONCENTRATION and h.salt and not h.part}
+    return len({IONS[ion].charge > 0 for ion in ions}) == 2 and len(ions) > len(salts)
 
 
 def header_among_ions(text: str) -> Header | None:
-    """Return the meaning of a header in a table by ion. A concentration that names no ion is not used."""
-    header = ion_header(text) or parse_header(text)
-    return None if header and header.role == CONCENTRATION and not (header.salt or header.part) else header
+    """Return the meaning of a header in a table by ion. A salt is returned too, for `is_by_ion` to count."""
+    if _DISSOLVED_SOLIDS.match(text):
+        return Header(text, DISSOLVED_SOLIDS, concentration_unit(split_unit(text)[1]))
+    if header := ion_header(text):
+        return header
+    header = parse_header(text)
+    if header is None and (at := split_temperature(text)) and (density := parse_header(at[0])):
+        is_density = density.role in ("rho_kg_m3", SPECIFIC_GRAVITY)
+        return replace(density, text=text, measured_at=at[1]) if is_density else None
+    if header is None or header.role in (IONIC_STRENGTH, SHARE_OF_FIRST, SHARE_OF_SECOND):
+        return None
+    is_bare_letter = header.problem and header.role != "T_K" and len(text.strip()) == 1
+    names_nothing = header.role == CONCENTRATION and not (header.salt or header.part)
+    return None if is_bare_letter or names_nothing else header

@@ -11,9 +11,11 @@ from workbench.chemistry.quantities import is_standalone
 from workbench.chemistry.units import UNITS, Unit
 from workbench.data.options import ReadOptions
 from workbench.data.readers.formats.cells import (
+    NO_VALUE,
     UNCALCULATED,
     NumberReader,
     Numbers,
+    cell_text,
     decimal_marks,
     is_missing,
 )
@@ -21,19 +23,16 @@ from workbench.data.readers.layouts.raw_table import (
     NEVER_CALCULATED,
     Column,
     RawTable,
-    cell_text,
     meaning,
     understood,
 )
 from workbench.data.readers.meaning.faults import Faults
 from workbench.data.readers.meaning.headers import CONCENTRATION, DEPRESSION, OWN, TEXT_ROLES, Header, example
-from workbench.data.readers.meaning.ion_headers import EVERY_ION, ION
+from workbench.data.readers.meaning.ion_headers import DISSOLVED_SOLIDS, EVERY_ION, ION
 from workbench.errors import InputError, name_rows
+from workbench.notices import Assumption, Detail, prefixed
 
 _MOST_CAUSES = 20
-_UNDETECTED = re.compile(
-    r"(?i)[<≤]=?\s*([\d.,]+(e[-+]?\d+)?|[a-z]{2,3})|b\.?d\.?l?\.?|n\.?d\.?|tr(ace)?\.?|nil"
-)
 
 
 @dataclass
@@ -56,21 +55,18 @@ def read_columns(
             is_open = np.array([cell == UNCALCULATED for cell in column.cells])
             faults.add(is_open, *NEVER_CALCULATED, column.header.text)
             column.cells = ["" if cell == UNCALCULATED else cell for cell in column.cells]
-        if column.header.role == ION:
-            table.notices += _zero_where_undetected(column, table.rows)
     numeric = [column for column in columns if column.header.role not in TEXT_ROLES]
     reader = NumberReader(file, set().union(*(decimal_marks(c.cells) for c in numeric)), options.decimal)
+    is_analysis = any(column.header.role == ION for column in columns)
     measures: dict[int, Measure] = {}
     assumed: dict[str, list[str]] = {}
     for position, column in enumerate(numeric):
         header = column.header
         if header.uncertainty or header.unit is None:
             continue
-        # Nobody reports milligrams to three decimals, so 62.000 needs a witness to its decimal mark.
-        is_doubtful = header.role == ION and header.unit.label in ("mg/L", "ppm") and not reader.table_marks
-        numbers = _read(
-            replace(reader, table_marks={".", ","}) if is_doubtful else reader, column, header.unit, faults
-        )
+        numbers = _read(_reader_of(header, reader), column, header.unit, faults)
+        if is_analysis and header.role not in ("T_K", "p_MPa"):  # most analyses leave some cells blank
+            numbers.notices = [Detail(text) if text.endswith(NO_VALUE) else text for text in numbers.notices]
         if header.power != 1:
             numbers.uncertainties *= header.power * np.abs(numbers.values) ** (header.power - 1)
             numbers.values = _round_off(np.sign(numbers.values) * np.abs(numbers.values) ** header.power)
@@ -84,7 +80,9 @@ def read_columns(
         table.notices += numbers.notices
         assumed.setdefault(header.assumed, []).append(repr(header.text))
     for what, names in assumed.items():
-        table.notices += [f"column{'s' * (len(names) > 1)} {', '.join(names)}: {what}"] if what else []
+        table.notices += (
+            [prefixed(f"column{'s' * (len(names) > 1)} {', '.join(names)}", what)] if what else []
+        )
     for position, column in enumerate(numeric):
         if column.header.uncertainty:
             _attach_uncertainty(column, _owner(column.header, position, measures), reader, table, faults)
@@ -92,23 +90,22 @@ def read_columns(
     return list(measures.values()), texts
 
 
-def _zero_where_undetected(column: Column, rows: list[int]) -> list[str]:
-    """Put zero for an ion that was below its detection limit. Return the notice."""
-    below = [
-        i
-        for i, cell in enumerate(column.cells)
-        if isinstance(cell, str) and _UNDETECTED.fullmatch(cell.strip())
-    ]
-    for i in below:
-        column.cells[i] = 0.0
-    place = f"{name_rows(rows[i] for i in below)}, column {column.header.text!r}"
-    return [f"{place}: below the detection limit; taken as zero"] if below else []
+def _reader_of(header: Header, reader: NumberReader) -> NumberReader:
+    """Return the reader for a column. Milligrams and ppm run to thousands, and seldom have three decimals."""
+    if header.role not in (ION, DISSOLVED_SOLIDS) or not header.unit or header.unit.factor > 1e-3:
+        return reader
+    if header.unit.kind not in ("density", "mass fraction") or header.unit.label.startswith("g/kg"):
+        return reader
+    # So a cell such as 62.000 takes the decimal mark that the other columns show, and needs them to show one.
+    return replace(reader, table_marks=reader.table_marks or {".", ","}, trusts_table=True)
 
 
 def _read(reader: NumberReader, column: Column, unit: Unit, faults: Faults) -> Numbers:
     name = column.header.text
     numbers = reader.read(column.cells, faults.rows, name, unit, lenient=True)
-    if is_standalone(column.header.role):  # the rest of the row may be wanted without it
+    if (
+        is_standalone(column.header.role) or column.header.role == DISSOLVED_SOLIDS
+    ):  # the row is whole without it
         numbers.notices += [
             f"{name_rows(faults.rows[indices])}, column {name!r}: not used, as {cause}"
             for cause, indices in list(numbers.unread.items())[:_MOST_CAUSES]
@@ -117,14 +114,15 @@ def _read(reader: NumberReader, column: Column, unit: Unit, faults: Faults) -> N
         every = np.isin(np.arange(len(faults.rows)), np.concatenate(list(numbers.unread.values())))
         remedy = "Correct the cell, or empty it."
         # A column that is mostly text is not what its header says.
-        if len(numbers.unread) > _MOST_CAUSES or every.sum() > np.isfinite(numbers.values).sum():
+        is_mostly_text = every.sum() > np.isfinite(numbers.values).sum() and column.header.role != ION
+        if len(numbers.unread) > _MOST_CAUSES or is_mostly_text:
             first = next(iter(numbers.unread))
             faults.add(
                 every,
                 first if every.sum() == 1 else f"cells cannot be read ({first})",
                 remedy,
                 name,
-                among=every | np.isfinite(numbers.values),
+                among=every | np.isfinite(numbers.values) if is_mostly_text else None,
             )
         for cause, indices in list(numbers.unread.items())[:_MOST_CAUSES]:
             faults.add(np.isin(np.arange(len(every)), indices), cause, remedy, name)
@@ -149,59 +147,64 @@ def clean_text(text: str) -> str:
     return " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text).split())
 
 
-def _repeated_ions(columns: list[Column]) -> list[Column]:
-    """Return the columns that give an ion again in another unit, or as an alkalinity."""
-    ions = [column for column in columns if column.header.role == ION]
-    first: dict[str, Column] = {}
-    for column in sorted(ions, key=lambda own: "alk" in own.header.text.lower()):
-        first.setdefault(column.header.salt, column)
-    return [
-        column
-        for column in ions
-        if column is not (kept := first[column.header.salt])
-        and (column.header.unit != kept.header.unit or "alk" in column.header.text.lower())
-    ]
-
-
-def _usable(table: RawTable, options: ReadOptions, file: object) -> list[Column]:
-    columns = []
-    for column in table.columns:
-        if column.header.role == "solid" or not all(map(is_missing, column.cells)):
-            columns.append(column)
-        elif column.header.role != "flag" and not column.header.uncertainty:
-            table.notices.append(f"column {column.header.text!r} is empty")
+def _add_constants(table: RawTable, options: ReadOptions) -> None:
+    """Add a column for each value that an option gives. The table's own values go first."""
     for name, value in options.constants.items():
         header = meaning(name, options) if name in options.named.names else None
         header = header if header and header.role == OWN else understood(name)
         own = next(
-            (c.header for c in columns if c.header.key == header.key and not c.header.uncertainty), None
+            (c for c in table.columns if c.header.key == header.key and not c.header.uncertainty), None
         )
-        if own and not header.uncertainty and not own.problem:
-            table.notices.append(f"the table has its own {own.text!r}, so the constant {name!r} was not used")
+        if not own or header.uncertainty or own.header.problem:
+            table.columns.append(Column(header, [value] * len(table.rows)))
+            continue
+        blank = [i for i, cell in enumerate(own.cells) if is_missing(cell)]
+        is_condition = header.role in ("T_K", "p_MPa") and isinstance(value, float | int)
+        if blank and is_condition and header.unit and own.header.unit:
+            canonical = float(value) * header.unit.factor + header.unit.offset
+            for i in blank:
+                own.cells[i] = (
+                    (canonical - own.header.unit.offset) / own.header.unit.factor * own.header.multiplier
+                )
+            rows = name_rows(table.rows[i] for i in blank)
+            said = f"{rows}: {own.header.text!r} is blank, so the constant {name!r} is used"
+            table.notices.append(Assumption(said, f"{name} = {value:g} where the table has none"))
         else:
-            columns.append(Column(header, [value] * len(table.rows)))
-    for column in _repeated_ions(columns):
-        columns.remove(column)
-        table.notices.append(
-            f"not used: column {column.header.text!r}, as another gives {column.header.salt}"
-        )
+            table.notices.append(
+                f"the table has its own {own.header.text!r}, so the constant {name!r} was not used"
+            )
+
+
+def _usable(table: RawTable, options: ReadOptions, file: object) -> list[Column]:
+    """Set aside the columns that cannot be used, and return the others."""
+    for column in list(table.columns):
+        if column.header.role != "solid" and all(map(is_missing, column.cells)):
+            table.set_aside(column, "it is empty")
+            if column.header.role != "flag" and not column.header.uncertainty:
+                table.notices.append(Detail(f"column {column.header.text!r} is empty"))
+    _add_constants(table, options)
     seen: dict[tuple[object, ...], Column] = {}
-    for column in list(columns):
+    for column in list(table.columns):
         header = column.header
         if header.problem:
-            if not any(c.header.role == header.role and not c.header.problem for c in columns) or header.salt:
-                option = f"{EVERY_ION if header.role == ION else header.text}={example(header.role)}"
-                remedy = f'Put the unit in the header, or give --column "{option}" with the right one.'
-                raise InputError(header.problem, remedy, file=file, column=header.text)
-            columns.remove(column)
-            table.unused[header.text] = column.cells
+            sound = [c.header for c in table.columns if c.header.role == header.role and not c.header.problem]
+            if (
+                not any(own.salt == header.salt for own in sound)
+                if header.role == ION
+                else not sound or header.salt
+            ):
+                raise InputError(header.problem, _remedy(header), file=file, column=header.text)
+            table.set_aside(column)
+            continue
+        if header.role == DISSOLVED_SOLIDS and not header.unit:
+            table.set_aside(column)
+        if header.role in (ION, DISSOLVED_SOLIDS):  # several columns may give one, each in some rows
             continue
         scale = header.unit.kind if header.role == CONCENTRATION and header.unit else ""
-        salt = header.salt if header.role in (CONCENTRATION, ION, "gamma", "ln_gamma") else ""
+        salt = header.salt if header.role in (CONCENTRATION, "gamma", "ln_gamma") else ""
         first = seen.setdefault((header.role, salt, header.part, scale, header.uncertainty), column)
         if first is not column and is_standalone(header.role):
-            columns.remove(column)
-            table.unused[header.text] = column.cells
+            table.set_aside(column)
         elif first is not column and header.role:
             raise InputError(
                 f"columns {first.header.text!r} and {header.text!r} both give "
@@ -211,7 +214,14 @@ def _usable(table: RawTable, options: ReadOptions, file: object) -> list[Column]
                 else f'Rename one, or leave it out with --column "{header.text}=ignore".',
                 file=file,
             )
-    return columns
+    return list(table.columns)
+
+
+def _remedy(header: Header) -> str:
+    option = f"{header.text}={example(header.role)}"
+    if header.role == ION:
+        option = f"{header.text}=alkalinity mg/L as CaCO3" if header.unit else f"{EVERY_ION}=mg/L"
+    return f'Put the unit in the header, or give --column "{option}" with the right one.'
 
 
 def _owner(header: Header, position: int, measures: dict[int, Measure]) -> Measure | None:
@@ -234,7 +244,7 @@ def _attach_uncertainty(
         or unit.kind not in (owner.unit.kind, "number")
         or owner.header.power != 1
     ):
-        table.unused[header.text] = column.cells
+        table.set_aside(column)
         return
     numbers = _read(reader, column, unit, faults)
     table.notices += numbers.notices if is_standalone(header.role) else []
@@ -247,7 +257,7 @@ def _attach_uncertainty(
     faults.add(values < 0, "an uncertainty is negative", "Correct the cell.", header.text)
     relative = unit == UNITS["percent"] and "fraction" not in owner.unit.kind
     if relative and header.role not in ("", owner.header.role):
-        table.unused[header.text] = column.cells
+        table.set_aside(column)
         return
     owner.uncertainties = _round_off(values * np.abs(owner.values) if relative else values)
     if not header.role or not header.text.lower().startswith("u_"):

@@ -1,5 +1,6 @@
 """From a document's points to a dataset. Every point becomes a row, or is counted among those passed over."""
 
+from array import array
 from collections import Counter, defaultdict
 from dataclasses import replace
 from itertools import groupby
@@ -10,6 +11,7 @@ import numpy as np
 from workbench.chemistry.constants import WATER_MOLALITY, Array
 from workbench.chemistry.solids import solid
 from workbench.chemistry.solutes import solute, solute_list
+from workbench.data.account import Entry, Ledger, Origin
 from workbench.data.dataset import Dataset
 from workbench.data.options import ReadOptions
 from workbench.data.readers.formats.cells import Cell
@@ -59,7 +61,10 @@ def read_thermoml(raw: bytes, file: object, name: str, options: ReadOptions) -> 
         )
     if halves:
         notices.append(f"{count(halves, 'point')} completed an invariant point of another block")
-    dataset = joined(name, frames, tables, record(root))
+    ledger = Ledger(array("q", range(1, len(root.findall("PureOrMixtureData/NumValues")) + 1)))
+    unread = ledger.unaccounted([entry for table in tables for entry in table.entries])
+    tables[0].entries += [entry._replace(meaning="passed over, as the notices say") for entry in unread]
+    dataset = joined(name, frames, tables, record(root), ledger)
     return replace(dataset, notices=notices + names.notices() + dataset.notices)
 
 
@@ -216,6 +221,7 @@ def _table(rows: list[tuple[Point, Array]], names: _SolidNames) -> RawTable:
     table = RawTable(
         [point.row for point in points], [Column(understood(h), own) for h, own in cells.items()]
     )
+    table.entries.append(Entry(Origin(table.rows), first.label, True, "data"))
     for flag in filter(None, dict.fromkeys(flags)):
         flagged = name_rows(row for row, own in zip(table.rows, flags, strict=True) if own == flag)
         table.notices.append(f"{flagged}: flagged: {flag}")

@@ -1,104 +1,61 @@
-"""The usual layout, a row per point: finding the header, the units row and the rows of data."""
+"""From a table in the plain form to columns with meanings. Its rows are sorted into data and text."""
 
 import re
-from collections.abc import Iterable, Iterator
-from itertools import chain, islice
+from collections.abc import Iterable
 
 from workbench.chemistry.units import UNITS, find_unit
-from workbench.data.options import MAX_COLUMNS, ReadOptions, too_large
-from workbench.data.readers.formats.cells import UNCALCULATED, Cell, is_missing, is_number
+from workbench.data.account import Entry, Origin
+from workbench.data.options import ReadOptions
+from workbench.data.readers.formats.cells import (
+    UNCALCULATED,
+    Cell,
+    cell_text,
+    filled,
+    is_missing,
+    is_number,
+    line_text,
+)
 from workbench.data.readers.formats.text_table import UNALIGNED, Row
+from workbench.data.readers.layouts.header_row import meanings, recognised
+from workbench.data.readers.layouts.plain import Plain, is_rule
 from workbench.data.readers.layouts.raw_table import (
     NEVER_CALCULATED,
+    Block,
     Column,
-    Condition,
     RawTable,
+    account_for_text,
     add_conditions,
-    cell_text,
     conditions,
-    filled,
     is_remark,
-    line_text,
     meaning,
 )
 from workbench.data.readers.meaning.headers import OWN, TEXT_ROLES, Header
-from workbench.data.readers.meaning.ion_headers import EVERY_ION, is_by_ion, with_common_unit
 from workbench.errors import InputError, name_rows
+from workbench.notices import Detail
 
 _SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|mean|average|avg)\b:?")
+_TEXT = "text, not read as data"
 
 
-def _meanings(names: list[str], options: ReadOptions) -> tuple[list[Header | None], bool]:
-    """Return the headers, and whether they are those of a table by ion. Only there is K potassium."""
-    among_ions = [meaning(name, options, by_ion=True) if name else None for name in names]
-    if is_by_ion(among_ions):
-        return among_ions, True
-    return [meaning(name, options) if name else None for name in names], False
-
-
-def _recognised(cells: list[Cell], options: ReadOptions) -> int:
-    texts = [cell.strip() for cell in cells[:MAX_COLUMNS] if isinstance(cell, str) and not is_number(cell)]
-    headers = _meanings([text for text in texts if text], options)[0]
-    # A bare formula or unit is as likely a cell of data, or of the units row.
-    return sum(
-        0 if header is None else 1 if (header.problem and header.salt) or find_unit(header.text) else 2
-        for header in headers
-    )
-
-
-def find_header(head: list[Row], options: ReadOptions) -> tuple[int, int]:
-    """Return the index of the row that looks most like a header, and how much it does."""
-    best, numeric_rows = (0, 0), 0
-    for index, (_, cells) in enumerate(head):
-        score = _recognised(cells, options)
-        if score > best[1] and "=" not in line_text(cells[:1]):
-            best = (index, score)
-        numeric_rows += sum(map(is_number, filled(cells[:MAX_COLUMNS]))) > 1
-        if numeric_rows > 20 and best[1] > 2:
-            break
-    return best
-
-
-def header_score(head: list[Row], options: ReadOptions) -> tuple[int, int]:
-    """Return how well a way of splitting the text works: numbers under the header, then the header itself."""
-    index, score = find_header(head, options)
-    below = [filled(cells) for _, cells in head[index + 1 : index + 30]]
-    return int(any(any(map(is_number, cells)) for cells in below) and score > 0), score
-
-
-def read_long(
-    head: list[Row], rest: Iterator[Row], options: ReadOptions, file: object, is_sheet: bool
-) -> RawTable:
-    """In a sheet, a cell cannot have been split by a stray separator."""
-    index, _ = find_header(head, options)
-    names = [cell_text(cell) for cell in head[index][1]]
-    while names and not names[-1]:
-        names.pop()
-    if len(names) > MAX_COLUMNS:
-        raise too_large("columns", MAX_COLUMNS, file)
-    headers, by_ion = _meanings(names, options)
-    start = index + 1
-    while start < len(head) and not re.search(r"[^-=:_\s]", line_text(head[start][1])):
-        start += 1
-    repeats = [line_text(head[index][1])]
-    if start < len(head) and _is_units_row(head[start][1]):
-        headers = _with_units(names, headers, head[start], options, file, by_ion)
-        repeats.append(line_text(head[start][1]))
-        start += 1
-    if by_ion:
-        titles = [line_text(cells) for _, cells in head[:index]]
-        headers = with_common_unit(headers, options.columns.get(EVERY_ION), titles)
+def read_plain(plain: Plain, options: ReadOptions, file: object, is_sheet: bool) -> RawTable:
+    """Interpret the headers, and sort the rows. In a sheet, no stray separator can have split a cell."""
+    headers, by_ion = meanings(plain.names, options)
+    repeats = [line_text(plain.names)]
+    if plain.units:
+        headers = _with_units(plain.names, headers, plain.units, options, file, by_ion)
+        repeats.append(line_text(plain.units[1]))
     body = _Body(headers, repeats, options, file, is_sheet)
-    for row in head[:index]:
+    for row in plain.titles:
         body.note_text(*row)
-    body.read(chain(islice(head, start, None), rest))
-    return body.table(names)
+    body.titles, body.passed = body.passed, {}
+    body.read(plain.body)
+    return body.table(plain)
 
 
-def _is_units_row(cells: list[Cell]) -> bool:
-    present = [cell_text(cell) for cell in filled(cells)]
-    no_numbers = not any(is_number(text) and text != "1" for text in present)
-    return no_numbers and any(find_unit(text) or text.strip("()[]") in ("M", "m") for text in present)
+def _titles_over(plain: Plain, i: int) -> list[str]:
+    """Return the text that stands over a column in each title row. A title holds until the next one."""
+    spanning = (filled(cells[: i + 1])[-1:] for _, cells in reversed(plain.titles))
+    return [cell_text(cell) for own in spanning for cell in own] if plain.origins[i].columns else []
 
 
 def _with_units(
@@ -155,7 +112,10 @@ class _Body:
         self.numeric = [i for i, header in enumerate(headers) if header and header.role not in TEXT_ROLES]
         self.cells: list[Cell] = []
         self.rows: list[int] = []
-        self.blocks: list[tuple[int, Condition]] = []
+        self.blocks: list[Block] = []
+        # The rows that are no data, under the reason. The titles are numbered as in the input.
+        self.passed: dict[str, list[int]] = {}
+        self.titles: dict[str, list[int]] = {}
         self.captions: list[str] = []
         self.noted: dict[str, list[int]] = {}
 
@@ -177,14 +137,17 @@ class _Body:
         if len(cells) == width and self._is_ordinary(cells):
             return True
         present, text = filled(cells), line_text(cells)
-        if not re.search(r"[^-=:_\s]", text) or text in self.repeats:
-            return False
+        if is_rule(cells) or text in self.repeats:
+            return self._pass_over(Detail("a rule, or the headers again"), number) if present else False
         first = cell_text(present[0])
         numbers = sum(
-            is_number(cells[i]) and not is_missing(cells[i]) for i in self.numeric if i < len(cells)
+            (is_number(cells[i]) and not is_missing(cells[i]))
+            or str(cells[i]).startswith(("<", "two results"))
+            for i in self.numeric
+            if i < len(cells)
         )
         if _SUMMARY.fullmatch(first):
-            return self._note("a summary row, not read as data", number)
+            return self._pass_over("a summary row, not read as data", number)
         if self._is_comment(cells) or (isinstance(present[0], str) and "=" in first and conditions(cells)):
             return self.note_text(number, cells)
         if cells[0] == UNALIGNED:
@@ -192,7 +155,7 @@ class _Body:
                 cells, "cells are missing and the rest do not line up", "Write - in each empty cell."
             )
         if not numbers and not any(cells[i] == UNCALCULATED for i in self.numeric if i < len(cells)):
-            if _recognised(cells, self.options) > 3:
+            if recognised(cells, self.options) > 3:
                 raise self._error(
                     "a second, different header", "Put each table in a file of its own.", number
                 )
@@ -238,10 +201,13 @@ class _Body:
         ):
             raise self._error(*NEVER_CALCULATED, number)
         if filled(cells):
-            self.blocks += [(len(self.rows), condition) for condition in conditions(cells)]
+            self.blocks += [Block(len(self.rows), number, condition) for condition in conditions(cells)]
             self.captions.append(line_text(cells))
-            if not is_remark(cells):
-                self._note("text, not read as data", number)
+            self._pass_over(Detail("a comment") if is_remark(cells) else _TEXT, number)
+        return False
+
+    def _pass_over(self, why: str, number: int) -> bool:
+        self.passed.setdefault(why, []).append(number)
         return False
 
     def _note(self, what: str, number: int) -> bool:
@@ -251,20 +217,28 @@ class _Body:
     def _error(self, cause: str, remedy: str, number: int) -> InputError:
         return InputError(cause, remedy, file=self.file, rows=[number])
 
-    def table(self, names: list[str]) -> RawTable:
-        table = RawTable(self.rows, [], captions=self.captions, faults=self.faults)
+    def table(self, plain: Plain) -> RawTable:
+        table = RawTable(
+            self.rows, [], captions=self.captions, faults=self.faults, entries=list(plain.entries)
+        )
         for (cause, remedy), indices in self.faults.items():
             if len(indices) == len(self.rows):
                 raise InputError(cause, remedy, file=self.file, rows=self.rows)
-        table.notices = [f"{name_rows(rows)}: {what}" for what, rows in self.noted.items()]
-        for i, (name, header) in enumerate(zip(names, self.headers, strict=True)):
-            cells = self.cells[i :: len(names)]
+        table.notices = [f"{name_rows(rows)}: {what}" for what, rows in self.noted.items()] + plain.notices
+        for i, (name, header, origin) in enumerate(
+            zip(plain.names, self.headers, plain.origins, strict=True)
+        ):
+            cells = self.cells[i :: len(plain.names)]
             if header:
-                table.columns.append(Column(header, cells))
+                table.columns.append(Column(header, cells, origin, _titles_over(plain, i)))
             elif name or filled(cells):
-                key = name or f"column {i + 1}"
-                table.unused[f"{key} (column {i + 1})" if key in table.unused else key] = cells
-        add_conditions(table, self.blocks, self.file)
+                table.add_unused(name or str(origin), cells, origin)
+        for name, origin in plain.left_out.items():
+            table.add_unused(name, [""] * len(self.rows), origin)
+        table.entries.append(Entry(plain.origin_of_rows(self.rows), "", True, "data"))
+        stating = add_conditions(table, self.blocks, self.file)
+        account_for_text(table, self.titles, stating, Origin)
+        account_for_text(table, self.passed, stating, plain.origin_of_rows)
         return table
 
 
