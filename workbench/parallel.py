@@ -1,7 +1,9 @@
 """The folds of a validation and the figures of a report, on several cores."""
 
+import ctypes
 import multiprocessing
 import os
+import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -18,7 +20,15 @@ Result = TypeVar("Result")
 # Only the command forks. A program that calls us may have threads, which a fork would leave in mid-step.
 may_fork = ContextVar("may_fork", default=False)
 _MOST_WORKERS = 4
+_SET_PARENT_DEATH_SIGNAL = 1  # PR_SET_PDEATHSIG
 _job: list[Callable[[int], Any]] = []  # a forked worker inherits it, so it need not be pickled
+
+
+def _end_with(parent: int) -> None:
+    """Have Linux kill this worker when the command ends, even if a signal ends it."""
+    ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)
+    if os.getppid() != parent:  # it has ended already
+        os._exit(1)
 
 
 def _do(index: int) -> Any:
@@ -44,7 +54,7 @@ def started(
         yield map(function, track(items, description))
         return
     _job.append(lambda index: function(items[index]))
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"))
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _end_with, (os.getpid(),))
     try:
         futures = [pool.submit(_do, index) for index in range(len(items))]
         yield (future.result() for future in track(futures, description))

@@ -33,9 +33,8 @@ def track(items: Sequence[Item], description: str, *, always: bool = False) -> I
     last, logged = time.monotonic(), logs_progress.get() or _in_notebook()
     for done, item in enumerate(items, 1):
         yield item
-        if logged and (
-            time.monotonic() - last > SECONDS_BETWEEN_LOG_LINES or (always and done == len(items))
-        ):
+        is_due = len(items) > 1 and time.monotonic() - last > SECONDS_BETWEEN_LOG_LINES
+        if logged and (is_due or (always and done == len(items))):
             print(f"{description}: {done}/{len(items)}", file=sys.stderr)
             last = time.monotonic()
 

@@ -115,7 +115,7 @@ def test_a_measured_density_goes_first_and_the_notice_says_whose_it_is(cli):
     assert used.tolist() == pytest.approx(
         table["rho_measured_kg_m3"].fillna(table["rho_kg_m3"]).tolist(), abs=0.02
     )
-    assert "with the measured density; in the others" in run.err
+    assert "the density of this set where none was measured" in run.err
 
 
 def test_a_litre_may_have_been_measured_elsewhere(brine):

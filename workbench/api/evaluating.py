@@ -26,6 +26,7 @@ from workbench.fitting.studies.inputs import gather
 from workbench.fitting.studies.model_choice import suitable_model
 from workbench.fitting.studies.study import Study
 from workbench.models.equations.model import EquationModel, ModelLike, model_of_code
+from workbench.notices import one_request
 from workbench.resources import bundled
 from workbench.schema import validate
 from workbench.sets.domain import describe
@@ -201,7 +202,8 @@ def isotherm(
             drawable_salts(solute_list(solute) if solute else parameters.solutes)
         )
     temperatures: Sequence[float | None] = [T_K] if T_K is None or isinstance(T_K, float | int) else T_K
-    table = pd.concat([parameters.isotherm(T, p_MPa) for T in temperatures], ignore_index=True)
+    with one_request():
+        table = pd.concat([parameters.isotherm(T, p_MPa) for T in temperatures], ignore_index=True)
     if out is not None:
         from workbench.reporting.pages.page import Page, save_csv
         from workbench.reporting.pages.solubility_sections import (

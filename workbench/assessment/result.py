@@ -11,6 +11,7 @@ import pandas as pd
 
 from workbench.assessment import conflicts, diagnosis, validation
 from workbench.assessment.checks import run_checks
+from workbench.assessment.checks.finding import Finding
 from workbench.assessment.checks.residuals import excused_misses
 from workbench.assessment.deviations import deviation_table, residual_table
 from workbench.assessment.kinds import KindByKind
@@ -18,6 +19,7 @@ from workbench.assessment.least_squares import ordinary_standard_errors
 from workbench.assessment.profile import profile
 from workbench.assessment.terms import Selection, describe_terms
 from workbench.chemistry.constants import rms
+from workbench.chemistry.states import States
 from workbench.data.dataset import Dataset
 from workbench.errors import InputError, count, warn
 from workbench.fitting.estimation import Fitted, estimate
@@ -25,6 +27,8 @@ from workbench.fitting.estimator.laboratories import Whitener
 from workbench.fitting.studies.inputs import Inputs
 from workbench.fitting.studies.study import Study
 from workbench.measurements.solubility import is_marked_metastable
+from workbench.sets.cautions import boxes_around
+from workbench.sets.parameter_file import Scope
 from workbench.sets.parameter_set import ParameterSet
 from workbench.threads import one_thread
 
@@ -124,13 +128,21 @@ class AssessedFit(_Fields):
         kinds = KindByKind(fitted) if self.study.cross_validate and KindByKind.applies_to(fitted) else None
         outliers = marks["departure"][marks["outlier"]]
         findings = run_checks(fitted, outliers, {"kinds agree": kinds.finding} if kinds else {})
-        # Whoever predicts with the set is told what failed, though not what to try.
-        self.parameters.stored.cautions[:0] = [
-            f"Check failed ({name}). {own.found}" for name, own in findings.items() if not own.passed
-        ]
+        self._store_failures({name: own for name, own in findings.items() if not own.passed})
         self.checks = _table_of_checks([(n, bool(own.passed), own.message) for n, own in findings.items()])
         self.missed = tuple(source for own in findings.values() for source in own.sources)
         self.kinds = kinds.table if kinds else None
+
+    def _store_failures(self, failed: dict[str, Finding]) -> None:
+        """Whoever predicts near the data that failed a check is told what failed, though not what to try."""
+        parameters, observations = self.parameters, self._fitted.problem.observations
+        cautions = {f"Check failed ({name}). {own.found}": own.rows for name, own in failed.items()}
+        parameters.stored.cautions[:0] = cautions
+        for caution, rows in cautions.items():
+            if rows is not None:
+                states = States.of(observations.loc[list(rows), list(parameters.model.inputs)])
+                near = boxes_around(parameters.model, parameters.domain, states) if len(rows) else []
+                parameters.stored.scopes.append(Scope(caution=caution, where=near))
 
     def _overall_rms(self) -> dict[str, float]:
         """Return the rms residual of each quantity. Without checks, only in the form that was fitted."""

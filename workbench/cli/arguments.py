@@ -1,6 +1,7 @@
 """The command line's grammar. It imports nothing heavy, so that --help is instant."""
 
 import argparse
+import re
 from typing import Any
 
 _MANY: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
@@ -18,11 +19,30 @@ def _assignment(text: str) -> tuple[str, str]:
     return name.strip(), value.strip()
 
 
+def _add_ion(parser: "argparse._ActionsContainer") -> None:
+    parser.add_argument(
+        "--ion",
+        metavar="FORMULA=CHARGE",
+        action="append",
+        default=[],
+        type=_ion,
+        help="declare an ion that is not built in, such as BF4=-1",
+    )
+
+
+def _ion(text: str) -> tuple[str, int]:
+    formula, charge = _assignment(text)
+    if not (number := re.fullmatch(r"([-+]?)(\d)|(\d?)([-+])", charge)):
+        raise argparse.ArgumentTypeError(f"{text!r} is not FORMULA=CHARGE, such as BF4=-1")
+    return formula, int(f"{number[1] or number[4] or ''}{number[2] or number[3] or 1}")
+
+
 def _add_reading(parser: argparse.ArgumentParser, constants: bool = True) -> None:
     group = parser.add_argument_group("reading tables")
     group.add_argument(
         "--solute", metavar="S", help="use this solute's rows, or name the solute; NaCl,CaCl2 for a mixture"
     )
+    _add_ion(group)
     group.add_argument("--sheet", help="a workbook's sheet, by name or number")
     group.add_argument("--encoding", help="the encoding of a text file, such as cp1252")
     group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,")
@@ -61,6 +81,7 @@ def _add_reading(parser: argparse.ArgumentParser, constants: bool = True) -> Non
 
 
 def _add_solute(parser: argparse.ArgumentParser) -> None:
+    _add_ion(parser)
     parser.add_argument(
         "--solute",
         metavar="S",
@@ -208,9 +229,11 @@ def build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
 
     def command(name: str, summary: str) -> argparse.ArgumentParser:
-        return commands.add_parser(
+        own = commands.add_parser(
             name, help=summary, description=summary.capitalize() + ".", allow_abbrev=False
         )
+        own.add_argument("--verbose", action="store_true", help="also say what does not bear on the answer")
+        return own
 
     _add_fit(command("fit", "fit a study or a model, and write its parameters and report"))
     _add_predict(command("predict", "evaluate a parameter set"))

@@ -14,25 +14,28 @@ from typing import Any
 import pandas as pd
 
 import workbench
-from workbench.chemistry.ions import ions_of
+from workbench.chemistry.ions import IMBALANCE, ions_of
 from workbench.chemistry.scales import molality_column
 from workbench.chemistry.solutes import IONS, Ion, find_ion, find_solute, solute, solute_list
 from workbench.chemistry.units import find_unit
-from workbench.cli.output import is_for_a_person, print_paragraph, print_summary, print_table
+from workbench.cli.output import is_for_a_person, print_account, print_paragraph, print_summary, print_table
 from workbench.cli.predictions import chosen_columns, print_predictions
+from workbench.cli.sheets import print_invariant_points, print_samples
 from workbench.data.catalogue import catalogue, read_toml
 from workbench.data.options import StateOptions
 from workbench.data.readers.formats.cells import SATURATION
-from workbench.data.reading import read, read_states
+from workbench.data.reading import read
 from workbench.errors import InputError
 from workbench.exchange.loading import is_open_to_ions, set_for_ions
 from workbench.models.equations.model import named_columns
 from workbench.models.registry import model_class, model_names
+from workbench.notices import one_request
 from workbench.papers import PAPERS
 from workbench.resources import bundled
 from workbench.schema import validate
 from workbench.sets.parameter_file import read_parameter_file
 from workbench.sets.parameter_set import ParameterSet
+from workbench.sets.tables import read_states
 
 _KINDS = {"--T": "temperature", "--p": "pressure"}
 
@@ -208,7 +211,7 @@ def _set_to_predict(arguments: Namespace, lists: dict[str, list[Any]]) -> Parame
     return parameters
 
 
-def _predict(arguments: Namespace) -> None:
+def _predictions(arguments: Namespace) -> tuple[pd.DataFrame, ParameterSet]:
     lists = _requested(arguments)
     parameters = _set_to_predict(arguments, lists)
     litre_at = _numbers(arguments.litre_at, "--T")[0] if arguments.litre_at else None
@@ -227,8 +230,16 @@ def _predict(arguments: Namespace) -> None:
         table = predict(**lists)
     else:
         table = predict(**dict(zip(lists, zip(*product(*lists.values()), strict=True), strict=True)))
+    return table, parameters
+
+
+def _predict(arguments: Namespace) -> None:
+    with one_request():
+        table, parameters = _predictions(arguments)
     chosen = chosen_columns(table, arguments.columns) if arguments.columns else None
-    if is_for_a_person(table):
+    if sys.stdout.isatty() and arguments.at and IMBALANCE in table and not chosen:
+        print_samples(table)
+    elif is_for_a_person(table):
         print_predictions(table, parameters.model.inputs, chosen)
     else:
         print_table(table[chosen] if chosen else table)
@@ -286,7 +297,10 @@ def _reproduce(arguments: Namespace) -> None:
 
 
 def _show(arguments: Namespace) -> None:
-    print_table(workbench.read_dataset(arguments.data, arguments.solute, **_read_options(arguments)).table)
+    dataset = workbench.read_dataset(arguments.data, arguments.solute, **_read_options(arguments))
+    if sys.stdout.isatty():
+        print_account(dataset.account)
+    print_table(dataset.table)
 
 
 def _isotherm(arguments: Namespace) -> None:
@@ -295,8 +309,10 @@ def _isotherm(arguments: Namespace) -> None:
     table = workbench.isotherm(
         arguments.params, T, p, solute=arguments.solute, data=arguments.data, out=arguments.out
     )
-    is_drawn = arguments.out and sys.stdout.isatty() and (table["kind"] == "invariant").any()
-    print_table(table[table["kind"] == "invariant"] if is_drawn else table)
+    if sys.stdout.isatty():
+        print_invariant_points(table)
+    else:
+        print_table(table)
     if arguments.out:
         _written(Path(arguments.out, "report.html"))
 

@@ -3,6 +3,7 @@
 import atexit
 import gc
 import io
+import logging
 import os
 import re
 import sys
@@ -14,6 +15,7 @@ from typing import Any
 import workbench
 from workbench.cli.arguments import build_parser
 from workbench.errors import InputError, WorkbenchWarning
+from workbench.notices import LOGGER
 from workbench.progress import logs_progress
 
 
@@ -58,13 +60,19 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2
     if argv is None:
         _tune_own_process()
+    from workbench.chemistry.solutes import declare_ions
     from workbench.cli.commands import COMMANDS
 
     with warnings.catch_warnings():
         warnings.simplefilter("default", WorkbenchWarning)
         warnings.showwarning = partial(_show_once, set())
-        logging = logs_progress.set(True)
+        was_logging, handler = logs_progress.set(True), logging.StreamHandler(sys.stderr)
+        if arguments.verbose:
+            handler.setFormatter(logging.Formatter("note: %(message)s"))
+            LOGGER.addHandler(handler)
+            LOGGER.setLevel(logging.INFO)
         try:
+            declare_ions(dict(getattr(arguments, "ion", ())))
             COMMANDS[arguments.command](arguments)
             sys.stdout.flush()
         except BrokenPipeError:  # as under `head`
@@ -76,5 +84,6 @@ def main(argv: Sequence[str] | None = None) -> int:
             print("interrupted; earlier results are untouched", file=sys.stderr)
             return 130
         finally:
-            logs_progress.reset(logging)
+            logs_progress.reset(was_logging)
+            LOGGER.removeHandler(handler)
     return 0

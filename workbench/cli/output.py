@@ -13,6 +13,7 @@ from workbench.exchange.spreadsheet import write_csv
 from workbench.reporting.names import readable, source_names
 
 _MOST_ROWS_ALIGNED = 5000
+_WRAPPED_WIDTH = 20
 
 
 def print_paragraph(text: str) -> None:
@@ -42,6 +43,16 @@ def print_summary(
     print_table(table.assign(source=table["source"].replace(names), quantity=symbols), digits=2)
 
 
+def print_account(account: pd.DataFrame) -> None:
+    """Print what each part of an input was taken for."""
+    in_unit = account["meaning"] + account["unit"].map(lambda unit: f" in {unit}" if unit else "")
+    lines = account[["place", "written"]].assign(
+        **{"taken as": in_unit.where(account["used"], "not used: " + account["meaning"])}
+    )
+    lines["place"] = lines["place"].replace("", "-")
+    print_aligned(lines.drop_duplicates(), by_first=True, wraps=True)
+
+
 def print_table(frame: pd.DataFrame, digits: int = 7) -> None:
     if is_for_a_person(frame):
         print_aligned(frame, digits)
@@ -53,8 +64,11 @@ def is_for_a_person(frame: pd.DataFrame) -> bool:
     return sys.stdout.isatty() and len(frame) <= _MOST_ROWS_ALIGNED
 
 
-def print_aligned(frame: pd.DataFrame, digits: int = 7, by_first: bool = False) -> None:
-    """Print a table in as many blocks as the screen needs. `by_first` labels rows by the first column."""
+def print_aligned(frame: pd.DataFrame, digits: int = 7, by_first: bool = False, wraps: bool = False) -> None:
+    """Print a table in as many blocks as the screen needs.
+
+    `by_first` labels the rows by the first column. `wraps` keeps one block by wrapping the long texts.
+    """
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -71,7 +85,8 @@ def print_aligned(frame: pd.DataFrame, digits: int = 7, by_first: bool = False) 
         for name in cells
     }
     groups = [list(cells)]
-    if sum(widths.values()) > console.width + 1:
+    longest = _WRAPPED_WIDTH if wraps else 1000
+    if sum(min(width, longest) for width in widths.values()) > console.width + 1:
         if not by_first and len(cells) > 1:
             cells.insert(0, "#", [str(i + 1) for i in range(len(cells))])
         key = list(cells)[:1] if by_first or len(cells) > 1 else []
@@ -84,7 +99,10 @@ def print_aligned(frame: pd.DataFrame, digits: int = 7, by_first: bool = False) 
         table = Table(box=box.SIMPLE_HEAD, show_edge=False)
         for name in group:
             numeric = name == "#" or frame[name].dtype.kind in "fiu"
-            table.add_column(Text(str(name)), justify="right" if numeric else "left", overflow="fold")
+            is_short = wraps and widths.get(name, 0) <= _WRAPPED_WIDTH
+            table.add_column(
+                Text(str(name)), justify="right" if numeric else "left", overflow="fold", no_wrap=is_short
+            )
         for row in cells[group].itertuples(index=False):
             table.add_row(*map(Text, row))
         console.print(table, "")

@@ -31,7 +31,7 @@ def _values(table: pd.DataFrame) -> list[str]:
 
 def _worth_showing(table: pd.DataFrame) -> list[str]:
     """Leave out what is blank or said otherwise, and the solids that are far from saturation."""
-    hidden: tuple[str, ...] = (*_MARKS, "Hsol_J_mol")  # each solid has a column of its own
+    hidden: tuple[str, ...] = (*_MARKS, "flag", "Hsol_J_mol")  # each solid has a column of its own
     if any(name.startswith("SI_") for name in table):
         hidden += ("ln_saturation_",)
     if "sample" in table:  # its composition is known, and its salts are only pairs of ions
@@ -46,25 +46,30 @@ def _worth_showing(table: pd.DataFrame) -> list[str]:
     return [name for name in names if table[name].notna().any()]
 
 
-def _cells(table: pd.DataFrame, name: str) -> list[str]:
+def cells_of(table: pd.DataFrame, name: str, digits: int = 6) -> list[str]:
+    """Return a column as value ± uncertainty. A value that has none gets so many digits."""
     if table[name].dtype.kind != "f":
         return [str(value) for value in table[name].fillna("")]
     if name == "charge_imbalance_percent":
         return [number(round(value, 2)) for value in table[name]]
     pairs = zip(table[name], table.get(f"u_{name}", [None] * len(table)), strict=True)
-    return [_cell(value, u) for value, u in pairs]
+    return [_cell(value, u, digits) for value, u in pairs]
 
 
-def _cell(value: float, u: float | None) -> str:
+def _cell(value: float, u: float | None, digits: int) -> str:
     if pd.isna(value):
         return "not given"
     is_exact = u is not None and u < _EXACT * abs(value)  # as for pure water
-    return rounded(value, None if is_exact else u)
+    return number(value, digits) if is_exact or u is None or not u > 0 else rounded(value, u)
 
 
-def _notes(table: pd.DataFrame) -> list[str]:
-    marks = zip(table["in_range"], table["in_gap"], strict=True)
-    return ["out of range" if not inside else "far from data" if in_gap else "" for inside, in_gap in marks]
+def notes_on(table: pd.DataFrame) -> list[str]:
+    """Return for each state why it is blank or doubtful, if it is."""
+    is_answered = table.drop(columns=[*_MARKS]).filter(regex="^(rho_kg|osmotic|a_w)").notna().any(axis=1)
+    flags = table.get("flag", pd.Series("", table.index))
+    marks = zip(table["in_range"] | (~is_answered & (flags != "")), table["in_gap"], strict=True)
+    places = ["out of range" if not inside else "far from data" if in_gap else "" for inside, in_gap in marks]
+    return ["; ".join(filter(None, both)) for both in zip(flags, places, strict=True)]
 
 
 def _interval(table: pd.DataFrame, name: str) -> str:
@@ -74,12 +79,12 @@ def _interval(table: pd.DataFrame, name: str) -> str:
 
 def _laid_out(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     """Put a few states side by side, and more of them one under another."""
-    notes = _notes(table)
+    notes = notes_on(table)
     if len(table) == 1:
-        lines = [(*described(name), _cells(table, name)[0], _interval(table, name)) for name in names]
+        lines = [(*described(name), cells_of(table, name)[0], _interval(table, name)) for name in names]
         shown = pd.DataFrame([*lines, ("", "", notes[0], "")], columns=["quantity", "unit", "value", _NEW])
         return shown.loc[shown["value"] != "", ["quantity", "value", "unit", _NEW]]
-    cells = {described(name): _cells(table, name) for name in names}
+    cells = {described(name): cells_of(table, name) for name in names}
     if len(table) > _MOST_SIDE_BY_SIDE or len(table) >= len(names):
         return pd.DataFrame({"\n".join(key).strip(): own for key, own in cells.items()}).assign(note=notes)
     rows = [[per_unit(*key), *own] for key, own in cells.items()] + ([["", *notes]] if any(notes) else [])

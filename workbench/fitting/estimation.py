@@ -10,6 +10,8 @@ import pandas as pd
 
 from workbench.chemistry.ions import is_reciprocal
 from workbench.chemistry.quantities import quantity, rounded
+from workbench.chemistry.solids import ICE
+from workbench.chemistry.solutes import declared_in
 from workbench.chemistry.states import States
 from workbench.data.dataset import positions_by
 from workbench.equilibrium.distance import DISTANCE
@@ -27,6 +29,7 @@ from workbench.fitting.studies.seen import already_counted, record_of
 from workbench.fitting.user_equations import notices_of_weights, regress_users_equation
 from workbench.models.base import Model, declarations_of
 from workbench.models.equations.model import EquationModel, fingerprint_of_function
+from workbench.notices import Detail
 from workbench.sets.domain import Box, Domain, bounding_box, common, exceeded, is_concentration, joined
 from workbench.sets.parameter_file import (
     RESTS_ON_ASSUMPTION,
@@ -35,6 +38,7 @@ from workbench.sets.parameter_file import (
     Parameter,
     ParameterFile,
     Provenance,
+    Scope,
     SeenDataset,
 )
 from workbench.sets.parameter_set import ParameterSet
@@ -168,7 +172,7 @@ def _blank_columns(inputs: Inputs, used: pd.DataFrame) -> dict[str, str]:
 def _cautions(
     inputs: Inputs, used: pd.DataFrame, regression: Regression, entries: dict[str, Parameter]
 ) -> list[str]:
-    """Return the sentences that the parameter set repeats with every prediction."""
+    """Return the parameter set's cautions. A `Detail` is one that its uncertainties already allow for."""
     cautions = list(inputs.study.cautions)
     by_quantity = positions_by(used["quantity"])
     names = np.asarray(used["laboratory"])
@@ -183,20 +187,25 @@ def _cautions(
             if regression.setup.errors_as_stated
             else "its interval assumes typical differences between laboratories"
         )
-        cautions.append(
+        said = (
             f"Its {listed(single, len(single))} data are {'each ' * (len(single) > 1)}from "
             f"{_ONE_SOURCE} or laboratory, so {consequence}."
         )
+        cautions.append(said if regression.setup.errors_as_stated else Detail(said))
     if inputs.study.errors == "stated" and laboratories.max() > 1:
         cautions.append(STATED_ERRORS)
     if undetermined := [name for name, entry in entries.items() if entry.note.startswith(UNDETERMINED)]:
-        cautions.append(
+        said = (
             f"The data leave {', '.join(undetermined)} undetermined; away from the measured states it "
             "means nothing."
         )
+        # The saturation of a solid is left blank away from its data.
+        cautions.append(Detail(said) if all(name.startswith("lnK") for name in undetermined) else said)
     cautions += [
-        f"It rests on an assumed {name}, {rounded(entry.value, entry.stderr)}, which these "
-        "data hardly narrow; the uncertainties include that."
+        Detail(
+            f"It rests on an assumed {name}, {rounded(entry.value, entry.stderr)}, which these "
+            "data hardly narrow; the uncertainties include that."
+        )
         for name, entry in entries.items()
         if entry.note == RESTS_ON_ASSUMPTION and entry.stderr and entry.vary
     ]
@@ -206,6 +215,18 @@ def _cautions(
     if not regression.converged:
         cautions.append("The fit did not converge.")
     return cautions
+
+
+def _solids_known_at(inputs: Inputs, used: pd.DataFrame) -> Box:
+    """Return the temperatures at which each solid was found, or at which a start or the prior knows it."""
+    known: Box = {}
+    for mineral in (own for own in inputs.model.solids if own != ICE):
+        T = list(used["T_K"][used["solid"] == mineral.formula]) if "solid" in used else []
+        for base in [*inputs.starts, *filter(None, [inputs.prior])]:
+            for theirs in (own for own in base.model.solids if own.composition == mineral.composition):
+                T += base.stored.solids_known_at.get(theirs.formula, base.domain.range["T_K"])
+        known |= {mineral.formula: (float(min(T)), float(max(T)))} if T else {}
+    return known
 
 
 def _stored(
@@ -228,6 +249,7 @@ def _stored(
         misfit = {**prior.uncertainty.misfit} | {
             q: misfit[q] for q in regression.new_laboratory.multipliers if q in misfit
         }
+    cautions = _cautions(inputs, used, regression, entries)
     inherited = [
         c for c in (prior.stored.cautions if prior else []) if _ONE_SOURCE not in c and c != STATED_ERRORS
     ]
@@ -242,7 +264,10 @@ def _stored(
         range=domain.range,
         gaps=domain.gaps,
         notes=[*study.notes, *inputs.notices, *(f"Of the prior: {caution}" for caution in inherited)],
-        cautions=_cautions(inputs, used, regression, entries),
+        cautions=list(map(str, cautions)),
+        scopes=[Scope(caution=str(caution)) for caution in cautions if isinstance(caution, Detail)],
+        solids_known_at=_solids_known_at(inputs, used),
+        ions=declared_in(model.solutes),
         statistics={
             "observations": len(used),
             "left_out": len(inputs.observations) - len(used),

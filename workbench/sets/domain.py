@@ -142,6 +142,14 @@ class Domain:
             box["p_MPa"] = (0.0, max(box["p_MPa"][1], ONE_ATMOSPHERE + slack["p_MPa"]))
         return inside(box, states)
 
+    def passed_by(self, states: States) -> Box:
+        """Return the limits of only those inputs in which some of these states are out of range."""
+        return {
+            name: limits
+            for name, limits in self.range.items()
+            if not Domain({name: limits}).in_range(States({name: states[name]})).all()
+        }
+
     @cached_property
     def _tree(self) -> KDTree:
         return KDTree(self.scaled(self.measured_states))

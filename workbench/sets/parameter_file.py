@@ -22,8 +22,9 @@ TIED = "tied: "  # leads the note of a tied parameter, which goes on with the ti
 RESTS_ON_ASSUMPTION = "assumed: the data hardly narrow what is typical of such a parameter"
 # Version 2 adds `uncertainty` and the rows of the provenance. A file of version 1 is one without them.
 # Version 3 adds `by_ion`, and `held_range` and `relative_distances` to `uncertainty`.
-# Version 4 adds `quantities`, and a user's equation in `conventions`. A file that needs neither is written as
-# version 3.
+# Version 4 adds the keys below, and a user's equation in `conventions`. A file that needs none of them is
+# written as version 3.
+_ADDED_IN_VERSION_4 = ("ions", "quantities", "scopes", "solids_known_at")
 PARAMETER_FORMAT_VERSION = 4
 
 
@@ -89,6 +90,16 @@ class Provenance(Schema):
         return self.datasets + self.datasets_of_prior
 
 
+class Scope(Schema):
+    """The states that a caution concerns. A caution that has no scope concerns every state."""
+
+    caution: str
+    # Its boxes have the molalities of ions in place of those of salts. With no box, it concerns no state.
+    where: list[Box] = Field(default_factory=list)
+    assumed: str = ""  # if it only states an assumption, a few words for that. {} stands for `labels`
+    labels: list[str] = Field(default_factory=list)  # what is assumed in each box
+
+
 class ParameterFile(Schema):
     newest_version = PARAMETER_FORMAT_VERSION
     format_version: int = PARAMETER_FORMAT_VERSION
@@ -96,6 +107,7 @@ class ParameterFile(Schema):
     model: str
     conventions: dict[str, Any] = Field(default_factory=dict)
     solutes: list[str]
+    ions: dict[str, int] = Field(default_factory=dict)  # the charge of each one that is not built in
     quantities: list[Declaration] = Field(default_factory=list)  # the standalone ones that its model names
     by_ion: bool = False  # its salts only stand for their ions, so a request is first paired in proportion
     based_on: str | None = None  # a bundled set that supplies the parameters not listed here
@@ -103,7 +115,9 @@ class ParameterFile(Schema):
     range: Box
     gaps: list[Gap] = Field(default_factory=list)
     notes: list[str] = Field(default_factory=list)
-    cautions: list[str] = Field(default_factory=list)  # repeated with every prediction
+    cautions: list[str] = Field(default_factory=list)  # repeated with the predictions that they concern
+    scopes: list[Scope] = Field(default_factory=list)
+    solids_known_at: Box = Field(default_factory=dict)  # the temperatures at which each solid's ln K is known
     statistics: dict[str, Any] = Field(default_factory=dict)
     provenance: Provenance = Field(default_factory=Provenance)
     new_laboratory: NewLaboratory | None = None
@@ -127,8 +141,8 @@ def read_parameter_file(path: Path) -> ParameterFile:
 
 def to_json(stored: ParameterFile) -> str:
     content = stored.model_dump(mode="json") | {"format_version": PARAMETER_FORMAT_VERSION}
-    if not stored.quantities and "variables" not in stored.conventions:
-        del content["quantities"]
+    content = {key: value for key, value in content.items() if value or key not in _ADDED_IN_VERSION_4}
+    if "variables" not in stored.conventions and not content.keys() & _ADDED_IN_VERSION_4:
         content["format_version"] = 3
     content["parameters"] = {
         name: {

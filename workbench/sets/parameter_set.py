@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 from functools import cached_property
+from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,19 +13,20 @@ import pandas as pd
 from workbench.chemistry.constants import Array
 from workbench.chemistry.ions import IMBALANCE
 from workbench.chemistry.quantities import is_standalone, learn_names, tagged
-from workbench.chemistry.solutes import solute, solute_list
+from workbench.chemistry.solutes import declare_ions, solute, solute_list
 from workbench.chemistry.states import States
 from workbench.data.dataset import Dataset
-from workbench.data.reading import read_states
-from workbench.errors import InputError, count, suggest, warn
+from workbench.errors import InputError, count, listed, suggest, warn
 from workbench.files import write_text
 from workbench.models.base import Model, set_declarations
 from workbench.models.equations.model import FINGERPRINT, FORMULA, EquationModel
 from workbench.models.registry import model_class
+from workbench.notices import Detail, one_request, tell
 from workbench.progress import track
 from workbench.resources import bundled, locate
 from workbench.resources import table as table_of
 from workbench.sets import saturation
+from workbench.sets.cautions import repeat_cautions
 from workbench.sets.domain import Domain, describe, inside
 from workbench.sets.parameter_file import (
     NOT_SUPPORTED,
@@ -35,7 +37,9 @@ from workbench.sets.parameter_file import (
 )
 from workbench.sets.requested_ions import IonOptions, is_as_reported
 from workbench.sets.requested_states import requested_states, states_of
+from workbench.sets.sheets import answer_each_row
 from workbench.sets.subsystem import restated
+from workbench.sets.tables import read_states
 from workbench.sets.uncertainty import Uncertainty
 from workbench.threads import in_threads, one_thread
 
@@ -68,6 +72,7 @@ class ParameterSet:
         self, name: str, stored: ParameterFile, model: type[Model] | None = None, path: Path | None = None
     ) -> None:
         self.name, self.stored, self.path = name, stored, path
+        declare_ions(stored.ions)
         self.solutes = [solute(formula).formula for formula in stored.solutes]
         if "variables" in stored.conventions and stored.model not in (FORMULA, getattr(model, "name", "")):
             raise InputError(
@@ -242,12 +247,18 @@ class ParameterSet:
             >>> table["rho_kg_m3"].round().tolist()
             [1036.0, 1072.0]
         """
-        if isinstance(at, pd.DataFrame) and not set(at) <= set(self.model.inputs) and is_as_reported(at):
-            constants = {name: state.pop(name) for name in ("T_K", "p_MPa") if name in state}
-            at = read_states(at, self.solutes, {"constants": constants})
-        table: Any = states_of(at, self.model) if isinstance(at, Dataset) else {} if at is None else at
         options = IonOptions(self.stored.by_ion, state.pop("balance", None), state.pop("litre_at_K", None))
-        states = requested_states(self.model, self.domain, dict(table) | state, self.values, options)
+        with one_request():
+            if isinstance(at, pd.DataFrame) and not set(at) <= set(self.model.inputs) and is_as_reported(at):
+                constants = {name: state.pop(name) for name in ("T_K", "p_MPa") if name in state}
+                at = read_states(at, self.solutes, {"constants": constants})
+            if isinstance(at, Dataset):
+                given = dict(states_of(at, self.model)) | state
+                return answer_each_row(at, given, lambda rows: self._predict(rows, options))
+            return self._predict(dict({} if at is None else at) | state, options)
+
+    def _predict(self, given: dict[str, Any], options: IonOptions) -> pd.DataFrame:
+        states = requested_states(self.model, self.domain, given, self.values, options)
         columns: dict[str, Array] = {}
         untrusted = Counter[str]()
         blocks = [slice(start, start + _BLOCK) for start in range(0, states.size, _BLOCK)]
@@ -277,6 +288,7 @@ class ParameterSet:
             predicted |= {column: states.full(np.nan) for column in related & set(predicted)}
         if not isinstance(self.model, EquationModel):
             predicted |= _bounds_under_older_names(predicted)
+        predicted |= saturation.blank_where_unknown(self, states, predicted)
         in_range, held = self.domain.in_range(states), self.uncertainty.held_range
         failing, reason = self.model.untrusted(self.values, states)
         failing &= in_range
@@ -290,10 +302,17 @@ class ParameterSet:
 
     def _warn(self, states: States, columns: dict[str, Array], reasons: Counter[str]) -> None:
         untrusted = reasons.total()
-        self.warn_outside(int((~columns["in_range"]).sum()) - untrusted)
-        for why in dict.fromkeys(self.blank_columns.values()):
-            if names := [name for name, own in self.blank_columns.items() if own == why and name in columns]:
-                warn(f"{self.name} leaves {', '.join(names)} blank: {why}")
+        self.warn_outside(int((~columns["in_range"]).sum()) - untrusted, states)
+        blank = {name: why for name, why in self.blank_columns.items() if name in columns}
+        if len(reasons_for_blanks := dict.fromkeys(blank.values())) == 1:
+            tell(f"{self.name} leaves {', '.join(blank)} blank: {next(iter(reasons_for_blanks))}")
+        elif blank:
+            tell(
+                f"{self.name} leaves {listed(blank)} blank, as its data cannot give them; --verbose says why"
+            )
+            for name, why in blank.items():
+                tell(Detail(f"{name} is blank: {why}"), self.name)
+        saturation.log_unknown_solids(self, states)
         for reason, number in reasons.items():
             warn(f"{count(number, 'state')}: {reason}; see in_range")
         if in_gap := int(columns["in_gap"].sum()) - untrusted:
@@ -321,17 +340,19 @@ class ParameterSet:
             >>> table["solubility_mol_kg"].round(1).tolist()
             [6.1]
         """
-        return saturation.solubility(self, formula, state)
+        with one_request():
+            return saturation.solubility(self, formula, state)
 
-    def warn_outside(self, outside: int) -> None:
-        """Issue the set's cautions, and say how many states were outside its range."""
+    def warn_outside(self, outside: int, states: States | None = None) -> None:
+        """Say how many states were outside the set's range, and repeat the cautions that concern them."""
         if outside:
-            warn(
-                f"{count(outside, 'state')} outside the range of {self.name} "
-                f"({describe(self.domain.range)}); see in_range"
-            )
-        for caution in self.stored.cautions:
-            warn(f"{self.name}: {caution}")
+            limits = describe(self.domain.passed_by(states) if states else self.domain.range)
+            warn(f"{count(outside, 'state')} outside the range of {self.name} ({limits}); see in_range")
+        if states is None:
+            for caution in self.stored.cautions:
+                warn(f"{self.name}: {caution}")
+        else:
+            repeat_cautions(self.name, self.stored, self.model, states)
 
     def isotherm(
         self,
@@ -358,8 +379,9 @@ class ParameterSet:
             ['NaCl', 'NaCl+KCl', 'KCl']
         """
         chosen = self.for_salts(saturation.drawable_salts(solute_list(solute) if solute else self.solutes))
-        table = saturation.boundary(chosen, T_K, p_MPa, points)
-        saturation.warn_of_boundary(chosen, table)
+        with one_request():
+            table = saturation.boundary(chosen, T_K, p_MPa, points)
+            saturation.warn_of_boundary(chosen, table)
         return table
 
     def for_salts(self, solutes: list[str]) -> "ParameterSet":
@@ -385,13 +407,14 @@ class ParameterSet:
     def __repr__(self) -> str:
         return (
             f"<ParameterSet {self.name}: {self.model.name}, {'+'.join(self.solutes)}; "
-            f"{describe(self.domain.range)}>"
+            f"{describe(self.domain.range)}>" + "".join(f"\n- {caution}" for caution in self.stored.cautions)
         )
 
     def _repr_html_(self) -> str:
-        return str(
-            self.table.drop(columns="printed").to_html(index=False, na_rep="", float_format="{:.6g}".format)
+        table = self.table.drop(columns="printed").to_html(
+            index=False, na_rep="", float_format="{:.6g}".format
         )
+        return "".join(f"<p>{escape(caution)}</p>" for caution in self.stored.cautions) + str(table)
 
 
 def _bounds_under_older_names(predicted: dict[str, Array]) -> dict[str, Array]:

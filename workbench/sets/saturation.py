@@ -1,5 +1,6 @@
 """Solubilities and phase diagrams of a parameter set, with their uncertainty."""
 
+from copy import copy
 from typing import Any, Protocol
 
 import numpy as np
@@ -10,7 +11,7 @@ from workbench.chemistry.constants import ONE_ATMOSPHERE, Array
 from workbench.chemistry.ions import ions_of, salts_of, unpaired_column, unpaired_ions
 from workbench.chemistry.quantities import tagged
 from workbench.chemistry.scales import molality_column
-from workbench.chemistry.solids import ICE, mineral_name, solid
+from workbench.chemistry.solids import ICE, mineral_name, named_solids, solid
 from workbench.chemistry.states import States
 from workbench.chemistry.water import saturation_pressure
 from workbench.equilibrium import boundaries, saturation
@@ -22,12 +23,16 @@ from workbench.errors import InputError, count, suggest, warn
 from workbench.measurements.solubility import SOLUBILITY, analytical_scale
 from workbench.models.activity.saturating import SaturatingModel
 from workbench.models.base import Model
-from workbench.sets.domain import Domain
+from workbench.notices import Detail, tell
+from workbench.sets.domain import Domain, describe
 from workbench.sets.parameter_file import ParameterFile
 from workbench.sets.requested_ions import IonOptions
 from workbench.sets.requested_states import requested_states
 from workbench.sets.uncertainty import Uncertainty
 
+_FAR_K = (
+    25.0  # beyond the temperatures at which a solid's ln K is known; the same distance makes a gap in data
+)
 _HARMLESS_MPA = 1.0  # moves the index of a sulfate by 0.01
 
 
@@ -44,7 +49,7 @@ class StoredSet(Protocol):
     @property
     def uncertainty(self) -> Uncertainty: ...
 
-    def warn_outside(self, outside: int) -> None: ...
+    def warn_outside(self, outside: int, states: States) -> None: ...
 
 
 def _mixture(parameters: StoredSet) -> SaturatingModel:
@@ -53,6 +58,63 @@ def _mixture(parameters: StoredSet) -> SaturatingModel:
             f"{parameters.name} has no solids", "Give a parameter set that was fitted to solubilities."
         )
     return parameters.model
+
+
+def is_unknown(parameters: StoredSet, formula: str, T: Array) -> Array:
+    """Mark the temperatures, in K and of any shape, that are far from where a solid's ln K is known."""
+    low, high = parameters.stored.solids_known_at.get(formula, (0.0, np.inf))
+    return np.round(np.maximum(low - T, T - high), 1) > _FAR_K
+
+
+def blank_where_unknown(
+    parameters: StoredSet, states: States, predicted: dict[str, Array]
+) -> dict[str, Array]:
+    """Return the columns of saturation, of shape (states,), blank where a solid's ln K is not known."""
+    return {
+        name: np.where(is_unknown(parameters, formula, states["T_K"]), np.nan, predicted[name])
+        for formula in parameters.stored.solids_known_at
+        for name in (f"{SATURATION}_{formula}", f"u_{SATURATION}_{formula}")
+        if name in predicted
+    }
+
+
+def _known_at(parameters: StoredSet, formula: str) -> str:
+    where = describe({"T_K": parameters.stored.solids_known_at[formula]})
+    return f"the ln K of {formula} is known only at {where}"
+
+
+def log_unknown_solids(parameters: StoredSet, states: States) -> None:
+    for mineral in parameters.model.solids:
+        if is_unknown(parameters, mineral.formula, states["T_K"]).any():
+            tell(
+                Detail(f"{_known_at(parameters, mineral.formula)}, so its saturation is left blank"),
+                parameters.name,
+            )
+
+
+def _has_unknown_solid(parameters: StoredSet, table: pd.DataFrame) -> Array:
+    """Mark the rows of a diagram that have a solid whose ln K is not known at their temperature."""
+    rows = zip(table["solid"], table["T_K"].to_numpy(), strict=True)
+    return np.array(
+        [any(is_unknown(parameters, name, T) for name in solids.split("+")) for solids, T in rows], dtype=bool
+    )
+
+
+def _without_solids_of_other_temperatures(parameters: StoredSet, T: float) -> SaturatingModel:
+    """Return the model without the solids whose ln K was fitted far from this temperature.
+
+    A set with uncertainties keeps them all, since its intervals widen as it extrapolates. A constant that
+    a database gives for 25 °C alone is kept too, as PHREEQC keeps it.
+    """
+    model, stored = copy(_mixture(parameters)), parameters.stored
+    fitted = (
+        []
+        if stored.uncertainty
+        else [name for name, (low, high) in stored.solids_known_at.items() if low < high]
+    )
+    left_out = [name for name in fitted if is_unknown(parameters, name, np.array(T))]
+    model.solids = [mineral for mineral in model.solids if mineral.formula not in left_out]
+    return model
 
 
 def saturation_indices(parameters: StoredSet, states: States, columns: dict[str, Array]) -> dict[str, Array]:
@@ -117,7 +179,10 @@ def solubility(parameters: StoredSet, formula: str, state: dict[str, Any]) -> pd
     table = pd.DataFrame(shown | {SOLUBILITY: amount, "in_range": parameters.domain.in_range(states)})
     if unsolved := int(np.isnan(amount).sum()):
         warn(f"{parameters.name} has no solution at {count(unsolved, 'state')}")
-    parameters.warn_outside(int((~table["in_range"]).sum()) - unsolved)
+    parameters.warn_outside(int((~table["in_range"]).sum()) - unsolved, states)
+    if (is_far := is_unknown(parameters, mineral.formula, states["T_K"])).any():
+        warn(f"{parameters.name}: {_known_at(parameters, mineral.formula)}; see in_range")
+        table["in_range"] &= ~is_far
     if parameters.stored.new_laboratory:
         curve = _Curve(parameters, states, np.full(states.size, mineral.formula, dtype=object))
         u, half = curve.along(np.array(list(counts.values()))[:, None])
@@ -149,12 +214,13 @@ def boundary(
         given = {name: value for name, value in (("T_K", T_K), ("p_MPa", p_MPa)) if value is not None}
         state = requested_states(model, domain, given | dict.fromkeys(model.molality_inputs, 0.0))
         T, p = state["T_K"][0], state["p_MPa"][0]
+        model = _without_solids_of_other_temperatures(parameters, T)
         if len(model.solutes) <= 2:
             reach = np.array([domain.range[name][1] for name in model.molality_inputs])
             table = boundaries.isotherm(model, parameters.values, T, p, points, evenly, reach)
         else:
             table = Quaternary(model, parameters.values, T, p).table(points)
-    table["in_range"] = domain.in_range(States.of(table))
+    table["in_range"] = domain.in_range(States.of(table)) & ~_has_unknown_solid(parameters, table)
     return _with_intervals(parameters, table) if parameters.stored.new_laboratory else table
 
 
@@ -186,7 +252,17 @@ def warn_of_boundary(parameters: StoredSet, table: pd.DataFrame) -> None:
                 f"{ends['share'].max():.3f} of the moles of salt"
             )
         warn(f"{parameters.name} has no solution {where}: no solid saturates a stable liquid")
-    parameters.warn_outside(int((~table["in_range"] & (table["solid"] != "")).sum()))
+    solved = table[table["solid"] != ""]
+    states = States.of(solved)
+    parameters.warn_outside(int((~parameters.domain.in_range(states)).sum()), states)
+    far = solved[_has_unknown_solid(parameters, solved)]
+    unknown = [
+        name
+        for name in named_solids(far["solid"])
+        if is_unknown(parameters, name, far["T_K"].to_numpy()).any()
+    ]
+    if unknown:
+        warn(f"{parameters.name}: {'; '.join(_known_at(parameters, name) for name in unknown)}; see in_range")
 
 
 class _Curve:

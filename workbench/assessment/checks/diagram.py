@@ -29,10 +29,11 @@ def passes_through_the_liquids(fitted: Fitted) -> Finding | None:
     )
     is_hidden = ~(np.abs(on_ray) <= limits["far_percent"]) & (beside <= limits["far_percent"])  # by a fold
     misses = pd.Series(np.where(is_hidden, beside, on_ray), rows.index)
-    faults = []
+    faults, failing = [], list[int]()
     for source, own in rows.groupby("source", sort=False):
         sizes = misses[own.index].abs().fillna(np.inf)
         if (is_far := sizes > limits["far_percent"]).mean() > limits["share"]:
+            failing += list(own.index[is_far])
             how = f"up to {sizes.max():.0f} % from" if np.isfinite(sizes.max()) else "missing or far at"
             faults.append(f"the stable boundary is {how} {source}, {name_rows(own['row'][is_far], 4)}")
     remedy = (
@@ -46,4 +47,4 @@ def passes_through_the_liquids(fitted: Fitted) -> Finding | None:
     )
     if far := len(rows) - len(near):
         fine += f", and over {limits['far_percent']:g} % from the other {far}"
-    return verdict(faults, remedy, f"{fine}.")
+    return verdict(faults, remedy, f"{fine}.", failing)

@@ -141,7 +141,9 @@ def are_possible(fitted: Fitted) -> Finding | None:
         for source, n in rows["source"][rows["measured"] <= 0].value_counts().items()
     ]
     remedy = "Check the temperatures and the unit of the vapour pressures, or flag these rows."
-    return verdict(faults, remedy, "Every water activity is below 1.")
+    return verdict(
+        faults, remedy, "Every water activity is below 1.", list(rows.index[rows["measured"] <= 0])
+    )
 
 
 def holds_within_range(fitted: Fitted) -> Finding | None:
@@ -154,4 +156,5 @@ def holds_within_range(fitted: Fitted) -> Finding | None:
     ]
     remedy = "Past that, only what was measured can be trusted, and predictions are marked. "
     remedy += "Add measurements of that salt alone, or name a parameter set that reaches so far with --start."
-    return verdict(faults, remedy, "No fixed parameter is used beyond the range of its set.")
+    # A prediction beyond that range gets a warning of its own.
+    return verdict(faults, remedy, "No fixed parameter is used beyond the range of its set.", rows=[])

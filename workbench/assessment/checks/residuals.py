@@ -73,7 +73,7 @@ def no_misprint(fitted: Fitted, outliers: pd.Series) -> Finding:
     remedy += "Flag such a row"
     if fitted.regression.setup.study.loss == "linear":
         remedy += ", or give --loss cauchy so that it does not pull the fit"
-    return verdict(faults, f"{remedy}.", "No row stands out grossly from its source.")
+    return verdict(faults, f"{remedy}.", "No row stands out grossly from its source.", list(rows.index))
 
 
 class _Miss(NamedTuple):
@@ -84,6 +84,7 @@ class _Miss(NamedTuple):
     over_allowed: float  # the typical error, or a share of the stated one if that is larger
     over_typical: float
     over_stated: float
+    rows: list[int]  # the labels of its observations that are beyond the limit
 
 
 def _misses(fitted: Fitted, limit: float) -> list[_Miss]:
@@ -96,7 +97,8 @@ def _misses(fitted: Fitted, limit: float) -> list[_Miss]:
             f"misses {source} by {sized(rms(own['residual']), name)} (rms), "
             f"{number(typical, 2)} times the typical error"
         )
-        found.append(_Miss(source, text, allowed, typical, stated))
+        beyond = own.index[own["residual"].abs() > limit * own["usual"]]
+        found.append(_Miss(source, text, allowed, typical, stated, list(beyond)))
     return sorted(found, key=lambda miss: -miss.over_allowed)
 
 
@@ -112,6 +114,7 @@ def follows_each_source(fitted: Fitted) -> Finding | None:
         [f"the fit {miss.text}" for miss in missed],
         _remedy(fitted),
         f"No source is over {found[0].over_allowed:.1f} typical or stated errors from the fit (rms).",
+        [row for miss in missed for row in miss.rows],
     )._replace(sources=tuple(miss.source for miss in missed))
 
 
@@ -145,7 +148,7 @@ def no_side(fitted: Fitted) -> Finding:
 
 
 def no_trend(fitted: Fitted) -> Finding:
-    limits, faults = table("checks")["trend"], []
+    limits, faults, failing = table("checks")["trend"], [], list[int]()
     for (source, name), rows in with_typical_errors(fitted).groupby(["source", "quantity"], sort=False):
         varying = Domain(bounding_box(rows, fitted.problem.model.inputs)).reach
         for column in varying if len(rows) >= limits["fewest_points"] else ():
@@ -153,6 +156,7 @@ def no_trend(fitted: Fitted) -> Finding:
             slope = x @ residual / (x @ x)
             is_clear = rms(slope * x) > limits["correlation"] * rms(residual)
             if is_clear and abs(slope) * np.ptp(x) > limits[_company(fitted)] * rows["usual"].max():
+                failing += list(rows.index)
                 faults.append(
                     f"the residuals of {source} {'rise' if slope > 0 else 'fall'} by "
                     f"{sized(abs(slope) * np.ptp(x), name)} with {quantity(column).symbol}"
@@ -161,4 +165,5 @@ def no_trend(fitted: Fitted) -> Finding:
         faults,
         _remedy(fitted),
         "No source's residuals have a trend that is large beside its typical or stated error.",
+        failing,
     )

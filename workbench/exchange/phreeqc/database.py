@@ -176,7 +176,7 @@ def _parse(path: Path) -> Database:
     heeded = _until_end(own) if base == path else [*_until_end(list(statements(base))), *own]
     database, option = Database(path.name, path, base.name, slips=slips(heeded)), ""
     database.definitions = [statement for statement in heeded if statement.block in DEFINITIONS]
-    for block, words, file, line in database.definitions:
+    for block, words, file, line, _ in database.definitions:
         try:
             if words[0].upper() == block:
                 option = ""

@@ -1,16 +1,16 @@
 """A PHREEQC database as a parameter set for some salts."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from workbench.chemistry.constants import Array
+from workbench.chemistry.constants import T_REFERENCE, Array
 from workbench.chemistry.debye_huckel import typical_alphas
 from workbench.chemistry.ions import salts_of
-from workbench.chemistry.phreeqc_engine import EngineError
+from workbench.chemistry.phreeqc_engine import DATABASES, EngineError
 from workbench.chemistry.solids import ICE, Solid, solid
-from workbench.chemistry.solutes import Ion, solute
+from workbench.chemistry.solutes import Ion, declared_in, solute
 from workbench.errors import InputError, count
 from workbench.exchange.phreeqc.database import Database
 from workbench.exchange.phreeqc.differences import differences_from_engine
@@ -19,11 +19,15 @@ from workbench.models.activity.excess import IonSystem, ln_K_name
 from workbench.models.activity.mixture import PitzerMixture
 from workbench.models.activity.terms import TEMPERATURE_TERMS, temperature_basis
 from workbench.resources import table
-from workbench.sets.parameter_file import NOT_GIVEN, Parameter, ParameterFile, Provenance
+from workbench.sets.cautions import at_least
+from workbench.sets.domain import Box
+from workbench.sets.parameter_file import NOT_GIVEN, Parameter, ParameterFile, Provenance, Scope
 from workbench.sets.parameter_set import ParameterSet
 
 _BINARY_OPTIONS = {"beta0": "b0", "beta1": "b1", "beta2": "b2", "Cphi": "c0"}
 _MOST_NAMED = 8
+# mol/kg of each of its ions, from which a coefficient of ordinary size moves ln γ by about 0.01
+_MATTERS_FROM = {"β": 0.005, "θ": 0.1, "ψ": 0.5}
 
 
 class Interaction(NamedTuple):
@@ -113,13 +117,15 @@ def database_set(
     }
     model, known = PitzerMixture(solutes, conventions), table("databases")
     about, is_compared = known.get(database.base.lower(), known["any other"]), not cautions
-    cautions += [f"{name} has no {_listed(lacking)}; taken as zero unless fitted."] if lacking else []
+    scopes = [_scope_of_lacking(name, lacking)] if lacking else []
+    cautions += [scope.caution for scope in scopes]
     cautions += database.slips[:_MOST_NAMED]
     if further := len(database.slips[_MOST_NAMED:]):
         cautions.append(f"{name} has {count(further, 'further slip')}, named once these are corrected.")
     notes = ["A database states no range; this one is ours."]
     if database.base != name:
         cautions.append(f"It is no whole database, and was read over {database.base}.")
+        scopes.append(Scope(caution=cautions[-1], where=[{}], assumed=f"{name} is read over {database.base}"))
     if foreign := [phase.name for phase in phases if not phase.solid]:
         notes.append(f"Left out, as they are not made of these ions and water: {', '.join(foreign)}.")
     stored = ParameterFile(
@@ -140,6 +146,9 @@ def database_set(
         gaps=about.get("gaps", []),
         notes=notes,
         cautions=cautions,
+        scopes=scopes,
+        solids_known_at=_solids_known_at(minerals, values, about),
+        ions=declared_in(solutes),
         provenance=Provenance(
             citation=(f"{name} over " if database.base != name else "")
             + about.get("citation", f"The PHREEQC database {database.base}"),
@@ -148,13 +157,40 @@ def database_set(
     )
     found = ParameterSet(name, stored, path=database.path)
     if is_compared and len(paired) == len(system.ions):
-        stored.cautions.extend(differences_from_engine(found, model, database, phases))
+        differences = differences_from_engine(found, model, database, phases)
+        stored.cautions.extend(scope.caution for scope in differences)
+        # In a user's own file, a difference anywhere suggests that we have misread it.
+        stored.scopes.extend(differences if database.path.parent == DATABASES else ())
     return found
 
 
-def _interaction_values(database: Database, system: IonSystem) -> tuple[dict[str, Array], list[str]]:
-    """Return A0 to A5 of each coefficient that the database has, and the names of what it lacks."""
-    values, lacking = {}, []
+def _scope_of_lacking(database: str, lacking: dict[str, list[Ion]]) -> Scope:
+    """A missing coefficient matters only in a solution that has enough of each of its ions."""
+    return Scope(
+        caution=f"{database} has no {_listed(list(lacking))}; taken as zero unless fitted.",
+        where=[at_least(dict.fromkeys(ions, _MATTERS_FROM[label[0]])) for label, ions in lacking.items()],
+        assumed=f"zero for {{}}, which {database} lacks",
+        labels=[f"{label[0]}({','.join(ion.label for ion in ions)})" for label, ions in lacking.items()],
+    )
+
+
+def _solids_known_at(minerals: list[Solid], values: dict[str, Array], about: dict[str, Any]) -> Box:
+    """Return the temperatures at which a solid's ln K is known, if they are fewer than the database's."""
+    stated = {solid(name).composition: limits for name, limits in about.get("solids_known_at", {}).items()}
+    known = {}
+    for mineral in (mineral for mineral in minerals if mineral != ICE):
+        if mineral.composition in stated:
+            known[mineral.formula] = stated[mineral.composition]
+        elif not values[ln_K_name(mineral)][1:].any():  # it has only a value for 25 °C
+            known[mineral.formula] = T_REFERENCE, T_REFERENCE
+    return known
+
+
+def _interaction_values(
+    database: Database, system: IonSystem
+) -> tuple[dict[str, Array], dict[str, list[Ion]]]:
+    """Return A0 to A5 of each coefficient that the database has, and the ions of each that it lacks."""
+    values, lacking, by_species = {}, {}, {str(ion): ion for ion in system.ions}
     for name, option, species in interactions(system):
         found, binary = database.get(option, *species), option in _BINARY_OPTIONS.values()
         if found is not None:
@@ -162,8 +198,9 @@ def _interaction_values(database: Database, system: IonSystem) -> tuple[dict[str
         elif binary and any(database.get(other, *species) is not None for other in ("b0", "b1")):
             values[name] = np.zeros(6)  # the pair was fitted without this term
         else:
-            lacking.append(f"{'β' if binary else {'theta': 'θ', 'psi': 'ψ'}[option]} for {' '.join(species)}")
-    return values, list(dict.fromkeys(lacking))
+            symbol = "β" if binary else {"theta": "θ", "psi": "ψ"}[option]
+            lacking[f"{symbol} for {' '.join(species)}"] = [by_species[name] for name in species]
+    return values, lacking
 
 
 def _solids(phases: list[Phase], wanted: Sequence[str], others: bool) -> list[Solid]:

@@ -15,6 +15,8 @@ _SYNONYMS = dict.fromkeys(
     ("NAMED_LOG_K", "NAMED_ANALYTICAL_EXPRESSION", "NAMED_ANALYTICAL_EXPRESSIONS"), DEFINITIONS[2]
 )
 NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
+_CONTINUATION = re.compile(r"\\[ \t\r]*\n")
+_STATEMENT = re.compile(rf"(?P<text>(?:{_CONTINUATION.pattern}|[^#;\n])*+)(?P<comment>#[^\n]*)?(?:[;\n]|\Z)")
 _KEYWORD = re.compile(
     r"END|EOF|DATABASE|TITLE|COMMENT|PITZER|SIT|PHASES|RATES|KNOBS|DEBUG|PRINT|USE|SAVE|COPY|DUMP|DELETE|"
     r"RUN_CELLS|TRANSPORT|ADVECTION|PURE|EQUILIBRIA|EQUILIBRIUM|MEAN_GAMMAS|CALCULATE_VALUES|ISOTOPES|"
@@ -29,20 +31,20 @@ class Statement(NamedTuple):
     words: list[str]
     file: Path
     line: int
+    written: str = ""  # just as the file has it, so that PHREEQC reads the file and not our reading of it
 
 
-def _lines(text: str) -> Iterator[tuple[int, list[str]]]:
-    """Yield the words of each statement. A semicolon ends one, and a backslash continues it."""
-    carried: list[str] = []
-    for number, written in enumerate(text.split("\n"), 1):
-        line = written.partition("#")[0].rstrip()
-        if line.endswith("\\"):
-            carried.append(line[:-1])
-            continue
-        for statement in " ".join([*carried, line]).split(";"):
-            if words := statement.split():
-                yield number, words
-        carried = []
+def _lines(text: str) -> Iterator[tuple[int, list[str], str]]:
+    """Yield the line number, the words and the text of each statement.
+
+    A semicolon or the end of a line ends a statement. A backslash joins the next line on, with no space.
+    """
+    number = 1
+    for match in _STATEMENT.finditer(text):
+        number += match["text"].count("\n")
+        if words := _CONTINUATION.sub("", match["text"]).split():
+            yield number, words, match["text"] + (match["comment"] or "")
+        number += match[0].endswith("\n")
 
 
 def named_file(statement: Statement) -> Path:
@@ -54,8 +56,8 @@ def named_file(statement: Statement) -> Path:
 
 def _with_includes(path: Path, opened: list[Path]) -> Iterator[Statement]:
     opened.append(path)
-    for number, words in _lines(decode(read_bytes(path, MAX_DATABASE_BYTES), path)[0]):
-        statement = Statement("", words, path, number)
+    for number, words, written in _lines(decode(read_bytes(path, MAX_DATABASE_BYTES), path)[0]):
+        statement = Statement("", words, path, number, written)
         if words[0].upper() not in ("INCLUDE$", "INCLUDE_FILE"):
             yield statement
         elif len(opened) > _MOST_INCLUDES:
@@ -80,7 +82,7 @@ def statements(path: Path) -> Iterator[Statement]:
 def slips(heeded: list[Statement]) -> list[str]:
     """Return a caution for each likely slip of the pen that PHREEQC passes over without an error."""
     found, was_stray = [], False
-    for block, words, file, line in heeded:
+    for block, words, file, line, _ in heeded:
         place = f"Line {line} of {file.name}"
         is_stray = block in ("", "END", "DATABASE") and words[0].upper() != block
         if is_stray and not was_stray:
@@ -96,5 +98,5 @@ def slips(heeded: list[Statement]) -> list[str]:
 
 
 def as_text(chosen: list[Statement]) -> str:
-    """Return statements as text for PHREEQC."""
-    return "".join(f"{' '.join(statement.words)}\n" for statement in chosen)
+    """Return statements as they were written, for PHREEQC."""
+    return "".join(f"{statement.written} \n" for statement in chosen)
