@@ -115,7 +115,7 @@ def test_a_measured_density_goes_first_and_the_notice_says_whose_it_is(cli):
     assert used.tolist() == pytest.approx(
         table["rho_measured_kg_m3"].fillna(table["rho_kg_m3"]).tolist(), abs=0.02
     )
-    assert "the density of this set where none was measured" in run.err
+    assert "a calculated density where none was measured" in run.err
 
 
 def test_a_litre_may_have_been_measured_elsewhere(brine):
@@ -171,7 +171,7 @@ def test_a_further_ion_counts_as_in_the_engine(brine):
     engine.RunString(
         f"SELECTED_OUTPUT; -reset false\nUSER_PUNCH; -headings rho; 10 PUNCH 1000 * RHO\n{solutions}END"
     )
-    with pytest.warns(WorkbenchWarning, match="Br: up to 25 % of the charge, so no longer minor"):
+    with pytest.warns(WorkbenchWarning, match="Br: up to 25 % of the charge in 1 state"):
         ours = brine.predict(**ROOM, **molal(Na=0.1, Cl=[0.1, 0.05], Br=[0, 0.05]))["rho_kg_m3"]
     assert np.diff(ours) == pytest.approx(np.diff(engine.GetSelectedOutput()["rho"]), abs=0.02)
 

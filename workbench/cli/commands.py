@@ -300,7 +300,9 @@ def _show(arguments: Namespace) -> None:
     dataset = workbench.read_dataset(arguments.data, arguments.solute, **_read_options(arguments))
     if sys.stdout.isatty():
         print_account(dataset.account)
-    print_table(dataset.table)
+    # The salts of a table by ion are every pair of its ions, which a person need not read.
+    is_by_ion = sys.stdout.isatty() and IMBALANCE in dataset.table
+    print_table(dataset.table.drop(columns=["solute"] if is_by_ion else []))
 
 
 def _isotherm(arguments: Namespace) -> None:

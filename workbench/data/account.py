@@ -76,7 +76,7 @@ def as_table(entries: Sequence[Entry]) -> pd.DataFrame:
         return not columns, min(columns or rows, default=2**62)
 
     lines = [
-        (str(origin), written, is_used, meaning, unit, list(origin.rows), list(origin.columns))
+        (str(origin), written, is_used, str(meaning), unit, list(origin.rows), list(origin.columns))
         for origin, written, is_used, meaning, unit in sorted(entries, key=position)
     ]
     return pd.DataFrame(lines, columns=["place", "written", "used", "meaning", "unit", "rows", "columns"])

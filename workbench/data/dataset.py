@@ -1,5 +1,6 @@
 """A table of measurements in canonical columns, with its record and what was noticed in reading it."""
 
+import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
@@ -84,6 +85,7 @@ class Dataset:
     # The columns of `frame` that an equation named, which have no other meaning
     as_written: tuple[str, ...] = ()
     entries: tuple[Entry, ...] = ()  # of the account
+    is_turned: bool = False  # the input has a sample in each column, and `row` is the number of that column
     explained: frozenset[str] = frozenset()  # the unused columns of which a notice already tells
 
     @property
@@ -173,7 +175,18 @@ class Dataset:
             return []
         named = ", ".join(map(repr, names[:_MOST_NAMED]))
         more = f" and {len(names) - _MOST_NAMED} more, which `show` lists" if names[_MOST_NAMED:] else ""
-        return [f"not used: {'columns' if len(names) > 1 else 'column'} {named}{more}"]
+        # In other layouts, some of them are rows of the input.
+        are_columns = all(entry.origin.columns for entry in self.entries if entry.written in names)
+        noun = ("columns " if len(names) > 1 else "column ") * are_columns
+        return [f"not used: {noun}{named}{more}"]
+
+    def placed(self, notice: str) -> str:
+        """Return a notice with its rows called columns, if that is what they are in the input."""
+        if not self.is_turned or type(notice) is not str or re.search("not read as data|^not used", notice):
+            return notice
+        return re.sub(
+            r"\b(row)(?=s? \d)|\bcolumn(?=s? ')", lambda word: "column" if word[1] else "row", notice
+        )
 
     def hint(self) -> str:
         """Return what a table that seems to measure nothing may have meant."""

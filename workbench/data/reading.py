@@ -59,7 +59,7 @@ def chosen_rows(dataset: Dataset, options: ReadOptions) -> Dataset:
         dataset = chosen
     with one_request(dataset.name):
         for notice in dataset.notices + dataset.unused_notice():
-            tell(notice, dataset.name)
+            tell(dataset.placed(notice), dataset.name)
     return dataset
 
 
@@ -162,7 +162,7 @@ def _from_rows(rows: Iterator[Row], options: ReadOptions, file: object, is_sheet
     if first is None:
         raise InputError("it is empty", "Export the table again.", file=file)
     if (label := column_of_analytes(head, options)) is not None:
-        return [read_plain(gather([*head, *rows], label, options, file), options, file, is_sheet=True)]
+        return [read_plain(gather([*head, *rows], label, file), options, file, is_sheet=True)]
     if is_wide(head, options):
         return [read_wide(chain(head, rows), options, file)]
     index, score = find_header(head, options)
@@ -177,7 +177,8 @@ def _from_rows(rows: Iterator[Row], options: ReadOptions, file: object, is_sheet
     if not score:
         raise InputError(
             f"no header was recognised (the first line is {clean_text(line_text(first))[:80]!r})",
-            'Name the columns like T/K, p/MPa, m/(mol/kg), rho/(kg/m3), or give --column "Header=T/K".',
+            "Name the columns like T/K, p/MPa, m/(mol/kg), rho/(kg/m3), or Na (mg/L). "
+            'To keep your own headers, give --column "Header=T/K" or --column "Header=Na mg/L".',
             file=file,
         )
     if blocks := side_by_side.find_blocks(head, index, options):

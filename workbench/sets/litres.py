@@ -30,7 +30,7 @@ from workbench.notices import Assumption
 from workbench.resources import table
 from workbench.sets.domain import describe
 
-_ROOM_TEMPERATURES = (288.0, 303.2)  # K
+_ROOM_TEMPERATURES = (278.0, 303.2)  # K; a litre changes by less than 0.6 % between these
 _LABORATORY = {"T_K": 293.15, "p_MPa": ONE_ATMOSPHERE}
 # By how much a measured density may differ from the one that the ions give: a hydrometer's error in kg/m³,
 # and the same share of the excess over water by which the ions may differ from the TDS.
@@ -72,7 +72,9 @@ def density_of_litre(
         at = States(T_K=states["T_K"][lacking], p_MPa=states["p_MPa"][lacking])
         chosen = [(name, amount._replace(values=amount.values[lacking])) for name, amount in solutes]
         rho[lacking] = modelled_density(chosen, at, *(own or brine_model()))
-        notices.append(_whose_density(at, "this set" if own else BRINE, is_mixed=(by_litre & ~lacking).any()))
+        notices.append(
+            _whose_density(at, "this parameter set" if own else BRINE, is_mixed=(by_litre & ~lacking).any())
+        )
         notices += [] if own else _unknown_volumes(chosen)
     elif by_litre.any():
         notices.append(BY_MEASURED_DENSITY)
@@ -82,7 +84,7 @@ def density_of_litre(
 def _whose_density(at: States, source: str, is_mixed: bool) -> Assumption:
     where = describe({name: (column.min(), column.max()) for name, column in at.items()})
     said = f"amounts per litre were converted with the density of {source} at {where}"
-    brief = f"litres have the density of {source}"
+    brief = "litres are converted with a calculated density"
     coldest, warmest = _ROOM_TEMPERATURES
     if ((at["T_K"] < coldest) | (at["T_K"] > warmest) | (at["p_MPa"] > 1)).any():
         said += " (for a litre that was measured elsewhere, `predict` has --litre-at)"

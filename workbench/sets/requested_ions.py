@@ -24,6 +24,7 @@ from workbench.chemistry.ions import (
     ions_in,
     ions_of,
 )
+from workbench.chemistry.quantities import number
 from workbench.chemistry.scales import molality_column
 from workbench.chemistry.solutes import IONS, find_ion
 from workbench.chemistry.states import States
@@ -168,10 +169,13 @@ def _judge_further_ions(model: Model, ions: Amounts) -> None:
     share = np.sum(list(shares.values()), axis=0)
     size, limits = f"up to {np.nanmax(share):.2g} % of the charge", table("brines")["further_ions"]
     if model.takes_ions and DENSITY in model.quantities:
-        if (is_much := share > limits["minor_percent"]).any():
+        # In a dilute water their volumes at infinite dilution are good enough, whatever their share.
+        is_much = (share > limits["minor_percent"]) & (share / 100 * whole > limits["dilute_eq_kg"])
+        if is_much.any():
+            largest, states = np.nanmax(share[is_much]), count(int(is_much.sum()), "state")
             tell(
-                f"{names}: {size}, so no longer minor in {count(int(is_much.sum()), 'state')}; "
-                "they count only through their standard volumes"
+                f"{names}: up to {largest:.2g} % of the charge in {states}. "
+                "Only their volumes at infinite dilution are known, so the density is less certain"
             )
         if unknown := [
             ion.label
@@ -227,7 +231,7 @@ def salts_from_ions(
         affected = count(int((is_large if is_large.any() else is_off).sum()), "state")
         said = (
             f"the charges are out of balance in {affected}, by up to "
-            f"{np.nanmax(np.abs(imbalance)):.2g} %; taken as given (--balance names an ion to change)"
+            f"{number(np.nanmax(np.abs(imbalance)), 2)} %; taken as given (--balance names an ion to change)"
         )
         tell(said if is_large.any() else Detail(said))
     inputs = states_of_ions(ions, model.solutes)

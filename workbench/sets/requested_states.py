@@ -192,7 +192,7 @@ def _with_molarity(model: EquationModel, given: dict[str, Any]) -> dict[str, Any
     columns[MOLARITY] = derive(MOLARITY, state, model.solutes).reshape(columns["T_K"].shape)
     assume(
         f"molalities were converted to molarities with the density of {BRINE}",
-        f"litres have the density of {BRINE}",
+        "litres are converted with a calculated density",
     )
     return {name: column for name, column in columns.items() if name != "m_mol_kg" or name in model.inputs}
 

@@ -34,7 +34,7 @@ def answer_each_row(
             failed = _rows_at_fault(error, rows, dataset)
             is_blank[failed], flags.loc[failed, "flag"] = True, error.cause
             said = f"{name_rows(frame['row'][failed], 4)}: left blank, since {error.cause}. {error.remedy}"
-            tell(said, dataset.name)
+            tell(dataset.placed(said), dataset.name)
     if is_blank.any():
         table = table.set_axis(rows).reindex(frame.index)
         for name in table.columns.intersection(list(by_row)).difference(["rho_kg_m3"]):

@@ -17,7 +17,7 @@ from workbench.errors import InputError, name_rows
 Cell = str | float  # a workbook's numbers arrive as numbers
 UNCALCULATED = "\1"  # stands for a formula whose result was never stored
 SATURATION = ("sat", "sat.", "psat", "p_sat", "saturation")
-NO_VALUE = "no value"
+NO_VALUE, FOOTNOTE = "no value", "a footnote mark was set aside"
 _MISSING = {"", "-", "--", "—", "...", "nan", "na", "n/a", "n.a.", "n.d.", "nd", "null", "none", "?"}
 _DIGITS = r"(?:\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d+)?|\d[\d.,]*|[.,]\d+)"
 _NUMBER = re.compile(
@@ -146,7 +146,7 @@ class NumberReader:
                 [c.translate(swap) if isinstance(c, str) else c for c in cells], numbers.values
             )
         marks = decimal_marks(cells) if len(todo) else set()
-        noted: dict[str, list[int]] = {NO_VALUE: [], "a footnote mark was set aside": []}
+        noted: dict[str, list[int]] = {NO_VALUE: [], FOOTNOTE: []}
         for i in todo:
             cell = cells[i]
             if is_missing(cell):
@@ -166,7 +166,7 @@ class NumberReader:
                         str(error).rstrip("."), file=self.file, rows=[rows[i]], column=column
                     ) from None
                 if footnote:
-                    noted["a footnote mark was set aside"].append(rows[i])
+                    noted[FOOTNOTE].append(rows[i])
         if (infinite := np.isinf(numbers.values)).any() and lenient:
             numbers.unread["the value is infinite"] = list(np.flatnonzero(infinite))
             numbers.values[infinite] = np.nan

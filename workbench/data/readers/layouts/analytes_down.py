@@ -4,17 +4,19 @@ A laboratory's report has a column of results for each sample. A database's expo
 results, and others that say which sample each belongs to. Both are read as a list of results.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
+from itertools import product
+from typing import NamedTuple
 
 from workbench.chemistry.solutes import find_ion
 from workbench.chemistry.units import find_unit
 from workbench.data.account import Entry, Origin
 from workbench.data.options import MAX_COLUMNS, ReadOptions, too_large
-from workbench.data.readers.formats.cells import Cell, cell_text, filled, is_missing, is_number
+from workbench.data.readers.formats.cells import Cell, cell_text, filled, is_missing, is_number, line_text
 from workbench.data.readers.formats.text_table import UNALIGNED, Row
 from workbench.data.readers.layouts.header_row import borne_out, find_header, headers_in
-from workbench.data.readers.layouts.plain import Plain, is_rule
+from workbench.data.readers.layouts.plain import Plain
 from workbench.data.readers.layouts.qualifiers import is_result
 from workbench.data.readers.layouts.raw_table import meaning
 from workbench.data.readers.layouts.result_columns import (
@@ -24,7 +26,8 @@ from workbench.data.readers.layouts.result_columns import (
     is_titled_result,
     title_words,
 )
-from workbench.data.readers.meaning.headers import TEXT_ROLES
+from workbench.data.readers.layouts.result_rows import ResultRows
+from workbench.data.readers.meaning.headers import TEXT_ROLES, Header
 from workbench.data.readers.meaning.ion_headers import (
     DISSOLVED_SOLIDS,
     ION,
@@ -33,10 +36,9 @@ from workbench.data.readers.meaning.ion_headers import (
     is_by_ion,
     split_unit,
 )
+from workbench.data.readers.meaning.stated_units import only_unit, units_named_in
 from workbench.errors import InputError
-from workbench.notices import Detail
 
-_IN_A_CORNER = (ANALYTE | OF_SAMPLE) - {"depth", "temp", "temperature"}  # words that lead a row of headers
 _MOST_LABELS = 200  # of one column that are tried as the names of ions
 
 
@@ -48,12 +50,15 @@ def column_of_analytes(head: list[Row], options: ReadOptions) -> int | None:
     if is_ordinary and (by_ion or any(h and h.text in options.named.names for h in headers)):
         return None
     rows = [cells for _, cells in head if any(map(is_number, filled(cells[:MAX_COLUMNS])))]
-    for j in range(min(max(map(len, rows), default=0), MAX_COLUMNS)):
-        labels = dict.fromkeys(
-            cells[j] for cells in rows if j < len(cells) and str(cells[j]).strip()[:1].isalpha()
-        )
-        if is_by_ion([ion_header(cell_text(label)) for label in list(labels)[:_MOST_LABELS]]):
+    rows = [
+        cells for cells in rows if cell_text(cells[0]) != "#" and not cell_text(cells[0]).startswith("# ")
+    ]
+    ions = _ions_by_column(rows)
+    for j, headers_down in ions.items():
+        if is_by_ion(headers_down):
             return j
+    if sides := _two_sides(ions):
+        return sides[0]
     for _, cells in head[:10]:  # an export that is sorted by analyte shows only one at first
         titles = [cell_text(cell) for cell in cells[:MAX_COLUMNS]]
         named = [j for j, title in enumerate(titles) if ANALYTE.intersection(title_words(title)[:1])]
@@ -64,6 +69,45 @@ def column_of_analytes(head: list[Row], options: ReadOptions) -> int | None:
         ):
             return named[0]
     return 0 if not is_ordinary and _are_quantities([cells[0] for cells in rows], options) else None
+
+
+def _ions_by_column(rows: list[list[Cell]]) -> dict[int, list[Header]]:
+    """Return the ions that each column names, for the columns that name any."""
+    found = {}
+    for j in range(min(max(map(len, rows), default=0), MAX_COLUMNS)):
+        texts = (cells[j] for cells in rows if j < len(cells) and str(cells[j]).strip()[:1].isalpha())
+        labels = list(dict.fromkeys(texts))[:_MOST_LABELS]
+        if headers := [header for label in labels if (header := ion_header(cell_text(label)))]:
+            found[j] = headers
+    return found
+
+
+def _two_sides(ions: dict[int, list[Header]]) -> tuple[int, int] | None:
+    """Return the columns of the cations and of the anions, if each has results of its own beside it."""
+    if len(ions) != 2 or any(map(is_by_ion, ions.values())):
+        return None
+    (left, of_left), (right, of_right) = ions.items()
+    return (left, right) if right > left + 1 and is_by_ion(of_left + of_right) else None
+
+
+def _stacked(rows: list[Row]) -> tuple[list[Row], list[Entry]]:
+    """Move a block of anions that stands beside the cations to below them. Return it with its account."""
+    with_numbers = [cells for _, cells in rows if any(map(is_number, filled(cells)))]
+    if not (sides := _two_sides(_ions_by_column(with_numbers))):
+        return rows, []
+    (left, right), width = sides, len(rows[0][1])
+    first = next(
+        i
+        for i, (_, cells) in enumerate(rows)
+        if ion_header(cell_text(cells[right])) and cells in with_numbers
+    )
+    start = max(first - 1, 0)  # with its headers
+    kept = [(number, [*cells[:right], *[""] * (width - right)]) for number, cells in rows[start:]]
+    moved = [
+        (number, [*[""] * left, *cells[right:], *[""] * (right - left)]) for number, cells in rows[start:]
+    ]
+    entry = Entry(Origin(columns=range(right + 1, width + 1)), "", True, "further analytes and their results")
+    return [row for row in [*rows[:start], *kept, *moved] if filled(row[1])], [entry]
 
 
 def _are_quantities(labels: list[Cell], options: ReadOptions) -> bool:
@@ -80,15 +124,55 @@ class _Sample:
     cells: dict[str, Cell] = field(default_factory=dict)  # by header
 
     def add(self, header: str, cell: Cell) -> None:
+        """Enter a result. A different second one makes the cell unreadable, which marks the sample."""
         before = self.cells.get(header, "")
-        if is_missing(before) and not str(before).lower().startswith("n"):
+        if is_missing(before) and not is_result(before):
             self.cells[header] = cell
         elif not is_missing(cell) and cell_text(cell) != cell_text(before):
             self.cells[header] = f"two results, {cell_text(before)} and {cell_text(cell)}"
 
 
-def gather(rows: list[Row], label: int, options: ReadOptions, file: object) -> Plain:
+def gather(rows: list[Row], label: int, file: object) -> Plain:
     """Return a table with a row for each sample. `label` is the index of the column of analytes."""
+    rows, of_stacking = _stacked(_of_equal_length(rows, file))
+    parts = ResultRows(rows, label)
+    columns = ResultColumns([cells for _, cells in parts.heads], [cells for _, cells in parts.body], label)
+    if not columns.results:
+        raise InputError("no column of results was recognised", "Give it the header Result.", file=file)
+    heads, origins = _heads_of_results(parts.heads, columns.results, label)
+    origins |= {name: Origin(columns=[j + 1]) for name, j in columns.of_samples.items()}
+    is_turned = len({head.identity for head in heads.values()}) > 1
+
+    samples: dict[object, _Sample] = {}
+    rows_of_header = defaultdict[str, dict[int, None]](dict)
+    for (i, (number, cells)), (j, head) in product(enumerate(parts.body), heads.items()):
+        if (key := (columns.groups[i], head.identity)) not in samples:
+            samples[key] = _Sample(j + 1 if is_turned else number, dict(head.fields))
+        of_column = _unit_of_section(parts.headings[i], j) or head.unit
+        header = _header(cell_text(cells[label]), columns.remarks(i), columns.unit(i), of_column)
+        rows_of_header[header][number] = None
+        samples[key].add(header, columns.result(i, j))
+        for name, k in columns.of_samples.items():
+            samples[key].add(name, cells[k])
+    origins |= {header: Origin(list(numbers)) for header, numbers in rows_of_header.items()}
+    if len(origins) > MAX_COLUMNS:
+        raise too_large("analytes", MAX_COLUMNS, file)
+
+    of_heads = Entry(Origin([number for number, _ in parts.heads]), "", True, "headers")
+    return Plain(
+        titles=parts.text,
+        names=list(origins),
+        origins=list(origins.values()),
+        body=[(own.number, [own.cells.get(name, "") for name in origins]) for own in samples.values()],
+        entries=[of_heads, *columns.entries, *of_stacking],
+        left_out=columns.left_out,
+        is_turned=is_turned,
+        is_gathered=True,
+    )
+
+
+def _of_equal_length(rows: list[Row], file: object) -> list[Row]:
+    """Return the rows that are not empty, padded to the length of the longest."""
     rows = [(number, cells) for number, cells in rows if filled(cells)]
     width = max(len(cells) for _, cells in rows)
     if width > MAX_COLUMNS:
@@ -96,118 +180,48 @@ def gather(rows: list[Row], label: int, options: ReadOptions, file: object) -> P
     if unaligned := [number for number, cells in rows if cells[0] == UNALIGNED]:
         cause = "cells are missing and the rest do not line up"
         raise InputError(cause, "Write - in each empty cell.", file=file, rows=unaligned)
-    rows = [(number, [*cells, *[""] * (width - len(cells))]) for number, cells in rows]
-    titles, heads, body = _parts(rows, label)
-    columns = ResultColumns([cells for _, cells in heads], [cells for _, cells in body], label)
-    if not columns.results:
-        raise InputError("no column of results was recognised", "Give it the header Result.", file=file)
-
-    origins: dict[str, Origin] = {}
-    described = _described_samples(heads, columns, label, origins)
-    origins |= {name: Origin(columns=[j + 1]) for name, j in columns.of_samples.items()}
-    is_across = len({identity for identity, _, _ in described.values()}) > 1
-    samples: dict[object, _Sample] = {}
-    rows_of: dict[str, list[int]] = {}
-    for i, (number, cells) in enumerate(body):
-        for j in columns.results:
-            identity, fields, unit = described[j]
-            key = columns.groups[i], identity
-            if key not in samples:
-                samples[key] = _Sample(j + 1 if is_across else number, dict(fields))
-            header = _header(cell_text(cells[label]), columns.remarks(i), columns.unit(i), unit)
-            samples[key].add(header, columns.result(i, j))
-            if rows_of.setdefault(header, [])[-1:] != [number]:
-                rows_of[header].append(number)
-            for name, k in columns.of_samples.items():
-                samples[key].add(name, cells[k])
-    origins |= {header: Origin(numbers) for header, numbers in rows_of.items()}
-    if len(origins) > MAX_COLUMNS:
-        raise too_large("analytes", MAX_COLUMNS, file)
-    names = list(origins)
-    plain = Plain(
-        titles,
-        names,
-        list(origins.values()),
-        [(own.number, [own.cells.get(name, "") for name in names]) for own in samples.values()],
-        entries=[Entry(Origin([number for number, _ in heads]), "", True, "headers"), *columns.entries],
-        left_out=columns.left_out,
-        origin_of_rows=lambda numbers: Origin(columns=numbers if is_across else ()),
-    )
-    if is_across:
-        plain.notices.append(
-            Detail("read with a sample in each column; a row's number is that of its column")
-        )
-    return plain
+    return [(number, [*cells, *[""] * (width - len(cells))]) for number, cells in rows]
 
 
-def _rows_of_results(rows: list[Row], label: int) -> list[int]:
-    """Return the indices of the rows that surely hold results: the rows of ions, if there are any."""
-    found = {
-        i: header_among_ions(cell_text(cells[label]))
-        for i, (_, cells) in enumerate(rows)
-        if cell_text(cells[label]) and any(map(is_result, [*cells[:label], *cells[label + 1 :]]))
-    }
-    known = [i for i, header in found.items() if header]
-    return [i for i, header in found.items() if header and header.role == ION] or known or list(found)
+def _unit_of_section(heading: list[Cell], j: int) -> str:
+    """Return the unit that a heading among the results, such as 'Trace metals (µg/L)', gives for column j."""
+    over_column = split_unit(line_text(heading[j : j + 1]))[1]
+    return over_column or only_unit(units_named_in(line_text(heading[:j]))) if heading else ""
 
 
-def _parts(rows: list[Row], label: int) -> tuple[list[Row], list[Row], list[Row]]:
-    """Sort the rows into text, the rows that head the columns, and the rows of results."""
-    sure = _rows_of_results(rows, label)
-    first, width = min(sure, default=0), len(rows[0][1])
-    numeric = [j for j in range(width) if j != label and any(is_result(rows[i][1][j]) for i in sure)]
+class _Head(NamedTuple):
+    """What the headers say of one column of results."""
 
-    def share_filled(cells: list[Cell]) -> float:
-        return len(filled([cells[j] for j in numeric])) / max(len(numeric), 1)
-
-    def is_head(cells: list[Cell]) -> bool:
-        # Samples may have numbers for names, so a row of numbers is told by the word that leads it.
-        words = title_words(cell_text(cells[label]))
-        names_columns = not words or not _IN_A_CORNER.isdisjoint(words)
-        has_results = any(is_result(cells[j]) for j in numeric)
-        return share_filled(cells) > 0.3 and not is_rule(cells) and (names_columns or not has_results)
-
-    heads = [
-        row
-        for row in rows[:first]
-        if is_head(row[1]) and (share_filled(row[1]) > 0.5 or len(filled(row[1])) > 2)
-    ]
-    last_head = heads[-1][0] if heads else 0
-    titles, body = list[Row](), list[Row]()
-    for number, cells in (row for row in rows if row not in heads):
-        # Above the headers, only a row with a value for each of several samples is a row of results.
-        fills_all = len(numeric) > 1 and share_filled(cells) == 1
-        is_result_row = len(filled(cells)) > 1 if number > last_head else fills_all
-        is_repeated_head = any(cells == own for _, own in heads)
-        (body if is_result_row and cell_text(cells[label]) and not is_repeated_head else titles).append(
-            (number, cells)
-        )
-    return titles, heads, body
+    identity: object  # which the columns of one sample share
+    fields: dict[str, Cell]  # such as the sample's name and date
+    unit: str
 
 
-def _described_samples(
-    heads: list[Row], columns: ResultColumns, label: int, origins: dict[str, Origin]
-) -> dict[int, tuple[object, dict[str, Cell], str]]:
-    """Return what the headers say of each column of results: which sample it is, its fields and its unit."""
-    fields: dict[int, dict[str, Cell]] = {j: {} for j in columns.results}
-    units = dict.fromkeys(columns.results, "")
+def _heads_of_results(
+    heads: list[Row], results: list[int], label: int
+) -> tuple[dict[int, _Head], dict[str, Origin]]:
+    """Return the head of each column of results, and the row that each of their fields is from."""
+    fields: dict[int, dict[str, Cell]] = {j: {} for j in results}
+    units, origins = dict.fromkeys(results, ""), dict[str, Origin]()
     for number, cells in heads:
-        name = cell_text(next(iter(filled([cells[label], *cells[: columns.results[0]]])), "")).rstrip(" :")
-        name = "sample" if ANALYTE.intersection(title_words(name)) or not name else name
+        # The text nearest to the left of the results says what this row gives, unless it heads a column.
+        leads = [cell_text(cell) for cell in filled(cells[: results[0]])]
+        is_corner = not leads or not ANALYTE.isdisjoint(title_words(cell_text(cells[label])))
+        name = "sample" if is_corner else leads[-1 if len(leads) == 2 else 0].rstrip(" :")
         name = f"{name} (row {number})" if name in origins else name
-        for j in columns.results:
+        for j in results:
             text, unit = split_unit(cell_text(cells[j]))
             units[j] = unit or units[j]
             if text and not is_titled_result(text):
                 fields[j][name], origins[name] = text, Origin([number])
-    described: dict[int, tuple[object, dict[str, Cell], str]] = {}
-    seen, own = Counter[object](), dict[str, Cell]()
-    for j in columns.results:
+    found, seen, own = {}, Counter[object](), dict[str, Cell]()
+    for j in results:
         # A name that is merged over the results in two units stands only over the first.
         own = fields[j] or (own if units[j] else {})
+        # Two columns with the same name and the same unit are two samples.
         seen[tuple(own.items()), units[j]] += 1
-        described[j] = (tuple(own.items()), seen[tuple(own.items()), units[j]]), own, units[j]
-    return described
+        found[j] = _Head((tuple(own.items()), seen[tuple(own.items()), units[j]]), own, units[j])
+    return found, origins
 
 
 def _header(analyte: str, remarks: tuple[str, str], unit_of_row: str, unit_of_column: str) -> str:

@@ -22,6 +22,7 @@ from workbench.data.readers.layouts.raw_table import (
     NEVER_CALCULATED,
     Block,
     Column,
+    Line,
     RawTable,
     account_for_text,
     add_conditions,
@@ -116,7 +117,7 @@ class _Body:
         # The rows that are no data, under the reason. The titles are numbered as in the input.
         self.passed: dict[str, list[int]] = {}
         self.titles: dict[str, list[int]] = {}
-        self.captions: list[str] = []
+        self.lines: list[Line] = []
         self.noted: dict[str, list[int]] = {}
 
     def read(self, rows: Iterable[Row]) -> None:
@@ -202,8 +203,11 @@ class _Body:
             raise self._error(*NEVER_CALCULATED, number)
         if filled(cells):
             self.blocks += [Block(len(self.rows), number, condition) for condition in conditions(cells)]
-            self.captions.append(line_text(cells))
-            self._pass_over(Detail("a comment") if is_remark(cells) else _TEXT, number)
+            self.lines.append(Line(len(self.rows), number, list(cells)))
+            # A title that has no number in it can state no condition that we might have missed.
+            is_mere_title = not self.rows and not re.search(r"\d", line_text(cells))
+            why = Detail("a comment") if is_remark(cells) else Detail("a title") if is_mere_title else _TEXT
+            self._pass_over(why, number)
         return False
 
     def _pass_over(self, why: str, number: int) -> bool:
@@ -218,13 +222,12 @@ class _Body:
         return InputError(cause, remedy, file=self.file, rows=[number])
 
     def table(self, plain: Plain) -> RawTable:
-        table = RawTable(
-            self.rows, [], captions=self.captions, faults=self.faults, entries=list(plain.entries)
-        )
+        table = RawTable(self.rows, [], lines=self.lines, faults=self.faults, entries=list(plain.entries))
         for (cause, remedy), indices in self.faults.items():
             if len(indices) == len(self.rows):
                 raise InputError(cause, remedy, file=self.file, rows=self.rows)
-        table.notices = [f"{name_rows(rows)}: {what}" for what, rows in self.noted.items()] + plain.notices
+        table.notices = [f"{name_rows(rows)}: {what}" for what, rows in self.noted.items()]
+        table.is_turned = plain.is_turned
         for i, (name, header, origin) in enumerate(
             zip(plain.names, self.headers, plain.origins, strict=True)
         ):

@@ -1,7 +1,7 @@
 """The one plain form that a sheet is put in before its headers are interpreted: a row for each point."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice
 
@@ -23,9 +23,14 @@ class Plain:
     units: Row | None = None  # a row of units under the headers
     entries: list[Entry] = field(default_factory=list)  # for the parts of the input that made the layout
     left_out: dict[str, Origin] = field(default_factory=dict)  # columns that have no place in this form
-    notices: list[str] = field(default_factory=list)
-    # Where in the input some rows of the body are from, by their numbers
-    origin_of_rows: Callable[[Sequence[int]], Origin] = Origin
+    is_turned: bool = False  # each row of the body was a column of the input
+    is_gathered: bool = False  # each row of the body was gathered from parts that its columns account for
+
+    def origin_of_rows(self, numbers: Sequence[int]) -> Origin:
+        """Return where in the input some rows of the body are from."""
+        return (
+            Origin(columns=numbers) if self.is_turned else Origin() if self.is_gathered else Origin(numbers)
+        )
 
 
 def is_rule(cells: Sequence[Cell]) -> bool:

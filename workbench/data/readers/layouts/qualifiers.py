@@ -19,6 +19,7 @@ _PLAIN = re.compile(r"(?i)=|detected|ok")
 _TITLE = re.compile(
     r"(?i)qual|flag|remark|rmk|sign|prefix|censor|detect|modifier|operator|comment|note|^q?$|[\s_]q$"
 )
+_SUPERSEDED = "not reportable"  # a laboratory's mark on a result that a later run has replaced
 _YES, _NO = ("y", "yes", "true", "1"), ("n", "no", "false", "0")
 
 
@@ -37,6 +38,8 @@ def marks_in(title: str, cells: Sequence[Cell]) -> list[str] | None:
     """Return the marks, if this is a column that qualifies results."""
     texts = [cell_text(cell) for cell in cells]
     distinct = {text.lower() for text in texts} - {""}
+    if distinct and distinct <= {*_YES, *_NO} and re.search("(?i)reportable", title):
+        return [_SUPERSEDED if text.lower() in _NO else "" for text in texts]
     if distinct and distinct <= {*_YES, *_NO} and re.search("(?i)detect|censor|below", title):
         means_below = _YES if re.search("(?i)non|not|censor|below", title) else _NO
         return ["<" if text.lower() in means_below else "" for text in texts]
@@ -47,6 +50,8 @@ def marks_in(title: str, cells: Sequence[Cell]) -> list[str] | None:
 
 def qualified(cell: Cell, mark: str) -> Cell:
     """Return a result with its mark, as it would be written in one cell."""
+    if mark == _SUPERSEDED:
+        return ""
     if _BELOW.fullmatch(mark):
         return "<"
     if _UNUSABLE.fullmatch(mark):

@@ -58,19 +58,41 @@ class Column:
     titles: list[str] = field(default_factory=list)  # the cells that stand over its header, nearest first
 
 
+class Line(NamedTuple):
+    """A row of text above, among or below the rows of data."""
+
+    start: int  # the index of the first row of data below it
+    number: int
+    cells: list[Cell]
+
+
 @dataclass
 class RawTable:
     rows: list[int]
     columns: list[Column]
     unused: dict[str, list[Cell]] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
-    captions: list[str] = field(default_factory=list)  # text around the table
+    lines: list[Line] = field(default_factory=list)
     faults: dict[tuple[str, str], list[int]] = field(default_factory=dict)  # (cause, remedy) → indices
     ignored: set[str] = field(default_factory=set)  # unused at the user's word
+    is_turned: bool = False  # its rows are numbered as the columns of the input
     origins: dict[str, Origin] = field(default_factory=dict)  # of the unused columns
     entries: list[Entry] = field(default_factory=list)  # the account of all that is in no column
     # By header, whether a column is used and how or why not, where that is not what its header says
     judged: dict[str, tuple[bool, str]] = field(default_factory=dict)
+
+    @property
+    def captions(self) -> list[str]:
+        """Return the text around the table."""
+        return [line_text(line.cells) for line in self.lines]
+
+    def use_lines(self, numbers: list[int], meaning: str) -> None:
+        """Enter as used some lines of text that had been passed over."""
+        for entry in [own for own in self.entries if not own.is_used and set(numbers) & set(own.origin.rows)]:
+            self.entries.remove(entry)
+            if rest := [number for number in entry.origin.rows if number not in numbers]:
+                self.entries.append(entry._replace(origin=Origin(rest)))
+            self.entries.append(Entry(Origin(sorted(set(entry.origin.rows) - set(rest))), "", True, meaning))
 
     def add_unused(self, name: str, cells: list[Cell], origin: Origin) -> str:
         """Keep a column that has no meaning, and return the name under which it is kept."""
@@ -225,8 +247,23 @@ def account_for_text(
     """Enter the rows that are no data, under their reasons. The lines in `stating` gave conditions."""
     for why, numbers in passed.items():
         if rows := [number for number in numbers if number not in stating]:
-            table.entries.append(Entry(origin_of(rows), "", False, str(why)))
-            table.notices += [] if isinstance(why, Detail) else [f"{name_rows(rows)}: {why}"]
+            table.entries.append(Entry(origin_of(rows), "", False, why))
+
+
+def notices_of_text(table: RawTable) -> list[str]:
+    """Return a notice of the rows that are no data, for each reason that is not a mere detail."""
+    origins: dict[str, list[Origin]] = {}
+    for entry in table.entries:
+        if not entry.is_used and not entry.written and not isinstance(entry.meaning, Detail):
+            origins.setdefault(entry.meaning, []).append(entry.origin)
+    places = {
+        why: [
+            name_rows(row for own in same for row in own.rows),
+            str(Origin(columns=[j for own in same for j in own.columns])),
+        ]
+        for why, same in origins.items()
+    }
+    return [f"{', '.join(filter(None, where)) or 'some samples'}: {why}" for why, where in places.items()]
 
 
 def _is_second_salt(header: Header, table: RawTable) -> bool:

@@ -1,6 +1,7 @@
 """What each column is for, in a table that has an analyte in each row."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 
 from workbench.chemistry.units import find_unit
@@ -23,14 +24,27 @@ ANALYTE |= {
     "property",
     "test",
 }
+ANALYTE |= {"cation", "cations", "anion", "anions", "compound"}
 _NAMES_SAMPLE = ("sample", "well", "site", "station", "location", "activity", "id", "identifier", "name")
 _TELLS_SAMPLES_APART = {"date", "time", "year", "depth", "temp", "temperature"}
 OF_SAMPLE = {*_NAMES_SAMPLE, *_TELLS_SAMPLES_APART}
-_OF_RESULT = {"result", "results", "value", "values", "concentration", "conc", "amount", "content", "measure"}
+_OF_RESULT = {
+    "result",
+    "results",
+    "value",
+    "values",
+    "concentration",
+    "concentrations",
+    "conc",
+    "amount",
+    "content",
+    "measure",
+}
 _OF_RESULT |= {"measured", "reported", "final", "numeric"}
 _OF_ANALYSIS = re.compile(
-    r"\b(limits?|lod|loq|lor|mdl|mrl|dl|rl|pql|method|guideline|mcl|criteri\w+|uncertainty|error|precision|sd"
-    r"|dilution|molar mass|(molecular|atomic|equivalent|formula) (weight|mass)|mw|charge|valenc[ey]|cas"
+    r"\b(limits?|lod|loq|lor|mdl|mrl|dl|rl|pql|bg|method|guideline|grenzwert|mcl|criteri\w+|dilution|cas"
+    r"|uncertainty|error|precision|sd|molar mass|(molecular|atomic|equivalent|formula) (weight|mass)"
+    r"|charge|valenc[ey]"
     r"|analy[sz](ed|is) (date|time|on)|date analy[sz]ed|analysis start|prep\w*)\b|^(standard|analy[sz]ed)$"
 )
 _FRACTION = re.compile(r"(?i)(total )?(dissolved|diss|(un)?filtered|total|tot|recoverable|suspended)\b.*")
@@ -54,8 +68,7 @@ def _holds_formulas(words: str, texts: list[str]) -> bool:
 
 
 def _holds_units(words: str, texts: list[str]) -> bool:
-    bare = (re.sub(r"(?i) (as )?(CaCO3|[NSP])$", "", text) for text in texts)
-    units = [text for text in bare if len(text) > 1 and (find_unit(text) or concentration_unit(text))]
+    units = [text for text in texts if len(text) > 1 and (find_unit(text) or concentration_unit(text))]
     return re.fullmatch("units?|uom", words) is not None or 2 * len(units) > len(texts)
 
 
@@ -74,6 +87,9 @@ class ResultColumns:
         self.body, self.label = body, label
         width = len(body[0]) if body else label + 1
         self.titles = [line_text([cells[j] for cells in heads]) for j in range(width)]
+        self._titled_results = {
+            j for j in range(width) if any(is_titled_result(cell_text(own[j])) for own in heads)
+        }
         self.entries, self.left_out = list[Entry](), dict[str, Origin]()
         self.of_samples, self.groups = dict[str, int](), list[tuple[str, ...]]([()] * len(body))
         self._unit, self._fraction, self._counted_as = list[int](), list[int](), list[int]()
@@ -109,7 +125,7 @@ class ResultColumns:
         words, is_text = " ".join(title_words(title)), not any(map(is_number, texts))
         if not filled(cells):
             self.entries += [Entry(Origin(columns=[j + 1]), title, False, "it is empty")] if title else []
-        elif (marks := marks_in(title, cells)) and (is_text or re.search("detect|censor", words)):
+        elif (marks := marks_in(title, cells)) and (is_text or re.search("detect|censor|reportable", words)):
             self._marks[j] = marks
             self._note(j, "marks such as < on the results")
         elif is_text and _holds_formulas(words, texts):
@@ -131,9 +147,7 @@ class ResultColumns:
         numeric = [
             j for j in columns if (texts := self._texts(j)) and 2 * sum(map(is_result, texts)) >= len(texts)
         ]
-        titled = [
-            j for j in numeric if is_titled_result(self.titles[j]) and not self._is_of_sample(j, is_long=True)
-        ]
+        titled = [j for j in numeric if j in self._titled_results and not self._is_of_sample(j, is_long=True)]
         if (titled and len(titled) < len(numeric)) or not self._has_repeats():
             return titled or [j for j in numeric if not self._is_of_sample(j, is_long=False)]
         return titled or [j for j in numeric if not self._is_of_sample(j, is_long=True)] or numeric
@@ -141,7 +155,13 @@ class ResultColumns:
     def _is_of_sample(self, j: int, is_long: bool) -> bool:
         """Say whether a column of numbers describes the sample, as its temperature or depth does."""
         header, words = parse_header(self.titles[j]), title_words(self.titles[j])
-        if header and header.unit and header.role != CONCENTRATION and header.unit.kind != "number":
+        if (
+            header
+            and header.unit
+            and header.role != CONCENTRATION
+            and header.unit.kind != "number"
+            and not header.assumed
+        ):
             return True
         is_name = bool(OF_SAMPLE.intersection(words)) and set(words) <= {
             *OF_SAMPLE,
@@ -188,7 +208,11 @@ class ResultColumns:
             separates = distinct_results(finer) > distinct_results(self.groups)
             may_split = names_samples or separates or rank(j) == len(_NAMES_SAMPLE)
             # A column that differs from result to result, such as an analysis number, splits nothing.
-            if may_split and self._varies(j) and 2 * len(set(finer)) <= len(finer) + names_samples:
+            sizes = Counter(finer).values()
+            is_fair = 2 * len(sizes) <= len(finer) + names_samples and (
+                rank(j) <= len(_NAMES_SAMPLE) or min(sizes) > 1
+            )
+            if may_split and self._varies(j) and is_fair:
                 self.groups = finer
         for j in columns:
             if self._varies(j):

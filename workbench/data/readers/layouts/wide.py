@@ -24,6 +24,7 @@ from workbench.data.readers.layouts.raw_table import (
     Block,
     Column,
     Condition,
+    Line,
     RawTable,
     account_for_text,
     add_conditions,
@@ -172,7 +173,7 @@ def read_wide(rows: Iterable[Row], options: ReadOptions, file: object) -> RawTab
             if not values and (values := _measured_header(present)):
                 stating.append(number)
             blocks += [Block(len(points), number, condition) for condition in conditions(cells)]
-            table.captions += [line_text(cells)]
+            table.lines.append(Line(len(points), number, cells))
             passed.setdefault(
                 Detail("a comment") if is_remark(cells) else "text, not read as data", []
             ).append(number)

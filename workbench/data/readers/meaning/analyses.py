@@ -37,10 +37,11 @@ from workbench.data.readers.formats.cells import cell_text, filled, is_number
 from workbench.data.readers.layouts.raw_table import RawTable
 from workbench.data.readers.meaning.faults import Faults
 from workbench.data.readers.meaning.ion_amounts import ion_amounts
-from workbench.data.readers.meaning.ion_headers import DISSOLVED_SOLIDS, ION
+from workbench.data.readers.meaning.ion_headers import DISSOLVED_SOLIDS, ION, ion_header
 from workbench.data.readers.meaning.measures import Measure, clean_text
 from workbench.errors import name_rows
 from workbench.notices import Detail
+from workbench.resources import table as limits
 
 BY_MEASURED_DENSITY = Detail("amounts per litre were converted with the measured density")
 LEFT_TO_PHREEQC = "speciation, pH and carbonate scale are not calculated; use PHREEQC for those"
@@ -50,8 +51,10 @@ _HEAVIEST_LITRE = 2500.0  # g
 _SAMPLE = re.compile(
     r"(?i)(sample(?!.*(date|time|depth|type))|name|id\b|well(?!.*(depth|type))|site|station|location|brine)"
 )
-_DATE = re.compile(r"(?i)(?!.*(analy|report|receiv)).*date")
+_DATE = re.compile(r"(?i)(?!.*(analy|report|receiv)).*(date|collected|sampled)")
 _PH = re.compile(r"(?i)((field|lab)[\s_])?pH(?![a-z])")
+_MAJOR_IONS = ("Na", "K", "Mg", "Ca", "Cl", "SO4", "HCO3")
+_ALKALINE_PH = 9.0  # above this, a twentieth or more of the alkalinity is carbonate
 _FORMS = {LITRE: MOLARITIES, KG_OF_SOLUTION: MASS_FRACTIONS, KG_OF_WATER: MASS_RATIOS}
 Solutes = list[tuple[str, Amount]]  # each salt or ion, by name, with its concentration
 
@@ -88,7 +91,14 @@ def add_ions(frame: pd.DataFrame, measures: list[Measure], table: RawTable, faul
     frame[DISAGREEMENT] = ""
     for measure in (own for own in measures if own.header.role == DISSOLVED_SOLIDS):
         _check_dissolved_solids(frame, table, measure, grams_of(ions), density)
+    add_flag(
+        frame,
+        frame[IMBALANCE].abs() > limits("brines")["accepted_imbalance_percent"],
+        "the charges do not balance",
+        DISAGREEMENT,
+    )
     _take_names(frame, table)
+    _name_unread_ions(table, ions)
     _leave_ph_to_phreeqc(table, ions)
 
     by_litre = needs_density(amounts) & ~faults.unusable
@@ -109,15 +119,52 @@ def _take_names(frame: pd.DataFrame, table: RawTable) -> None:
     texts = [
         name for name in free if not all(map(is_number, filled(table.unused[name]))) and name not in dates
     ]
+    texts.sort(
+        key=lambda name: (
+            not re.search("(?i)sample|site|station|loc|well", name),
+            len(set(table.unused[name])) == 1,
+        )
+    )
     names = [*(name for name in free if _SAMPLE.match(name) and name not in dates), *texts, *dates][:1]
     for column, chosen in (("sample", names), ("date", [name for name in dates if name not in names])):
         for name in chosen:
             frame[column] = [clean_text(cell_text(cell)) for cell in table.take(name, f"the {column}")]
 
 
+def _name_unread_ions(table: RawTable, ions: Amounts) -> None:
+    """Warn of an unused column of numbers that names a major ion which no other column gives."""
+    lacking = set(_MAJOR_IONS) - {ion.label for ion in ions}
+    for name, cells in table.unused.items():
+        named = [header.salt for word in re.findall(r"\w\w+", name) if (header := ion_header(word))]
+        is_ratio = re.search(r"(?i)ratio|[A-Za-z\d]/[A-Z][a-z\d]|δ", name) is not None
+        if (
+            named[:1]
+            and named[0] in lacking
+            and any(map(is_number, cells))
+            and not is_ratio
+            and name not in table.ignored
+        ):
+            table.judged[name] = False, "it is not recognised"
+            table.notices.append(
+                f"column {name!r} is not understood, so {named[0]} is taken as absent. "
+                f'If it gives that ion, say so like --column "{name}={named[0]} mg/L"'
+            )
+
+
 def _leave_ph_to_phreeqc(table: RawTable, ions: Amounts) -> None:
     ph = [name for name in table.unused if _PH.match(name) and name not in table.ignored]
     table.judged |= dict.fromkeys(ph, (False, "it is left to PHREEQC"))
+    values = [
+        float(cell)
+        for name in ph
+        for cell in table.unused[name]
+        if re.fullmatch(r"\d+\.?\d*", cell_text(cell))
+    ]
+    labels = {ion.label for ion in ions}
+    if max(values, default=0) > _ALKALINE_PH and "HCO3" in labels and "CO3" not in labels:
+        table.notices.append(
+            f"the pH reaches {max(values):g}, where part of the bicarbonate is carbonate; none is given"
+        )
     if ph or has_carbonate(ions):
         table.notices.append(LEFT_TO_PHREEQC)
 

@@ -25,7 +25,7 @@ from workbench.data.dataset import (
     molality_columns,
 )
 from workbench.data.options import ReadOptions, StateOptions
-from workbench.data.readers.layouts.raw_table import RawTable
+from workbench.data.readers.layouts.raw_table import RawTable, notices_of_text
 from workbench.data.readers.meaning import screening
 from workbench.data.readers.meaning.analyses import add_ions
 from workbench.data.readers.meaning.composition import Composition, molar_masses
@@ -77,6 +77,7 @@ def canonical_frame(
         faults.add(np.isin(every, indices), cause, remedy, among=every >= 0)
     if by_ion := any(column.header.role == ION for column in table.columns):
         prepare_ion_columns(table, options, file)
+    table.notices[:0] = notices_of_text(table)
     measures, texts = read_columns(table, options, faults)
     measures = as_one_density(measures, table, faults.is_request)
     measures = [_as_temperature(measure, texts, table) for measure in measures]
@@ -164,6 +165,7 @@ def joined(
         frame,
         record,
         list(notices),
+        is_turned=tables[0].is_turned,
         entries=tuple(entries + left_over),
         explained=frozenset(name for table in tables for name in table.judged),
         unused=pd.concat(unused, ignore_index=True),

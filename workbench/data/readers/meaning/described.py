@@ -4,7 +4,14 @@ from workbench.chemistry.quantities import quantity
 from workbench.data.account import Entry
 from workbench.data.readers.layouts.raw_table import RawTable
 from workbench.data.readers.meaning.headers import CONCENTRATION, OWN, Header
-from workbench.data.readers.meaning.ion_headers import ALKALINITY, DISSOLVED_SOLIDS, ION, WITH_POTASSIUM
+from workbench.data.readers.meaning.ion_headers import (
+    ALKALINITY,
+    DISSOLVED_SOLIDS,
+    HARDNESS,
+    ION,
+    PHENOLPHTHALEIN,
+    WITH_POTASSIUM,
+)
 
 _IN_WORDS = {
     "T_K": "temperature",
@@ -16,8 +23,13 @@ _IN_WORDS = {
 
 def _meaning(header: Header) -> str:
     if header.role == ION:
-        name = {WITH_POTASSIUM: "Na + K", ALKALINITY: ALKALINITY}.get(
-            header.part, f"{header.part} {header.salt}"
+        is_sum = header.part in (ALKALINITY, PHENOLPHTHALEIN, HARDNESS)
+        name = (
+            "Na + K"
+            if header.part == WITH_POTASSIUM
+            else header.part
+            if is_sum
+            else f"{header.part} {header.salt}"
         )
         text = f"{name} as {header.counted_as}" if header.counted_as else name
     elif header.role == CONCENTRATION:

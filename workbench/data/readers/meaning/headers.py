@@ -380,7 +380,7 @@ def state_with_unit(text: str) -> tuple[str, Unit] | None:
 def suspected_role(text: str, by_ion: bool = False) -> str:
     """Return the state that an unreadable header seems to give, so that no default replaces it."""
     found = words(text)
-    if not _OTHER_THAN_A_STATE.isdisjoint(found):
+    if not _OTHER_THAN_A_STATE.isdisjoint(found) or (by_ion and {"air", "barometric"}.intersection(found)):
         return ""
     for unit in (UNITS.get("".join(found[-n:])) for n in (1, 2) if len(found) > n):
         if unit and unit.kind == "pressure":

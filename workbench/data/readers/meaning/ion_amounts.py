@@ -15,7 +15,9 @@ from workbench.data.readers.meaning.faults import Faults
 from workbench.data.readers.meaning.ion_headers import (
     ALKALINITY,
     DISSOLVED,
+    HARDNESS,
     KINDS_OF_RESULT,
+    PHENOLPHTHALEIN,
     WITH_POTASSIUM,
     ions_per_formula,
 )
@@ -31,10 +33,12 @@ _IN_MOLES = {scale.basis: name for name, scale in SCALES.items() if scale.counts
 def _moles(measure: Measure) -> Array:
     """Return the moles of the ion in one unit of its basis, with shape (rows,)."""
     header, kind = measure.header, measure.unit.kind
+    # Titrating to phenolphthalein's end point takes one equivalent for a mole of carbonate.
+    label = "HCO3" if header.part == PHENOLPHTHALEIN else header.salt
     if not header.counted_as or SCALES[kind].counts == "equivalents":
-        return amount_of(header.salt, kind, measure.values).moles
+        return amount_of(label, kind, measure.values).moles
     formulas = Amount(kind, measure.values, float(Formula(header.counted_as).mass)).moles
-    return formulas * (ions_per_formula(IONS[header.salt], header.counted_as) or np.nan)
+    return formulas * (ions_per_formula(IONS[label], header.counted_as) or np.nan)
 
 
 def _basis(measure: Measure) -> str:
@@ -48,6 +52,10 @@ def _included(measure: Measure) -> Iterator[tuple[str, float]]:
         yield "K", molar_mass(IONS["K"]) / molar_mass(IONS["Na"]) if is_mass else 1.0
     elif measure.header.part == ALKALINITY:
         yield from (("CO3", 2.0), ("OH", 1.0), ("B(OH)4", 1.0))
+    elif measure.header.part == PHENOLPHTHALEIN:
+        yield "OH", 1.0
+    elif measure.header.part == HARDNESS:
+        yield from (("Ca", 1.0), ("Sr", 1.0), ("Ba", 1.0))
 
 
 def _said_of(measure: Measure, has_others: bool) -> Assumption | None:
@@ -60,6 +68,8 @@ def _said_of(measure: Measure, has_others: bool) -> Assumption | None:
         return Assumption(
             "taken as bicarbonate, less any carbonate that is given", "alkalinity is HCO3, less any CO3 given"
         )
+    if part == HARDNESS:
+        return Assumption("taken as magnesium, less the calcium", "Mg is the hardness less Ca")
     if part == DISSOLVED and has_others:
         return Assumption(
             f"the dissolved {ion} is used, and not the total", "dissolved ions are used, not totals"
@@ -82,6 +92,8 @@ def ion_amounts(measures: list[Measure], table: RawTable, faults: Faults) -> lis
     for measure in sorted(measures, key=lambda own: KINDS_OF_RESULT.index(own.header.part)):
         ion, basis, name = measure.header.salt, _basis(measure), measure.header.text
         is_taken = np.isfinite(measure.values) & ~is_given[ion]
+        if measure.header.part == HARDNESS:  # without the calcium, it says nothing of magnesium
+            is_taken &= is_given.get("Ca", np.zeros_like(is_taken))
         if not is_taken.any():
             table.judged.setdefault(name, (False, f"another column gives {ion}"))
             continue
@@ -102,7 +114,8 @@ def ion_amounts(measures: list[Measure], table: RawTable, faults: Faults) -> lis
             table.notices.append(Assumption(f"column {name!r}: {said}", said.brief))
     is_analysed = np.any(list(is_given.values()), axis=0)
     faults.add(~is_analysed, "no ion is given", "Fill in the row, or remove it.")
-    if (is_analysed & ~np.all(list(is_given.values()), axis=0) & ~faults.unusable).any():
+    is_complete = np.all([is_given[ion] for ion in moles if moles[ion]], axis=0)
+    if (is_analysed & ~is_complete & ~faults.unusable).any():
         table.notices.append(Assumption("an ion with no value is taken as absent", "blank ions are absent"))
     return [
         (ion, amount_of(ion, _IN_MOLES[basis], np.where(faults.unusable, np.nan, amount)))

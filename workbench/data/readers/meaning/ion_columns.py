@@ -6,7 +6,7 @@ from dataclasses import replace
 from workbench.chemistry.solutes import find_ion
 from workbench.chemistry.units import UNITS
 from workbench.data.options import ReadOptions
-from workbench.data.readers.formats.cells import Cell, cell_text, filled, is_missing, split_number
+from workbench.data.readers.formats.cells import Cell, cell_text, filled, is_missing, line_text, split_number
 from workbench.data.readers.layouts.qualifiers import (
     is_undetected,
     marks_in,
@@ -15,13 +15,17 @@ from workbench.data.readers.layouts.qualifiers import (
     unclear,
 )
 from workbench.data.readers.layouts.raw_table import Column, RawTable
+from workbench.data.readers.meaning.headers import Header
 from workbench.data.readers.meaning.ion_headers import (
+    ALKALINITY,
     DISSOLVED_SOLIDS,
     EVERY_ION,
     ION,
+    PHENOLPHTHALEIN,
     concentration_unit,
     in_unit,
 )
+from workbench.data.readers.meaning.stated_units import only_unit, units_for
 from workbench.errors import InputError, listed, name_rows
 from workbench.notices import Assumption
 
@@ -92,26 +96,6 @@ def _find_unit_of_density(column: Column) -> None:
             column.header = replace(column.header, unit=UNITS[key], problem="", assumed=assumed)
 
 
-def units_named_in(text: str) -> list[str]:
-    """Return the units of concentration that a title names, as they are written."""
-    pieces, found, start = re.split(r"[\s;,:]+", text[:500]), [], 0
-    while start < len(pieces):
-        spans = (pieces[start:end] for end in range(min(start + 4, len(pieces)), start, -1))
-        span = next((own for own in spans if _is_unit_in_title(" ".join(own))), None)
-        found += [" ".join(span)] if span else []
-        start += len(span or "1")
-    return found
-
-
-def _is_unit_in_title(text: str) -> bool:
-    # In running text, a letter such as M and a bare % are too likely to mean something else.
-    return len(text.strip("()[].")) > 2 and concentration_unit(text) is not None
-
-
-def _one_unit(written: list[str]) -> str:
-    return written[0] if len(set(map(concentration_unit, written))) == 1 else ""
-
-
 def _units_by_row(table: RawTable) -> list[str]:
     """Take a column that gives the unit of each sample, if there is one."""
     for name, cells in table.unused.items():
@@ -129,78 +113,107 @@ def _units_by_row(table: RawTable) -> list[str]:
 
 
 def _split_by_unit(table: RawTable, options: ReadOptions, file: object) -> None:
-    """Give each cell its unit, and make a column for each unit that the cells of a column have.
-
-    The unit in the cell comes first, then the header's, the row's and the title's. The option comes last.
-    """
+    """Give each cell its unit, and make a column for each unit that the cells of a column have."""
     amounts = [column for column in table.columns if column.header.role in (ION, DISSOLVED_SOLIDS)]
-    ions = [column for column in amounts if column.header.role == ION]
-    by_row = _units_by_row(table) if any(not column.header.unit for column in amounts) else []
-    in_titles = [unit for title in table.captions for unit in units_named_in(title)]
+    by_row = _units_by_row(table) if any(not own.header.unit for own in amounts) else [""] * len(table.rows)
     option = options.columns.get(EVERY_ION, "")
     if option and not concentration_unit(option):
         raise InputError(f"{option!r} is not a unit of concentration", "Write it like mg/L.", file=file)
     for column in amounts:
-        over = (_one_unit(units_named_in(title)) for title in column.titles)
-        of_title = next(filter(None, over), "") or _one_unit(in_titles)
-        parts = _in_units(column, by_row, of_title, option, table)
-        if not parts[0].header.unit and column.header.role == DISSOLVED_SOLIDS:
-            common = next((own.header.unit for own in ions if own.header.unit), None)
-            parts[0].header = replace(parts[0].header, unit=common)
-        at = next(i for i, own in enumerate(table.columns) if own is column)
-        table.columns[at : at + 1] = parts
-        if column.header.role == ION and not column.header.unit and option:
-            if of_title and concentration_unit(of_title) != concentration_unit(option):
-                table.notices.append(
-                    f"the title gives the ions in {of_title}, so {EVERY_ION}={option} is not used"
-                )
-            elif in_titles and not of_title:
-                table.notices.append(
-                    f"the text names {listed(dict.fromkeys(in_titles))}, but each ion without a unit "
-                    f"is taken in {option}"
-                )
+        at = table.columns.index(column)
+        table.columns[at : at + 1] = _in_units(column, _unit_of_each_cell(column, by_row, option, table))
+    common = next((own.header.unit for own in table.columns if own.header.role == ION), None)
+    for column in table.columns:
+        if column.header.role == DISSOLVED_SOLIDS and not column.header.unit:
+            column.header = replace(column.header, unit=common)
 
 
-def _in_units(column: Column, by_row: list[str], of_title: str, option: str, table: RawTable) -> list[Column]:
-    header = column.header
-    cells_by_unit: dict[str, list[Cell]] = {}
+def _unit_of_each_cell(column: Column, by_row: list[str], option: str, table: RawTable) -> list[str]:
+    """Return the unit that holds for each cell, as it is written. It is empty where the header's holds.
+
+    A later row of units overrides the header. Otherwise the header's unit comes first, then the row's, then
+    that of the text above the row or around the table. The option comes last.
+    """
+    header, size = column.header, len(table.rows)
+    is_alkalinity = header.part in (ALKALINITY, PHENOLPHTHALEIN)
+    around = [line for line in table.lines if line.start in (0, size)]
+    stated = units_for(header.salt, is_alkalinity, (line_text(line.cells) for line in around))
+    over = (only_unit(units_for(header.salt, is_alkalinity, [title])) for title in column.titles)
+    of_title = next(filter(None, over), "") or only_unit(stated)
+    units = ["" if header.unit else own or of_title or option for own in by_row]
+    used = [line for line in around if of_title and of_title in line_text(line.cells)]
+    for line in (own for own in table.lines if 0 < own.start < size):
+        position = column.origin.columns[0] - 1 if column.origin.columns else size + len(line.cells)
+        above = line_text(line.cells[position : position + 1])
+        if len(above) > 1 and concentration_unit(above):
+            units[line.start :] = [above] * (size - line.start)
+            used.append(line)
+        elif not header.unit and (
+            of_block := only_unit(units_for(header.salt, is_alkalinity, [line_text(line.cells)]))
+        ):
+            units[line.start :] = [own or of_block for own in by_row[line.start :]]
+            used.append(line)
+    if header.role == ION and any(units):
+        table.use_lines([line.number for line in used if not all(by_row)], "the unit of the ions")
+    if header.role == ION and not header.unit and not all(by_row):
+        table.notices += _notices_of_title(of_title, stated, option, header.salt)
+    return units
+
+
+def _notices_of_title(of_title: str, stated: list[str], option: str, ion: str) -> list[str]:
+    if of_title and option and concentration_unit(of_title) != concentration_unit(option):
+        return [f"the text around the table gives the unit {of_title}, which overrides {EVERY_ION}={option}"]
+    if of_title:
+        return [
+            Assumption(
+                f"ions without a unit are taken in {of_title}, as the title has it",
+                f"{of_title}, as in the title",
+            )
+        ]
+    if stated and option:
+        return [
+            f"the text names {listed(dict.fromkeys(stated))}, but ions without a unit are taken in {option}"
+        ]
+    return []
+
+
+def _unit_in_cell(cell: Cell, header: Header) -> str:
+    """Return the unit that a cell such as '20 g/L' carries, unless its column has that unit already."""
+    number = split_number(cell) if isinstance(cell, str) and not cell[-1:].isdigit() else None
+    if not number or not number.tail or not (unit := concentration_unit(number.tail)):
+        return ""
+    is_share = number.tail == "%" and header.unit is not None and "fraction" in header.unit.kind
+    return "" if is_share or unit == header.unit else number.tail
+
+
+def _in_units(column: Column, units: list[str]) -> list[Column]:
+    """Return a column for each unit. Each has the cells in that unit, and is blank in the other rows."""
+    header, cells_by_unit = column.header, dict[str, list[Cell]]()
     for i, cell in enumerate(column.cells):
         if is_missing(cell):
             continue
-        number = split_number(cell) if isinstance(cell, str) and not cell[-1:].isdigit() else None
-        in_cell = number.tail if number and number.tail and concentration_unit(number.tail) else ""
-        if (
-            header.unit
-            and in_cell
-            and (
-                (in_cell == "%" and "fraction" in header.unit.kind)
-                or concentration_unit(in_cell) == header.unit
-            )
-        ):
-            in_cell = ""
-        written = in_cell or ("" if header.unit else by_row[i] or of_title or option)
+        written = _unit_in_cell(cell, header) or units[i]
         if written and not concentration_unit(written):
             cell, written = f"{cell_text(cell)} in {written}", ""
-        cells_by_unit.setdefault(written, [""] * len(column.cells))[i] = cell
+        if written not in cells_by_unit:
+            cells_by_unit[written] = [""] * len(column.cells)
+        cells_by_unit[written][i] = cell
     if not header.unit and "" in cells_by_unit and len(cells_by_unit) > 1:
         # Only some cells have no unit. They mark their rows, unless they are zero in any unit.
         lacking, other = cells_by_unit.pop(""), next(iter(cells_by_unit.values()))
         for i in (i for i, cell in enumerate(lacking) if filled([cell])):
             other[i] = lacking[i] if lacking[i] == 0 else f"{cell_text(lacking[i])} (no known unit)"
-    parts = []
-    for written, cells in cells_by_unit.items():
-        own = header
-        if written and header.role == ION:
-            own = in_unit(header, concentration_unit(written), written)
-            if written == of_title and not own.assumed and not any(by_row):
-                own = replace(
-                    own,
-                    assumed=Assumption(
-                        f"taken in {written.strip('().')}, as the title has it",
-                        f"ions are in {written.strip('().')}, as in the title",
-                    ),
-                )
-        elif written:
-            own = replace(header, unit=concentration_unit(written))
-        parts.append(replace(column, header=own, cells=cells))
-    return parts or [column]
+
+    def header_in(written: str) -> Header:
+        unit = concentration_unit(written)
+        return (
+            header
+            if not unit
+            else in_unit(header, unit, written)
+            if header.role == ION
+            else replace(header, unit=unit)
+        )
+
+    return [
+        replace(column, header=header_in(unit), cells=cells) for unit, cells in cells_by_unit.items()
+    ] or [column]

@@ -11,6 +11,7 @@ from workbench.chemistry.quantities import is_standalone
 from workbench.chemistry.units import UNITS, Unit
 from workbench.data.options import ReadOptions
 from workbench.data.readers.formats.cells import (
+    FOOTNOTE,
     NO_VALUE,
     UNCALCULATED,
     NumberReader,
@@ -65,8 +66,8 @@ def read_columns(
         if header.uncertainty or header.unit is None:
             continue
         numbers = _read(_reader_of(header, reader), column, header.unit, faults)
-        if is_analysis and header.role not in ("T_K", "p_MPa"):  # most analyses leave some cells blank
-            numbers.notices = [Detail(text) if text.endswith(NO_VALUE) else text for text in numbers.notices]
+        if is_analysis and header.role not in ("T_K", "p_MPa"):
+            numbers.notices = list(map(_in_an_analysis, numbers.notices))
         if header.power != 1:
             numbers.uncertainties *= header.power * np.abs(numbers.values) ** (header.power - 1)
             numbers.values = _round_off(np.sign(numbers.values) * np.abs(numbers.values) ** header.power)
@@ -88,6 +89,13 @@ def read_columns(
             _attach_uncertainty(column, _owner(column.header, position, measures), reader, table, faults)
     texts = {c.header.role: _texts(c) for c in columns if c.header.role in TEXT_ROLES}
     return list(measures.values()), texts
+
+
+def _in_an_analysis(notice: str) -> str:
+    """Most analyses leave some cells blank and mark others as estimated, so neither is worth a warning."""
+    if notice.endswith(FOOTNOTE):
+        return Assumption(notice, "marked results are used as they stand")
+    return Detail(notice) if notice.endswith(NO_VALUE) else notice
 
 
 def _reader_of(header: Header, reader: NumberReader) -> NumberReader:
