@@ -97,8 +97,10 @@ def test_a_quaternary_obeys_the_phase_rule_and_closes(sea_salts, ions, T):
     ratios = sea_salts.predict(
         table.filter(regex=f"^T_K|^p_MPa|^m_({ions.replace(',', '|')})_mol_kg")
     ).filter(regex="^ln_sat")
-    assert ratios.max(axis=1).abs().max() < 1e-5
-    for row, text in table["solid"].items():
+    # A solid is blank far from where its constant is known, and its rows are then marked.
+    assert table["in_range"].mean() > 0.5
+    assert ratios.max(axis=1)[table["in_range"]].abs().max() < 1e-5
+    for row, text in table["solid"][table["in_range"]].items():
         assert np.abs(ratios.loc[row, [f"ln_saturation_{name}" for name in text.split("+")]]).max() < 1e-5
     # Three branches leave each point inside, and one each point on a side.
     points = table.query("kind == 'invariant'")

@@ -46,6 +46,7 @@ from workbench.threads import in_threads, one_thread
 if TYPE_CHECKING:
     import lmfit
 
+_MOST_REASONS = 2
 _BLOCK = 8192  # bounds the memory that Jacobians take
 
 
@@ -303,15 +304,7 @@ class ParameterSet:
     def _warn(self, states: States, columns: dict[str, Array], reasons: Counter[str]) -> None:
         untrusted = reasons.total()
         self.warn_outside(int((~columns["in_range"]).sum()) - untrusted, states)
-        blank = {name: why for name, why in self.blank_columns.items() if name in columns}
-        if len(reasons_for_blanks := dict.fromkeys(blank.values())) == 1:
-            tell(f"{self.name} leaves {', '.join(blank)} blank: {next(iter(reasons_for_blanks))}")
-        elif blank:
-            tell(
-                f"{self.name} leaves {listed(blank)} blank, as its data cannot give them; --verbose says why"
-            )
-            for name, why in blank.items():
-                tell(Detail(f"{name} is blank: {why}"), self.name)
+        self._warn_of_blanks(list(columns))
         saturation.log_unknown_solids(self, states)
         for reason, number in reasons.items():
             warn(f"{count(number, 'state')}: {reason}; see in_range")
@@ -322,6 +315,20 @@ class ParameterSet:
                 if Domain(self.domain.range, gaps=[gap]).in_gap(states).any()
             )
             warn(f"{count(in_gap, 'state')} in a gap of the data behind {self.name}{known}; see in_gap")
+
+    def _warn_of_blanks(self, columns: list[str]) -> None:
+        """Say in one line which columns are blank, with the reasons if they are few."""
+        by_reason: dict[str, list[str]] = {}
+        for name, why in self.blank_columns.items():
+            if name in columns:
+                by_reason.setdefault(why, []).append(name)
+        said = "; ".join(f"{', '.join(names)} blank: {why}" for why, names in by_reason.items())
+        if len(by_reason) > _MOST_REASONS:
+            tell(Detail(f"{self.name} leaves {said}"))
+            names = [name for own in by_reason.values() for name in own]
+            said = f"{listed(names)} blank, as its data cannot give them; --verbose says why"
+        if by_reason:
+            tell(f"{self.name} leaves {said}")
 
     def solubility(self, formula: str, **state: Any) -> pd.DataFrame:
         """Return how much of a solid dissolves.

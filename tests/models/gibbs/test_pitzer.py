@@ -183,7 +183,7 @@ def test_errors_in_sound_do_not_move_a_heat_capacity_that_was_not_measured():
 
 def test_heat_capacities_alone_give_nothing_else():
     result = workbench.fit(data="randall_rossini1929_NaCl_heat_capacity", cross_validate=False)
-    with pytest.warns(WorkbenchWarning, match="no density was measured"):
+    with pytest.warns(WorkbenchWarning, match="blank, as its data cannot give them"):
         table = result.predict(T_K=298.15, m_mol_kg=1)
     assert table[["Cpphi_J_K_mol", "cp_J_K_g"]].notna().all(axis=None)
     assert table[["osmotic", "rho_kg_m3", "Lphi_J_mol", "sound_speed_m_s"]].isna().all(axis=None)
