@@ -41,7 +41,7 @@ def prefixed(place: str, notice: str) -> str:
 @dataclass
 class _Gathered:
     assumptions: dict[str, list[Assumption]] = field(default_factory=dict)  # by their brief forms
-    warned: set[str] = field(default_factory=set)
+    warned: set[str] = field(default_factory=set)  # each warning, both with and without its place
 
 
 _gathered = ContextVar[_Gathered | None]("gathered", default=None)
@@ -56,8 +56,8 @@ def tell(notice: str, about: str = "") -> None:
         warn(full)
     elif isinstance(full, Assumption):
         gathered.assumptions.setdefault(full.brief, []).append(full)
-    elif notice not in gathered.warned:
-        gathered.warned.add(notice)
+    elif full not in gathered.warned:
+        gathered.warned |= {full, notice}
         warn(full)
 
 

@@ -1,7 +1,7 @@
 """The account of an input: what each of its columns and rows was taken for, or why it was not used.
 
 Readers say what they did with each part. A `Ledger` sees the input before they do, and lists whatever they
-did not mention as unused. So nothing can be lost in silence, whatever the layout or the format.
+did not mention as unused. So no row or column can be lost in silence, whatever the layout or the format.
 """
 
 from array import array

@@ -182,7 +182,11 @@ class Dataset:
 
     def placed(self, notice: str) -> str:
         """Return a notice with its rows called columns, if that is what they are in the input."""
-        if not self.is_turned or type(notice) is not str or re.search("not read as data|^not used", notice):
+        if (
+            not self.is_turned
+            or type(notice) is not str
+            or re.search("not read as data|not applied|^not used", notice)
+        ):
             return notice
         return re.sub(
             r"\b(row)(?=s? \d)|\bcolumn(?=s? ')", lambda word: "column" if word[1] else "row", notice

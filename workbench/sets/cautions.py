@@ -34,7 +34,7 @@ def coordinates(model: Model, states: States) -> dict[str, Array]:
 
 
 def boxes_around(model: Model, domain: Domain, states: States) -> list[Box]:
-    """Return boxes that hold every state which is near one of these, as near as counts for `in_gap`."""
+    """Return boxes around these states, which reach as far as a measurement keeps `in_gap` false."""
     limits = {}
     for name, values in coordinates(model, states).items():
         if name.endswith("_mol_kg"):  # distances in molality are on the scale of its root
@@ -78,12 +78,12 @@ def repeat_cautions(name: str, stored: ParameterFile, model: Model, states: Stat
         if (scope := scopes.get(caution)) is None:
             tell(caution, name)
             continue
-        met = (i for i, box in enumerate(scope.where) if _holds_any(box, where, states.size))
-        if (first := next(met, None)) is None:
+        met = [i for i, box in enumerate(scope.where) if _holds_any(box, where, states.size)]
+        if not met:
             tell(Detail(caution), name)
         elif scope.assumed:
-            labels = [scope.labels[i] for i in (first, *met) if i < len(scope.labels)]
-            brief = scope.assumed.replace("{}", listed(labels, 3))
+            labels = [scope.labels[i] for i in met if i < len(scope.labels)]
+            brief = scope.assumed.replace("{}", listed(labels, 3))  # as in "zero for {}"
             tell(Assumption(f"assumed: {brief}" if labels else caution, brief), name)
         else:
             tell(caution, name)

@@ -23,7 +23,7 @@ def answer_each_row(
     by_row = {name: np.asarray(own) for name, own in given.items() if np.shape(own) == (len(frame),)}
     conditions = pd.DataFrame(by_row, frame.index).filter(["T_K", "p_MPa"])
     is_blank = unusable_rows(frame) | conditions.isna().any(axis=1).to_numpy()
-    is_blank &= not is_blank.all()
+    is_blank &= not is_blank.all()  # with no row left, the prediction itself says what is wrong
     flags = pd.DataFrame({"flag": frame["flag"].where(is_blank, "")})
     table = None
     while table is None:
@@ -37,6 +37,7 @@ def answer_each_row(
             tell(dataset.placed(said), dataset.name)
     if is_blank.any():
         table = table.set_axis(rows).reindex(frame.index)
+        # A blank row keeps what was given for it. A measured density must not pass for a predicted one.
         for name in table.columns.intersection(list(by_row)).difference(["rho_kg_m3"]):
             table[name] = table[name].where(~is_blank, by_row[name])
         table[["in_range", "in_gap"]] = table[["in_range", "in_gap"]].eq(True)

@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 import pytest
+import xlsxwriter
 from locations import TESTS
 
 from workbench import InputError, read_dataset
@@ -116,6 +117,8 @@ SALT = {"Na": 0.1, "Cl": 0.1}
             "Na meq/L,Cl meq/L,P-alkalinity meq/L,M-alkalinity meq/L\n130,100,10,30\n",
             {"CO3": 0.01, "HCO3": 0.01},
         ),
+        ("Ion,a,Unit,b,Unit\nNa,1,mg/L,2.299,g/L\nCl,1,mg/L,3.545,g/L\n", SALT),
+        ("mg/L\nIon,Conc,BG-1\nNa,1,2299\nCl,1,3545\n", SALT),
         ("Probe;Natrium (mg/l);Chlorid (mg/l)\nb;2299,0;3545,0\n", SALT),
     ],
 )
@@ -130,6 +133,29 @@ def test_units_and_sums_as_they_are_stated(write, text, per_litre):
 def test_an_abbreviation_is_not_guessed(write, header):
     dataset = read_dataset(write(f"Na,Cl,{header}\n2299,3545,7\n"), columns={"ions": "mg/L"}, **ROOM)
     assert (dataset.solutes, list(dataset.unused)) == (["NaCl"], [header])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Well,Na mg/L,Cl mg/L\na (1:100),2299,3545\n",
+        "Well,Na mg/L,Cl mg/L,Comment\na,2.3,3.5,this one is in g/L\n",
+        "Well,Na mg/L,SO4 mg/L\na,2299,1603\nSulfate is reported as S.\n",
+    ],
+)
+def test_unread_text_that_may_change_the_numbers_is_quoted(write, text):
+    assert any("not applied" in notice for notice in read_dataset(write(text), **ROOM).notices)
+
+
+def test_a_raised_footnote_mark_is_no_digit(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "sheet.xlsx") as book:
+        page = book.add_worksheet()
+        page.write_row(0, 0, ["Na mg/L", "Cl mg/L"])
+        page.write(1, 0, 2299)
+        page.write_rich_string(1, 1, "3545", book.add_format({"font_script": 1}), "1")
+    assert read_dataset(tmp_path / "sheet.xlsx", **ROOM).table["c_Cl_mol_L"][0] == pytest.approx(
+        0.1, rel=1e-3
+    )
 
 
 def test_an_unread_major_ion_is_named(write):

@@ -64,6 +64,11 @@ def line_text(cells: Sequence[Cell]) -> str:
     return " ".join(cell_text(cell) for cell in filled(cells))
 
 
+def raised(text: str) -> str:
+    """Return text that a workbook sets as a superscript, so that 410² cannot be read as 4102."""
+    return text.translate(str.maketrans("0123456789+-−", "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻⁻"))
+
+
 def as_percentage(fraction: float) -> Cell:
     """Return a workbook's cell as it is shown. A cell that shows 25 % holds 0.25."""
     return f"{fraction * 100:.12e}%"

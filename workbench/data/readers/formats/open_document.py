@@ -1,18 +1,19 @@
 """The sheets of an ods workbook."""
 
 import io
+import re
 from collections.abc import Iterator
 from xml.etree.ElementTree import Element
 
 from defusedxml.ElementTree import parse
 
 from workbench.data.options import MAX_COLUMNS, MAX_ROWS, too_large
-from workbench.data.readers.formats.cells import UNCALCULATED, Cell, as_percentage
+from workbench.data.readers.formats.cells import UNCALCULATED, Cell, as_percentage, raised
 from workbench.data.readers.formats.merged_cells import Merge
 
 _MOST_REPEATS = 10_000
-_TABLE, _OFFICE, _TEXT = (
-    f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}" for name in ("table", "office", "text")
+_TABLE, _OFFICE, _TEXT, _STYLE = (
+    f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}" for name in ("table", "office", "text", "style")
 )
 
 
@@ -54,7 +55,16 @@ class OdsSheet:
 
 def sheets_of_ods(content: bytes, file: object) -> dict[str, OdsSheet]:
     """Return the sheets in a workbook's content.xml, by name."""
-    tables = parse(io.BytesIO(content), forbid_dtd=True).iter(f"{_TABLE}table")
+    document = parse(io.BytesIO(content), forbid_dtd=True)
+    superscripts = {
+        style.get(f"{_STYLE}name")
+        for style in document.iter(f"{_STYLE}style")
+        if any(re.match(r"super|[1-9]", own.get(f"{_STYLE}text-position", "")) for own in style)
+    }
+    for span in document.iter(f"{_TEXT}span"):
+        if span.get(f"{_TEXT}style-name") in superscripts:
+            span.text = raised(span.text or "")
+    tables = document.iter(f"{_TABLE}table")
     return {table.get(f"{_TABLE}name", str(i)): OdsSheet(table, file) for i, table in enumerate(tables, 1)}
 
 

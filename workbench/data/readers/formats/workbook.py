@@ -6,11 +6,11 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from itertools import islice
+from itertools import islice, pairwise
 from typing import Any, Protocol
 
 from workbench.data.options import MAX_COLUMNS, MAX_ROWS, too_large
-from workbench.data.readers.formats.cells import UNCALCULATED, Cell, as_percentage
+from workbench.data.readers.formats.cells import UNCALCULATED, Cell, as_percentage, raised
 from workbench.data.readers.formats.merged_cells import Merge, with_merges_filled
 from workbench.data.readers.formats.open_document import sheets_of_ods
 from workbench.data.readers.formats.text_table import HEAD_ROWS, Row
@@ -21,6 +21,7 @@ MAX_UNPACKED_BYTES = 1024 * MEGABYTE
 MAX_PACKING_RATIO = 100  # real sheets pack about 10 to 1
 
 _MERGED = re.compile(rb"<(?:\w+:)?mergeCell\s[^>]*?ref=[\"']([A-Z]{1,3}\d+:[A-Z]{1,3}\d+)")
+_RAISED_RUN = re.compile(rb"(val=.superscript.(?:(?!</r>).){0,500}?<t(?: [^>]*)?>)([^<&]*)")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[\s>/]")
 _LITERAL_IN_FORMAT = re.compile(r'"[^"]*"|\[[^\]]*\]|[\\_*].')
 
@@ -72,8 +73,19 @@ class _XlsSheet:
 
     def rows(self) -> Iterator[list[Cell]]:
         self.merges += sorted(Merge(*block) for block in self.page.merged_cells)
-        for row in self.page.get_rows():
-            yield [self._cell(cell) for cell in row]
+        for i, row in enumerate(self.page.get_rows()):
+            runs = (self.page.rich_text_runlist_map.get((i, j)) for j in range(len(row)))
+            yield [
+                self._in_runs(cell.value, own) if own else self._cell(cell)
+                for cell, own in zip(row, runs, strict=True)
+            ]
+
+    def _in_runs(self, text: str, runs: list[tuple[int, int]]) -> str:
+        """Return text in several fonts. Each run has its start and the number of its font."""
+        for (start, font), (end, _) in pairwise([*runs, (len(text), 0)]):
+            if self.page.book.font_list[font].escapement == 1:
+                text = text[:start] + raised(text[start:end]) + text[end:]
+        return text
 
     def _cell(self, cell: Any) -> Cell:
         import xlrd
@@ -89,6 +101,23 @@ class _XlsSheet:
         return str(bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value)
 
 
+def _with_superscripts(archive: zipfile.ZipFile) -> bytes | None:
+    """Return an xlsx workbook with its raised text as superscript characters, if it has any.
+
+    openpyxl's quick reader would run such text together with the rest of its cell.
+    """
+    if not any(b"superscript" in archive.read(name) for name in archive.namelist()):
+        return None
+    copy = io.BytesIO()
+    with zipfile.ZipFile(copy, "w") as changed:
+        for name in archive.namelist():
+            content = _RAISED_RUN.sub(
+                lambda run: run[1] + raised(run[2].decode()).encode(), archive.read(name)
+            )
+            changed.writestr(name, content)
+    return copy.getvalue()
+
+
 def _sheets(raw: bytes, file: object) -> Mapping[str, _Sheet]:
     if not raw.startswith(b"PK"):
         import xlrd
@@ -99,6 +128,7 @@ def _sheets(raw: bytes, file: object) -> Mapping[str, _Sheet]:
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
         if "content.xml" in archive.namelist():
             return sheets_of_ods(archive.read("content.xml"), file)
+        raw = _with_superscripts(archive) or raw
     return {page.title: _XlsxSheet(raw, page) for page in _open(raw, values=True).worksheets}
 
 

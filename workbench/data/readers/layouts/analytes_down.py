@@ -149,7 +149,7 @@ def gather(rows: list[Row], label: int, file: object) -> Plain:
         if (key := (columns.groups[i], head.identity)) not in samples:
             samples[key] = _Sample(j + 1 if is_turned else number, dict(head.fields))
         of_column = _unit_of_section(parts.headings[i], j) or head.unit
-        header = _header(cell_text(cells[label]), columns.remarks(i), columns.unit(i), of_column)
+        header = _header(cell_text(cells[label]), columns.remarks(i), columns.unit(i, j), of_column)
         rows_of_header[header][number] = None
         samples[key].add(header, columns.result(i, j))
         for name, k in columns.of_samples.items():
@@ -186,7 +186,7 @@ def _of_equal_length(rows: list[Row], file: object) -> list[Row]:
 def _unit_of_section(heading: list[Cell], j: int) -> str:
     """Return the unit that a heading among the results, such as 'Trace metals (µg/L)', gives for column j."""
     over_column = split_unit(line_text(heading[j : j + 1]))[1]
-    return over_column or only_unit(units_named_in(line_text(heading[:j]))) if heading else ""
+    return over_column or only_unit(units_named_in(line_text(heading[:j])))
 
 
 class _Head(NamedTuple):
@@ -204,23 +204,28 @@ def _heads_of_results(
     fields: dict[int, dict[str, Cell]] = {j: {} for j in results}
     units, origins = dict.fromkeys(results, ""), dict[str, Origin]()
     for number, cells in heads:
-        # The text nearest to the left of the results says what this row gives, unless it heads a column.
-        leads = [cell_text(cell) for cell in filled(cells[: results[0]])]
+        # The text to the left of the results says what this row gives, unless it heads the analytes.
+        leads = [cell_text(cell).rstrip(" :") for cell in filled(cells[: results[0]])]
         is_corner = not leads or not ANALYTE.isdisjoint(title_words(cell_text(cells[label])))
-        name = "sample" if is_corner else leads[-1 if len(leads) == 2 else 0].rstrip(" :")
+        name = (
+            "sample"
+            if is_corner
+            else next((own for own in leads if OF_SAMPLE & {*title_words(own)}), leads[0])
+        )
         name = f"{name} (row {number})" if name in origins else name
         for j in results:
             text, unit = split_unit(cell_text(cells[j]))
             units[j] = unit or units[j]
             if text and not is_titled_result(text):
                 fields[j][name], origins[name] = text, Origin([number])
-    found, seen, own = {}, Counter[object](), dict[str, Cell]()
+    found, seen, of_sample = {}, Counter[object](), dict[str, Cell]()
     for j in results:
-        # A name that is merged over the results in two units stands only over the first.
-        own = fields[j] or (own if units[j] else {})
+        # A sample may have a column for each of two units, with its name only over the first.
+        of_sample = fields[j] or (of_sample if units[j] else {})
         # Two columns with the same name and the same unit are two samples.
-        seen[tuple(own.items()), units[j]] += 1
-        found[j] = _Head((tuple(own.items()), seen[tuple(own.items()), units[j]]), own, units[j])
+        names = tuple(of_sample.items())
+        seen[names, units[j]] += 1
+        found[j] = _Head((names, seen[names, units[j]]), of_sample, units[j])
     return found, origins
 
 

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from statistics import mean
 
 from workbench.chemistry.units import find_unit
 from workbench.data.account import Entry, Origin
@@ -41,11 +42,12 @@ _OF_RESULT = {
     "measure",
 }
 _OF_RESULT |= {"measured", "reported", "final", "numeric"}
+# The titles of columns that are about the analysis. With a number, as in BG-1, such a word is a sample.
 _OF_ANALYSIS = re.compile(
     r"\b(limits?|lod|loq|lor|mdl|mrl|dl|rl|pql|bg|method|guideline|grenzwert|mcl|criteri\w+|dilution|cas"
     r"|uncertainty|error|precision|sd|molar mass|(molecular|atomic|equivalent|formula) (weight|mass)"
-    r"|charge|valenc[ey]"
-    r"|analy[sz](ed|is) (date|time|on)|date analy[sz]ed|analysis start|prep\w*)\b|^(standard|analy[sz]ed)$"
+    r"|charge|valenc[ey]|trigger|threshold|analy[sz](ed|is) (date|time|on)|date analy[sz]ed|analysis start"
+    r"|prep\w*)\b(?! \d{1,3}$)|^(standard|analy[sz]ed)$"
 )
 _FRACTION = re.compile(r"(?i)(total )?(dissolved|diss|(un)?filtered|total|tot|recoverable|suspended)\b.*")
 _FRACTION_LETTERS = {"d": "dissolved", "t": "total", "n": ""}
@@ -64,7 +66,7 @@ def is_titled_result(title: str) -> bool:
 
 def _holds_formulas(words: str, texts: list[str]) -> bool:
     is_titled = re.search(r"speciation|(reported|expressed) as|^as$", words) is not None
-    return is_titled or any(text.lower().startswith("as ") for text in texts)
+    return is_titled or any(re.fullmatch(r"(?i)as ([a-z]|\w*\d\w*)", text) for text in texts)
 
 
 def _holds_units(words: str, texts: list[str]) -> bool:
@@ -133,7 +135,7 @@ class ResultColumns:
             self._note(j, "the formula as which a result is reported")
         elif _OF_ANALYSIS.search(words) or "±" in title:
             self._leave_out(j)
-        elif is_text and not self._unit and _holds_units(words, texts):
+        elif is_text and _holds_units(words, texts):
             self._unit.append(j)
             self._note(j, "the unit of each result")
         elif is_text and texts and ("fraction" in words or all(map(_FRACTION.fullmatch, texts))):
@@ -147,10 +149,15 @@ class ResultColumns:
         numeric = [
             j for j in columns if (texts := self._texts(j)) and 2 * sum(map(is_result, texts)) >= len(texts)
         ]
-        titled = [j for j in numeric if j in self._titled_results and not self._is_of_sample(j, is_long=True)]
-        if (titled and len(titled) < len(numeric)) or not self._has_repeats():
-            return titled or [j for j in numeric if not self._is_of_sample(j, is_long=False)]
-        return titled or [j for j in numeric if not self._is_of_sample(j, is_long=True)] or numeric
+        if self._has_repeats():  # each row is one result, and other numbers describe its sample
+            candidates = [j for j in numeric if not self._is_of_sample(j, is_long=True)]
+            return [j for j in candidates if j in self._titled_results] or candidates or numeric
+        # Each column is a sample, unless one is plainly called the result. "Conc" may be a concentrate.
+        samples = [j for j in numeric if not self._is_of_sample(j, is_long=False)]
+        titled = [j for j in samples if j in self._titled_results and not self._is_of_sample(j, is_long=True)]
+        is_plain = any(re.search("(?i)result|value", self.titles[j]) for j in titled)
+        others_describe = all(self._is_of_sample(j, is_long=True) for j in samples if j not in titled)
+        return titled if titled and (is_plain or others_describe) else samples
 
     def _is_of_sample(self, j: int, is_long: bool) -> bool:
         """Say whether a column of numbers describes the sample, as its temperature or depth does."""
@@ -176,7 +183,7 @@ class ResultColumns:
 
     def _analytes(self) -> list[tuple[str, ...]]:
         return [
-            (cell_text(cells[self.label]), self.unit(i), *self.remarks(i))
+            (cell_text(cells[self.label]), self._text(i, self._unit), *self.remarks(i))
             for i, cells in enumerate(self.body)
         ]
 
@@ -208,11 +215,13 @@ class ResultColumns:
             separates = distinct_results(finer) > distinct_results(self.groups)
             may_split = names_samples or separates or rank(j) == len(_NAMES_SAMPLE)
             # A column that differs from result to result, such as an analysis number, splits nothing.
-            sizes = Counter(finer).values()
-            is_fair = 2 * len(sizes) <= len(finer) + names_samples and (
-                rank(j) <= len(_NAMES_SAMPLE) or min(sizes) > 1
+            sizes = list(Counter(finer).values())
+            # Samples have several results each. Names and dates may leave a few with only one.
+            is_known_key = rank(j) <= len(_NAMES_SAMPLE)
+            has_samples = (
+                (mean(sizes) >= 2 or (names_samples and max(sizes) > 1)) if is_known_key else min(sizes) > 1
             )
-            if may_split and self._varies(j) and is_fair:
+            if may_split and self._varies(j) and has_samples:
                 self.groups = finer
         for j in columns:
             if self._varies(j):
@@ -234,8 +243,11 @@ class ResultColumns:
         cell = self.body[i][columns[0]] if columns else ""
         return "" if is_missing(cell) else cell_text(cell)
 
-    def unit(self, i: int) -> str:
-        return self._text(i, self._unit)
+    def unit(self, i: int, j: int) -> str:
+        """Return the unit of the result in row i and column j. Of several columns of units, it has one."""
+        # The units stand after their results, unless every column of them stands before one.
+        before = side_of_results(self._unit, self.results) == 1
+        return self._text(i, sorted(self._unit, key=lambda k: ((k < j) != before, abs(k - j))))
 
     def remarks(self, i: int) -> tuple[str, str]:
         """Return the fraction of row i, such as 'dissolved', and its formula, such as 'as S'."""
@@ -247,7 +259,8 @@ class ResultColumns:
         """Return the result in row i and column j, with any mark that another column puts on it."""
         cell = self.body[i][j]
         for k, marks in self._marks.items():
-            if len(self.results) == 1 or (self._side and k + self._side == j):
+            is_its_own = self._side is not None and k + self._side == j  # the marks stand on the usual side
+            if len(self.results) == 1 or is_its_own:
                 cell = qualified(cell, marks[i])
             elif not self._side and (abs(k - j) == 1 or len(self._marks) == 1):
                 cell = unclear(cell, marks[i])

@@ -52,7 +52,7 @@ _SAMPLE = re.compile(
     r"(?i)(sample(?!.*(date|time|depth|type))|name|id\b|well(?!.*(depth|type))|site|station|location|brine)"
 )
 _DATE = re.compile(r"(?i)(?!.*(analy|report|receiv)).*(date|collected|sampled)")
-_PH = re.compile(r"(?i)((field|lab)[\s_])?pH(?![a-z])")
+_PH = re.compile(r"(?i)((field|lab)[\s_])?pH(?![a-z]|.*temp)")
 _MAJOR_IONS = ("Na", "K", "Mg", "Ca", "Cl", "SO4", "HCO3")
 _ALKALINE_PH = 9.0  # above this, a twentieth or more of the alkalinity is carbonate
 _FORMS = {LITRE: MOLARITIES, KG_OF_SOLUTION: MASS_FRACTIONS, KG_OF_WATER: MASS_RATIOS}
@@ -147,7 +147,7 @@ def _name_unread_ions(table: RawTable, ions: Amounts) -> None:
             table.judged[name] = False, "it is not recognised"
             table.notices.append(
                 f"column {name!r} is not understood, so {named[0]} is taken as absent. "
-                f'If it gives that ion, say so like --column "{name}={named[0]} mg/L"'
+                f'If it gives that ion, name it with its true unit, like --column "{name}={named[0]} mg/L"'
             )
 
 

@@ -51,7 +51,7 @@ def as_one_density(measures: list[Measure], table: RawTable, is_request: bool) -
 def _from_specific_gravity(measure: Measure, T: Array, table: RawTable, is_analysis: bool) -> Measure:
     """Return the density in kg/m³. T is in K with shape (rows,), and NaN where it is not known."""
     header = measure.header
-    of_water = np.nan_to_num(T, nan=_LABORATORY_K).clip(ZERO_CELSIUS, ZERO_CELSIUS + 99)
+    of_water = np.where(T >= ZERO_CELSIUS, np.minimum(T, ZERO_CELSIUS + 99), _LABORATORY_K)
     if header.water_at or header.measured_at:
         of_water = np.full(len(T), header.water_at or header.measured_at)
     elif is_analysis:  # the temperature may be a hot well's, but the hydrometer stood in a laboratory

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from workbench.chemistry.solutes import find_ion
-from workbench.chemistry.units import UNITS
+from workbench.chemistry.units import UNITS, find_unit
 from workbench.data.options import ReadOptions
 from workbench.data.readers.formats.cells import Cell, cell_text, filled, is_missing, line_text, split_number
 from workbench.data.readers.layouts.qualifiers import (
@@ -26,6 +26,7 @@ from workbench.data.readers.meaning.ion_headers import (
     in_unit,
 )
 from workbench.data.readers.meaning.stated_units import only_unit, units_for
+from workbench.data.readers.meaning.unread_remarks import notices_of_unread_remarks
 from workbench.errors import InputError, listed, name_rows
 from workbench.notices import Assumption
 
@@ -41,7 +42,10 @@ def prepare_ion_columns(table: RawTable, options: ReadOptions, file: object) -> 
             _read_marks(column, table)
         elif column.header.role == "rho_kg_m3" and not column.header.unit:
             _find_unit_of_density(column)
+        elif column.header.role == "T_K":
+            _in_one_temperature_scale(column)
     _split_by_unit(table, options, file)
+    table.notices += notices_of_unread_remarks(table)
 
 
 def _attach_marks(table: RawTable) -> None:
@@ -82,6 +86,26 @@ def _read_marks(column: Column, table: RawTable) -> None:
         place = f"{name_rows(table.rows[i] for i in below)}, column {column.header.text!r}"
         said = f"{place}: below the detection limit; taken as zero"
         table.notices.append(Assumption(said, "results below the detection limit are zero"))
+
+
+def _in_one_temperature_scale(column: Column) -> None:
+    """Convert the cells that carry a unit, such as '77 F', to the column's unit."""
+    numbers = [split_number(cell) if isinstance(cell, str) else None for cell in column.cells]
+    units = [find_unit(number.tail) if number and number.tail else None for number in numbers]
+    if not column.header.unit and all(
+        unit or is_missing(cell) for unit, cell in zip(units, column.cells, strict=True)
+    ):
+        column.header = replace(column.header, unit=UNITS["k"], problem="")
+    for i, (number, unit) in enumerate(zip(numbers, units, strict=True)):
+        if (
+            number
+            and unit
+            and unit.kind == "temperature"
+            and (own := column.header.unit)
+            and re.fullmatch(r"\d+[.,]?\d*", number.digits)
+        ):
+            kelvin = float(number.sign + number.digits.replace(",", ".")) * unit.factor + unit.offset
+            column.cells[i] = (kelvin - own.offset) / own.factor
 
 
 def _find_unit_of_density(column: Column) -> None:
@@ -166,8 +190,7 @@ def _notices_of_title(of_title: str, stated: list[str], option: str, ion: str) -
     if of_title:
         return [
             Assumption(
-                f"ions without a unit are taken in {of_title}, as the title has it",
-                f"{of_title}, as in the title",
+                f"ions without a unit are taken in {of_title}, as the title has it", "the units of the titles"
             )
         ]
     if stated and option:

@@ -140,8 +140,8 @@ def _is_plainly(ion: Ion, name: str, unit: Unit | None) -> bool:
 
 
 def _without_remarks(name: str) -> tuple[str, str]:
-    """Return a name without the words on its method or its fraction, and the fraction."""
-    name, part = name.replace("_", " "), ""
+    """Return a name without any footnote mark or words on its method or fraction, and the fraction."""
+    name, part = re.sub(r"[*†‡§]", "", name.replace("_", " ")), ""
     for fraction, pattern in reversed(_FRACTIONS.items()):
         name, found = pattern.subn("", name)
         part = fraction if found else part
