@@ -8,9 +8,9 @@ import workbench
 
 FITS = Path(__file__).parents[1] / "fits"
 
-# Each of these is needed by a study that comes later: Holmes's standard states as priors, NaCl and KCl as
-# isopiestic references, and the single salts for the V° of MgSO4 and for the brines.
-FIRST, LAST = ["standard-state", "nacl-gibbs", "kcl-gibbs"], ["mgso4-volume", "brine"]
+# A study comes after those whose results it needs: Holmes's standard states as priors, NaCl, KCl and CaCl2 as
+# isopiestic standards, and the single salts for the V° of MgSO4 and for the brines.
+FIRST, LAST = ["standard-state", "nacl-gibbs", "kcl-gibbs", "cacl2-gibbs"], ["mgso4-volume", "brine"]
 
 
 def turn(path: Path) -> tuple[int, Path]:
