@@ -4,6 +4,7 @@ from math import factorial
 
 import numpy as np
 from scipy import constants
+from scipy.special import gammainc
 
 from workbench.chemistry.constants import Array, R
 from workbench.chemistry.jet import Jet
@@ -12,6 +13,7 @@ from workbench.chemistry.solutes import Solute
 from workbench.chemistry.water import Liquid, liquid, liquid_at_density
 
 B = 1.2  # Pitzer's b, (kg/mol)^½
+OMEGA = 2.5  # Archer's ω, (kg/mol)^½, over which the third virial coefficient changes with ionic strength
 _BJERRUM = constants.e**2 / (4 * np.pi * constants.epsilon_0 * constants.k)
 _A_PHI_FACTOR = np.sqrt(2 * np.pi * constants.N_A) * _BJERRUM**1.5 / 3
 _G_SERIES = np.polynomial.Polynomial([2 * (-1) ** k * (k + 1) / factorial(k + 2) for k in range(12)])
@@ -60,6 +62,13 @@ def g(x: Array) -> Array:
     if small.any():
         value[small] = _G_SERIES(x[small])
     return value
+
+
+def h(x: Array) -> Array:
+    """Return Archer's 4[6 − (6 + 6x + 3x² + x³)e⁻ˣ]/x⁴, which is 1 at x = 0. x may have any shape."""
+    # The bracket is an incomplete gamma function, which does not cancel near zero.
+    safe = np.maximum(x, 1e-30)
+    return 24 * gammainc(4, safe) / safe**4
 
 
 def g_jet(x: Jet) -> Jet:

@@ -40,6 +40,7 @@ class Spread:
     names: tuple[str, ...]
     root: Array
     firm: bool = False  # if true, the data cannot widen this prior
+    coefficient: str = ""  # the one whose terms these are; by default, the first name
 
 
 class Model:

@@ -192,17 +192,14 @@ def test_heat_capacities_alone_give_nothing_else():
 @pytest.mark.slow
 def test_heats_carry_cold_activities_to_hot_ones():
     def error(*quantities):
-        left_out = [
-            {"source": name}
-            for name in ("holmes_mesmer1986_sulfates_isopiestic", "fabuss1966_water_activity")
-        ]
+        hot = "holmes_mesmer1986_sulfates_isopiestic"
+        sources = (hot, "holmes_mesmer1986_Na2SO4_evaluated", "fabuss1966_water_activity")
+        left_out = [{"source": name} for name in sources]
         left_out += [{"quantity": name} for name in quantities]
         result = workbench.fit(
             "na2so4-gibbs", exclude=[own | {"reason": "test"} for own in left_out], cross_validate=False
         )
-        return rms(
-            result.residuals.query("source.str.startswith('holmes') and flag == ''")["residual"].to_numpy()
-        )
+        return rms(result.residuals.query(f"source == '{hot}' and flag == ''")["residual"].to_numpy())
 
     assert error() < min(0.05, error("Hdil_J_mol", "Cpphi_J_K_mol") / 2)
 

@@ -89,9 +89,10 @@ def as_mixture_set(
     sizes = ", ".join(
         f"{loss[of_row == name].max():.1g} in {_SYMBOLS[name]}" for name in dict.fromkeys(of_row)
     )
+    dropped = "its volumes" + " or its higher virial terms" * bool(model.conventions.higher_virials)
     caution = (
         "It is restated in PHREEQC's temperature terms, at 1 atm or saturation and "
-        f"{describe({'T_K': box['T_K']})}, without its volumes. Up to saturation, that changes it by at "
+        f"{describe({'T_K': box['T_K']})}, without {dropped}. Up to saturation, that changes it by at "
         f"most {sizes}."
     )
     if notices is not None:
@@ -112,6 +113,7 @@ def as_mixture_set(
             )
         },
         "range": box,
+        "property_ranges": {},
         "gaps": [],
         "support": {},
         "cautions": [caution, *stored.cautions],

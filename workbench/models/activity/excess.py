@@ -9,12 +9,14 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from workbench.chemistry.constants import Array
-from workbench.chemistry.debye_huckel import B, g
+from workbench.chemistry.debye_huckel import OMEGA, B, g, h
 from workbench.chemistry.ions import unpaired_ions
 from workbench.chemistry.solids import Solid
 from workbench.chemistry.solutes import Ion, Solute
 
 Coefficients = Mapping[str, Array | float]
+# The fourth and fifth virial terms add m_c m_a (Z/2)ⁿ times their coefficient to Gᴱ/RT, with these powers n.
+HIGHER_POWERS = {"D": 2, "E": 3}
 _LOG_S = np.linspace(-20.0, 4.0, 601)  # nodes in ln(A_φ √I)
 _TINY_IONIC_STRENGTH = 1e-100  # keeps pure water from dividing by zero
 
@@ -181,8 +183,17 @@ class IonSystem:
                         shapes[alpha] = g_value, (np.exp(-alpha * root_I) - g_value) / I
                     strength += 2 * beta * shapes[alpha][0]
                     dG_dI += 2 * beta * both * shapes[alpha][1]
-            G += both * strength
             dG_dZ += both * C
+            if np.any(Cphi1 := coefficients.get(f"Cphi1_{pair.salt}", 0.0)):
+                C1, h_value = Cphi1 / (2 * np.sqrt(self.charges[i] * self.charges[j])), h(OMEGA * root_I)
+                strength = strength + Z * C1 * h_value
+                dG_dZ += both * C1 * h_value
+                dG_dI += both * Z * C1 * 2 * (np.exp(-OMEGA * root_I) - h_value) / I
+            for kind, power in HIGHER_POWERS.items():
+                if np.any(D := coefficients.get(f"{kind}_{pair.salt}", 0.0)):
+                    strength = strength + D * (Z / 2) ** power
+                    dG_dZ += both * D * power / 2 * (Z / 2) ** (power - 1)
+            G += both * strength
             ln_gamma[i] += m[j] * strength
             ln_gamma[j] += m[i] * strength
         for like in self.like_pairs:

@@ -8,7 +8,7 @@ from molmass import Formula
 from workbench.chemistry.constants import T_REFERENCE, WATER_MOLAR_MASS, R
 from workbench.chemistry.solids import Solid
 from workbench.chemistry.solutes import Solute
-from workbench.models.activity.excess import identifier, ln_K_name
+from workbench.models.activity.excess import HIGHER_POWERS, identifier, ln_K_name
 from workbench.models.activity.terms import scale_of, typical_beta1, typical_beta2, typical_slopes
 from workbench.models.gibbs.series import names_of
 from workbench.resources import table
@@ -19,6 +19,9 @@ LENGTHS = {
     "beta1": [7, 4, 1],
     "Cphi": [6, 4, 2],
     "beta2": [5, 2],
+    "Cphi1": [6, 2],
+    "D": [4],
+    "E": [3],
     "Cp0": [8],
     "V0": [8, 6, 3],
 }
@@ -50,10 +53,21 @@ def of_coefficient(kind: str, salt: Solute, alphas: tuple[float, float]) -> list
     scale, beta1 = scale_of(kind, salt, alphas[1]), typical_beta1(salt, alphas[0])
     if kind == "beta2" and not salt.is_multiply_charged:  # such a salt pairs little until it is hot
         scale = table("gibbs_spreads")["beta2"]["share_for_2_1"] * (salt.ionic_strength / 3) ** 2
-    found = _series(kind, scale, {"beta2": typical_beta2(alphas[1]) * salt.is_multiply_charged})
+    if kind in HIGHER_POWERS:  # each multiplies a power of the molality of charge
+        scale /= (salt.nu_cation * salt.cation.charge) ** HIGHER_POWERS[kind]
+    typical = {
+        "beta2": typical_beta2(alphas[1]) * salt.is_multiply_charged,
+        "beta0_pp": scale * table("gibbs_spreads")["beta0"]["typical_pp"],
+    }
+    found = _series(kind, scale, typical)
     if kind == "beta1" and beta1 is not None:
         found[0][kind] = Expected(beta1, scale * table("pitzer_spreads")["beta1"]["spread"])
     return found
+
+
+def of_following_A_phi(kind: str, salt: Solute) -> Series:
+    """Return the term by which a virial coefficient follows the Debye–Hückel slope under pressure."""
+    return {f"{kind}_A": Expected(0.0, salt.ionic_strength * table("gibbs_spreads")["with_A_phi"][kind])}
 
 
 def of_standard_state(salt: Solute) -> list[Series]:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from workbench.chemistry.constants import WATER_MOLALITY, Array, R
-from workbench.chemistry.debye_huckel import B, g, g_jet
+from workbench.chemistry.debye_huckel import B, g, g_jet, h
 from workbench.chemistry.jet import Jet
 from workbench.chemistry.solids import Solid
 from workbench.chemistry.solutes import Solute
@@ -40,7 +40,7 @@ class Virial(NamedTuple):
     coefficient: Sum
     factor: float
     power: int = 1
-    alpha: Jet | float | None = None
+    alpha: Jet | float | None = None  # for the third virial coefficient, this is ω and g is Archer's h
 
     def shape(self, m: Array, root_I: Array, osmotic: bool) -> Jet | Array:
         """Return what multiplies the coefficient; with `osmotic`, m ∂/∂m of that factor.
@@ -52,7 +52,8 @@ class Virial(NamedTuple):
             return size * ((-self.alpha * root_I).exp() if osmotic else g_jet(self.alpha * root_I))
         if self.alpha is None:
             return size
-        return size * (np.exp(-self.alpha * root_I) if osmotic else g(self.alpha * root_I))
+        x = self.alpha * root_I
+        return size * (np.exp(-x) if osmotic else h(x) if self.power == 2 else g(x))
 
 
 class Terms(NamedTuple):

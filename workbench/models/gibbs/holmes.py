@@ -17,7 +17,7 @@ from workbench.models.base import Values
 from workbench.models.gibbs import holmes_terms
 from workbench.models.gibbs.function import FIXED, Gibbs, Sum, Terms, Virial
 from workbench.models.gibbs.model import GibbsModel
-from workbench.models.volume.volumetric import APPARENT_VOLUME, DENSITY
+from workbench.models.volume.volumetric import APPARENT_VOLUME, COMPRESSIBILITY, DENSITY, EXPANSIVITY
 from workbench.schema import Schema
 
 INTERACTION = [f"{name}_{i}" for name in ("beta0", "beta1", "Cphi") for i in range(1, 18)]
@@ -96,6 +96,13 @@ class HolmesGibbs(GibbsModel):
         of_C = R * gibbs.T.value * gibbs.coefficients["Cphi"].dy * 2**1.5 * gibbs.m**2
         return gibbs.apparent_volume + (_EQ_20_FACTOR - 1) * of_C * (equation == "eq20")
 
+    def _slopes_of_volume(self, gibbs: Gibbs) -> dict[str, Array]:
+        """Return the compressibility and the expansivity, which are slopes of the volume that is reported."""
+        G = gibbs.whole
+        if self.conventions.volume_equation == "eq20":
+            G = G + (R * gibbs.T * gibbs.coefficients["Cphi"]) * ((_EQ_20_FACTOR - 1) * 2**1.5 * gibbs.m**3)
+        return {COMPRESSIBILITY: -G.dyy / G.dy, EXPANSIVITY: G.dxy / G.dy}
+
     def linear_property(self, gibbs: Gibbs, quantity: str) -> Array:
         if quantity == APPARENT_VOLUME:
             return self._apparent_volume(gibbs, self.conventions.volume_equation)
@@ -146,6 +153,7 @@ class HolmesGibbs(GibbsModel):
             volumes = {equation: self._apparent_volume(gibbs, equation) for equation in ("eq9", "eq20")}
             Vphi = volumes[self.conventions.volume_equation]
             out |= {DENSITY: self.to_density(Vphi, states), APPARENT_VOLUME: Vphi, "V0_cm3_mol": standard.dy}
+            last |= self._slopes_of_volume(gibbs)
             out |= {f"Vphi_{equation}_cm3_mol": volume for equation, volume in volumes.items()}
         if has_heat:
             h, s, cp = states.once("thermal", lambda: thermal_properties(states.water))

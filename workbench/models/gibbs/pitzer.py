@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from functools import cache, cached_property
 from itertools import pairwise
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 from pydantic import Field, PositiveFloat
 
 from workbench.chemistry.constants import FREEZING, ONE_ATMOSPHERE, T_REFERENCE, WATER_MOLAR_MASS, Array, R
-from workbench.chemistry.debye_huckel import osmotic_slope, typical_alphas
+from workbench.chemistry.debye_huckel import OMEGA, osmotic_slope, typical_alphas
 from workbench.chemistry.ice import ln_water_activity_on_ice
 from workbench.chemistry.jet import Jet, stack
 from workbench.chemistry.permittivity import Permittivity
@@ -22,7 +22,7 @@ from workbench.errors import InputError, warn
 from workbench.measurements.heats import SPECIFIC_HEAT
 from workbench.measurements.sound import SOUND_SPEED
 from workbench.models.activity.brine import Brine
-from workbench.models.activity.excess import IonSystem, identifier, ln_K_name
+from workbench.models.activity.excess import HIGHER_POWERS, IonSystem, identifier, ln_K_name
 from workbench.models.activity.saturating import SOLUBILITIES, SaturatingModel, solids_for
 from workbench.models.base import Bounds, Spread, Values, default_values
 from workbench.models.gibbs import expectations, series
@@ -34,6 +34,7 @@ from workbench.models.volume.volumetric import APPARENT_VOLUME, COMPRESSIBILITY,
 from workbench.schema import Schema
 
 HEAT_OF_SOLUTION, HEAT_CAPACITY = "Hsol_J_mol", "Cpphi_J_K_mol"
+VERY_SOLUBLE_MOL_KG = 7.0  # above this, three virial coefficients are seldom enough
 _PAIRING_POWER = 5  # β² goes as this power of A_φ, as that of MgSO4 does in pitzer.dat
 
 
@@ -43,6 +44,9 @@ class Conventions(Schema):
     solids: list[str] = Field(default_factory=list)  # that saturate
     # Those whose heats of solution are known. `Hsol_J_mol` is that of the first.
     dissolved: list[str] = Field(default_factory=list)
+    # Terms that a new fit has, and that the sets of earlier releases lack
+    higher_virials: list[Literal["Cphi1", "D", "E"]] = Field(default_factory=list)
+    follows_A_phi: bool = False  # each of β⁰, β¹ and Cφ has a term in A_φ
 
 
 @cache
@@ -81,6 +85,7 @@ class PitzerGibbs(GibbsModel, SaturatingModel):
                 f"{foreign[0]} is not {self.salt.formula} or a hydrate of it", "Use pitzer-mixture."
             )
         self.virials = ["beta0", "beta1", "Cphi"] + ([] if self.salt.ionic_strength == 1 else ["beta2"])
+        self.virials += self.conventions.higher_virials
 
     @classmethod
     def for_data(cls, solutes: list[str], conventions: dict[str, Any], table: pd.DataFrame) -> Self:
@@ -88,15 +93,18 @@ class PitzerGibbs(GibbsModel, SaturatingModel):
         if not dissolved and HEAT_OF_SOLUTION in table and table[HEAT_OF_SOLUTION].notna().any():
             dissolved = solutes
             warn(f"the heats of solution name no solid; taken as those of {'+'.join(solutes)} without water")
-        return cls(
-            solutes,
-            conventions
-            | {"solids": solids_for(conventions.get("solids", []), table), "dissolved": dissolved},
-        )
+        is_concentrated = bool(table["m_mol_kg"].max() > VERY_SOLUBLE_MOL_KG)
+        terms = {"higher_virials": ["Cphi1", *["D", "E"] * is_concentrated], "follows_A_phi": True}
+        solids = {"solids": solids_for(conventions.get("solids", []), table), "dissolved": dissolved}
+        return cls(solutes, terms | conventions | solids)
 
     @classmethod
     def conventions_from(cls, other: Any, about: Mapping[str, Any]) -> dict[str, Any]:
         return {key: value for key, value in super().conventions_from(other, about).items() if value}
+
+    @property
+    def _following_A_phi(self) -> list[str]:
+        return ["beta0", "beta1", "Cphi"] if self.conventions.follows_A_phi else []
 
     @cached_property
     def _groups(self) -> dict[str | Solid, list[Series]]:
@@ -104,6 +112,8 @@ class PitzerGibbs(GibbsModel, SaturatingModel):
         groups: dict[str | Solid, list[Series]] = {
             kind: expectations.of_coefficient(kind, self.salt, self.alphas) for kind in self.virials
         }
+        for kind in self._following_A_phi:
+            groups[kind].append(expectations.of_following_A_phi(kind, self.salt))
         groups["standard"] = expectations.of_standard_state(self.salt)
         return groups | {own: expectations.of_solid(own, own in self.solids) for own in self.crystals}
 
@@ -122,8 +132,11 @@ class PitzerGibbs(GibbsModel, SaturatingModel):
         return parents
 
     def spreads(self, trusted: set[str]) -> list[Spread]:
+        # Dilute data barely see these terms. If they could widen their priors, they would misuse the terms to
+        # take up small errors, with large effects in concentrated solutions.
+        firm = {"beta2", *(f"{kind}_{term}" for kind in self.virials for term in ("pp", "A"))}
         return [
-            Spread(tuple(own), np.diag([spread for _, spread in own.values()]), firm="beta2" in own)
+            Spread(tuple(own), np.diag([spread for _, spread in own.values()]), firm=bool(firm & own.keys()))
             for own in self._series
         ]
 
@@ -134,15 +147,14 @@ class PitzerGibbs(GibbsModel, SaturatingModel):
         T, p, A_phi = Jet(states["T_K"], 1.0), Jet(states["p_MPa"], dy=1.0), self.limiting_slope(states)
         of_T, potentials = series.in_temperature(T), series.heat_capacity_potentials(T)
         A_reference = _at_reference(self.conventions.permittivity)[0]
-        nu, virials = self.salt.nu_cation * self.salt.nu_anion, {}
+        virials = {}
         for kind in self.virials:
             basis = series.in_both(of_T, p, LENGTHS[kind])
-            basis = basis * (A_phi / A_reference.value) ** _PAIRING_POWER if kind == "beta2" else basis
-            alpha = {"beta1": self.alphas[0], "beta2": self.alphas[1]}.get(kind)
-            coefficient = Sum(places(kind), basis)
-            virials[kind] = (
-                Virial(coefficient, nu**1.5, 2) if kind == "Cphi" else Virial(coefficient, 2 * nu, 1, alpha)
-            )
+            if kind == "beta2":
+                basis = basis * (A_phi / A_reference.value) ** _PAIRING_POWER
+            elif kind in self._following_A_phi:
+                basis = stack([basis, A_phi - A_reference.value])
+            virials[kind] = self._virial(kind, Sum(places(kind), basis))
         born = self._born_term(T, p, A_phi, potentials)
         standard = stack([potentials, series.in_both(of_T, p, LENGTHS["V0"], integrated=True), born])
         solids = {
@@ -152,6 +164,14 @@ class PitzerGibbs(GibbsModel, SaturatingModel):
             for crystal in self.crystals
         }
         return Terms(A_phi, Sum(places("standard"), standard), virials, solids)
+
+    def _virial(self, kind: str, coefficient: Sum) -> Virial:
+        nu, charge = self.salt.nu_cation * self.salt.nu_anion, self.salt.nu_cation * self.salt.cation.charge
+        if kind in HIGHER_POWERS:
+            return Virial(coefficient, nu * charge ** HIGHER_POWERS[kind], 1 + HIGHER_POWERS[kind])
+        if kind.startswith("Cphi"):
+            return Virial(coefficient, nu**1.5, 2, OMEGA if kind == "Cphi1" else None)
+        return Virial(coefficient, 2 * nu, 1, {"beta1": self.alphas[0], "beta2": self.alphas[1]}.get(kind))
 
     def _born_term(self, T: Jet, p: Jet, A_phi: Jet, potentials: Jet) -> Jet:
         """Return 4RT A_φ, less what it adds to G°, S°, Cp° and V° at 25 °C and 1 atm."""
