@@ -14,6 +14,8 @@ RELEASED = TESTS / "released"
 @pytest.mark.slow
 def test_a_stored_set_predicts_the_same_values_and_intervals(path, tmp_path):
     expected = pd.read_csv(path.with_suffix(".predicted.csv"))
+    if (kappa := "compressibility_per_MPa") in expected:  # an impossible value is no longer given
+        expected.loc[expected[kappa] < 0, expected.filter(like="compressibility").columns] = float("nan")
     stored = workbench.load_parameters(path)
     stored.save(tmp_path / "again.json")
     for parameters in (stored, workbench.load_parameters(tmp_path / "again.json")):

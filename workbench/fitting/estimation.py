@@ -20,6 +20,7 @@ from workbench.fitting.parameter_notes import AT_A_BOUND, UNDETERMINED, describe
 from workbench.fitting.preparation import RegressionSetup
 from workbench.fitting.priors import Priors, check_prior, prior_targets
 from workbench.fitting.problem import Problem
+from workbench.fitting.property_ranges import property_ranges
 from workbench.fitting.regression import Regression
 from workbench.fitting.robust import robust_regression
 from workbench.fitting.smooth_prior import as_observations
@@ -249,7 +250,7 @@ def _stored(
         misfit = {**prior.uncertainty.misfit} | {
             q: misfit[q] for q in regression.new_laboratory.multipliers if q in misfit
         }
-    cautions = _cautions(inputs, used, regression, entries)
+    cautions, blank = _cautions(inputs, used, regression, entries), _blank_columns(inputs, used)
     inherited = [
         c for c in (prior.stored.cautions if prior else []) if _ONE_SOURCE not in c and c != STATED_ERRORS
     ]
@@ -262,6 +263,7 @@ def _stored(
         by_ion=model.takes_ions and is_reciprocal(model.solutes),
         parameters=entries,
         range=domain.range,
+        property_ranges=property_ranges(model, regression.values, used, domain.range, prior, set(blank)),
         gaps=domain.gaps,
         notes=[*study.notes, *inputs.notices, *(f"Of the prior: {caution}" for caution in inherited)],
         cautions=list(map(str, cautions)),
@@ -293,7 +295,7 @@ def _stored(
             held_range=reduce(common, beyond_ranges_of_fixed_parameters(regression).values(), Box()),
             relative_distances=DISTANCE in regression.discrepancy
             or bool(prior and prior.stored.uncertainty and prior.stored.uncertainty.relative_distances),
-            blank=_blank_columns(inputs, used),
+            blank=blank,
         ),
         support=domain.support,
     )

@@ -6,11 +6,14 @@ import numpy as np
 import pandas as pd
 
 from workbench.data.dataset import Dataset
+from workbench.errors import listed
 from workbench.exchange.loading import load_parameters
+from workbench.models.volume.volumetric import COMPRESSIBILITY, EXPANSIVITY
 from workbench.papers import rowland_figures as figures
 from workbench.papers.claims import OTHER_INPUTS, PAPER_ERRS, UNEXPLAINED, Advice, Chapter
 from workbench.papers.evidence import VPHI, apparent_volume_residuals, of_source, share_within, volume_sources
 from workbench.papers.rowland_ki import potassium_iodide
+from workbench.sets.domain import bounding_box, describe
 from workbench.sets.parameter_set import ParameterSet
 from workbench.sets.tables import read_dataset
 
@@ -45,8 +48,40 @@ def chapter(data: Sequence[Dataset] = ()) -> Chapter:
     _calcium(paper, calcium)
     potassium_iodide(paper, sets["KI"], data)
     _literature_models(paper, sets["MgCl2"])
+    _derivatives(paper, sets)
     _advise(paper, magnesium, calcium)
     return paper
+
+
+def _derivatives(paper: Chapter, sets: dict[str, ParameterSet]) -> None:
+    """Say where the compressibility and the expansivity of each published equation are unlike any brine's."""
+    rows = []
+    for salt, parameters in sets.items():
+        grid = parameters.domain.grid(T_K=61, p_MPa=8, m_mol_kg=25)
+        predicted, states = parameters.model.evaluate(parameters.values, grid), pd.DataFrame(dict(grid))
+        faults = {
+            "negative compressibility": predicted[COMPRESSIBILITY] < 0,
+            "more compressible than water": predicted[COMPRESSIBILITY] > 1.02 * grid.water.kappa,
+            "shrinks on heating, above 25 °C": (predicted[EXPANSIVITY] < 0) & (grid["T_K"] > 298.15),
+        }
+        for fault, where in faults.items():
+            if where.any():
+                box = bounding_box(states[where], parameters.model.inputs)
+                rows.append((salt, fault, 100 * where.mean(), describe(box, digits=3)))
+    if not rows:
+        return
+    paper.page.heading("Where the derivatives fail")
+    paper.page.text(
+        "The equations were fitted to volumes, and their slopes in T and p are far less certain. A negative "
+        "compressibility is impossible, so the workbench leaves it blank. The other faults are possible in "
+        "principle, but water and ordinary brines do not behave so."
+    )
+    table = pd.DataFrame(rows, columns=["solute", "fault", "per cent of the range", "within"])
+    paper.page.table("derivatives", table, "Faults on a grid over the stated range of each equation.")
+    paper.summary.append(
+        f"The derivatives of the equations for {listed(list(table['solute'].unique()))} fail in parts of "
+        'their range, which "Where the derivatives fail" lists.'
+    )
 
 
 def _advise(paper: Chapter, magnesium: pd.DataFrame, calcium: pd.DataFrame) -> None:

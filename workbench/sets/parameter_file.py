@@ -24,7 +24,7 @@ RESTS_ON_ASSUMPTION = "assumed: the data hardly narrow what is typical of such a
 # Version 3 adds `by_ion`, and `held_range` and `relative_distances` to `uncertainty`.
 # Version 4 adds the keys below, and a user's equation in `conventions`. A file that needs none of them is
 # written as version 3.
-_ADDED_IN_VERSION_4 = ("ions", "quantities", "scopes", "solids_known_at")
+_ADDED_IN_VERSION_4 = ("ions", "property_ranges", "quantities", "scopes", "solids_known_at")
 PARAMETER_FORMAT_VERSION = 4
 
 
@@ -113,6 +113,7 @@ class ParameterFile(Schema):
     based_on: str | None = None  # a bundled set that supplies the parameters not listed here
     parameters: dict[str, Parameter]
     range: Box
+    property_ranges: dict[str, Box] = Field(default_factory=dict)  # the narrower limits of some columns
     gaps: list[Gap] = Field(default_factory=list)
     notes: list[str] = Field(default_factory=list)
     cautions: list[str] = Field(default_factory=list)  # repeated with the predictions that they concern

@@ -35,6 +35,7 @@ from workbench.sets.parameter_file import (
     read_parameter_file,
     to_json,
 )
+from workbench.sets.property_ranges import Blank, blanks, warn_of_blanks, with_blanks
 from workbench.sets.requested_ions import IonOptions, is_as_reported
 from workbench.sets.requested_states import requested_states, states_of
 from workbench.sets.sheets import answer_each_row
@@ -261,18 +262,22 @@ class ParameterSet:
     def _predict(self, given: dict[str, Any], options: IonOptions) -> pd.DataFrame:
         states = requested_states(self.model, self.domain, given, self.values, options)
         columns: dict[str, Array] = {}
-        untrusted = Counter[str]()
+        untrusted, left_blank = Counter[str](), list[list[Blank]]()
         blocks = [slice(start, start + _BLOCK) for start in range(0, states.size, _BLOCK)]
         over = in_threads if self.model.thread_safe and len(blocks) > 1 else map
         with one_thread():
             results = over(lambda block: self._predict_block(states.take(block)), blocks)
-            for block, (predicted, failures) in zip(track(blocks, "Predicting"), results, strict=True):
+            for block, (predicted, failures, own_blanks) in zip(
+                track(blocks, "Predicting"), results, strict=True
+            ):
                 untrusted.update(failures)
+                left_blank.append(own_blanks)
                 for name, values in predicted.items():
                     if name not in columns:
                         columns[name] = np.empty(states.size, dtype=np.asarray(values).dtype)
                     columns[name][block] = values
         self._warn(states, columns, +untrusted)
+        warn_of_blanks(self.name, left_blank, list(columns))
         if IMBALANCE in states.shown:
             columns["in_range"] &= (
                 np.abs(states.shown[IMBALANCE]) <= table_of("brines")["most_imbalance_percent"]
@@ -280,10 +285,11 @@ class ParameterSet:
             columns |= saturation.saturation_indices(self, states, columns)
         return pd.DataFrame((states.shown or states) | columns, copy=False)
 
-    def _predict_block(self, states: States) -> tuple[dict[str, Array], dict[str, int]]:
-        """Return the columns, and the number of states at which the equation fails, under the reason."""
+    def _predict_block(self, states: States) -> tuple[dict[str, Array], dict[str, int], list[Blank]]:
+        """Return the columns, how many states the equation fails at for each reason, and what is blank."""
         predicted = self.model.evaluate(self.values, states)
-        predicted |= self.uncertainty.columns(states, predicted)
+        left_blank = blanks(self.stored, predicted, states)
+        predicted = with_blanks(predicted | self.uncertainty.columns(states, predicted), left_blank)
         for name in self.blank_columns:
             related = {name, f"u_{name}", tagged(name, "low"), tagged(name, "high")}
             predicted |= {column: states.full(np.nan) for column in related & set(predicted)}
@@ -299,7 +305,7 @@ class ParameterSet:
             failures[f"{self.name} holds parameters that were made for {describe(held)}"] = int(beyond.sum())
             failing |= beyond
         predicted |= {"in_range": in_range & ~failing, "in_gap": self.domain.in_gap(states) | failing}
-        return predicted, failures
+        return predicted, failures, left_blank
 
     def _warn(self, states: States, columns: dict[str, Array], reasons: Counter[str]) -> None:
         untrusted = reasons.total()

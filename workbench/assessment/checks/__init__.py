@@ -23,7 +23,7 @@ _CHECKS = {
 
 def run_checks(fitted: Fitted, outliers: pd.Series, further: dict[str, Finding]) -> dict[str, Finding]:
     """Return the finding of each check that applies, and some `further` ones, with the failures first."""
-    findings = {
+    findings: dict[str, Finding | None] = {
         "possible values": knowledge.are_possible(fitted),
         "no misprint": residuals.no_misprint(fitted, outliers),
     }

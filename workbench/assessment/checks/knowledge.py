@@ -12,11 +12,13 @@ from workbench.chemistry.states import States
 from workbench.errors import InputError, count
 from workbench.exchange.loading import load_parameters
 from workbench.fitting.estimation import Fitted, beyond_ranges_of_fixed_parameters
+from workbench.fitting.property_ranges import determining_rows
 from workbench.measurements.volumes import ordinary_apparent_volume
 from workbench.models.volume.volumetric import APPARENT_VOLUME, DENSITY
 from workbench.resources import bundled, table
 from workbench.sets.domain import bounding_box, describe
 from workbench.sets.parameter_set import ParameterSet
+from workbench.sets.property_ranges import impossible
 
 _STATE, _V0, _DATABASE = ["T_K", "p_MPa", "m_mol_kg"], "V0_cm3_mol", "pitzer.dat"
 _REMEDY = "Check the salt, its water of hydration, the concentration scale and the units."
@@ -131,19 +133,37 @@ def agrees_on_activities(fitted: Fitted) -> Finding | None:
     return verdict(faults, remedy, f"{compared} with {_DATABASE}.")
 
 
-def are_possible(fitted: Fitted) -> Finding | None:
-    """A salt lowers the activity of water, so an osmotic coefficient is positive."""
-    if "osmotic" not in fitted.problem.blocks:
-        return None
-    rows = fitted.problem.observations.iloc[fitted.problem.blocks["osmotic"][0]]
-    faults = [
-        f"in {count(n, 'row')} of {source} the water activity is not below 1, which no salt allows"
-        for source, n in rows["source"][rows["measured"] <= 0].value_counts().items()
-    ]
-    remedy = "Check the temperatures and the unit of the vapour pressures, or flag these rows."
-    return verdict(
-        faults, remedy, "Every water activity is below 1.", list(rows.index[rows["measured"] <= 0])
+def _impossible_predictions(fitted: Fitted) -> tuple[list[str], list[int]]:
+    """Return what the fit gives that thermodynamics forbids at the data that determine it, and those rows."""
+    parameters, rows = fitted.parameters, fitted.problem.observations
+    states = States.of(rows[list(parameters.model.inputs)])
+    predicted = parameters.model.evaluate(parameters.values, states)
+    faults, failing = [], []
+    for fault in impossible(
+        {n: own for n, own in predicted.items() if n not in parameters.blank_columns}, states
+    ):
+        if len(own := determining_rows(rows[fault.where], fault.columns[0])):
+            faults.append(f"{fault.reason} at {describe(bounding_box(own, parameters.model.inputs), 3)}")
+            failing += list(own.index)
+    return faults, failing
+
+
+def are_possible(fitted: Fitted) -> Finding:
+    """Neither the data nor the fit may break a law of thermodynamics. For example, a salt lowers a_w."""
+    rows = fitted.problem.observations
+    rows = rows[(rows["quantity"] == "osmotic") & (rows["measured"] <= 0)]
+    if len(rows):
+        faults = [
+            f"in {count(n, 'row')} of {source} the water activity is not below 1, which no salt allows"
+            for source, n in rows["source"].value_counts().items()
+        ]
+        remedy = "Check the temperatures and the unit of the vapour pressures, or flag these rows."
+        return verdict(faults, remedy, "", list(rows.index))
+    faults, failing = _impossible_predictions(fitted)
+    remedy = (
+        "Such values are left blank. The equation may not suit those states, or the data may conflict there."
     )
+    return verdict(faults, remedy, "At the measured states, the fit gives nothing impossible.", failing)
 
 
 def holds_within_range(fitted: Fitted) -> Finding | None:

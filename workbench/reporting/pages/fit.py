@@ -29,6 +29,7 @@ from workbench.reporting.pages.solubility_sections import (
     add_tie_lines,
 )
 from workbench.reporting.pages.standard_errors import narrower_ordinary_errors, why_wider
+from workbench.sets.domain import describe
 from workbench.sets.parameter_set import ParameterSet
 
 
@@ -290,8 +291,22 @@ def _has_moved(new: ParameterSet, old: ParameterSet, name: str) -> bool:
     return not np.allclose(after, before, rtol=1e-9, atol=0, equal_nan=True)
 
 
+def _add_property_ranges(page: Page, parameters: ParameterSet) -> None:
+    by_range: dict[str, list[str]] = {}
+    for column, limits in parameters.stored.property_ranges.items():
+        by_range.setdefault(describe(parameters.domain.range | limits, digits=3), []).append(column)
+    if by_range:
+        rows = [(", ".join(columns), limits) for limits, columns in by_range.items()]
+        rows.append(("all others", describe(parameters.domain.range, digits=3)))
+        caption = (
+            "The range of each property, which is that of the data that determine it. Beyond, it is blank."
+        )
+        page.table("property-ranges", pd.DataFrame(rows, columns=["properties", "range"]), caption)
+
+
 def _add_uncertainty(page: Page, result: AssessedFit) -> None:
     page.heading("Uncertainty")
+    _add_property_ranges(page, result.parameters)
     table = result.source_errors.assign(
         unit=[quantity(name).unit for name in result.source_errors["quantity"]]
     )

@@ -178,6 +178,8 @@ def _range(result: AssessedFit) -> str:
     # For these, most of the range is past saturation or far from the one curve that was measured.
     if (model.mixes_salts and len(model.solutes) > 1) or set(used["quantity"]) == {SATURATION}:
         return text
+    if parameters.stored.property_ranges:
+        text += " Some properties have narrower ranges, which are listed under Uncertainty."
     share, _ = diagnosis.gap_findings(parameters.domain)
     return f"{text} About {100 * share:.0f} % of that range is far from any data." if share > 0.1 else text
 
