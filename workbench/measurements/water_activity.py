@@ -17,6 +17,8 @@ from workbench.resources import table as constants
 
 VAPOUR_PRESSURE = "psat_MPa"
 REFERENCE_ACTIVITY = "ln_a_w_reference"  # of the isopiestic reference, where its parameters are known
+REFERENCE_UNCERTAINTY = "u_ln_a_w_reference"
+STANDARD_ERROR = "u_osmotic_of_standard"  # the uncertainty in φ that a row has from its isopiestic standard
 
 
 class Reading(NamedTuple):
@@ -110,7 +112,10 @@ def osmotic_observations(table: pd.DataFrame, ions: Array) -> pd.DataFrame:
         # An error in ln a_w is a large one in φ when the solution is dilute.
         error = typical["ln_water_activity"].get(technique.name, 0.0) * per_ln_water[rows]
         scale[rows] = np.hypot(1, error / typical["activity"]["osmotic"])
-    return table.assign(quantity="osmotic", measured=measured, u=u, error_scale=scale)[np.isfinite(measured)]
+    observations = table.assign(quantity="osmotic", measured=measured, u=u, error_scale=scale)
+    if REFERENCE_UNCERTAINTY in table:
+        observations[STANDARD_ERROR] = _column(table, REFERENCE_UNCERTAINTY) * per_ln_water
+    return observations[np.isfinite(measured)]
 
 
 def water_properties(states: States, osmotic: Array, ions: Array) -> dict[str, Array]:

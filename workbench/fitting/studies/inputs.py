@@ -184,7 +184,7 @@ def gather(
     datasets = select_rows(datasets, solutes, needed)
     table = joined_table(datasets, study.data, needed)
     require_inputs(table, getattr(cls, "inputs", ("T_K",)))
-    table, notices = with_reference_activities(table, solutes, cls.name)
+    table, notices = with_reference_activities(table, solutes)
     if model:
         for notice in notices:
             warn(notice)

@@ -105,6 +105,7 @@ def joined_table(datasets: list[Dataset], entries: list[DataEntry], needed: tupl
         frame = frame.drop(columns=[UNUSABLE, DISAGREEMENT], errors="ignore")
         if unusable.any():  # no model is asked about such a state
             frame.loc[unusable, frame.columns.intersection(["T_K", "X", *molality_columns(frame)])] = np.nan
+        frame["is_smoothed"] = dataset.record.kind == "smoothed"
         frame["use_flagged"] = entry.use_flagged & ~unusable
         frames.append(frame.assign(dataset=dataset.name, weight=entry.weight))
     table = pd.concat(frames, ignore_index=True)
