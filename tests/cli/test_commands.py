@@ -38,7 +38,8 @@ def test_every_dataset_has_its_credit_and_both_forms_of_volume():
         assert all(
             [record.citation, record.origin, record.licence, record.kind, record.stated_uncertainty]
         ), dataset.name
-        assert record.kind == "generated" or "not checked against the printed original" in record.origin
+        caveats = " ".join([record.origin, *record.notes])
+        assert record.kind == "generated" or "not checked against the printed original" in caveats
         assert len(dataset) == len(dataset.path.read_text(encoding="utf-8").splitlines()) - 1
         assert not dataset.unused_notice()
         if "volume" in dataset.name:

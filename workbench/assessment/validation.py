@@ -28,6 +28,7 @@ from workbench.sets.parameter_set import ParameterSet
 _MOST_ROWS_REFITTED = 2000  # beyond this, what laboratories share limits a fit, and more rows add little
 _SAME_PRESSURE_MPA = 1.0  # which moves a salt's part of any property by less than it is measured to
 _BLOCKS_ALONG_AN_INPUT = 7
+_FEW_FOLDS = 10
 _GROSS = 5  # times the median error of the laboratories
 
 
@@ -37,15 +38,33 @@ def _folds(problem: Problem) -> list[Array]:
     return [laboratory % MOST_FOLDS == fold for fold in range(min(len(names), MOST_FOLDS)) if len(names) > 1]
 
 
+def _fewer_folds(problem: Problem) -> list[Array]:
+    """Return the folds. If there are many, those that have no quantity in common are left out together.
+
+    Each laboratory is then still predicted from all the others that measured the same quantity.
+    """
+    folds, quantities = _folds(problem), problem.observations["quantity"]
+    if len(folds) <= _FEW_FOLDS:
+        return folds
+    joined: list[Array] = []
+    for fold in folds:
+        partners = (own for own in joined if set(quantities[fold]).isdisjoint(quantities[own]))
+        if (partner := next(partners, None)) is None:
+            joined.append(fold.copy())
+        else:
+            partner |= fold
+    return joined
+
+
 def without_rows(fitted: Fitted, out: Array) -> Regression:
     """Repeat the whole estimation without the rows of a mask.
 
-    Robust weights are kept, since each depends only on the rows of its own source.
+    Robust weights are kept, since each depends only on the rows of its own source. The search does not start
+    from the whole fit. The variance components can have two optima, and the rows left out would then choose.
     """
     setup, weights = fitted.regression.setup, fitted.regression.mixed_model.robust_weights
-    return regress(
-        RegressionSetup(fitted.problem.take(~out), setup.priors, setup.counted[~out]), weights[~out]
-    )
+    rest = RegressionSetup(fitted.problem.take(~out), setup.priors, setup.counted[~out])
+    return regress(rest, weights[~out])
 
 
 def _surplus(observations: pd.DataFrame) -> Array:
@@ -132,7 +151,7 @@ def leaving_out_sources(fitted: Fitted) -> Iterator[Callable[[], pd.DataFrame]]:
             residual=residual, half_width=half_width, tested=tested > 0, inside=np.abs(residual) <= half_width
         )
 
-    with started(predicted_without, _folds(problem), "Leaving out sources") as folds:
+    with started(predicted_without, _fewer_folds(problem), "Leaving out sources") as folds:
         yield table
 
 

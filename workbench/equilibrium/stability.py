@@ -14,7 +14,7 @@ SAME_ISOTHERM_K = 1.0
 _DILUTIONS = (0.8, 0.6, 0.4, 0.2)
 # The share of the solution's water that a hydrate would bind. Past its melting point, diluting saturates it.
 _NEAR_MELTING = 0.7
-_NEVER_K = 1000.0  # stands for the distance to a solid that nobody found
+NEVER_K = 1000.0  # stands for the distance to a solid that nobody found
 
 
 class Limits(NamedTuple):
@@ -57,9 +57,7 @@ def _of_rivals(model: SaltModel, values: Values, states: States, surfaces: Surfa
     of_rivals = surfaces.scale[rival, rows, None] * model.jacobian(values, at_rivals, SATURATION)
     of_own = surfaces.scale[own[rows], rows, None] * model.jacobian(values, states, SATURATION)[rows]
     T = states["T_K"]
-    unseen = np.array(
-        [np.abs(T[:, None] - np.unique(T[at])).min(axis=1, initial=_NEVER_K) for at in is_found]
-    )
+    unseen = np.array([np.abs(T[:, None] - np.unique(T[at])).min(axis=1, initial=NEVER_K) for at in is_found])
     return Limits(
         rows=rows,
         unit=states["error_scale"][rows],

@@ -151,6 +151,7 @@ def split_into_laboratories(
         ordinary: Use the weights of ordinary least squares, in which a repeated row counts again.
     """
     laboratories, names = [], problem.observations["laboratory"]
+    smoothed = problem.observations.reindex(columns=["is_smoothed"])["is_smoothed"].eq(True).to_numpy()
     for quantity, (rows, states) in problem.blocks.items():
         terms, places = errors[quantity], np.arange(len(rows))
         places = places if counted is None else places[counted[rows]]
@@ -171,7 +172,8 @@ def split_into_laboratories(
             if not ordinary:
                 copies = _copies(states.take(own), problem.model.inputs, tolerance)
             scatter = scatter * np.sqrt(weight / weights)
+            is_smoothed = systematic and terms.sized and bool(smoothed[rows[own]].all())
             laboratories.append(
-                Laboratory(name, quantity, rows[own], shared, grouped, scatter, weight, copies)
+                Laboratory(name, quantity, rows[own], shared, grouped, scatter, weight, copies, is_smoothed)
             )
     return laboratories

@@ -6,12 +6,23 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from workbench.chemistry.constants import Array
+from workbench.chemistry.constants import T_REFERENCE, Array
 from workbench.chemistry.solids import solid
 from workbench.equilibrium.stability import SAME_ISOTHERM_K, Limits
 from workbench.fitting.solvers import PriorRows
 from workbench.models.activity.excess import ln_K_name
 from workbench.resources import table
+
+
+def with_known_solids(limits: Limits, anchored: set[str], T: Array) -> Limits:
+    """Count a solid as seen at 25 °C if its ln K there is among the `anchored` parameters.
+
+    A cold solution that is supersaturated with such a solid is then metastable, and does not move its ln K.
+    T has the temperature in K of each observation.
+    """
+    known = [name for name in set(limits.rivals) - {""} if ln_K_name(solid(name)) in anchored]
+    from_known = np.where(np.isin(limits.rivals, known), np.abs(T[limits.rows] - T_REFERENCE), np.inf)
+    return limits._replace(unseen_K=np.minimum(limits.unseen_K, from_known))
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,14 @@ import numpy as np
 
 from workbench.chemistry.constants import Array, Values, rms
 from workbench.chemistry.solids import UNNAMED
-from workbench.equilibrium.stability import Limits
+from workbench.equilibrium.stability import NEVER_K, Limits
 from workbench.fitting.error_model import discrepancy_basis, split_into_laboratories
 from workbench.fitting.estimator.laboratories import Whitener
 from workbench.fitting.estimator.prior import TermChoice, choose_terms, combined_root, precision_rows
 from workbench.fitting.priors import Priors
 from workbench.fitting.problem import Problem
 from workbench.fitting.solvers import Objective, PriorRows, solve
+from workbench.models.activity.excess import ln_K_name
 from workbench.models.equations.ties import tie_matrix
 from workbench.resources import table
 
@@ -66,7 +67,7 @@ class RegressionSetup:
             problem, self.errors, not self.errors_as_stated, counted, ordinary=self.errors_as_stated
         )
         self._rough = self.start.valuesdict()
-        self._limits = problem.limits(self._rough)
+        self._limits = self._limits_at(self._rough)
         self.terms = self._choose_terms()
         self.discrepancy_bases = (
             {} if self.errors_as_stated else {name: self._discrepancy_basis(name) for name in problem.blocks}
@@ -76,6 +77,18 @@ class RegressionSetup:
         (rows, states), shape = self.problem.blocks[quantity], self.errors[quantity].misfit[:, None]
         return self.problem.in_rows(rows, shape * discrepancy_basis(states, self.problem.model.inputs))
 
+    def _limits_at(self, values: Values) -> Limits | None:
+        """Return the limits, without those of any solid whose ln K neither the data nor a prior give.
+
+        That happens when the only source of a solid is left out.
+        """
+        if not (limits := self.problem.limits(values)):
+            return None
+        flat = [name for name, row in zip(self.priors.free, self.prior_root, strict=True) if not row.any()]
+        unknown = [own.formula for own in self.problem.model.solids if ln_K_name(own) in flat]
+        is_kept = ~(np.isin(limits.rivals, unknown) & (limits.unseen_K >= NEVER_K) & self._is_named.all())
+        return Limits(*(field[is_kept] for field in limits))
+
     def limits_near(self, values: Values) -> tuple[Limits | None, Array]:
         """Return the limits that solubilities imply, and the parameters at which they were linearised.
 
@@ -84,7 +97,7 @@ class RegressionSetup:
         """
         if self._is_named.all():
             return self._limits, self.problem.model.vector(self._rough)
-        return self.problem.limits(values), self.problem.model.vector(values)
+        return self._limits_at(values), self.problem.model.vector(values)
 
     def prior_rows(self, root: Array) -> PriorRows:
         """Return the prior whose covariance over the free parameters has this root."""
@@ -106,7 +119,11 @@ class RegressionSetup:
         if not self.errors_as_stated:
             total = form.by_row({name: terms.total for name, terms in errors.items()})
             rough = [lab.independent(total[lab.rows]) for lab in rough]
+        before = self.start.valuesdict()
         solve(Objective(form, rough, prior), self.start)
+        for name, value in problem.trusted_step(before, self.start.valuesdict()).items():
+            if self.start[name].vary:
+                self.start[name].value = value
         problem.linearise_at(self.start.valuesdict())
         if self.errors_as_stated:
             return

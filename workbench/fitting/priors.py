@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from workbench.chemistry.constants import Array
+from workbench.chemistry.constants import T_REFERENCE, Array
 from workbench.errors import InputError
 from workbench.exchange.loading import load_parameters
 from workbench.exchange.phreeqc.database import is_database
@@ -20,11 +20,12 @@ from workbench.fitting.problem import Problem
 from workbench.fitting.smooth_prior import Target, move_near, smooth_root, targets
 from workbench.fitting.studies.constraints import ParameterSetup
 from workbench.fitting.studies.inputs import Inputs
+from workbench.models.activity.excess import ln_K_name
 from workbench.models.base import Spread
 from workbench.models.equations.ties import free_names
 from workbench.models.volume.volumetric import APPARENT_VOLUME, DENSITY
 from workbench.resources import table
-from workbench.sets.domain import Box, bounding_box, is_concentration, joined
+from workbench.sets.domain import Box, bounding_box, is_concentration, joined, natural_reach
 from workbench.sets.parameter_set import ParameterSet
 
 
@@ -93,7 +94,7 @@ class Priors:
         )
         if by_spreads:
             centre = self.model.vector(self.constraints.at(self._values_of(prior)).valuesdict())
-            parts, of_fixed = self._from_spreads(spreads)
+            parts, of_fixed = self._from_spreads(self._anchored(spreads, problem))
             fixed += of_fixed
         elif is_smooth:
             # With a prior set, one smooth prior serves every subset of the data.
@@ -106,6 +107,28 @@ class Priors:
             parts = [PriorComponent(root, ScaleFactor.of("ordinary") if is_estimated else ScaleFactor())]
         root = np.hstack([np.empty((len(centre), 0)), *fixed])
         return ParameterPrior(centre, parts, root[:, root.any(axis=0)], is_smooth)
+
+    def _anchored(self, spreads: list[Spread], problem: Problem) -> list[Spread]:
+        """Keep a known ln K at 25 °C from being widened by solubilities measured far from 25 °C.
+
+        Such data can show that its temperature terms are wrong, but not that its value is. So the two get
+        separate priors, and only that of the temperature terms may widen.
+        """
+        rows = problem.observations
+        near = (
+            rows[(rows["T_K"] - T_REFERENCE).abs() < natural_reach("T_K", 0)] if "solid" in rows else rows[:0]
+        )
+        unseen = {
+            ln_K_name(own) for own in self.model.solids if own.formula not in set(near.get("solid", ()))
+        }
+        anchored = []
+        for spread in spreads:
+            if spread.names[0] in unseen & self._trusted() and len(spread.names) > 1:
+                anchored.append(Spread(spread.names[:1], spread.root[:1, :1], firm=True))
+                anchored.append(Spread(spread.names[1:], spread.root[1:, 1:], coefficient=spread.names[0]))
+            else:
+                anchored.append(spread)
+        return anchored
 
     def _values_of(self, prior: ParameterSet | None) -> dict[str, float]:
         return (
@@ -182,8 +205,9 @@ class Priors:
             guided = self.is_free & ~np.isin(names, unguided)
             fixed.append(root[:, ~(self.is_free | covered | tied)[own]])
             size = ScaleFactor() if spread.firm else ScaleFactor.of("coefficient")
+            coefficient = spread.coefficient or spread.names[0]
             parts.append(
-                PriorComponent((root * guided[:, None])[self.is_free][:, guided[own]], size, spread.names[0])
+                PriorComponent((root * guided[:, None])[self.is_free][:, guided[own]], size, coefficient)
             )
         if prior:
             carried = study.prior_width * self._root_of(prior)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from workbench.chemistry.constants import Array
+from workbench.chemistry.constants import Array, rms
 from workbench.chemistry.states import States
 from workbench.data.dataset import positions_by
 from workbench.equilibrium.stability import Limits
@@ -18,6 +18,7 @@ from workbench.models.equations.model import EquationModel
 
 _BLOCK = 8192
 _MOST_UNSPLIT = 4 * _BLOCK  # blocks save memory, but what is worked out for them is not kept
+_MOST_HALVINGS = 8
 _HUGE = 1e100  # its square is still finite
 _LABELS = ["source", "laboratory", "dataset", "flag", "left_out", "quantity", "inconsistent"]
 
@@ -135,6 +136,24 @@ class Problem:
             is_all = len(changing) == len(self.blocks)
             A, y = (np.empty_like(own) if is_all else own.copy("K") for own in self.design)
             self.design = self._fill_design(A, y, values, level, changing)
+
+    def trusted_step(self, start: Values, end: Values) -> Values:
+        """Return `end`, or else values so much nearer to `start` that the model changes as if it were linear.
+
+        A whole step can overshoot, for example to a negative compressibility, which has no speed of sound.
+        """
+        for name, (_, states) in self.blocks.items():
+            if not (self.linear and measurement(name).is_curved):
+                continue
+            before, jacobian = self.model.value(start, states, name), self.model.jacobian(start, states, name)
+            typical = measurement(name).errors(states, before).total
+            for _ in range(_MOST_HALVINGS):
+                expected = jacobian @ (self.model.vector(end) - self.model.vector(start))
+                surprise = self.model.value(end, states, name) - before - expected
+                if rms(surprise / typical) <= max(rms(expected / typical) / 2, 1.0):  # false if it is NaN
+                    break
+                end = {key: (start[key] + value) / 2 for key, value in end.items()}
+        return end
 
     def _is_curved(self, quantity: str) -> bool:
         """Say whether the quantity is nonlinear in the parameters, although the model is linear."""

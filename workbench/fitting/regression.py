@@ -31,7 +31,7 @@ from workbench.fitting.estimator.learning import MixedModel, Posterior
 from workbench.fitting.estimator.least_squares import Decomposition
 from workbench.fitting.estimator.prior import PriorComponent, combined_root
 from workbench.fitting.estimator.scale_factors import ScaleFactor, new_laboratory
-from workbench.fitting.limits import LimitSelection
+from workbench.fitting.limits import LimitSelection, with_known_solids
 from workbench.fitting.preparation import RegressionSetup
 from workbench.fitting.solvers import Objective, PriorRows, solve
 from workbench.linear_algebra import qr_triangle
@@ -165,18 +165,23 @@ def regress(setup: RegressionSetup, weights: Array, near: Regression | None = No
             regression = _fit_reported_parameters(setup, values, jacobian, mixed_model)
 
         # The fit has converged if the step changed the residuals just as the linearised equation predicted.
-        step = problem.model.vector(regression.values) - problem.model.vector(values)
-        values = regression.values
+        before, values = values, problem.trusted_step(values, regression.values)
+        is_whole_step = values == regression.values
+        step = problem.model.vector(values) - problem.model.vector(before)
         problem.linearise_at(values)  # refreshes what is cached for nearly linear quantities
         linearisation_error = (problem.residual(values) - (residual - jacobian @ step)) / typical_error
         # Each quantity is judged by itself, or many linear rows would hide a few nonlinear ones.
         nonlinearity = max(rms(linearisation_error[rows]) for rows, _ in problem.blocks.values())
         # A fit that has needed many steps is converging slowly, and has more such errors to come.
-        if nonlinearity * min(iteration + 1, _MOST_STEPS_AHEAD) < _NEGLIGIBLE_NONLINEARITY:
+        if is_whole_step and nonlinearity * min(iteration + 1, _MOST_STEPS_AHEAD) < _NEGLIGIBLE_NONLINEARITY:
             break
         if nonlinearity > _LARGE_NONLINEARITY:
             mixed_model = None  # scale factors that were estimated so far off might lead to another optimum
-    has_settled = nonlinearity < _NEGLIGIBLE_NONLINEARITY and regression.mixed_model.posterior.converged
+    has_settled = (
+        is_whole_step
+        and nonlinearity < _NEGLIGIBLE_NONLINEARITY
+        and regression.mixed_model.posterior.converged
+    )
     return replace(regression, converged=regression.converged and has_settled)
 
 
@@ -354,8 +359,9 @@ def _select_limits(
         return None
     # A whitener's `factor` is one over the standard deviation of each row's scatter.
     scatter = 1 / np.maximum(Whitener(problem.n, mixed_model.laboratories).factor, 1e-30)
+    anchored = {own.name for own in setup.parameter_prior.components if not own.scale.log_sd}
     return LimitSelection(
-        limits,
+        with_known_solids(limits, anchored, problem.observations["T_K"].to_numpy()),
         at=linearised_at,
         unconstrained=setup.parameter_prior.centre + mixed_model.posterior.mean[:k],
         root=mixed_model.posterior.root[:k],
@@ -370,10 +376,10 @@ def _prior_of_stage_2(
 ) -> PriorRows:
     """Return the prior with its estimated scale factors, and with any limits added to it.
 
-    A coefficient whose prior contradicts the limits gets the widest prior that is allowed.
+    A coefficient whose prior contradicts the limits gets the widest prior that it is allowed.
     """
     components, contradicted = setup.parameter_prior.components, limits.contradicted if limits else set()
-    is_contradicted = [component.name in contradicted for component in components]
+    is_contradicted = [own.name in contradicted and own.scale.log_sd > 0 for own in components]
     scales = np.where(is_contradicted, [c.scale.upper for c in components], mixed_model.prior_scales)
     root = combined_root(components, len(setup.priors.free), scales)
     if setup.parameter_prior.is_smooth:

@@ -23,6 +23,7 @@ class Laboratory:
     scatter: Array  # (m,)
     weight: Array  # (m,) the user's weight, which is applied after the scale factors are estimated
     copies: Array  # (m,) how many times each row's point is listed
+    is_smoothed: bool = False  # its values are read from a curve, so their errors do not show in them
 
     @property
     def systematic(self) -> Array:

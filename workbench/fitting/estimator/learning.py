@@ -23,7 +23,7 @@ so that the cost of a step does not depend on the number of points.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
 from workbench.chemistry.constants import Array
 from workbench.fitting.estimator.laboratories import Laboratory, Whitener
@@ -41,6 +41,7 @@ _LEAST_SIGNAL = 0.01  # in typical errors. A direction of the prior that moves t
 # While the steps of a factor keep their sign, each is lengthened by the first number, up to the second.
 _ACCELERATION, _MOST_ACCELERATION = 1.4, 4.0
 _COMMON_FACTOR = ScaleFactor(log_sd=1e6, lower=1e-30)  # a practically flat prior
+_Whitened = tuple[Array, list[Array]]  # a laboratory's [X | y], and the Z of each kind of error
 
 
 class Posterior(NamedTuple):
@@ -102,8 +103,12 @@ class _CompressedLaboratory:
     def __init__(self, lab: Laboratory, rows: Array) -> None:
         """`rows` is [X | y], with a row for each of the laboratory's points.
 
+        Many entries of b concern only other quantities. Only the `columns` of X that are not zero are kept.
+
         A point that is listed twice has two `copies`. `noise` is the scatter, enlarged so they count once.
         """
+        self.columns = np.flatnonzero(rows[:, :-1].any(axis=0))
+        rows = rows[:, np.append(self.columns, -1)]
         self.distinct_points = np.sum(1 / lab.copies)
         compressed = qr_triangle(np.hstack([lab.systematic, rows]) / lab.noise[:, None])[: len(rows)]
         Z, rows = np.hsplit(compressed, [lab.systematic.shape[1]])
@@ -112,7 +117,7 @@ class _CompressedLaboratory:
         self.Z_by_kind = np.hsplit(Z[:n_correlated], [lab.shared.shape[1]])  # shared, and then grouped
         self.covariances = [Z @ Z.T for Z in self.Z_by_kind]
 
-    def whitened(self, shared: float, grouped: float, scatter: float) -> tuple[Array, list[Array]]:
+    def whitened(self, shared: float, grouped: float, scatter: float) -> _Whitened:
         """Return [X | y] whitened for these three factors, and the Z of each kind whitened likewise."""
         systematic = shared**2 * self.covariances[0] + grouped**2 * self.covariances[1]
         whiten = _covariance_root(systematic + scatter**2 * np.eye(len(self.correlated))).T
@@ -193,25 +198,35 @@ class MixedModel:
         """Return the prior precision of each entry of b. It is zero for an entry with a flat prior."""
         return np.append(component_scales**-2.0, 0.0)[self._component_of]
 
-    def _solve(self, factors: Array, component_scales: Array) -> _Solution:
-        """Step 1: estimate b for given factors, whose shapes are (laboratories, 3) and (components,)."""
-        whitened = [lab.whitened(*own) for lab, own in zip(self._compressed, factors, strict=True)]
-        no_rows = np.empty((0, len(self._first_estimate) + 1))
-        rows = np.vstack([no_rows, *(own for own, _ in whitened)])
-        X, y, products = rows[:, :-1], rows[:, -1], rows.T @ rows
-        XtX, Xty, precision = products[:-1, :-1], products[:-1, -1], self._prior_precision(component_scales)
+    def _estimate(self, factors: Array, component_scales: Array) -> tuple[Array, Array, list[_Whitened]]:
+        """Return the mean of b for given factors, a root of its covariance, and the whitened laboratories.
 
+        The shapes of the arguments are (laboratories, 3) and (components,).
+        """
+        whitened = [lab.whitened(*own) for lab, own in zip(self._compressed, factors, strict=True)]
+        precision, size = self._prior_precision(component_scales), len(self._first_estimate)
+        XtX, Xty = np.zeros((size, size)), np.zeros(size)
+        for lab, (rows, _) in zip(self._compressed, whitened, strict=True):
+            products = rows.T @ rows
+            XtX[np.ix_(lab.columns, lab.columns)] += products[:-1, :-1]
+            Xty[lab.columns] += products[:-1, -1]
         root = _covariance_root(XtX + np.diag(precision))
         change = root @ (root.T @ (Xty - precision * self._first_estimate))
-        mean = self._first_estimate + change
+        return self._first_estimate + change, root, whitened
 
-        ends = np.cumsum([len(own) for own, _ in whitened], dtype=int)
-        residuals = np.split(y - X @ change, ends)
-        hat_roots = np.split(blas.dtrmm(1.0, root, X, side=1) if X.size else X, ends)  # X @ root
-        of_laboratories = [
-            lab.squares_and_freedom(residuals[i], hat_roots[i], whitened[i][1])
-            for i, lab in enumerate(self._compressed)
-        ]
+    def _solve(self, factors: Array, component_scales: Array) -> _Solution:
+        """Step 1: estimate b for given factors, with the sums of squares that step 2 needs."""
+        mean, root, whitened = self._estimate(factors, component_scales)
+        change, precision = mean - self._first_estimate, self._prior_precision(component_scales)
+        of_laboratories = []
+        for lab, (rows, Z_by_kind) in zip(self._compressed, whitened, strict=True):
+            X, y = rows[:, :-1], rows[:, -1]
+            residual, hat_root = y - X @ change[lab.columns], X @ root[lab.columns]
+            of_laboratories.append(lab.squares_and_freedom(residual, hat_root, Z_by_kind))
+        # A smoothed table would seem to have no errors at all. It is credited with those of a typical table.
+        for source, pairs, own in zip(self.laboratories, of_laboratories, factors, strict=True):
+            for pair, factor in zip(pairs, own, strict=True):
+                pair[0] += source.is_smoothed * pair[1] / factor**2
         # For an entry of b, γ is the share of its prior variance that the data have removed.
         squares_of_b, freedom_of_b = precision * mean**2, 1 - precision * np.sum(root**2, axis=1)
         count = len(self.components)
@@ -302,6 +317,6 @@ class MixedModel:
         has_several_shared = [lab.shared.shape[1] > 1 for lab in self.laboratories]
         variances[has_several_shared, 0] += table("estimator")["laboratories"]["between_shared_errors"] ** 2
         root_mean_squares = weighted * np.exp(variances)  # of a log-normal factor
-        mean = self._solve(weighted, component_scales).mean
-        root = self._solve(root_mean_squares, component_scales).root
+        mean, _, _ = self._estimate(weighted, component_scales)
+        _, root, _ = self._estimate(root_mean_squares, component_scales)
         return mean, root
