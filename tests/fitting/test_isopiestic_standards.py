@@ -22,7 +22,7 @@ def test_the_same_solutions_agree_against_sulfuric_acid_and_against_salts():
 
 
 def test_a_row_whose_standard_is_beyond_its_range_is_left_out_aloud():
-    with pytest.warns(WorkbenchWarning, match="Left out.*LiCl.*name LiCl as a solute too"):
+    with pytest.warns(WorkbenchWarning, match="Left out.*LiCl.*--solute CaCl2,LiCl"):
         rows = workbench.residuals("cacl2-gibbs", "duckett1986_CaCl2_isopiestic")
     table = workbench.read_dataset("duckett1986_CaCl2_isopiestic").table
     assert len(rows) == len(table)

@@ -33,6 +33,7 @@ from workbench.notices import one_request
 from workbench.papers import PAPERS
 from workbench.resources import bundled
 from workbench.schema import validate
+from workbench.sets.blank_values import columns_of_interest
 from workbench.sets.parameter_file import read_parameter_file
 from workbench.sets.parameter_set import ParameterSet
 from workbench.sets.tables import read_states
@@ -234,8 +235,14 @@ def _predictions(arguments: Namespace) -> tuple[pd.DataFrame, ParameterSet]:
 
 
 def _predict(arguments: Namespace) -> None:
-    with one_request():
-        table, parameters = _predictions(arguments)
+    asked = columns_of_interest.set(
+        tuple(name.strip() for name in (arguments.columns or "").split(",") if name)
+    )
+    try:
+        with one_request():
+            table, parameters = _predictions(arguments)
+    finally:
+        columns_of_interest.reset(asked)
     chosen = chosen_columns(table, arguments.columns) if arguments.columns else None
     if sys.stdout.isatty() and arguments.at and IMBALANCE in table and not chosen:
         print_samples(table)

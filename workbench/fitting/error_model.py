@@ -13,6 +13,7 @@ from workbench.fitting.estimator.kernels import Kernel, features
 from workbench.fitting.estimator.laboratories import Laboratory
 from workbench.fitting.problem import Problem
 from workbench.measurements.errors import ErrorTerms
+from workbench.measurements.water_activity import STANDARD_ERROR
 from workbench.resources import table
 from workbench.sets.domain import coordinate, is_concentration
 
@@ -56,6 +57,14 @@ def discrepancy_basis(states: States, inputs: tuple[str, ...]) -> Array:
         tolerance=1e-3,
         most=_most_columns(states.size, 60),
     )
+
+
+def errors_of_standards(observations: pd.DataFrame) -> Array:
+    """Return a column for each isopiestic standard, with the error in φ that it gives to each of the rows."""
+    if STANDARD_ERROR not in observations:
+        return np.empty((len(observations), 0))
+    sizes, salts = observations[STANDARD_ERROR].fillna(0.0).to_numpy(), observations["reference_salt"]
+    return sizes[:, None] * np.equal.outer(salts.to_numpy(), salts[sizes > 0].unique().to_numpy())
 
 
 def _kernels(errors: ErrorTerms) -> tuple[list[Kernel], list[Kernel]]:

@@ -5,7 +5,7 @@ import numpy as np
 from workbench.chemistry.constants import Array, Values, rms
 from workbench.chemistry.solids import UNNAMED
 from workbench.equilibrium.stability import NEVER_K, Limits
-from workbench.fitting.error_model import discrepancy_basis, split_into_laboratories
+from workbench.fitting.error_model import discrepancy_basis, errors_of_standards, split_into_laboratories
 from workbench.fitting.estimator.laboratories import Whitener
 from workbench.fitting.estimator.prior import TermChoice, choose_terms, combined_root, precision_rows
 from workbench.fitting.priors import Priors
@@ -32,6 +32,7 @@ class RegressionSetup:
         start: The parameters after a rough fit.
         prior_root: Shape (free parameters, any). A root of the prior covariance at its median scale factors.
         discrepancy_bases: For each quantity, the basis of its model discrepancy, with n rows.
+        standards: Shape (n, any). The error of each isopiestic standard, which all laboratories share.
     """
 
     def __init__(self, problem: Problem, priors: Priors, counted: Array) -> None:
@@ -72,6 +73,9 @@ class RegressionSetup:
         self.discrepancy_bases = (
             {} if self.errors_as_stated else {name: self._discrepancy_basis(name) for name in problem.blocks}
         )
+
+        standards = errors_of_standards(problem.observations)
+        self.standards = standards[:, :0] if self.errors_as_stated else standards
 
     def _discrepancy_basis(self, quantity: str) -> Array:
         (rows, states), shape = self.problem.blocks[quantity], self.errors[quantity].misfit[:, None]

@@ -26,9 +26,9 @@ from workbench.models.volume.volumetric import (
     VolumetricModel,
 )
 from workbench.resources import table
+from workbench.sets.blank_values import ACTIVITIES, HEAT_CAPACITIES, impossible
 from workbench.sets.domain import Box, Domain, bounding_box, inside, joined
 from workbench.sets.parameter_set import ParameterSet
-from workbench.sets.property_ranges import ACTIVITIES, HEAT_CAPACITIES, impossible
 
 _STATE = ("T_K", "p_MPa", "m_mol_kg")
 _EVERYDAY: Box = {"T_K": (273.15, 373.15), "p_MPa": (0.0, 1.0), "m_mol_kg": (0.0, 1.0)}
@@ -39,19 +39,19 @@ _OF_ACTIVITY = ("osmotic", "ln_gamma", SATURATION, "Lphi_J_mol", "Hdil_J_mol", "
 
 
 class _Group(NamedTuple):
-    """Some columns that share a range."""
+    """Some predicted columns, and the kinds of data that set their common range."""
 
     columns: tuple[str, ...]
     data: tuple[str, ...]  # the kinds of measurement that determine them
-    is_curvature: bool = False  # a second derivative of the Gibbs energy in one variable
+    is_curvature: bool = False  # a second derivative, for which a published set's range says little
     depends_on_pressure: bool = False  # steeply enough for the pressure of the data to limit their range
     solid: str = ""  # if given, only the solubilities and heats of this solid count
 
 
 _GROUPS = (
     _Group((*ACTIVITIES, "Lphi_J_mol"), (*_OF_ACTIVITY, _HEAT_OF_SOLUTION)),
-    _Group(HEAT_CAPACITIES, ("Cpphi_J_K_mol",), is_curvature=True),
-    _Group((DENSITY, APPARENT_VOLUME), (DENSITY,)),
+    _Group((*HEAT_CAPACITIES, "Cp0_J_K_mol"), ("Cpphi_J_K_mol",), is_curvature=True),
+    _Group((DENSITY, APPARENT_VOLUME, "V0_cm3_mol"), (DENSITY,)),
     _Group((EXPANSIVITY,), (DENSITY,)),
     _Group(
         (COMPRESSIBILITY, SOUND_SPEED),
@@ -66,7 +66,9 @@ def _groups_of_solids(predicted: dict[str, Array]) -> Iterator[_Group]:
     """Yield a group for each solid's enthalpy of solution. `Hsol_J_mol` joins the solid that it repeats."""
     for name in predicted:
         if name.startswith("Hsol_") and name != _HEAT_OF_SOLUTION:
-            is_repeated = predicted[name] is predicted.get(_HEAT_OF_SOLUTION)
+            is_repeated = np.array_equal(
+                predicted[name], predicted.get(_HEAT_OF_SOLUTION, []), equal_nan=True
+            )
             columns = (name, _HEAT_OF_SOLUTION) if is_repeated else (name,)
             solid = name.removeprefix("Hsol_").removesuffix("_J_mol")
             yield _Group(columns, (SATURATION, _HEAT_OF_SOLUTION), solid=solid)
@@ -102,15 +104,19 @@ def _about_data(rows: pd.DataFrame, group: _Group) -> Box:
     }
 
 
-def _unlike_a_brine(predicted: dict[str, Array], colder: dict[str, Array], grid: States) -> dict[str, Array]:
-    """Mark the states of a grid at which a column behaves as no known brine does.
-
-    `colder` has the same columns 1 K lower. All arrays have the shape (states,).
-    """
+def _unlike_a_brine(
+    model: Model, values: Values, predicted: dict[str, Array], grid: States
+) -> dict[str, Array]:
+    """Mark the states of a grid at which a `predicted` column behaves as no known brine does."""
+    state = {name: grid[name] for name in _STATE}
+    colder = model.evaluate(values, States(state | {"T_K": grid["T_K"] - 1}))
+    stronger = model.evaluate(values, grid.with_columns({"m_mol_kg": 1.1 * grid["m_mol_kg"]}))
     limits, T, marked = table("property_ranges")["brines"], grid["T_K"], {}
     over_water = limits["over_water"]
     if (kappa := predicted.get(COMPRESSIBILITY)) is not None:
         marked[COMPRESSIBILITY] = (kappa > over_water * grid.water.kappa) | (kappa < limits["least_kappa"])
+        is_softened = stronger[COMPRESSIBILITY] > kappa * (1 + 1e-9)
+        marked[COMPRESSIBILITY] |= is_softened & (grid["m_mol_kg"] < limits["stiffens_up_to_mol_kg"])
     if (alpha := predicted.get(EXPANSIVITY)) is not None:
         marked[EXPANSIVITY] = (limits["warm_K"] < T) & (alpha < limits["least_alpha"])
     for name in marked:
@@ -138,13 +144,13 @@ def property_ranges(
     if not isinstance(model, VolumetricModel) or model.inputs != _STATE:
         return {}
     grid = Domain(whole).grid(T_K=33, p_MPa=6, m_mol_kg=17)
-    colder = States({**{name: grid[name] for name in _STATE}, "T_K": grid["T_K"] - 1})
     with np.errstate(all="ignore"):
         predicted = {name: own for name, own in model.evaluate(values, grid).items() if name not in never}
-        unusual = _unlike_a_brine(predicted, model.evaluate(values, colder), grid)
+        unusual = _unlike_a_brine(model, values, predicted, grid)
         faults = [(name, where & ~_is_measured(name, used, grid)) for name, where in unusual.items()]
         faults += [(name, own.where) for own in impossible(predicted, grid) for name in own.columns]
     found: dict[str, Box] = {}
+    is_published = prior is not None and not prior.stored.uncertainty  # a fitted set has uncertainties
     for group in (*_GROUPS, *_groups_of_solids(predicted)):
         columns = [name for name in group.columns if name in predicted]
         # The range of a set that has only densities is theirs already.
@@ -152,11 +158,14 @@ def property_ranges(
             continue
         rows = _rows_of(group, used)
         boxes = [_about_data(rows, group)] if len(rows) else []
-        # A published set states one range for all it gives, which says little about its second derivatives.
-        is_outranked = group.is_curvature and len(rows) and prior and not prior.stored.uncertainty
+        is_outranked = group.is_curvature and len(rows) and is_published
         if prior and columns[0] not in prior.blank_columns and not is_outranked:
             boxes.append(prior.domain.range | prior.stored.property_ranges.get(columns[0], {}))
-        is_wrong = np.any([grid.full(0) > 0, *(where for name, where in faults if name in columns)], axis=0)
+        if group.solid and not boxes:  # every row of this solid was excluded
+            boxes = [whole | {"m_mol_kg": (0.0, whole["m_mol_kg"][0])}]
+        is_wrong = np.any(
+            [np.zeros(grid.size, dtype=bool), *(where for name, where in faults if name in columns)], axis=0
+        )
         limits = _narrower(_without(is_wrong, grid, reduce(joined, boxes or [whole]), rows), whole)
         found |= dict.fromkeys(columns, limits) if limits else {}
     return found
@@ -179,19 +188,19 @@ def _without(is_wrong: Array, grid: States, box: Box, rows: pd.DataFrame) -> Box
 
     levels = np.unique(grid["p_MPa"][grid["T_K"] == grid["T_K"].min()])  # where none is raised to saturation
     pressures = [box["p_MPa"][1], *(p for p in levels[1:-1] if p < box["p_MPa"][1])]
-    boxes = (own for p in pressures for own in _sound_boxes(is_wrong, grid, box | {"p_MPa": (0.0, p)}))
-    # If no state is sound, a range of pure water alone is left.
-    return max(boxes, key=kept, default=box | {"m_mol_kg": (0.0, 0.0)})
+    boxes = (own for p in pressures for own in _faultless_boxes(is_wrong, grid, box | {"p_MPa": (0.0, p)}))
+    # If every state is marked, only the lowest molality is left.
+    return max(boxes, key=kept, default=box | {"m_mol_kg": (0.0, grid["m_mol_kg"].min())})
 
 
-def _sound_boxes(is_wrong: Array, grid: States, box: Box) -> Iterator[Box]:
+def _faultless_boxes(is_wrong: Array, grid: States, box: Box) -> Iterator[Box]:
     """Yield parts of a box that have no marked state, each with a highest molality and a span of T."""
     is_in, T, m = inside(box, grid), grid["T_K"], grid["m_mol_kg"]
     temperatures, molalities = np.unique(T[is_in]), np.unique(m[is_in])
     for highest_m in molalities:
-        is_sound = ~np.isin(temperatures, T[is_in & is_wrong & (m <= highest_m)])
-        for run in np.split(np.arange(len(temperatures)), np.flatnonzero(np.diff(is_sound)) + 1):
-            if is_sound[run[0]]:
+        is_faultless = ~np.isin(temperatures, T[is_in & is_wrong & (m <= highest_m)])
+        for run in np.split(np.arange(len(temperatures)), np.flatnonzero(np.diff(is_faultless)) + 1):
+            if is_faultless[run[0]]:
                 low = temperatures[run[0]] if run[0] else box["T_K"][0]
                 high = temperatures[run[-1]] if run[-1] < len(temperatures) - 1 else box["T_K"][1]
                 top = highest_m if highest_m < molalities[-1] else box["m_mol_kg"][1]

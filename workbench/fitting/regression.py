@@ -203,18 +203,21 @@ def fit_mixed_model(
     """
     problem, prior = setup.problem, setup.parameter_prior
     jacobian, bases = problem.jacobian(values), list(setup.discrepancy_bases.values())
-    # The unknowns are the parameters less their prior mean, and then the coefficients of each discrepancy.
-    design = np.hstack([jacobian, *bases])
+    # The unknowns are the parameters less their prior mean, the coefficients of each discrepancy, and the
+    # error of each isopiestic standard.
+    design = np.hstack([jacobian, *bases, setup.standards])
     y = problem.residual(values) + jacobian @ (problem.model.vector(values) - prior.centre)
 
     # Each of these matrices puts one group of unknowns in its place among all of them.
-    widths = [len(values), *(basis.shape[1] for basis in bases)]
-    place_parameters, *place_discrepancies = np.hsplit(np.eye(sum(widths)), np.cumsum(widths)[:-1])
+    widths = [len(values), *(basis.shape[1] for basis in bases), setup.standards.shape[1]]
+    place_parameters, *place_discrepancies, place_standards = np.hsplit(
+        np.eye(sum(widths)), np.cumsum(widths)[:-1]
+    )
     # A free parameter also moves the parameters that are tied to it.
     place_free = place_parameters @ setup.constraints.ties_at(values)
     components = [
         *(PriorComponent(place, ScaleFactor.of("discrepancy")) for place in place_discrepancies),
-        PriorComponent(place_parameters @ prior.fixed_root),
+        PriorComponent(np.hstack([place_parameters @ prior.fixed_root, place_standards])),
         *(component._replace(root=place_free @ component.root) for component in prior.components),
     ]
     flat = place_free[:, ~setup.prior_root.any(axis=1)]  # the free parameters that have no prior
@@ -226,12 +229,15 @@ def fit_mixed_model(
         has_prior_set=bool(setup.study.prior),
         start=start.posterior if start else None,
     )
+    # The errors of the standards are no part of the true value.
+    true = slice(sum(widths[:-1]))
+    posterior = posterior._replace(mean=posterior.mean[true], root=posterior.root[true])
     of_discrepancies, _of_fixed, of_prior = np.split(posterior.component_scales, [len(bases), len(bases) + 1])
     return MixedModelFit(
         posterior,
         laboratories=[lab.resized(*own) for lab, own in zip(typical, posterior.factors, strict=True)],
         robust_weights=weights,
-        departure=y - design @ posterior.mean,
+        departure=y - design[:, true] @ posterior.mean,
         prior_scales=of_prior,
         discrepancy_scales=dict(zip(setup.discrepancy_bases, of_discrepancies, strict=True)),
     )

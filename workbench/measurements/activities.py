@@ -18,12 +18,7 @@ from workbench.measurements.errors import (
     technique,
     total_molality,
 )
-from workbench.measurements.water_activity import (
-    STANDARD_ERROR,
-    VAPOUR_PRESSURE,
-    as_vapour_pressure,
-    osmotic_observations,
-)
+from workbench.measurements.water_activity import VAPOUR_PRESSURE, as_vapour_pressure, osmotic_observations
 from workbench.resources import table
 
 ISOPIESTIC = "isopiestic"
@@ -64,14 +59,6 @@ class Osmotic(Activity):
 
     def of_solution(self, model: Any, brine: Solution, states: States) -> Array:
         return brine.activities(molalities(model.solutes, states)).osmotic
-
-    def errors(self, states: States, level: Array) -> ErrorTerms:
-        """Return the typical errors of φ, with shape (states,), and those of any isopiestic standard."""
-        errors = super().errors(states, level)
-        if STANDARD_ERROR not in states:
-            return errors
-        # Every row that is measured against a standard shares that standard's error.
-        return replace(errors, shared=errors.shared | {"standard": np.nan_to_num(states[STANDARD_ERROR])})
 
     def views(self, model: Any, values: Values, states: States) -> Views:
         if VAPOUR_PRESSURE not in states:

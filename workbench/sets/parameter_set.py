@@ -26,6 +26,7 @@ from workbench.progress import track
 from workbench.resources import bundled, locate
 from workbench.resources import table as table_of
 from workbench.sets import saturation
+from workbench.sets.blank_values import Blank, blanks, warn_of_blanks, with_blanks
 from workbench.sets.cautions import repeat_cautions
 from workbench.sets.domain import Domain, describe, inside
 from workbench.sets.parameter_file import (
@@ -35,7 +36,6 @@ from workbench.sets.parameter_file import (
     read_parameter_file,
     to_json,
 )
-from workbench.sets.property_ranges import Blank, blanks, warn_of_blanks, with_blanks
 from workbench.sets.requested_ions import IonOptions, is_as_reported
 from workbench.sets.requested_states import requested_states, states_of
 from workbench.sets.sheets import answer_each_row

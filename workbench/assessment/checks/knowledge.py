@@ -16,9 +16,9 @@ from workbench.fitting.property_ranges import determining_rows
 from workbench.measurements.volumes import ordinary_apparent_volume
 from workbench.models.volume.volumetric import APPARENT_VOLUME, DENSITY
 from workbench.resources import bundled, table
+from workbench.sets.blank_values import impossible
 from workbench.sets.domain import bounding_box, describe
 from workbench.sets.parameter_set import ParameterSet
-from workbench.sets.property_ranges import impossible
 
 _STATE, _V0, _DATABASE = ["T_K", "p_MPa", "m_mol_kg"], "V0_cm3_mol", "pitzer.dat"
 _REMEDY = "Check the salt, its water of hydration, the concentration scale and the units."

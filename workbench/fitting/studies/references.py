@@ -1,7 +1,8 @@
 """The water activity of an isopiestic standard that is none of the salts being fitted."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,13 +19,18 @@ from workbench.exchange.loading import load_parameters
 from workbench.measurements.water_activity import REFERENCE_ACTIVITY, REFERENCE_UNCERTAINTY, VAPOUR_PRESSURE
 from workbench.resources import bundled
 from workbench.resources import table as constants
-from workbench.sets.domain import Domain, bounding_box
+from workbench.sets.blank_values import is_determined
+from workbench.sets.domain import Box, Domain, bounding_box, describe
 from workbench.sets.parameter_set import ParameterSet
-from workbench.sets.property_ranges import is_determined
 
 _DATABASE = "pitzer.dat"
-# Returns φ and its standard uncertainty, each of shape (states,). They are NaN beyond the source's range.
-Source = Callable[[States], tuple[Array, Array]]
+
+
+class _Standard(NamedTuple):
+    name: str  # of the source of its osmotic coefficient
+    limits: Box
+    # Returns φ and its uncertainty, each of shape (states,). They are NaN beyond the limits.
+    osmotic: Callable[[States], tuple[Array, Array]]
 
 
 @cache
@@ -37,13 +43,13 @@ def _from_set(standard: ParameterSet, states: States) -> tuple[Array, Array]:
     osmotic = np.where(is_known, standard.model.value(standard.values, states, "osmotic"), np.nan)
     if standard.stored.uncertainty:
         return osmotic, standard.uncertainty.standard(states, "osmotic", osmotic)
-    # A database states no uncertainty. It gets the one by which the checks allow a fit to differ from it.
+    # A database states no uncertainty. The checks allow a fit to differ from it by two of these.
     limits, warmth = constants("checks")["known"], np.abs(states["T_K"] - T_REFERENCE) / 100
     return osmotic, states["m_mol_kg"] * (limits["per_mol_kg"] + limits["per_100_K"] * warmth) / 2
 
 
-def _from_table(name: str, relative_u: float, states: States) -> tuple[Array, Array]:
-    values = read(bundled("dataset")[name], ReadOptions()).frame
+def _from_table(values: pd.DataFrame, relative_u: float, states: States) -> tuple[Array, Array]:
+    """Interpolate in T and √m. Pressure is ignored, since isopiestic work is done at the vapour pressure."""
     grid = values.pivot(index="T_K", columns="m_mol_kg", values="osmotic")
     spline = RectBivariateSpline(grid.index, np.sqrt(grid.columns), grid.to_numpy())
     is_known = Domain(bounding_box(values, ("T_K", "m_mol_kg"))).in_range(states)
@@ -51,28 +57,29 @@ def _from_table(name: str, relative_u: float, states: States) -> tuple[Array, Ar
     return osmotic, relative_u * osmotic
 
 
-def _sources(salt: str, file: str) -> Iterator[tuple[str, Source]]:
-    """Yield the name and the function of each source of a standard's osmotic coefficient, the best first."""
+def _standard(salt: str, file: str) -> _Standard:
     known = constants("isopiestic_standards").get(salt, {})
-    for name in known.get("sets", ()):
-        yield name, partial(_from_set, _bundled_set(name))
-    if "table" in known:
-        yield known["table"], partial(_from_table, known["table"], known["relative_u"])
-    if not known:
-        try:
-            yield _DATABASE, partial(_from_set, load_parameters(_DATABASE, solute=salt))
-        except InputError:
-            raise InputError(
-                f"the osmotic coefficient of the reference, {salt}, is not known: {_DATABASE} lacks it",
-                "Add a column of the solution's osmotic coefficient or water activity.",
-                file=file,
-            ) from None
+    if "dataset" in known:
+        values = read(bundled("dataset")[known["dataset"]], ReadOptions()).frame
+        limits = bounding_box(values, ("T_K", "m_mol_kg"))
+        return _Standard(known["dataset"], limits, partial(_from_table, values, known["relative_u"]))
+    try:
+        parameters = _bundled_set(known["set"]) if known else load_parameters(_DATABASE, solute=salt)
+    except InputError:
+        raise InputError(
+            f"the osmotic coefficient of the reference, {salt}, is not known: {_DATABASE} lacks it",
+            "Add a column of the solution's osmotic coefficient or water activity.",
+            file=file,
+        ) from None
+    limits = parameters.domain.range | parameters.stored.property_ranges.get("osmotic", {})
+    limits = {name: limits[name] for name in ("T_K", "m_mol_kg")}
+    return _Standard(parameters.name, limits, partial(_from_set, parameters))
 
 
 def with_reference_activities(table: pd.DataFrame, solutes: list[str]) -> tuple[pd.DataFrame, list[str]]:
     """Add the standard's ln a_w, with its uncertainty, to the rows that give only the two molalities.
 
-    A row is flagged if its standard is beyond the range of every source. The notices are returned too.
+    A row is flagged if its standard is beyond its range. The notices are returned too.
     """
     if "reference_salt" not in table or "m_reference_mol_kg" not in table:
         return table, []
@@ -80,31 +87,32 @@ def with_reference_activities(table: pd.DataFrame, solutes: list[str]) -> tuple[
     wanted = table[bare & (table["m_reference_mol_kg"] > 0) & ~table["reference_salt"].isin(["", *solutes])]
     table, notices = table.assign(**{REFERENCE_ACTIVITY: np.nan, REFERENCE_UNCERTAINTY: np.nan}), []
     for salt, rows in wanted.dropna(subset=["T_K", "p_MPa"]).groupby("reference_salt"):
-        for name, source in _sources(str(salt), rows["dataset"].iloc[0]):
-            states = States.of(rows[["T_K", "p_MPa"]].assign(m_mol_kg=rows["m_reference_mol_kg"]))
-            osmotic, u = source(states)
-            per_osmotic = solute(str(salt)).nu * states["m_mol_kg"] / WATER_MOLALITY
-            table.loc[rows.index, REFERENCE_ACTIVITY] = -osmotic * per_osmotic
-            table.loc[rows.index, REFERENCE_UNCERTAINTY] = u * per_osmotic
-            if np.isfinite(osmotic).any():
-                notices.append(
-                    f"The osmotic coefficient of the isopiestic reference, {salt}, is that of {name}."
-                )
-            if (rows := rows[np.isnan(osmotic)]).empty:
-                break
-        notices += _leave_out(table, rows[rows["flag"] == ""], str(salt))
+        standard = _standard(str(salt), rows["dataset"].iloc[0])
+        states = States.of(rows[["T_K", "p_MPa"]].assign(m_mol_kg=rows["m_reference_mol_kg"]))
+        osmotic, u = standard.osmotic(states)
+        per_osmotic = solute(str(salt)).nu * states["m_mol_kg"] / WATER_MOLALITY
+        table.loc[rows.index, REFERENCE_ACTIVITY] = -osmotic * per_osmotic
+        table.loc[rows.index, REFERENCE_UNCERTAINTY] = u * per_osmotic
+        if np.isfinite(osmotic).any():
+            notices.append(
+                f"The osmotic coefficient of the isopiestic reference, {salt}, is that of {standard.name}."
+            )
+        if len(beyond := rows[np.isnan(osmotic) & (rows["flag"] == "")]):
+            add_flag(
+                table, table.index.isin(beyond.index), f"the osmotic coefficient of {salt} is not known there"
+            )
+            notices.append(_notice_of_leaving_out(beyond, str(salt), standard.limits, solutes))
     return table, notices
 
 
-def _leave_out(table: pd.DataFrame, rows: pd.DataFrame, salt: str) -> list[str]:
-    """Flag the rows whose standard is beyond its range, and return a notice of them."""
-    if rows.empty:
-        return []
-    add_flag(table, table.index.isin(rows.index), f"the osmotic coefficient of {salt} is not known there")
+def _notice_of_leaving_out(rows: pd.DataFrame, salt: str, limits: Box, solutes: list[str]) -> str:
     places = "; ".join(
         f"{name}, {name_rows(own['row'], 4)}" for name, own in rows.groupby("dataset", sort=False)
     )
-    return [
-        f"Left out: {count(len(rows), 'row')} whose reference, {salt}, is beyond the range in which its "
-        f"osmotic coefficient is known ({places}). To fit their ratios, name {salt} as a solute too."
-    ]
+    notice = (
+        f"Left out: {count(len(rows), 'row')} ({places}), since the osmotic coefficient of the reference, "
+        f"{salt}, is known only at {describe(limits, 3)}."
+    )
+    if constants("isopiestic_standards").get(salt, {}).get("is_weak"):
+        return notice
+    return f"{notice} To fit their ratios, give --model pitzer-mixture --solute {','.join([*solutes, salt])}."

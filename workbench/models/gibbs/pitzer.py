@@ -15,6 +15,7 @@ from workbench.chemistry.ice import ln_water_activity_on_ice
 from workbench.chemistry.jet import Jet, stack
 from workbench.chemistry.permittivity import Permittivity
 from workbench.chemistry.solids import ICE, Solid, solid
+from workbench.chemistry.solutes import solute
 from workbench.chemistry.states import States
 from workbench.chemistry.water import gibbs_energy, liquid
 from workbench.equilibrium.saturation import ABSENT, SATURATION
@@ -34,7 +35,7 @@ from workbench.models.volume.volumetric import APPARENT_VOLUME, COMPRESSIBILITY,
 from workbench.schema import Schema
 
 HEAT_OF_SOLUTION, HEAT_CAPACITY = "Hsol_J_mol", "Cpphi_J_K_mol"
-VERY_SOLUBLE_MOL_KG = 7.0  # above this, three virial coefficients are seldom enough
+VERY_SOLUBLE_EQ_KG = 7.0  # above this molality of charge, three virial coefficients are seldom enough
 _PAIRING_POWER = 5  # β² goes as this power of A_φ, as that of MgSO4 does in pitzer.dat
 
 
@@ -93,7 +94,8 @@ class PitzerGibbs(GibbsModel, SaturatingModel):
         if not dissolved and HEAT_OF_SOLUTION in table and table[HEAT_OF_SOLUTION].notna().any():
             dissolved = solutes
             warn(f"the heats of solution name no solid; taken as those of {'+'.join(solutes)} without water")
-        is_concentrated = bool(table["m_mol_kg"].max() > VERY_SOLUBLE_MOL_KG)
+        equivalents = max((own.nu_cation * own.cation.charge for own in map(solute, solutes)), default=1)
+        is_concentrated = bool(equivalents * table["m_mol_kg"].max() > VERY_SOLUBLE_EQ_KG)
         terms = {"higher_virials": ["Cphi1", *["D", "E"] * is_concentrated], "follows_A_phi": True}
         solids = {"solids": solids_for(conventions.get("solids", []), table), "dissolved": dissolved}
         return cls(solutes, terms | conventions | solids)

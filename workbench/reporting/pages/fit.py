@@ -297,10 +297,8 @@ def _add_property_ranges(page: Page, parameters: ParameterSet) -> None:
         by_range.setdefault(describe(parameters.domain.range | limits, digits=3), []).append(column)
     if by_range:
         rows = [(", ".join(columns), limits) for limits, columns in by_range.items()]
-        rows.append(("all others", describe(parameters.domain.range, digits=3)))
-        caption = (
-            "The range of each property, which is that of the data that determine it. Beyond, it is blank."
-        )
+        rows.append(("any others that it gives", describe(parameters.domain.range, digits=3)))
+        caption = "The range of each property reaches a little past its data. Beyond that, it is blank."
         page.table("property-ranges", pd.DataFrame(rows, columns=["properties", "range"]), caption)
 
 

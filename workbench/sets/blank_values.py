@@ -1,6 +1,7 @@
 """Predictions that are left blank: those that thermodynamics forbids, and those that no data determine."""
 
 from collections.abc import Iterator
+from contextvars import ContextVar
 from typing import NamedTuple
 
 import numpy as np
@@ -8,18 +9,19 @@ import numpy as np
 from workbench.chemistry.constants import Array
 from workbench.chemistry.quantities import tagged
 from workbench.chemistry.states import States
-from workbench.errors import count, listed
+from workbench.errors import count, listed, warn
 from workbench.measurements.heats import SPECIFIC_HEAT
 from workbench.measurements.sound import SOUND_SPEED
 from workbench.measurements.water_activity import VAPOUR_PRESSURE
 from workbench.models.volume.volumetric import APPARENT_VOLUME, COMPRESSIBILITY, DENSITY, EXPANSIVITY
-from workbench.notices import Detail, tell
-from workbench.sets.domain import inside
+from workbench.sets.domain import describe, inside
 from workbench.sets.parameter_file import ParameterFile
 
-BEYOND_THEIR_DATA = "the data that determine them do not reach so far"
+# The columns that the user asked for, if not all. No warning is given of blanks in the others.
+columns_of_interest = ContextVar[tuple[str, ...]]("columns_of_interest", default=())
 ACTIVITIES = ("osmotic", "ln_gamma", "a_w", VAPOUR_PRESSURE)
 HEAT_CAPACITIES = ("Cpphi_J_K_mol", SPECIFIC_HEAT, "Cp_J_K_kg_water")
+_KNOWN_FOR_WATER = (DENSITY, COMPRESSIBILITY, EXPANSIVITY, SOUND_SPEED, SPECIFIC_HEAT, *ACTIVITIES)
 # Each quantity that must be positive: its name in words, and the columns that are wrong with it if it is not
 _POSITIVE = {
     DENSITY: ("density", (APPARENT_VOLUME, COMPRESSIBILITY, EXPANSIVITY, SOUND_SPEED)),
@@ -56,8 +58,8 @@ def impossible(predicted: dict[str, Array], states: States) -> Iterator[Blank]:
 def is_determined(stored: ParameterFile, column: str, states: States) -> Array:
     """Mark the states at which a column is within its own range.
 
-    A state beyond the range of the whole set counts as its nearest state within it. It is marked as out of
-    range anyway, and its values are given as extrapolations.
+    A state beyond the range of the whole set counts as its nearest state within it. So a column that is
+    given at the edge of that range is extrapolated beyond it, where `in_range` is false.
     """
     box = stored.property_ranges.get(column, {})
     nearest = {name: np.clip(states[name], *stored.range[name]) for name in box}
@@ -69,9 +71,12 @@ def blanks(stored: ParameterFile, predicted: dict[str, Array], states: States) -
     never = stored.uncertainty.blank if stored.uncertainty else {}
     given = {name: values for name, values in predicted.items() if name not in never}
     found, is_complete = [], np.isfinite(sum(states[name] for name in stored.range))
+    is_water = states["m_mol_kg"] == 0 if stored.property_ranges else False
     for name in given.keys() & stored.property_ranges.keys():
-        if (is_beyond := is_complete & ~is_determined(stored, name, states)).any():
-            found.append(Blank((name,), is_beyond, BEYOND_THEIR_DATA))
+        needs_data = is_complete & ~(is_water & (name in _KNOWN_FOR_WATER))
+        if (is_beyond := needs_data & ~is_determined(stored, name, states)).any():
+            reason = f"its data determine that only at {describe(stored.property_ranges[name], 3)}"
+            found.append(Blank((name,), is_beyond, reason))
             given[name] = np.where(is_beyond, np.nan, given[name])
     found.sort(key=lambda blank: list(predicted).index(blank.columns[0]))
     return found + list(impossible(given, states))
@@ -79,14 +84,17 @@ def blanks(stored: ParameterFile, predicted: dict[str, Array], states: States) -
 
 def warn_of_blanks(name: str, by_block: list[list[Blank]], columns: list[str]) -> None:
     """Say which of a set's `columns` were left blank, in a line for each reason."""
+    # A hydrate has no heat of solution where it cannot exist, which says nothing about the solution.
+    by_default = [own for own in columns if not own.startswith("Hsol_") or own == "Hsol_J_mol"]
+    columns = [own for own in columns if own in (columns_of_interest.get() or by_default)]
     for reason in dict.fromkeys(blank.reason for found in by_block for blank in found):
         same = [[blank for blank in found if blank.reason == reason] for found in by_block]
-        states = sum(int(np.any([blank.where for blank in own], axis=0).sum()) for own in same)
         named = [own for own in columns if any(own in blank.columns for found in same for blank in found)]
-        notice = f"{name} leaves {listed(named)} blank in {count(states, 'state')}: {reason}"
-        # A hydrate has no heat of solution where it cannot exist, which says nothing about the solution.
-        is_of_solids = all(own.startswith("Hsol_") and own != "Hsol_J_mol" for own in named)
-        tell(Detail(notice) if is_of_solids else notice)
+        if not named:
+            continue
+        masks = ([blank.where for blank in found if set(blank.columns) & set(named)] for found in same)
+        states = sum(int(np.any(own, axis=0).sum()) for own in masks)
+        warn(f"{name} leaves {listed(named, len(named))} blank in {count(states, 'state')}: {reason}")
 
 
 def with_blanks(predicted: dict[str, Array], found: list[Blank]) -> dict[str, Array]:
