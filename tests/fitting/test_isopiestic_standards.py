@@ -41,4 +41,4 @@ def test_the_uncertainty_of_the_standard_reaches_the_fit():
     u, less = (
         fit.predict(T_K=298.15, m_mol_kg=3)["u_osmotic"][0] for fit in (against_acid, without_standard)
     )
-    assert u > 1.1 * less
+    assert (u**2 - less**2) ** 0.5 == pytest.approx(0.003 * 2.0, rel=0.2)  # 0.3 % of φ, which is 2.0
