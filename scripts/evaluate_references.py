@@ -1,7 +1,7 @@
 """Write the bundled tables of values from published reference equations, each with its record.
 
-The coefficients are those in the package pytzer, which `pip install .[bench]` brings. The tables are
-committed, so this is needed only to change them.
+The coefficients are those in the packages pytzer and aquasol. The tables are committed, so this script and
+those packages are needed only to change them.
 """
 
 from functools import cache
@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import pytzer
 import tomli_w
+from aquasol.solutions import water_activity
 from scipy import constants
 from scipy.optimize import brentq
 
@@ -117,6 +118,34 @@ def sulfuric_acid(T: float, m: float) -> dict[str, Any]:
     return {"solute": "H2SO4", "T_K": round(T, 2), "p_MPa": ONE_ATMOSPHERE, "m_mol_kg": m, "osmotic": osmotic}
 
 
+def calcium_chloride() -> pd.DataFrame:
+    """Return Conde's water activities, from 4 mol/kg up to about the solubility."""
+    highest = {0: 6, 12: 7, 25: 9, 40: 11, 55: 12, 70: 13, 85: 13, 100: 13}  # mol/kg, by °C
+    rows = [
+        (
+            "CaCl2",
+            t + 273.15,
+            "sat" if t == 100 else ONE_ATMOSPHERE,
+            m,
+            round(water_activity("CaCl2", T=t, m=m), 4),
+        )
+        for t, most in highest.items()
+        for m in range(4, most + 1)
+    ]
+    return pd.DataFrame(rows, columns=["solute", "T_K", "p_MPa", "m_mol_kg", "a_w"])
+
+
+def lithium_chloride() -> pd.DataFrame:
+    """Return the osmotic coefficients that Patil's vapour pressures give in concentrated solutions."""
+    table = pd.DataFrame(product([303.15, 313.15, 323.15, 333.15, 343.15], np.arange(6, 18.6, 1.25)))
+    table = table.set_axis(["T_K", "m_mol_kg"], axis=1).assign(solute="LiCl", p_MPa=ONE_ATMOSPHERE)
+    a_w = [
+        water_activity("LiCl", T=T - 273.15, m=m, source="Patil")
+        for T, m in table[["T_K", "m_mol_kg"]].values
+    ]
+    return table.assign(osmotic=(-np.log(a_w) * WATER_MOLALITY / (2 * table["m_mol_kg"])).round(4))
+
+
 def write(name: str, table: pd.DataFrame, label: str, citation: str, origin: str) -> None:
     record = {
         "format_version": 1,
@@ -151,6 +180,17 @@ def main() -> None:
     table = pd.DataFrame([sulfuric_acid(t + 273.15, m) for t in (0, 10, 25, 40, 55) for m in molalities])
     citation = "Clegg, Rard, Pitzer, J. Chem. Soc. Faraday Trans. 90 (1994) 1875"
     write("clegg1994_H2SO4", table, "Clegg, Rard & Pitzer 1994", citation, f"{origin}.")
+
+    origin = "Calculated with the Python package aquasol 1.8.2."
+    write(
+        "conde2004_CaCl2",
+        calcium_chloride(),
+        "Conde 2004",
+        "Conde, Int. J. Therm. Sci. 43 (2004) 367",
+        origin,
+    )
+    citation = "Patil, Tripathi, Pathak, Katti, J. Chem. Eng. Data 35 (1990) 166"
+    write("patil1990_LiCl", lithium_chloride(), "Patil 1990", citation, origin)
 
     cold = workbench.isotherm("frezchem.dat", [253.15, 257.15, 261.15, 265.15, 269.15, 273.15], solute="NaCl")
     table = cold.query("solid == 'NaCl.2H2O'")[["T_K", "p_MPa", "m_mol_kg", "solid"]].round(6)

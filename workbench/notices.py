@@ -6,13 +6,14 @@
 """
 
 import logging
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Self
 
-from workbench.errors import warn
+from workbench.errors import WorkbenchWarning, warn
 
 LOGGER = logging.getLogger("workbench")
 
@@ -63,6 +64,18 @@ def tell(notice: str, about: str = "") -> None:
 
 def assume(text: str, brief: str = "") -> None:
     tell(Assumption(text, brief))
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Drop the warnings and assumptions of a trial, whose answer the user does not see."""
+    token = _gathered.set(_Gathered())
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", WorkbenchWarning)
+            yield
+    finally:
+        _gathered.reset(token)
 
 
 @contextmanager

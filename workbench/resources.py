@@ -11,6 +11,7 @@ from workbench.errors import InputError, suggest
 _PACKAGE = Path(__file__).parent
 # A wheel carries them inside the package; a checkout has them beside it.
 ROOT = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent
+TABLES = _PACKAGE / "tables"
 
 _PATTERNS = {
     "dataset": ["datasets/*.csv"],
@@ -22,7 +23,7 @@ _PATTERNS = {
 @cache
 def table(name: str) -> dict[str, Any]:
     """Return one of the package's own tables of constants."""
-    return tomllib.loads((_PACKAGE / "tables" / f"{name}.toml").read_text(encoding="utf-8"))
+    return tomllib.loads((TABLES / f"{name}.toml").read_text(encoding="utf-8"))
 
 
 @cache

@@ -22,11 +22,10 @@ def test_the_same_solutions_agree_against_sulfuric_acid_and_against_salts():
 
 
 def test_a_row_whose_standard_is_beyond_its_range_is_left_out_aloud():
-    with pytest.warns(WorkbenchWarning, match="Left out.*LiCl.*--solute CaCl2,LiCl"):
-        rows = workbench.residuals("cacl2-gibbs", "duckett1986_CaCl2_isopiestic")
-    table = workbench.read_dataset("duckett1986_CaCl2_isopiestic").table
-    assert len(rows) == len(table)
-    assert list(rows["used"]) == list(table["m_reference_mol_kg"] <= 6)
+    table = workbench.read_dataset("brendler1994_CaCl2_LiCl_isopiestic", solute="CaCl2")
+    with pytest.warns(WorkbenchWarning, match="Left out.*MgCl2, is known only at.*--solute CaCl2,MgCl2"):
+        rows = workbench.residuals("cacl2-gibbs", table)
+    assert list(rows["used"]) == list(table.table["m_reference_mol_kg"] <= 4)
 
 
 @pytest.mark.slow

@@ -176,7 +176,9 @@ def _add_fit(fit: argparse.ArgumentParser) -> None:
 
 
 def _add_predict(predict: argparse.ArgumentParser) -> None:
-    predict.add_argument("params", metavar="PARAMS", help="the parameter set to evaluate")
+    predict.add_argument(
+        "params", metavar="PARAMS", help="the parameter set to evaluate, or a salt such as NaNO3"
+    )
     predict.add_argument("--at", metavar="FILE", help="a table of states, or a sheet of analyses")
     predict.add_argument("--T", metavar="LIST", help="temperatures in K or with a unit, such as 298.15,50C")
     predict.add_argument(
@@ -285,5 +287,10 @@ def build_parser() -> argparse.ArgumentParser:
         choices=["phreeqc", "phreeqc-database", "latex", "csv"],
         help="phreeqc gives blocks to add to pitzer.dat",
     )
-    command("list", "list the bundled datasets, models, parameter sets, studies and papers")
+    listing = command("list", "say which bundled parameter set to use, or list everything that is bundled")
+    listing.add_argument(
+        "--all",
+        action="store_true",
+        help="list the datasets, models, sets, studies and papers, as a pipe does",
+    )
     return parser

@@ -18,6 +18,7 @@ from workbench.chemistry.ions import IMBALANCE, ions_of
 from workbench.chemistry.scales import molality_column
 from workbench.chemistry.solutes import IONS, Ion, find_ion, find_solute, solute, solute_list
 from workbench.chemistry.units import find_unit
+from workbench.cli.guide import print_guide
 from workbench.cli.output import is_for_a_person, print_account, print_paragraph, print_summary, print_table
 from workbench.cli.predictions import chosen_columns, print_predictions
 from workbench.cli.sheets import print_invariant_points, print_samples
@@ -26,7 +27,8 @@ from workbench.data.options import StateOptions
 from workbench.data.readers.formats.cells import SATURATION
 from workbench.data.reading import read
 from workbench.errors import InputError
-from workbench.exchange.loading import is_open_to_ions, set_for_ions
+from workbench.exchange.by_salt import best_set
+from workbench.exchange.loading import is_open_to_ions, salt_named_by, set_for_ions
 from workbench.models.equations.model import named_columns
 from workbench.models.registry import model_class, model_names
 from workbench.notices import one_request
@@ -214,12 +216,20 @@ def _set_to_predict(arguments: Namespace, lists: dict[str, list[Any]]) -> Parame
 
 def _predictions(arguments: Namespace) -> tuple[pd.DataFrame, ParameterSet]:
     lists = _requested(arguments)
-    parameters = _set_to_predict(arguments, lists)
+    if salt := salt_named_by(arguments.params):
+        ask = partial(_predicted, arguments, lists)
+        parameters = best_set(salt, columns_of_interest.get(), ask if lists or arguments.at else None)
+    else:
+        parameters = _set_to_predict(arguments, lists)
+    return _predicted(arguments, lists, parameters), parameters
+
+
+def _predicted(arguments: Namespace, lists: dict[str, list[Any]], parameters: ParameterSet) -> pd.DataFrame:
     litre_at = _numbers(arguments.litre_at, "--T")[0] if arguments.litre_at else None
     predict = partial(parameters.predict, balance=arguments.balance, litre_at_K=litre_at)
     named = named_columns(parameters.model)
     if named.names and not arguments.at:  # it is a user's model
-        lists |= {name: _numbers(text, "--set") for name, text in arguments.set}
+        lists = lists | {name: _numbers(text, "--set") for name, text in arguments.set}
     if arguments.at:
         table = predict(read_states(arguments.at, parameters.solutes, _read_options(arguments, lists), named))
     elif not lists:
@@ -231,7 +241,7 @@ def _predictions(arguments: Namespace) -> tuple[pd.DataFrame, ParameterSet]:
         table = predict(**lists)
     else:
         table = predict(**dict(zip(lists, zip(*product(*lists.values()), strict=True), strict=True)))
-    return table, parameters
+    return table
 
 
 def _predict(arguments: Namespace) -> None:
@@ -331,6 +341,9 @@ def _export(arguments: Namespace) -> None:
 
 
 def _list(arguments: Namespace) -> None:
+    if sys.stdout.isatty() and not arguments.all:
+        print_guide()
+        return
     rows = [("dataset", name, f"{record.label} ({record.kind})") for name, record in catalogue().items()]
     rows += [("model", name, model_class(name).description) for name in model_names()]
     rows += [

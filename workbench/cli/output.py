@@ -17,7 +17,7 @@ _WRAPPED_WIDTH = 20
 
 
 def print_paragraph(text: str) -> None:
-    print(textwrap.fill(text, _width()), end="\n\n")
+    print(textwrap.fill(text, _width(), break_on_hyphens=False), end="\n\n")
 
 
 def _width() -> int:

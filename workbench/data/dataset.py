@@ -195,7 +195,8 @@ class Dataset:
     def hint(self) -> str:
         """Return what a table that seems to measure nothing may have meant."""
         about_pressure = (f"{notice[0].upper()}{notice[1:]}." for notice in self.notices if "psat/" in notice)
-        return next(about_pressure, self.whose_gamma())
+        about_solids = (f"Its rows are {flag}." for flag in self.frame["flag"].unique() if "--solid" in flag)
+        return next(about_solids, "") or next(about_pressure, self.whose_gamma())
 
     def whose_gamma(self) -> str:
         """Return a request to name the salt, if a mixture has an activity coefficient that names none."""

@@ -23,6 +23,7 @@ from workbench.errors import InputError
 NO_SOLUTION, FROZEN = -1, -2  # in place of a solid's index
 _FIRST_RAYS, _SUBDIVISIONS, _NARROWEST, _CLEARANCE = 201, 38, 1e-10, 1e-9
 _WELL_INSIDE = 0.7  # of one salt of a saturated solution, which is then undersaturated
+_JUST_INSIDE = 0.9  # likewise, for a corner that is too narrow for that
 _WORTH_FOLLOWING = 1.01  # times the molalities at which a curve ends
 _ALL_BUT_PURE = 0.01  # mol/kg; at 0 °C the ice line is no more than a dot
 Path = Callable[[Array], tuple[Array, Array]]  # from 0 to 1, the temperature and the second salt's share
@@ -204,6 +205,15 @@ class Boundary:
         if is_open.any():
             order = slice(None, None, -1 if is_open[0] else 1)
             return [_while_stable(rows.iloc[order]).iloc[order]]
+
+        def reaches_far_end(table: pd.DataFrame) -> bool:
+            far_ends = (table.iloc[[0]], last) if side else (table.iloc[[-1]], first)
+            return not (table["kind"] == "no solution").any() and self._coincide(*far_ends)
+
+        if not reaches_far_end(rows) and reaches_far_end(
+            fan := self._fanning_out(ends, side, T).table(points)
+        ):
+            rows = fan
         if (rows["kind"] == "no solution").any():
             return []
         before, after = (
@@ -211,6 +221,25 @@ class Boundary:
             for pair in ((last, rows.iloc[[0]]), (rows.iloc[[-1]], first))
         )
         return [part for part in (*before, rows, *after) if part is not None]
+
+    def _fanning_out(self, ends: Array, side: int, T: float) -> "Boundary":
+        """Return rays that turn from adding one salt to following the grazing ray, which joins the `ends`.
+
+        They reach a corner that lies beyond the end of that ray, which parallel rays would miss.
+        """
+        origins = np.array([ends.mean(axis=0)] * 2)
+        origins[side] = ends[side]  # where the ray grazes the curve
+        origins[side, self.pair[side]] *= _JUST_INSIDE
+        grazing = ends[0, list(self.pair)]
+
+        def turning(t: Array) -> tuple[Array, Array]:
+            # The salts may differ a hundredfold in molality, so the rays turn evenly in units of each.
+            direction = grazing[:, None] * (
+                np.array([1 - t, 1 + 0 * t]) if side else np.array([1 + 0 * t, t])
+            )
+            return np.full(len(t), T), direction[1] / direction.sum(axis=0)
+
+        return Boundary(self.model, self.values, self.p, turning, self.pair, origins=origins)
 
     def _coincide(self, *solutions: pd.DataFrame) -> bool:
         first, second = (np.append(molalities(self.model.solutes, row), row["T_K"]) for row in solutions)

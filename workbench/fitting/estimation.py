@@ -226,8 +226,6 @@ def _solids_known_at(inputs: Inputs, used: pd.DataFrame) -> Box:
         for base in [*inputs.starts, *filter(None, [inputs.prior])]:
             for theirs in (own for own in base.model.solids if own.composition == mineral.composition):
                 T += base.stored.solids_known_at.get(theirs.formula, base.domain.range["T_K"])
-        if not T and "solid" in used:  # all its rows are left out, and it is certainly unknown elsewhere
-            T = list(inputs.observations["T_K"][inputs.observations["solid"] == mineral.formula])
         known |= {mineral.formula: (float(min(T)), float(max(T)))} if T else {}
     return known
 

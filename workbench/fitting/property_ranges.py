@@ -161,8 +161,6 @@ def property_ranges(
         is_outranked = group.is_curvature and len(rows) and is_published
         if prior and columns[0] not in prior.blank_columns and not is_outranked:
             boxes.append(prior.domain.range | prior.stored.property_ranges.get(columns[0], {}))
-        if group.solid and not boxes:  # every row of this solid was excluded
-            boxes = [whole | {"m_mol_kg": (0.0, whole["m_mol_kg"][0])}]
         is_wrong = np.any(
             [np.zeros(grid.size, dtype=bool), *(where for name, where in faults if name in columns)], axis=0
         )

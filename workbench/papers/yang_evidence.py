@@ -17,6 +17,7 @@ from workbench.reporting.figures.style import shared_legend
 from workbench.sets.tables import read_dataset
 
 _WORKING, _ITS_SALTS, _ITS_T = "kcl-mgcl2-solubility", ["KCl", "MgCl2"], 308.15
+_CHLORIDES = "chloride-solubility"
 _PRECISION = 0.2  # mass per cent, as the paper states it
 
 
@@ -39,12 +40,36 @@ def beside_other_evidence(paper: Chapter, tables: dict[str, Dataset], independen
     paper.summary.append(
         f"The method is not at fault: on KCl + MgCl2 it comes within {distance:.1f} % rms of four sources."
     )
+    _our_diagram(paper, tables["NaCl"])
     paper.page.heading("What is wrong with the data")
     paper.page.bullets([_common_ion(salt, dataset, measured) for salt, dataset in tables.items()])
     for dataset in independent:
         _invariant_point(paper, tables["NaCl"], dataset)
     if not independent:
         paper.page.text("With --download, the invariant point is also set against an independent one.")
+
+
+def _our_diagram(paper: Chapter, yangs: Dataset) -> None:
+    """Draw Yang's points of NaCl + CaCl2 beside the isotherm of a set that has not seen them."""
+    salts = ["NaCl", "CaCl2"]
+    ours = load_parameters(_CHLORIDES).isotherm(323.15, points=400, solute=",".join(salts))
+    point = ours[ours["kind"] == "invariant"].iloc[0]
+
+    def draw(figure: Figure) -> None:
+        ax = draw_frame(salts, figure.subplots(), triangular=False)
+        plot_solubilities(yangs.table, salts, plot_isotherm(ours, salts, ax))
+        ax.set(xlim=(0, 1.05 * yangs.table["m_CaCl2_mol_kg"].max()))
+        shared_legend(figure, 2)
+
+    paper.page.heading("NaCl + CaCl2 from other data")
+    caption = (
+        f"NaCl + CaCl2 at 50 °C. The curves are from {_CHLORIDES}, which was not fitted to these points."
+    )
+    paper.page.figure("our-diagram", draw, caption, 4.0, 5.6)
+    paper.page.text(
+        f"By {_CHLORIDES}, the solution that is saturated with both solids has {point['m_CaCl2_mol_kg']:.1f} "
+        f"mol/kg of CaCl2, and at most {point['m_NaCl_high_mol_kg']:.1f} mol/kg of NaCl at the 95 % level."
+    )
 
 
 def _common_ion(salt: str, dataset: Dataset, working: pd.DataFrame) -> str:

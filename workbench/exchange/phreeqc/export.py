@@ -101,6 +101,11 @@ def _checked_blocks(
             f"{_NO_SUCH_TERMS.get(model.name, 'PHREEQC has no such equation')}",
             "Only pitzer-mixture and pitzer-gibbs sets can; try latex or csv.",
         )
+    if used := [name for name in model.higher_names if _terms(parameters, name).any()]:
+        raise InputError(
+            f"{parameters.name} cannot be exported: PHREEQC has no higher virial terms, such as {used[0]}",
+            "Fit without `higher_virials`, over a narrower range; or export as csv.",
+        )
     if bound := _speciated(database, model):
         raise InputError(
             f"pitzer.dat has no free ion {', '.join(bound)}: it lacks it, or "

@@ -59,6 +59,7 @@ def with_further_ions(own: ParameterSet, wanted: list[Ion]) -> ParameterSet:
         "alphas": base.model.conventions.alphas | ours.alphas,
         "solids": [*ours.solids, *solids],
         "polymorphs": {},
+        "higher_virials": ours.higher_virials,
     }
     model = PitzerMixture(solutes, conventions)
     renamed = {theirs: name for name, theirs in model.names_from(own.model).items()}

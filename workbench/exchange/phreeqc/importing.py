@@ -12,6 +12,7 @@ from workbench.chemistry.phreeqc_engine import DATABASES, EngineError
 from workbench.chemistry.solids import ICE, Solid, solid
 from workbench.chemistry.solutes import Ion, declared_in, solute
 from workbench.errors import InputError, count
+from workbench.exchange import pitzer_mayorga
 from workbench.exchange.phreeqc.database import Database
 from workbench.exchange.phreeqc.differences import differences_from_engine
 from workbench.exchange.phreeqc.phases import Phase, forms_of, phases_in
@@ -89,10 +90,12 @@ def database_set(
 ) -> ParameterSet:
     """Return a database as a parameter set, with the named `solids` and perhaps its `others` of these ions.
 
-    `for_fit` lets a missing cation–anion pair pass, since data may supply it.
+    `for_fit` lets a missing cation–anion pair pass, since data may supply it. If Pitzer and Mayorga give
+    such a pair, their parameters are taken.
     """
     system, name = IonSystem([solute(formula) for formula in solutes]), database.name
     values, lacking = _interaction_values(database, system)
+    borrowed = _borrow_salts(system, values, lacking) if for_fit else {}
     pairs = [label for label in lacking if label.startswith("β")]
     paired = {
         str(i) for p in system.pairs if f"beta0_{p.salt}" in values for i in (p.solute.cation, p.solute.anion)
@@ -118,6 +121,11 @@ def database_set(
     model, known = PitzerMixture(solutes, conventions), table("databases")
     about, is_compared = known.get(database.base.lower(), known["any other"]), not cautions
     scopes = [_scope_of_lacking(name, lacking)] if lacking else []
+    if borrowed:
+        cautions.append(
+            f"{name} has no {', '.join(borrowed)}, so the parameters are from {pitzer_mayorga.NAME}. "
+            "They are for 25 °C, and their uncertainty grows away from there."
+        )
     cautions += [scope.caution for scope in scopes]
     cautions += database.slips[:_MOST_NAMED]
     if further := len(database.slips[_MOST_NAMED:]):
@@ -128,6 +136,8 @@ def database_set(
         scopes.append(Scope(caution=cautions[-1], where=[{}], assumed=f"{name} is read over {database.base}"))
     if foreign := [phase.name for phase in phases if not phase.solid]:
         notes.append(f"Left out, as they are not made of these ions and water: {', '.join(foreign)}.")
+    source_of = {key: pitzer_mayorga.NAME for salt, own in borrowed.items() for key in own.coefficients(salt)}
+    highest = about.get("saturated_at", {}) | {salt: own.highest_mol_kg for salt, own in borrowed.items()}
     stored = ParameterFile(
         title=f"{' + '.join(solutes)} in PHREEQC's {name}",
         model=model.name,
@@ -136,11 +146,11 @@ def database_set(
         parameters={
             key: entry
             for base in model.base_names
-            for key, entry in _entries(base, values.get(base), name).items()
+            for key, entry in _entries(base, values.get(base), source_of.get(base, name)).items()
         },
         range={"T_K": about["T_K"], "p_MPa": about["p_MPa"]}
         | {
-            column: (0.0, about.get("saturated_at", {}).get(salt, about["m_mol_kg"][1]))
+            column: (0.0, highest.get(salt, about["m_mol_kg"][1]))
             for salt, column in zip(solutes, model.molality_inputs, strict=True)
         },
         gaps=about.get("gaps", []),
@@ -156,12 +166,25 @@ def database_set(
         ),
     )
     found = ParameterSet(name, stored, path=database.path)
-    if is_compared and len(paired) == len(system.ions):
+    if is_compared and not borrowed and len(paired) == len(system.ions):
         differences = differences_from_engine(found, model, database, phases)
         stored.cautions.extend(scope.caution for scope in differences)
         # In a user's own file, a difference anywhere suggests that we have misread it.
         stored.scopes.extend(differences if database.path.parent == DATABASES else ())
     return found
+
+
+def _borrow_salts(
+    system: IonSystem, values: dict[str, Array], lacking: dict[str, list[Ion]]
+) -> dict[str, pitzer_mayorga.Published]:
+    """Move the salts that Pitzer and Mayorga give from `lacking` to `values`, and return them."""
+    borrowed, known = {}, pitzer_mayorga.published_salts()
+    for salt in (pair.solute for pair in system.pairs if pair.solute.formula in known):
+        if lacking.pop(f"β for {salt.cation} {salt.anion}", None):
+            borrowed[salt.formula] = known[salt.formula]
+            for name, value in known[salt.formula].coefficients(salt.formula).items():
+                values[name] = np.array([value, 0, 0, 0, 0, 0])
+    return borrowed
 
 
 def _scope_of_lacking(database: str, lacking: dict[str, list[Ion]]) -> Scope:

@@ -30,6 +30,7 @@ from workbench.fitting.studies.observations import (
     observe,
     require_inputs,
     select_rows,
+    without_excluded_solids,
 )
 from workbench.fitting.studies.references import with_reference_activities
 from workbench.fitting.studies.starts import as_set, configure, default_starts
@@ -88,7 +89,7 @@ class Inputs:
             names = [
                 own
                 for own, theirs in self.model.names_from(base.model).items()
-                if own in held and base.values[theirs]
+                if own in held - set(self.study.parameters) and base.values[theirs]
             ]
             box = {"T_K": base.domain.range["T_K"]} if names and "T_K" in base.domain.range else {}
             for salt, column in zip(base.solutes, molality_inputs(base.solutes), strict=False):
@@ -201,10 +202,10 @@ def gather(
         model = model_of_equation(cls, solutes, equation.conventions(datasets, table, solutes), usable)
         notices += equation.notices(model) + mixes_rows(model, usable)
     else:
-        model = configure(cls, solutes, bases, study, table)
+        model = configure(cls, solutes, bases, study, without_excluded_solids(table, study))
     defaults = [] if study.prior else default_starts(model, bases, study, usable, notices)
     if defaults:
-        model = configure(cls, solutes, [*defaults, *bases], study, table)
+        model = configure(cls, solutes, [*defaults, *bases], study, without_excluded_solids(table, study))
     prior = bases.pop() if study.prior else None
     study = study.model_copy(
         update={

@@ -1,6 +1,7 @@
 """From datasets to one table of observations, in which every row is either used or has a reason."""
 
 from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -18,11 +19,12 @@ from workbench.data.dataset import (
     unusable_rows,
 )
 from workbench.data.readers.meaning.screening import flag_tables_given_twice
+from workbench.equilibrium.saturation import SATURATION
 from workbench.errors import InputError, count, name_rows, suggest, warn
 from workbench.fitting.studies.study import DataEntry, Rows, Study
 from workbench.models.base import Model
 from workbench.models.equations.model import FORMULA
-from workbench.notices import one_request, tell
+from workbench.notices import one_request, silenced, tell
 from workbench.resources import is_bundled
 from workbench.sets.domain import inside
 
@@ -178,6 +180,17 @@ def observe(model: Model, table: pd.DataFrame, study: Study, datasets: list[Data
         observations.loc[_matching(observations, weight), "weight"] *= weight.factor
     add_flag(observations, observations["weight"] == 0, "given no weight", "left_out")
     return observations
+
+
+def without_excluded_solids(table: pd.DataFrame, study: Study) -> pd.DataFrame:
+    """Blank the solid of each excluded row, so that the model gets no solid of which nothing is fitted."""
+    if "solid" not in table:
+        return table
+    is_excluded = np.zeros(len(table), dtype=bool)
+    for rule in (own for own in study.exclude if own.quantity in (None, SATURATION)):
+        with suppress(InputError), silenced():  # `observe` reports a faulty rule
+            is_excluded |= _matching(table, rule.model_copy(update={"quantity": None})).to_numpy()
+    return table.assign(solid=table["solid"].mask(is_excluded, ""))
 
 
 def _matching(observations: pd.DataFrame, rule: Rows) -> pd.Series:

@@ -23,12 +23,12 @@ from workbench.sets.blank_values import is_determined
 from workbench.sets.domain import Box, Domain, bounding_box, describe
 from workbench.sets.parameter_set import ParameterSet
 
-_DATABASE = "pitzer.dat"
+_DATABASE, _STATE = "pitzer.dat", ("T_K", "m_mol_kg")
 
 
 class _Standard(NamedTuple):
     name: str  # of the source of its osmotic coefficient
-    limits: Box
+    limits: list[Box]
     # Returns φ and its uncertainty, each of shape (states,). They are NaN beyond the limits.
     osmotic: Callable[[States], tuple[Array, Array]]
 
@@ -48,21 +48,27 @@ def _from_set(standard: ParameterSet, states: States) -> tuple[Array, Array]:
     return osmotic, states["m_mol_kg"] * (limits["per_mol_kg"] + limits["per_100_K"] * warmth) / 2
 
 
-def _from_table(values: pd.DataFrame, relative_u: float, states: States) -> tuple[Array, Array]:
-    """Interpolate in T and √m. Pressure is ignored, since isopiestic work is done at the vapour pressure."""
-    grid = values.pivot(index="T_K", columns="m_mol_kg", values="osmotic")
-    spline = RectBivariateSpline(grid.index, np.sqrt(grid.columns), grid.to_numpy())
-    is_known = Domain(bounding_box(values, ("T_K", "m_mol_kg"))).in_range(states)
-    osmotic = np.where(is_known, spline.ev(states["T_K"], np.sqrt(states["m_mol_kg"])), np.nan)
-    return osmotic, relative_u * osmotic
+def _from_tables(tables: list[tuple[pd.DataFrame, float]], states: States) -> tuple[Array, Array]:
+    """Interpolate in T and √m, in the first table that reaches each state. Each has a relative uncertainty.
+
+    Pressure is ignored, since isopiestic work is done at the vapour pressure.
+    """
+    osmotic, u = states.full(np.nan), states.full(np.nan)
+    for values, relative_u in tables:
+        grid = values.pivot(index="T_K", columns="m_mol_kg", values="osmotic")
+        spline = RectBivariateSpline(grid.index, np.sqrt(grid.columns), grid.to_numpy())
+        serves = np.isnan(osmotic) & Domain(bounding_box(values, _STATE)).in_range(states)
+        osmotic[serves] = spline.ev(states["T_K"][serves], np.sqrt(states["m_mol_kg"][serves]))
+        u[serves] = relative_u * osmotic[serves]
+    return osmotic, u
 
 
 def _standard(salt: str, file: str) -> _Standard:
     known = constants("isopiestic_standards").get(salt, {})
-    if "dataset" in known:
-        values = read(bundled("dataset")[known["dataset"]], ReadOptions()).frame
-        limits = bounding_box(values, ("T_K", "m_mol_kg"))
-        return _Standard(known["dataset"], limits, partial(_from_table, values, known["relative_u"]))
+    if datasets := known.get("datasets"):
+        tables = [(read(bundled("dataset")[name], ReadOptions()).frame, u) for name, u in datasets.items()]
+        limits = [bounding_box(values, _STATE) for values, _ in tables]
+        return _Standard(" or ".join(datasets), limits, partial(_from_tables, tables))
     try:
         parameters = _bundled_set(known["set"]) if known else load_parameters(_DATABASE, solute=salt)
     except InputError:
@@ -71,9 +77,8 @@ def _standard(salt: str, file: str) -> _Standard:
             "Add a column of the solution's osmotic coefficient or water activity.",
             file=file,
         ) from None
-    limits = parameters.domain.range | parameters.stored.property_ranges.get("osmotic", {})
-    limits = {name: limits[name] for name in ("T_K", "m_mol_kg")}
-    return _Standard(parameters.name, limits, partial(_from_set, parameters))
+    box = parameters.domain.range | parameters.stored.property_ranges.get("osmotic", {})
+    return _Standard(parameters.name, [{name: box[name] for name in _STATE}], partial(_from_set, parameters))
 
 
 def with_reference_activities(table: pd.DataFrame, solutes: list[str]) -> tuple[pd.DataFrame, list[str]]:
@@ -105,13 +110,13 @@ def with_reference_activities(table: pd.DataFrame, solutes: list[str]) -> tuple[
     return table, notices
 
 
-def _notice_of_leaving_out(rows: pd.DataFrame, salt: str, limits: Box, solutes: list[str]) -> str:
+def _notice_of_leaving_out(rows: pd.DataFrame, salt: str, limits: list[Box], solutes: list[str]) -> str:
     places = "; ".join(
         f"{name}, {name_rows(own['row'], 4)}" for name, own in rows.groupby("dataset", sort=False)
     )
     notice = (
         f"Left out: {count(len(rows), 'row')} ({places}), since the osmotic coefficient of the reference, "
-        f"{salt}, is known only at {describe(limits, 3)}."
+        f"{salt}, is known only at {'; and at '.join(describe(box, 3) for box in limits)}."
     )
     if constants("isopiestic_standards").get(salt, {}).get("is_weak"):
         return notice

@@ -15,8 +15,12 @@ from workbench.chemistry.solids import Solid
 from workbench.chemistry.solutes import Ion, Solute
 
 Coefficients = Mapping[str, Array | float]
-# The fourth and fifth virial terms add m_c m_a (Z/2)ⁿ times their coefficient to Gᴱ/RT, with these powers n.
-HIGHER_POWERS = {"D": 2, "E": 3}
+# The fourth to sixth virial terms add m_c m_a yⁿ times their coefficient to Gᴱ/RT, with these powers n.
+HIGHER_POWERS = {"D": 2, "E": 3, "F": 4}
+_LEVELS_OFF_AT = 16.0  # mol/kg of charge. Stored sets depend on it
+# A salt that needs F gives two more terms to each ψ that has its two ions. They add (Z/2)ⁿ times their
+# coefficient to ψ, with these powers n. Lower powers would be fixed by dilute data, and then extrapolated.
+HIGHER_MIXING_POWERS = (3, 4)
 _LOG_S = np.linspace(-20.0, 4.0, 601)  # nodes in ln(A_φ √I)
 _TINY_IONIC_STRENGTH = 1e-100  # keeps pure water from dividing by zero
 
@@ -74,6 +78,10 @@ class LikePair:
     second: int
     theta: str
     psi: dict[int, str]  # by the ion of the other sign
+
+    @cached_property
+    def higher_psi(self) -> list[str]:
+        return [higher_psi_name(name, n) for name in self.psi.values() for n in HIGHER_MIXING_POWERS]
 
 
 class IonSystem:
@@ -191,13 +199,14 @@ class IonSystem:
                 dG_dI += both * Z * C1 * 2 * (np.exp(-OMEGA * root_I) - h_value) / I
             for kind, power in HIGHER_POWERS.items():
                 if np.any(D := coefficients.get(f"{kind}_{pair.salt}", 0.0)):
-                    strength = strength + D * (Z / 2) ** power
-                    dG_dZ += both * D * power / 2 * (Z / 2) ** (power - 1)
+                    y, slope = levelled(Z / 2)
+                    strength = strength + D * y**power
+                    dG_dZ += both * D * power * y ** (power - 1) * slope / 2
             G += both * strength
             ln_gamma[i] += m[j] * strength
             ln_gamma[j] += m[i] * strength
         for like in self.like_pairs:
-            if A_phi is None and not {like.theta, *like.psi.values()} & set(coefficients):
+            if A_phi is None and not {like.theta, *like.psi.values(), *like.higher_psi} & set(coefficients):
                 continue
             i, j = like.first, like.second
             both, mixing = m[i] * m[j], 2 * coefficients.get(like.theta, 0.0)
@@ -206,17 +215,37 @@ class IonSystem:
                 mixing = mixing + 2 * value
                 dG_dI += 2 * both * slope
             for k, name in like.psi.items():
-                mixing = mixing + coefficients.get(name, 0.0) * m[k]
-                ln_gamma[k] += coefficients.get(name, 0.0) * both
+                psi = coefficients.get(name, 0.0)
+                for power in HIGHER_MIXING_POWERS:
+                    if np.any(higher := coefficients.get(higher_psi_name(name, power), 0.0)):
+                        psi = psi + higher * (Z / 2) ** power
+                        dG_dZ += both * m[k] * higher * power / 2 * (Z / 2) ** (power - 1)
+                mixing = mixing + psi * m[k]
+                ln_gamma[k] += psi * both
             G += both * mixing
             ln_gamma[i] += m[j] * mixing
             ln_gamma[j] += m[i] * mixing
         return G, ln_gamma + z * z / 2 * dG_dI + z * dG_dZ
 
 
+def levelled(charge: Array) -> tuple[Array, Array]:
+    """Return the y of the higher virial terms, and its derivative, for molalities of charge of any shape.
+
+    In dilute solutions y is that molality, Z/2. It then levels off, as the osmotic coefficient of a very
+    soluble salt does. Plain powers would run away just past the last measurement.
+    """
+    damping = 1 / np.hypot(1, charge / _LEVELS_OFF_AT)
+    return charge * damping, damping**3
+
+
 def identifier(formula: str) -> str:
     """Write a formula as part of a parameter's name: CaCl2.2H2O is CaCl2_2H2O."""
     return formula.replace("(", "").replace(")", "").replace(".", "_")
+
+
+def higher_psi_name(psi: str, power: int) -> str:
+    """Return the name of a higher term of some ψ, such as psi3_Na_Ca_Cl."""
+    return psi.replace("psi", f"psi{power}", 1)
 
 
 def ln_K_name(mineral: Solid) -> str:

@@ -7,7 +7,7 @@ from workbench.chemistry.composition import molalities
 from workbench.chemistry.solids import ICE
 from workbench.equilibrium.saturation import SATURATION
 from workbench.measurements.activities import ISOPIESTIC
-from workbench.models.activity.excess import IonSystem, Pair, ln_K_name
+from workbench.models.activity.excess import HIGHER_POWERS, IonSystem, Pair, ln_K_name
 from workbench.models.base import Model
 
 ISOTHERMAL_SPAN = 2.0  # K
@@ -23,6 +23,8 @@ def held_coefficients(
     held: dict[str, str] = {}
     for pair in system.pairs:
         names = [f"{kind}_{pair.salt}" for kind in ("beta0", "beta1", "beta2", "Cphi")]
+        higher = (f"{kind}_{pair.salt}" for kind in ("Cphi1", *HIGHER_POWERS))
+        names += [name for name in higher if name in model.names]
         if activities.empty:
             reason = "solubilities and isopiestic ratios alone cannot give single-salt parameters"
             held |= dict.fromkeys(names, reason)

@@ -30,7 +30,13 @@ from workbench.measurements.water_activity import (
 )
 from workbench.models.activity import freedom
 from workbench.models.activity.brine import Brine
-from workbench.models.activity.excess import IonSystem, identifier, ln_K_name
+from workbench.models.activity.excess import (
+    HIGHER_MIXING_POWERS,
+    IonSystem,
+    higher_psi_name,
+    identifier,
+    ln_K_name,
+)
 from workbench.models.activity.saturating import SOLUBILITIES, SaturatingModel, solids_for
 from workbench.models.activity.terms import (
     TEMPERATURE_TERMS,
@@ -55,6 +61,8 @@ class Conventions(Schema):
     # By solid, A0 to A5 of ln K of each further form. Whichever is the least soluble saturates.
     polymorphs: dict[str, list[SlopeTerms]] = Field(default_factory=dict)
     temperature_terms: list[Literal["A1", "A2", "A3", "A4", "A5"]] = Field(default_factory=list)
+    # By salt, the further virial terms that it needs because it is very soluble. PHREEQC has none of them.
+    higher_virials: dict[str, list[Literal["Cphi1", "D", "E", "F"]]] = Field(default_factory=dict)
 
 
 class PitzerMixture(SaturatingModel):
@@ -113,6 +121,10 @@ class PitzerMixture(SaturatingModel):
             pair.salt: typical_alphas(pair.solute)
             for pair in IonSystem([solute(name) for name in solutes]).pairs
         }
+        if foreign := [name for name in conventions.get("higher_virials", {}) if not find_solute(name)]:
+            raise InputError(
+                f"higher_virials names {foreign[0]!r}, which is no salt", suggest(foreign[0], solutes)
+            )
         for name, pair in conventions.get("alphas", {}).items():
             if identifier(name) in alphas or not find_solute(name):
                 alphas[identifier(name)] = pair
@@ -147,9 +159,15 @@ class PitzerMixture(SaturatingModel):
         names = {
             name: name
             for name in self.base_names
-            if name in other.base_names and name not in self.mixing_parameters
+            if name in other.base_names and not name.startswith(("theta", "psi"))
         }
-        names |= self.system.mixing_names_in(other.system)
+        mixing = self.system.mixing_names_in(other.system)
+        for n in HIGHER_MIXING_POWERS:
+            pairs = ((higher_psi_name(own, n), higher_psi_name(name, n)) for own, name in mixing.items())
+            names |= {
+                own: name for own, name in pairs if own in self.higher_names and name in other.higher_names
+            }
+        names |= mixing
         suffixes = [suffix for suffix in self._suffixes if suffix in other._suffixes]
         return {own + suffix: name + suffix for own, name in names.items() for suffix in suffixes}
 
@@ -162,7 +180,23 @@ class PitzerMixture(SaturatingModel):
     @cached_property
     def base_names(self) -> list[str]:
         ln_K = [ln_K_name(mineral) for mineral in self.solids if mineral != ICE]
-        return [*self.system.mixing_names, *ln_K, *self.system.binary_names]
+        return [*self.system.mixing_names, *ln_K, *self.system.binary_names, *self.higher_names]
+
+    @cached_property
+    def higher_names(self) -> list[str]:
+        """Return the names of the higher virial coefficients of its salts, and of the higher terms of ψ."""
+        by_salt = {identifier(salt): kinds for salt, kinds in self.conventions.higher_virials.items()}
+        names = []
+        for pair in (own for own in self.system.pairs if own.salt in by_salt):
+            names += [f"{kind}_{pair.salt}" for kind in by_salt[pair.salt]]
+            names += [
+                higher_psi_name(psi, power)
+                for like in self.system.like_pairs
+                for k, psi in like.psi.items()
+                if {pair.cation, pair.anion} <= {like.first, like.second, k} and "F" in by_salt[pair.salt]
+                for power in HIGHER_MIXING_POWERS
+            ]
+        return list(dict.fromkeys(names))
 
     @cached_property
     def _suffixes(self) -> list[str]:
@@ -195,6 +229,7 @@ class PitzerMixture(SaturatingModel):
         parents: dict[str, tuple[str, ...]] = dict.fromkeys(
             self.system.mixing_names if len(self.system.ions) > 3 else [], ()
         )
+        parents |= dict.fromkeys(self.higher_names, ())
         for name in self.base_names:
             parents |= {name + term: (name + before,) for before, term in pairwise(self._suffixes)}
         return parents

@@ -19,6 +19,7 @@ from workbench.chemistry.solids import Solid
 from workbench.chemistry.solutes import Solute
 from workbench.chemistry.states import States
 from workbench.chemistry.water import speed_of_sound
+from workbench.models.activity.excess import levelled
 
 FIXED = -1  # the place, after the parameters, of the weight of the terms that have none
 
@@ -41,12 +42,18 @@ class Virial(NamedTuple):
     factor: float
     power: int = 1
     alpha: Jet | float | None = None  # for the third virial coefficient, this is ω and g is Archer's h
+    equivalents: int = 0  # per mole of salt. If given, all but one power of m is that of `levelled`
 
     def shape(self, m: Array, root_I: Array, osmotic: bool) -> Jet | Array:
         """Return what multiplies the coefficient; with `osmotic`, m ∂/∂m of that factor.
 
         `m` is in mol/kg and `root_I` in (mol/kg)^½, each with shape (states,).
         """
+        if self.equivalents:
+            charge = self.equivalents * m
+            y, slope = levelled(charge)
+            size = self.factor * m * y ** (self.power - 2)
+            return size * (y + (self.power - 1) * charge * slope if osmotic else y)
         size = self.factor * m**self.power * (self.power if osmotic else 1)
         if isinstance(self.alpha, Jet):
             return size * ((-self.alpha * root_I).exp() if osmotic else g_jet(self.alpha * root_I))

@@ -170,7 +170,7 @@ class PitzerGibbs(GibbsModel, SaturatingModel):
     def _virial(self, kind: str, coefficient: Sum) -> Virial:
         nu, charge = self.salt.nu_cation * self.salt.nu_anion, self.salt.nu_cation * self.salt.cation.charge
         if kind in HIGHER_POWERS:
-            return Virial(coefficient, nu * charge ** HIGHER_POWERS[kind], 1 + HIGHER_POWERS[kind])
+            return Virial(coefficient, nu, 1 + HIGHER_POWERS[kind], equivalents=charge)
         if kind.startswith("Cphi"):
             return Virial(coefficient, nu**1.5, 2, OMEGA if kind == "Cphi1" else None)
         return Virial(coefficient, 2 * nu, 1, {"beta1": self.alphas[0], "beta2": self.alphas[1]}.get(kind))
