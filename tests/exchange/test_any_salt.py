@@ -37,6 +37,22 @@ def test_what_no_set_gives_is_refused():
         workbench.load_parameters("AlCl3")
 
 
+def test_the_choice_suits_the_command(cli):
+    assert workbench.isotherm("CaCl2", 298.15)["solid"].tolist() == ["CaCl2.6H2O"]
+    assert "PITZER" in workbench.export_parameters("CaCl2", "phreeqc")
+    assert "gives only volumes" in cli("predict", "CaCl2", "--T", "25C", "--m", "6").err
+    assert "together" in cli("predict", "KI", "--T", "25C", "--m", "1", "--columns", "rho_kg_m3,a_w").err
+    assert "'rho_kg_m3'" in cli("predict", "KI", "--T", "25C", "--m", "1", "--columns", "rho").err
+
+
+def test_an_unverified_database_never_answers_for_a_formula(cli):
+    run = cli("predict", "BaCl2", "--T", "25C,50C", "--m", "1")
+    assert "Pitzer & Mayorga" in run.err
+    assert run.table["in_range"].tolist() == [True, False]
+    with pytest.raises(InputError, match=r"not verified: name pitzer\.dat"):
+        workbench.load_parameters("H2SO4")
+
+
 def test_a_file_with_the_name_of_a_salt_is_still_read(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     workbench.load_parameters("kcl-volume").save("NaCl")

@@ -189,20 +189,20 @@ def test_the_slopes_of_any_brine_are_those_of_its_density(brine, amounts):
 
 @pytest.mark.slow
 def test_a_set_by_ion_takes_further_ions_from_the_database():
-    own, wider = (load_parameters("sea-salt-solubility", solute=ions) for ions in (None, "Na,Ca,Cl,SO4"))
+    own, wider = (load_parameters("sea-salt-solubility", solute=ions) for ions in (None, "Na,Sr,Cl,SO4"))
     without = [each.predict(**ROOM, **molal(Na=4, Mg=1, Cl=5, SO4=0.5)) for each in (own, wider)]
     for name in ("a_w", "SI_halite"):
         assert without[0][name][0] == pytest.approx(without[1][name][0], abs=1e-9)
-    sample = ROOM | molal(Na=3, Ca=0.05, Cl=3, SO4=0.05)
+    sample = ROOM | molal(Na=3, Sr=0.002, Cl=3, SO4=0.002)
     ours, theirs = (
         wider.predict(**sample),
-        load_parameters("pitzer.dat", solute="Na,Ca,Cl,SO4").predict(**sample),
+        load_parameters("pitzer.dat", solute="Na,Sr,Cl,SO4").predict(**sample),
     )
-    assert abs(ours["SI_gypsum"][0] - theirs["SI_gypsum"][0]) < 2 * ours["u_SI_gypsum"][0] < 0.4
-    with pytest.warns(WorkbenchWarning, match="has no Ca; left out"):
+    assert abs(ours["SI_celestite"][0] - theirs["SI_celestite"][0]) < 2 * ours["u_SI_celestite"][0] < 0.6
+    with pytest.warns(WorkbenchWarning, match="Sr left out"):
         own.predict(**sample)
-    with pytest.raises(InputError, match="takes no Ca"):
-        own.predict(**ROOM, **molal(Na=1, Ca=1, Cl=3))
+    with pytest.raises(InputError, match="takes no Sr"):
+        own.predict(**ROOM, **molal(Na=1, Sr=1, Cl=3))
 
 
 def test_a_database_takes_its_ions_from_the_sheet(cli):

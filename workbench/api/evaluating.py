@@ -17,8 +17,9 @@ from workbench.data.dataset import Dataset
 from workbench.data.options import ReadOptions
 from workbench.data.reading import read
 from workbench.errors import InputError, suggest, warn
+from workbench.exchange.by_salt import best_set
 from workbench.exchange.latex import parameters_as_latex
-from workbench.exchange.loading import load_parameters
+from workbench.exchange.loading import load_parameters, salt_named_by
 from workbench.exchange.phreeqc.export import parameters_as_database, parameters_as_phreeqc
 from workbench.exchange.spreadsheet import parameters_as_csv
 from workbench.files import check_folder, staged
@@ -196,12 +197,14 @@ def isotherm(
         >>> table.query("kind == 'invariant'")["m_KCl_mol_kg"].round(1).tolist()
         [2.1]
     """
+    temperatures: Sequence[float | None] = [T_K] if T_K is None or isinstance(T_K, float | int) else T_K
+    if salt := salt_named_by(params):
+        params = best_set(salt, ask=lambda own: pd.concat([own.isotherm(T, p_MPa) for T in temperatures]))
     parameters = load_parameters(params, solute=solute)
     if len(parameters.solutes) > 2:
         parameters = parameters.for_salts(
             drawable_salts(solute_list(solute) if solute else parameters.solutes)
         )
-    temperatures: Sequence[float | None] = [T_K] if T_K is None or isinstance(T_K, float | int) else T_K
     with one_request():
         table = pd.concat([parameters.isotherm(T, p_MPa) for T in temperatures], ignore_index=True)
     if out is not None:
@@ -259,4 +262,8 @@ def export_parameters(params: SetLike, format: str, *, solute: str | None = None
     """
     if format not in _EXPORTS:
         raise InputError(f"there is no format {format!r}", suggest(format, _EXPORTS))
+    if salt := salt_named_by(params):
+        params = best_set(
+            salt, ask=lambda own: pd.DataFrame({"text": [_EXPORTS[format](own)], "in_range": True})
+        )
     return _EXPORTS[format](load_parameters(params, solute=solute))

@@ -32,8 +32,10 @@ def print_guide() -> None:
         for name in names
     ]
     print_aligned(pd.DataFrame(rows, columns=["salt", "parameter set", "gives", "range"]), wraps=True)
-    others = [salt for salt in published_salts() if salt not in guide["by_salt"]]
-    print_paragraph(f"Activities at 25 °C are known for these salts too, from {NAME}: {', '.join(others)}.")
+    salts = ", ".join(published_salts())
+    print_paragraph(
+        f"The activities of these salts at 25 °C are from {NAME}, unless a set above has them: {salts}."
+    )
 
     print_paragraph("MIXTURES")
     rows_of_mixtures = [(name, use, _range(sets[name].range)) for name, use in guide["mixtures"].items()]

@@ -24,6 +24,7 @@ NO_SOLUTION, FROZEN = -1, -2  # in place of a solid's index
 _FIRST_RAYS, _SUBDIVISIONS, _NARROWEST, _CLEARANCE = 201, 38, 1e-10, 1e-9
 _WELL_INSIDE = 0.7  # of one salt of a saturated solution, which is then undersaturated
 _JUST_INSIDE = 0.9  # likewise, for a corner that is too narrow for that
+_SHORT_OF_THE_END = 0.95  # of the hidden part of a ray that grazes a curve
 _WORTH_FOLLOWING = 1.01  # times the molalities at which a curve ends
 _ALL_BUT_PURE = 0.01  # mol/kg; at 0 °C the ice line is no more than a dot
 Path = Callable[[Array], tuple[Array, Array]]  # from 0 to 1, the temperature and the second salt's share
@@ -211,9 +212,9 @@ class Boundary:
             return not (table["kind"] == "no solution").any() and self._coincide(*far_ends)
 
         if not reaches_far_end(rows) and reaches_far_end(
-            fan := self._fanning_out(ends, side, T).table(points)
+            around := self._round_a_corner(ends, side, adding_that_salt, points)
         ):
-            rows = fan
+            rows = around
         if (rows["kind"] == "no solution").any():
             return []
         before, after = (
@@ -222,24 +223,29 @@ class Boundary:
         )
         return [part for part in (*before, rows, *after) if part is not None]
 
-    def _fanning_out(self, ends: Array, side: int, T: float) -> "Boundary":
-        """Return rays that turn from adding one salt to following the grazing ray, which joins the `ends`.
+    def _round_a_corner(self, ends: Array, side: int, adding_that_salt: Path, points: int) -> pd.DataFrame:
+        """Return a hidden curve whose corner lies beyond the far end of the grazing ray, which joins `ends`.
 
-        They reach a corner that lies beyond the end of that ray, which parallel rays would miss.
+        Parallel rays would miss that corner. So they stop just short of the far end, and from there a fan of
+        rays turns until it points along the grazing ray.
         """
-        origins = np.array([ends.mean(axis=0)] * 2)
-        origins[side] = ends[side]  # where the ray grazes the curve
-        origins[side, self.pair[side]] *= _JUST_INSIDE
-        grazing = ends[0, list(self.pair)]
+        grazed, far = ends[side], ends[1 - side]
+        pivot = grazed + _SHORT_OF_THE_END * (far - grazed)
+        inside = grazed * np.where(np.arange(len(grazed)) == self.pair[side], _JUST_INSIDE, 1.0)
+        along = grazed[list(self.pair)]
 
         def turning(t: Array) -> tuple[Array, Array]:
             # The salts may differ a hundredfold in molality, so the rays turn evenly in units of each.
-            direction = grazing[:, None] * (
-                np.array([1 - t, 1 + 0 * t]) if side else np.array([1 + 0 * t, t])
-            )
-            return np.full(len(t), T), direction[1] / direction.sum(axis=0)
+            direction = along[:, None] * np.array([1 - t, 1 + 0 * t] if side else [1 + 0 * t, t])
+            return adding_that_salt(t)[0], direction[1] / direction.sum(axis=0)
 
-        return Boundary(self.model, self.values, self.p, turning, self.pair, origins=origins)
+        order = slice(None, None, -1 if side else 1)
+        stages = [(adding_that_salt, [inside, pivot][order]), (turning, [pivot, pivot])][order]
+        boundaries = [
+            Boundary(self.model, self.values, self.p, path, self.pair, origins=np.array(origins))
+            for path, origins in stages
+        ]
+        return pd.concat([boundary.table(points) for boundary in boundaries], ignore_index=True)
 
     def _coincide(self, *solutions: pd.DataFrame) -> bool:
         first, second = (np.append(molalities(self.model.solutes, row), row["T_K"]) for row in solutions)

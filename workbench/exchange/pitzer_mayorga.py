@@ -24,7 +24,7 @@ from workbench.sets.parameter_set import ParameterSet
 
 NAME = "Pitzer & Mayorga 1973"
 CITATION = "Pitzer, Mayorga, J. Phys. Chem. 77 (1973) 2300, as transcribed in the Python package pytzer"
-_NORMAL = 1e9  # degrees of freedom
+_AS_IF_NORMAL = 1e9  # degrees of freedom, with which Student's distribution is the normal one
 
 
 class Published(NamedTuple):
@@ -34,7 +34,7 @@ class Published(NamedTuple):
     highest_mol_kg: float  # up to which these agree with an independent fit
 
     def coefficients(self, formula: str) -> dict[str, float]:
-        """Return the four coefficients of this salt, under their names in `pitzer-mixture`."""
+        """Return the coefficients under their names in `pitzer-mixture`. No salt of the table has a β²."""
         kinds = {"beta0": self.beta0, "beta1": self.beta1, "beta2": 0.0, "Cphi": self.Cphi}
         return {f"{kind}_{identifier(formula)}": value for kind, value in kinds.items()}
 
@@ -52,9 +52,11 @@ def published_set(formula: str) -> ParameterSet:
     """
     published, conventions = published_salts()[formula], {"temperature_terms": ["A1", "A2"]}
     model, values = PitzerMixture([formula], conventions), published.coefficients(formula)
-    spreads = model.spreads(set(values))
+    priors = model.spreads(
+        trusted=set(values)
+    )  # the paper gives no uncertainties, so these stand in for them
     absent = Parameter(value=0.0, note=f"{NOT_GIVEN} in {NAME}")
-    typical = dict.fromkeys(("offset", "scale", "isotherm", "scatter"), 1.0)
+    like_any_laboratory = dict.fromkeys(("offset", "scale", "isotherm", "scatter"), 1.0)
     stored = ParameterFile(
         title=f"{formula} at 25 °C, from {NAME}",
         model=model.name,
@@ -74,10 +76,12 @@ def published_set(formula: str) -> ParameterSet:
         ],
         provenance=Provenance(citation=CITATION, datasets_complete=False),
         uncertainty=LeftOut(
-            names=[name for spread in spreads for name in spread.names],
-            root=np.asarray(block_diag(*(spread.root for spread in spreads))).tolist(),
+            names=[name for prior in priors for name in prior.names],
+            root=np.asarray(block_diag(*(prior.root for prior in priors))).tolist(),
             misfit={"osmotic": table("pitzer_spreads")["published_misfit"]},
         ),
-        new_laboratory=NewLaboratory(multipliers={"osmotic": typical}, degrees_of_freedom=_NORMAL),
+        new_laboratory=NewLaboratory(
+            multipliers={"osmotic": like_any_laboratory}, degrees_of_freedom=_AS_IF_NORMAL
+        ),
     )
     return ParameterSet(NAME, stored)

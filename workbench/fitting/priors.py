@@ -109,23 +109,30 @@ class Priors:
         return ParameterPrior(centre, parts, root[:, root.any(axis=0)], is_smooth)
 
     def _anchored(self, spreads: list[Spread], problem: Problem) -> list[Spread]:
-        """Keep a known ln K at 25 °C from being widened by solubilities measured far from 25 °C.
+        """Let the data widen only that part of a known coefficient's prior which they can test.
 
-        Such data can show that its temperature terms are wrong, but not that its value is. So the two get
-        separate priors, and only that of the temperature terms may widen.
+        Solubilities far from 25 °C can show that the temperature terms of a ln K are wrong, but not that its
+        value at 25 °C is. Mixtures near 25 °C can show that a θ or ψ is wrong, but not how it changes up to
+        100 °C. In both cases the value and its temperature terms get separate priors, and one is firm.
         """
-        rows = problem.observations
-        near = (
-            rows[(rows["T_K"] - T_REFERENCE).abs() < natural_reach("T_K", 0)] if "solid" in rows else rows[:0]
-        )
-        unseen = {
-            ln_K_name(own) for own in self.model.solids if own.formula not in set(near.get("solid", ()))
-        }
+        rows, trusted = problem.observations, self._trusted()
+        if not self.model.solids:
+            return spreads
+        distance = (rows["T_K"] - T_REFERENCE).abs().round(2).to_numpy() / natural_reach("T_K", 0)
+        seen_near = set(rows[distance < 1].get("solid", ()))
+        only_far = {ln_K_name(own) for own in self.model.solids if own.formula not in seen_near}
+        only_near = set(self.model.mixing_parameters) & trusted
+        if only_near:
+            slopes = problem.jacobian(self.constraints.parameters.valuesdict())[distance > 1]
+            only_near -= set(np.array(self.model.names)[slopes.any(axis=0)])
         anchored = []
         for spread in spreads:
-            if spread.names[0] in unseen & self._trusted() and len(spread.names) > 1:
-                anchored.append(Spread(spread.names[:1], spread.root[:1, :1], firm=True))
-                anchored.append(Spread(spread.names[1:], spread.root[1:, 1:], coefficient=spread.names[0]))
+            name, *terms = spread.names
+            if terms and name in (only_far & trusted) | only_near:
+                anchored.append(Spread((name,), spread.root[:1, :1], firm=name in only_far))
+                anchored.append(
+                    Spread(tuple(terms), spread.root[1:, 1:], firm=name in only_near, coefficient=name)
+                )
             else:
                 anchored.append(spread)
         return anchored

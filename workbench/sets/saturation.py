@@ -21,6 +21,7 @@ from workbench.equilibrium.quaternary import Quaternary
 from workbench.equilibrium.saturation import SATURATION
 from workbench.errors import InputError, count, suggest, warn
 from workbench.measurements.solubility import SOLUBILITY, analytical_scale
+from workbench.models.activity.excess import ln_K_name
 from workbench.models.activity.saturating import SaturatingModel
 from workbench.models.base import Model
 from workbench.notices import Detail, tell
@@ -54,8 +55,10 @@ class StoredSet(Protocol):
 
 def _mixture(parameters: StoredSet) -> SaturatingModel:
     if not isinstance(parameters.model, SaturatingModel) or not parameters.model.solids:
+        of_salts = f" of {' + '.join(parameters.model.solutes)}" * bool(parameters.model.solutes)
         raise InputError(
-            f"{parameters.name} has no solids", "Give a parameter set that was fitted to solubilities."
+            f"{parameters.name} has no solids{of_salts}",
+            "Give a parameter set that was fitted to solubilities.",
         )
     return parameters.model
 
@@ -103,15 +106,13 @@ def _has_unknown_solid(parameters: StoredSet, table: pd.DataFrame) -> Array:
 def _without_solids_of_other_temperatures(parameters: StoredSet, T: float) -> SaturatingModel:
     """Return the model without the solids whose ln K was fitted far from this temperature.
 
-    A set with uncertainties keeps them all, since its intervals widen as it extrapolates. A constant that
-    a database gives for 25 °C alone is kept too, as PHREEQC keeps it.
+    A solid that was fitted with the set is kept, since its intervals widen as it is extrapolated. A constant
+    that a database gives for 25 °C alone is kept too, as PHREEQC keeps it.
     """
     model, stored = copy(_mixture(parameters)), parameters.stored
-    fitted = (
-        []
-        if stored.uncertainty
-        else [name for name, (low, high) in stored.solids_known_at.items() if low < high]
-    )
+    own = {name for name, entry in stored.parameters.items() if entry.vary and stored.uncertainty}
+    kept = {mineral.formula for mineral in model.solids if ln_K_name(mineral) in own}
+    fitted = [name for name, (low, high) in stored.solids_known_at.items() if low < high and name not in kept]
     left_out = [name for name in fitted if is_unknown(parameters, name, np.array(T))]
     model.solids = [mineral for mineral in model.solids if mineral.formula not in left_out]
     return model

@@ -7,9 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import workbench
-from workbench.chemistry.constants import rms
 from workbench.chemistry.states import States
-from workbench.errors import InputError
 
 
 @pytest.fixture(scope="module")
@@ -51,9 +49,9 @@ def test_an_added_invariant_point_is_reached_even_behind_a_fold():
     parameters = workbench.fit("chloride-solubility", add=added, checks=False).parameters
     for order in ("NaCl,CaCl2", "CaCl2,NaCl"):
         found = parameters.isotherm(323.15, solute=order).query("kind == 'invariant'")
-        assert found[["m_NaCl_mol_kg", "m_CaCl2_mol_kg"]].to_numpy() == pytest.approx(
-            np.array([[0.28, 11.7]]), rel=0.04
-        )
+        assert len(found) == 1
+        for name in ("m_NaCl_mol_kg", "m_CaCl2_mol_kg"):
+            assert abs(found[name].item() - point[name]) < 2 * found[f"u_{name}"].item() < 0.5 * point[name]
 
 
 def test_higher_virial_terms_are_not_dropped_in_silence_from_an_export():

@@ -203,7 +203,7 @@ def test_a_missing_theta_is_never_zero(write):
 
 
 def test_solubilities_alone_give_no_single_salt_parameters(write):
-    path = write("T/K,m_CsCl_mol_kg,solid\n298.15,11,CsCl\n323.15,13,CsCl\n")
+    path = write("T/K,m_ZnSO4_mol_kg,solid\n298.15,3.5,ZnSO4.7H2O\n303.15,3.8,ZnSO4.7H2O\n")
     with pytest.raises(InputError, match="alone cannot give single-salt parameters"):
         workbench.fit(model="pitzer-mixture", data=path)
 

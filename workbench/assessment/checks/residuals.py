@@ -131,7 +131,7 @@ def excused_misses(fitted: Fitted) -> list[str]:
 
 def no_side(fitted: Fitted) -> Finding:
     """One laboratory of several may lie on one side. It is a fault of the fit if nearly all of them do."""
-    limits, faults = table("checks")["side"], []
+    limits, faults, failing = table("checks")["side"], [], list[int]()
     for name, rows in with_typical_errors(fitted).groupby("quantity", sort=False):
         by_laboratory = rows.groupby("laboratory")[["residual", "usual"]].mean()
         is_single = len(by_laboratory) == 1
@@ -143,8 +143,9 @@ def no_side(fitted: Fitted) -> Finding:
             faults.append(
                 f"{off.sum()} of {len(units)} {what} lie on the same side, {where} the fit, by {size}"
             )
+            failing += list(rows.index)
     remedy = "The equation, the prior or a fixed value is more likely at fault than they are: free it."
-    return verdict(faults, remedy, "The data as a whole do not lie far to one side of the fit.")
+    return verdict(faults, remedy, "The data as a whole do not lie far to one side of the fit.", failing)
 
 
 def no_trend(fitted: Fitted) -> Finding:

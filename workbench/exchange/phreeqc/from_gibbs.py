@@ -17,7 +17,7 @@ from workbench.models.activity.mixture import PitzerMixture
 from workbench.models.activity.terms import TEMPERATURE_TERMS
 from workbench.models.gibbs.pitzer import PitzerGibbs
 from workbench.sets.domain import describe
-from workbench.sets.parameter_file import Covariance, LeftOut, Parameter
+from workbench.sets.parameter_file import Covariance, LeftOut, Parameter, ParameterFile
 from workbench.sets.parameter_set import ParameterSet
 
 _CLOSE_ENOUGH = 0.002  # in φ, ln γ or ln K; where the set is surer than this, it is followed no more closely
@@ -51,6 +51,16 @@ def _nearest(A: Array, uncertainty: Array, is_used: Array) -> Array:
     weighted = A * is_used / uncertainty[:, None]
     lengths = np.maximum(np.linalg.norm(weighted, axis=0), 1e-300)  # the terms differ by many powers of ten
     return np.linalg.pinv(weighted / lengths, rcond=1e-9) * (is_used / lengths)[:, None] / uncertainty
+
+
+def _checks_failed_below(stored: ParameterFile, hottest: float) -> list[str]:
+    """Return the failed checks of a set, but for those that concern only hotter solutions."""
+    too_hot = {
+        scope.caution
+        for scope in stored.scopes
+        if scope.where and all(box.get("T_K", (0.0,))[0] > hottest for box in scope.where)
+    }
+    return [line for line in stored.cautions if line.startswith("Check failed") and line not in too_hot]
 
 
 def as_mixture_set(
@@ -96,11 +106,8 @@ def as_mixture_set(
         f"most {sizes}."
     )
     if notices is not None:
-        notices += [
-            f"{parameters.name}: {line}"
-            for line in (caution, *stored.cautions)
-            if line == caution or line.startswith("Check failed")
-        ]
+        failed = _checks_failed_below(stored, box["T_K"][1])
+        notices += [f"{parameters.name}: {line}" for line in (caution, *failed)]
     update: dict[str, Any] = {
         "model": mixture.name,
         "conventions": conventions,

@@ -165,7 +165,7 @@ def database_set(
             datasets_complete=False,
         ),
     )
-    found = ParameterSet(name, stored, path=database.path)
+    found = ParameterSet(f"{name} or {pitzer_mayorga.NAME}" if borrowed else name, stored, path=database.path)
     if is_compared and not borrowed and len(paired) == len(system.ions):
         differences = differences_from_engine(found, model, database, phases)
         stored.cautions.extend(scope.caution for scope in differences)

@@ -45,7 +45,7 @@ def require_known_density(solutes: list[str]) -> None:
     if unknown := without_known_volume(ions_of(solutes)):
         raise InputError(
             f"a molarity needs the solution's density, and the volume of {listed(unknown)} is not known",
-            "Write the equation in m_mol_kg, or give a table of molarities.",
+            "Give molalities. For an equation in c_mol_L, you may also give a table of molarities.",
         )
 
 

@@ -295,6 +295,10 @@ def draw_isotherms(
         plot_isotherm(rows, solutes, ax, colours=colours)
         if len(own):  # a curve that runs off, where a solid is missing, must not squeeze the points
             reach = 2.5 * np.nanmax(_position(measured, solutes, triangular=False), axis=1)
+            corners = _position(
+                rows[(rows["kind"] == "invariant") & rows["in_range"]], solutes, triangular=False
+            )
+            reach = np.maximum(reach, 1.1 * np.max(corners, axis=1, initial=0.0))
             ax.set(
                 xlim=(0, min(ax.get_xlim()[1], reach[0] or np.inf)),
                 ylim=(0, min(ax.get_ylim()[1], reach[1] or np.inf)),
