@@ -7,7 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import workbench
+from workbench.chemistry.constants import rms
 from workbench.chemistry.states import States
+from workbench.errors import InputError
 
 
 @pytest.fixture(scope="module")
