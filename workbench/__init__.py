@@ -5,9 +5,15 @@ from typing import Any
 
 # Imported when first used, so that the command starts at once.
 _MODULES = {
-    "api.evaluating": "bundled_datasets compare export_parameters isotherm residuals",
+    "api.evaluating": "bundled_datasets compare export_parameters isotherm predict_table residuals",
     "api.fitting": "fit",
     "api.ranking": "rank",
+    "api.showing": "column_label readable_predictions source_labels summarize",
+    "api.studies": "exclusion_rules list_bundled read_study suggest_model",
+    "confinement": "confined_to",
+    "data.outline": "Outline column_meanings read_outline",
+    "progress": "progress_to",
+    "reporting.figures.curves": "Curve",
     "api.tools": "check_tie_lines declare_ion declare_quantity deviations water_properties",
     "data.dataset": "Dataset",
     "sets.tables": "read_dataset",

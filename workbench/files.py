@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from workbench.confinement import check_readable
 from workbench.errors import InputError
 
 MEGABYTE = 2**20
@@ -23,6 +24,7 @@ _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gbk", "cp949"]
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
+    check_readable(path)
     try:
         if path.stat().st_size > limit:
             raise InputError(f"the file is over the limit of {limit // MEGABYTE} MB", "Split it.", file=path)

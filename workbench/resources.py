@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from workbench.confinement import check_readable
 from workbench.errors import InputError, suggest
 
 _PACKAGE = Path(__file__).parent
@@ -38,6 +39,8 @@ def is_bundled(path: Path, kind: str) -> bool:
 def locate(name: str | Path, kind: str, folder: Path = Path()) -> Path:
     """Return a file, relative to `folder`, or else the bundled item of that name."""
     path = folder / name
+    if str(name) not in bundled(kind):
+        check_readable(path)
     try:
         if path.is_file():
             return path

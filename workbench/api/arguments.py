@@ -11,7 +11,9 @@ from workbench.data.options import ReadOptions
 from workbench.data.reading import DataLike, read
 from workbench.exchange.loading import load_parameters
 from workbench.exchange.phreeqc.database import is_database
+from workbench.fitting.studies.study import Study, load_study
 from workbench.models.base import Model
+from workbench.resources import bundled
 from workbench.schema import validate
 from workbench.sets.parameter_set import ParameterSet
 
@@ -38,6 +40,14 @@ class Given(dict[str, Any]):
 
     def entries(self, tables: Tables, options: dict[str, Any]) -> list[dict[str, Any]]:
         return [{"name": self.refer(table), **options} for table in as_list(tables)]
+
+
+def study_in_place_of(tables: Tables) -> Study | None:
+    """Return the study that is given in place of some tables, if one is."""
+    named = as_list(tables)
+    name = str(named[0]) if len(named) == 1 and isinstance(named[0], str | Path) else ""
+    is_bundled = name in bundled("study") and not Path(name).is_file()
+    return load_study(name)[0] if is_bundled or name.lower().endswith(".toml") else None
 
 
 def input_paths(items: Iterable[Dataset | ParameterSet | None]) -> list[Path]:

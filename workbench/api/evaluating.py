@@ -8,14 +8,23 @@ from typing import Any
 
 import pandas as pd
 
-from workbench.api.arguments import Given, SetLike, Tables, as_list, input_paths, reading_options, set_for
+from workbench.api.arguments import (
+    Given,
+    SetLike,
+    Tables,
+    as_list,
+    input_paths,
+    reading_options,
+    set_for,
+    study_in_place_of,
+)
 from workbench.assessment.comparison import Comparison, run_comparison
 from workbench.assessment.deviations import residual_table
 from workbench.chemistry.ions import ions_of
 from workbench.chemistry.solutes import solute_list
 from workbench.data.dataset import Dataset
 from workbench.data.options import ReadOptions
-from workbench.data.reading import read
+from workbench.data.reading import DataLike, read
 from workbench.errors import InputError, suggest, warn
 from workbench.exchange.by_salt import best_set
 from workbench.exchange.latex import parameters_as_latex
@@ -26,13 +35,13 @@ from workbench.files import check_folder, staged
 from workbench.fitting.studies.inputs import gather
 from workbench.fitting.studies.model_choice import suitable_model
 from workbench.fitting.studies.study import Study
-from workbench.models.equations.model import EquationModel, ModelLike, model_of_code
+from workbench.models.equations.model import EquationModel, ModelLike, model_of_code, named_columns
 from workbench.notices import one_request
 from workbench.resources import bundled
 from workbench.schema import validate
 from workbench.sets.domain import describe
 from workbench.sets.saturation import boundary, drawable_salts
-from workbench.sets.tables import read_dataset
+from workbench.sets.tables import read_dataset, read_measurements, read_states
 from workbench.threads import one_thread
 
 _EXPORTS = {
@@ -57,7 +66,7 @@ def compare(
     """Judge each source against a parameter set, or against what the other laboratories give without it.
 
     Args:
-        data: The tables.
+        data: The tables; or a study, whose tables, exclusions and model are then taken.
         solute: The salt or salts whose rows to use.
         against: The reference: a parameter set or a PHREEQC database.
         model: Without a reference, the model to fit to the others, in any form that `fit` takes; by default,
@@ -77,28 +86,30 @@ def compare(
     """
     check_folder(out)
     given, own_model, options = Given(), model_of_code(model), read_options or {}
-    reference = None if against is None else set_for(against, own_model, data, solute, options)
+    study = study_in_place_of(data)
+    solute = solute or (study.solute if study else None)
+    tables: list[Any] = [entry.name for entry in study.data] if study else as_list(data)
+    reference = None if against is None else set_for(against, own_model, tables, solute, options)
     if reference and solute and set(solute_list(solute)) != set(reference.solutes):
         raise InputError(
             f"{reference.name} is a parameter set for {'+'.join(reference.solutes)}, not {solute}",
             "Correct --solute or --against.",
         )
     solute = "+".join(reference.solutes) if reference else solute
-    tables: list[Any] = as_list(data)
     content: dict[str, Any] = {"solute": solute, "loss": "cauchy"}
     if reference:
         own_model, name = type(reference.model), reference.model.name
     elif model is not None:
         name = own_model.name if own_model else str(model)
+    elif study:
+        name = study.model
     else:
         tables = [read(table, reading_options(solute, options)) for table in tables]
         name = suitable_model(tables, solute)
-    content |= {
-        "model": name,
-        "data": given.entries(tables, options),
-        "parameters": parameters or {},
-        "quantity": quantity,
-    }
+    content = (
+        study.content_for(name) if study else {"model": name, "data": given.entries(tables, options)}
+    ) | content
+    content |= {key: value for key, value in (("parameters", parameters), ("quantity", quantity)) if value}
     with one_thread():
         inputs = gather(
             validate(Study, content, "settings"), given, own_model, reference.model if reference else None
@@ -137,6 +148,30 @@ def residuals(params: SetLike, data: Tables, read_options: dict[str, Any] | None
     }
     inputs = gather(validate(Study, content, "settings"), given, type(parameters.model), parameters.model)
     return residual_table(parameters, inputs.observations)
+
+
+def predict_table(
+    params: SetLike, data: DataLike, read_options: dict[str, Any] | None = None
+) -> pd.DataFrame:
+    """Predict at each row of a table, which may have any of the headers and units that `fit` reads.
+
+    Args:
+        params: The parameter set.
+        data: A table of states, or a sheet of analyses.
+        read_options: Keys of a study's [[data]].
+
+    Returns:
+        What `ParameterSet.predict` returns.
+
+    Example:
+        >>> states = pd.DataFrame({"t/°C": [25], "p/bar": [1], "NaCl (wt%)": [10]})
+        >>> predict_table("nacl-volume", states)["rho_kg_m3"].round().tolist()
+        [1069.0]
+    """
+    parameters = load_parameters(params)
+    with one_request():
+        states = read_states(data, parameters.solutes, read_options or {}, named_columns(parameters.model))
+        return parameters.predict(states)
 
 
 def bundled_datasets(solute: str | None = None) -> list[Dataset]:
@@ -184,8 +219,8 @@ def isotherm(
         T_K: One temperature or several. For one salt, none gives the solubility against temperature.
         p_MPa: The pressure; by default 1 atm.
         solute: The salts or ions to take from a database, or from a set of more than two salts.
-        data: Measured solubilities to draw; by default, the bundled ones that the set was fitted to, or
-            for four ions the bundled ones of those ions.
+        data: Measured solubilities to draw, or a study that has them. By default they are the bundled ones
+            that the set was fitted to, or for four ions the bundled ones of those ions.
         out: A folder for the phase diagram.
 
     Returns:
@@ -220,7 +255,13 @@ def isotherm(
             # Measurements of four ions are the test of a set, and not among those.
             labels = {ion.label for ion in ions_of(parameters.solutes)}
             seen = [name for name in bundled("dataset") if labels <= set(name.split("_"))]
-        datasets = [read_dataset(item, "+".join(parameters.solutes)) for item in as_list(data)]
+        if study := study_in_place_of(data):
+            entries = [
+                entry.model_copy(update={"solute": entry.solute or study.solute}) for entry in study.data
+            ]
+            datasets = [read_measurements(entry.name, entry) for entry in entries]
+        else:
+            datasets = [read_dataset(item, "+".join(parameters.solutes)) for item in as_list(data)]
         datasets = datasets or [read(name, ReadOptions()) for name in seen]
         page = Page(f"Solubility of {' + '.join(parameters.solutes)} from {parameters.name}")
         page.bullets(

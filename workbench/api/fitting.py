@@ -1,5 +1,7 @@
 """`fit`, and what it writes."""
 
+from collections.abc import Collection
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +11,7 @@ import pandas as pd
 from workbench.api.arguments import Given, SetLike, Tables, as_list, input_paths, reading_options
 from workbench.api.result import FitResult
 from workbench.data.reading import DataLike, read
-from workbench.errors import InputError, warn
+from workbench.errors import InputError, suggest, warn
 from workbench.exchange.loading import load_parameters
 from workbench.exchange.phreeqc.database import is_database
 from workbench.files import check_folder, staged
@@ -30,6 +32,7 @@ def fit(
     study: Any = None,
     *,
     add: Tables = (),
+    new: Collection[str] = (),
     model: ModelLike | None = None,
     data: Tables = (),
     prior: SetLike | None = None,
@@ -42,6 +45,8 @@ def fit(
     Args:
         study: A study's file or bundled name; or tables to fit.
         add: Tables to fit together with the study's.
+        new: The names of those of the study's own tables that count as added: the study's range grows to
+            hold them, and the report says how they agree with the rest.
         model: A model's name, a formula such as "y = a + b*x", a function, an `lmfit.Model` or your own
             subclass of `Model`; by default, the built-in model that suits the data.
         data: Tables to fit: files, bundled names, "doi:…", DataFrames or datasets.
@@ -94,17 +99,19 @@ def fit(
         ]
     added = given.entries(tables, read_options or {})
     chosen = validate(Study, content | {"data": content["data"] + added}, path or "settings")
+    if unknown := set(new) - set(names := [entry.name for entry in chosen.data]):
+        raise InputError(f"the study has no table {min(unknown)!r}", suggest(min(unknown), names))
     name = path.stem if path else FORMULA if is_formula(chosen.model) and not own_model else chosen.model
     with one_thread():
         old = _result_before(base, path, own_model) if base and path and added else None
         inputs = gather(chosen, given, own_model)
-        if base and added:
-            inputs.widen_range(inputs.datasets[len(base.data) :])
+        are_new = [
+            entry.name in new or bool(base and i >= len(base.data)) for i, entry in enumerate(chosen.data)
+        ]
+        if new_tables := list(compress(inputs.datasets, are_new)):
+            inputs.widen_range(new_tables)
         result = FitResult.run(name, inputs, old)
-        if base and added:
-            result.added = [
-                s for table in inputs.datasets[len(base.data) :] for s in table.frame["source"].unique()
-            ]
+        result.added = [source for table in new_tables for source in table.frame["source"].unique()]
         if out is not None:
             read_files = input_paths([*inputs.datasets, inputs.prior, *inputs.starts]) + (
                 [path] if path else []

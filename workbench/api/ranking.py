@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from workbench.api.arguments import Given, Tables, input_paths
+from workbench.api.arguments import Given, Tables, input_paths, study_in_place_of
 from workbench.assessment.ranking import run_ranking
 from workbench.errors import InputError, warn
 from workbench.files import check_folder, staged
@@ -40,7 +40,8 @@ def rank(
     Args:
         models: The rivals, each in any form that `fit` takes, as a list or under labels. A rival with
             settings of its own is a dict, such as `{"model": "pitzer-volume", "terms": "all"}`.
-        data: The tables.
+        data: The tables; or a study, whose tables and exclusions are then taken. A rival that is the
+            study's own model also gets its prior and its other settings.
         parameters: Starting values, bounds and ties. Each goes to the user's equations that have its name.
         quantity: The column that functions predict; or the one to judge by, if the models share several.
         out: A folder for the report, which draws the residuals side by side.
@@ -62,11 +63,13 @@ def rank(
     shared, taken = as_constraints(parameters or {}), set[str]()
     given, inputs = Given(), dict[str, Inputs]()
     content = {key: value for key, value in settings.items() if value is not None}
-    content["data"] = given.entries(data, read_options or {})
+    if (base := study_in_place_of(data)) is None:
+        content["data"] = given.entries(data, read_options or {})
     with one_thread():
         for label, keys in _labelled(models).items():
             own_model = model_of_code(keys["model"])
-            keys = content | keys | {"model": own_model.name if own_model else keys["model"]}
+            name = own_model.name if own_model else keys["model"]
+            keys = (base.content_for(name) if base else {}) | content | keys | {"model": name}
             cls = model_class(keys["model"], own_model)
             if issubclass(cls, EquationModel) and (cls.function or "=" not in keys["model"]):
                 keys.setdefault("quantity", quantity)

@@ -5,14 +5,18 @@ from typing import TYPE_CHECKING, Any
 
 import lmfit
 import numpy as np
+import pandas as pd
 
 from workbench.assessment import least_squares
+from workbench.assessment.deviations import MOST_DRAWN, sample_of, views
 from workbench.assessment.result import AssessedFit, on_demand
 from workbench.chemistry.constants import Array
 from workbench.fitting.parameter_notes import AT_A_BOUND
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from workbench.reporting.figures.curves import Curve
 
 
 class FitResult(AssessedFit):
@@ -193,6 +197,51 @@ class FitResult(AssessedFit):
         from workbench.reporting.figures.overview import plot_fit
 
         return plot_fit(self, fig)
+
+    def curves(self) -> "list[Curve]":
+        """Return the curves that `plot` draws as numbers, to draw with another library.
+
+        Returns:
+            Up to six, at the conditions that were measured most. Solubilities have none; see `isotherm`.
+
+        Example:
+            >>> result = workbench.fit(data="safarov_volume", checks=False)
+            >>> list(result.curves()[0].points)
+            ['source', 'row', 'x', 'y']
+        """
+        from workbench.reporting.figures.curves import choose_panels, curves_of
+
+        return curves_of(choose_panels(self.parameters, self._drawn, self.added), self.parameters)
+
+    def residual_views(self) -> dict[str, pd.DataFrame]:
+        """Return the residuals in each of the forms in which the report draws them.
+
+        Densities, for instance, are also given as apparent molar volumes. Of more than 15 000 residuals,
+        this and `curves` take a sample, which has the largest.
+
+        Returns:
+            Under each quantity's column, its rows of `residuals`, with `measured`, `model` and `residual` in
+            that quantity's unit. The form that was fitted comes before the others.
+
+        Example:
+            >>> list(workbench.fit(data="safarov_volume", checks=False).residual_views())
+            ['rho_kg_m3', 'Vphi_cm3_mol']
+        """
+        found = {name: rows[np.isfinite(rows["residual"])] for name, rows in views(self._drawn).items()}
+        fitted = self.parameters.model.fitted_as.values()
+        return {
+            name: found[name]
+            for name in sorted(found, key=lambda name: name not in fitted)
+            if len(found[name])
+        }
+
+    @property
+    def _drawn(self) -> pd.DataFrame:
+        return (
+            self.residuals
+            if len(self.residuals) <= MOST_DRAWN
+            else sample_of(self.residuals, MOST_DRAWN // 2)
+        )
 
     def eval(self, **states: Any) -> Array:
         """Return the fitted quantity at some states, as lmfit does. `predict` gives more.

@@ -10,6 +10,7 @@ from workbench.sets.parameter_set import ParameterSet
 
 _KEPT = ["solid", "m_final_mol_kg", "quantity", "measured", "u", "weight", "flag", "left_out", "inconsistent"]
 _BLOCK = 16384
+MOST_DRAWN = 15_000  # residuals, beyond which a figure has a sample
 
 
 def residual_table(parameters: ParameterSet, observations: pd.DataFrame) -> pd.DataFrame:
@@ -51,6 +52,15 @@ def views(residuals: pd.DataFrame) -> dict[str, pd.DataFrame]:
         if len(rows):
             found[view] = pd.concat([rows, found[view]]) if view in found else rows
     return found
+
+
+def sample_of(rows: pd.DataFrame, most: int) -> pd.DataFrame:
+    """Return about so many of some residuals: an even sample, with the largest residuals of each quantity."""
+    is_large = (
+        rows["residual"].abs().groupby(rows["quantity"]).rank(ascending=False, method="first") <= most // 5
+    )
+    is_drawn = np.random.default_rng(0).random(len(rows)) < 0.8 * most / len(rows)
+    return rows[is_large | is_drawn]
 
 
 def statistics(rows: pd.DataFrame) -> dict[str, float]:

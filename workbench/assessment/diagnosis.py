@@ -77,15 +77,15 @@ def influence(fitted: Fitted) -> tuple[pd.DataFrame, float]:
     return table.assign(influential=(shift > 4) | (leverage > 0.9)), float(leverage.sum())
 
 
-def gap_findings(domain: Domain) -> tuple[float, list[str]]:
-    """Return the share of the range that is far from all data, and the largest such regions."""
+def gap_findings(domain: Domain, most: int = 3) -> tuple[float, list[str]]:
+    """Return the share of the range that is far from all data, and at `most` so many such regions."""
     if len(domain.reach) > _MOST_VARIABLES_MAPPED:
         return 0.0, []
     grid = domain.grid(p_MPa=11)
     in_gap = domain.in_gap(grid)
     frame, remaining, regions = pd.DataFrame(grid), in_gap.copy(), list[str]()
     index = _grid_index(domain, grid)
-    while remaining.any() and len(regions) < 3:
+    while remaining.any() and len(regions) < most:
         box = max(
             (
                 _grow(index, in_gap, start)

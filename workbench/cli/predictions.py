@@ -3,73 +3,24 @@
 import pandas as pd
 
 from workbench.chemistry.declarations import per_unit
-from workbench.chemistry.quantities import number, rounded, tagged
+from workbench.chemistry.quantities import number, tagged
 from workbench.cli.output import print_aligned
 from workbench.errors import InputError
 from workbench.reporting.names import described
+from workbench.reporting.predictions import cells_of, notes_on, value_columns, worth_showing
 
-_MARKS = ("in_range", "in_gap")  # a warning has said what these show
 _NEW = "95 % for a new\nmeasurement"
-_FAR_FROM_SATURATION = {"SI_": -1.0, "ln_saturation_": -2.3}  # a tenth of K
 _MOST_SIDE_BY_SIDE = 4
-_EXACT = 1e-7  # a relative uncertainty
 
 
 def chosen_columns(table: pd.DataFrame, text: str) -> list[str]:
     """Return the columns that `--columns` names."""
     names = list(dict.fromkeys(name.strip() for name in text.split(",")))
     if unknown := [name for name in names if name not in table]:
-        raise InputError(f"there is no column {unknown[0]!r}", f"Choose from {', '.join(_values(table))}.")
+        raise InputError(
+            f"there is no column {unknown[0]!r}", f"Choose from {', '.join(value_columns(table))}."
+        )
     return names
-
-
-def _values(table: pd.DataFrame) -> list[str]:
-    """Return the columns that are no uncertainty or bound of another."""
-    attached = {own for name in table for own in (f"u_{name}", tagged(name, "low"), tagged(name, "high"))}
-    return [name for name in table if name not in attached]
-
-
-def _worth_showing(table: pd.DataFrame) -> list[str]:
-    """Leave out what is blank or said otherwise, and the solids that are far from saturation."""
-    hidden: tuple[str, ...] = (*_MARKS, "flag", "Hsol_J_mol")  # each solid has a column of its own
-    if any(name.startswith("SI_") for name in table):
-        hidden += ("ln_saturation_",)
-    if "sample" in table:  # its composition is known, and its salts are only pairs of ions
-        hidden += ("m_", "c_", "w_", "ln_gamma_")
-    far = [
-        name
-        for start, limit in _FAR_FROM_SATURATION.items()
-        for name in table
-        if name.startswith(start) and table[name].max() < limit
-    ]
-    names = [name for name in _values(table) if not name.startswith(hidden) and name not in far]
-    return [name for name in names if table[name].notna().any()]
-
-
-def cells_of(table: pd.DataFrame, name: str, digits: int = 6) -> list[str]:
-    """Return a column as value ± uncertainty. A value that has none gets so many digits."""
-    if table[name].dtype.kind != "f":
-        return [str(value) for value in table[name].fillna("")]
-    if name == "charge_imbalance_percent":
-        return [number(round(value, 2)) for value in table[name]]
-    pairs = zip(table[name], table.get(f"u_{name}", [None] * len(table)), strict=True)
-    return [_cell(value, u, digits) for value, u in pairs]
-
-
-def _cell(value: float, u: float | None, digits: int) -> str:
-    if pd.isna(value):
-        return "not given"
-    is_exact = u is not None and u < _EXACT * abs(value)  # as for pure water
-    return number(value, digits) if is_exact or u is None or not u > 0 else rounded(value, u)
-
-
-def notes_on(table: pd.DataFrame) -> list[str]:
-    """Return for each state why it is blank or doubtful, if it is."""
-    is_answered = table.drop(columns=[*_MARKS]).filter(regex="^(rho_kg|osmotic|a_w)").notna().any(axis=1)
-    flags = table.get("flag", pd.Series("", table.index))
-    marks = zip(table["in_range"] | (~is_answered & (flags != "")), table["in_gap"], strict=True)
-    places = ["out of range" if not inside else "far from data" if in_gap else "" for inside, in_gap in marks]
-    return ["; ".join(filter(None, both)) for both in zip(flags, places, strict=True)]
 
 
 def _interval(table: pd.DataFrame, name: str) -> str:
@@ -94,7 +45,7 @@ def _laid_out(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
 def print_predictions(table: pd.DataFrame, inputs: tuple[str, ...], chosen: list[str] | None) -> None:
     """Print the chosen columns after those that tell the states apart; or else all that are worth showing."""
     states = [name for name in (("sample",) if "sample" in table else inputs) if name in table]
-    names = list(dict.fromkeys([*states, *chosen])) if chosen else _worth_showing(table)
+    names = list(dict.fromkeys([*states, *chosen])) if chosen else worth_showing(table)
     is_absent = {name: name.startswith("m_") and len(inputs) > 3 and not table[name].any() for name in names}
     shown = _laid_out(table, [name for name in names if not is_absent[name]])
     print_aligned(shown, by_first=shown.columns[0] in ("quantity", "sample"))

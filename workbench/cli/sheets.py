@@ -10,8 +10,8 @@ from workbench.chemistry.ions import IMBALANCE, ion_of_column
 from workbench.chemistry.quantities import number, quantity, typeset
 from workbench.chemistry.scales import salt_of_column
 from workbench.cli.output import print_aligned, print_paragraph
-from workbench.cli.predictions import cells_of, notes_on
 from workbench.errors import count
+from workbench.reporting.predictions import cells_of, notes_on
 
 _MOST_SAMPLES_LISTED = 40
 _MOST_SOLIDS = 3

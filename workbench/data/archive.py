@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import BinaryIO
 from urllib.parse import quote
 
+from workbench.confinement import is_confined
 from workbench.data.readers.thermoml.document import parse
 from workbench.errors import InputError
 from workbench.files import MEGABYTE
@@ -28,6 +29,8 @@ def fetch(name: str) -> Path:
     doi, base = name[len("doi:") :].strip(), os.environ.get("WORKBENCH_THERMOML") or ARCHIVE
     if not _DOI.fullmatch(doi):
         raise InputError("this is not a DOI", "Write it like doi:10.1021/je2013704.", file=name)
+    if is_confined():
+        raise InputError("nothing is downloaded here", "Give the paper's ThermoML file itself.", file=name)
     if base.lower().startswith(("http://", "https://")):
         # A DOI has no case, but the archive's paths have.
         for spelling in dict.fromkeys((doi, doi.lower())):

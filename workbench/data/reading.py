@@ -37,7 +37,7 @@ from workbench.notices import one_request, tell
 from workbench.resources import is_bundled, locate
 
 DataLike: TypeAlias = str | Path | Dataset | pd.DataFrame
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _OTHER_CODE_PAGES = ("cp1251", "cp1253", "gbk", "cp932", "cp949", "cp1252")
 _OTHER_FORMATS = {
     b"%PDF": "a PDF",
@@ -86,8 +86,8 @@ def read(data: DataLike, options: ReadOptions, named: NamedColumns | None = None
         }
     )
     name, notice = clean_text(path.stem), ""
-    start = raw[:400].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-    if start.startswith((b"<?xml", b"<DataReport", b"<!")):
+    start = _start_of(raw)
+    if is_xml(raw):
         dataset = read_thermoml(raw, file, name, options)
     elif start.startswith(b"{") and b'"Compound"' in raw:
         raise InputError(
@@ -100,15 +100,24 @@ def read(data: DataLike, options: ReadOptions, named: NamedColumns | None = None
             file=file,
         )
     else:
-        rows, notice = _file_rows(raw, file, options)
+        rows, notice = file_rows(raw, file, options)
         try:
-            dataset = _dataset(name, rows, options, file, record, raw.startswith(_WORKBOOKS))
+            dataset = _dataset(name, rows, options, file, record, raw.startswith(WORKBOOKS))
         except InputError as error:
             if notice.startswith("not UTF-8"):
                 raise InputError(f"{error} The file is {notice}") from None
             raise
     notices = [notice, *dataset.notices] if notice else dataset.notices
     return replace(dataset, notices=notices, sha256=hashlib.sha256(raw).hexdigest(), path=path)
+
+
+def _start_of(raw: bytes) -> bytes:
+    """Return the first characters of a text in any encoding, without its byte order mark."""
+    return raw[:400].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+
+
+def is_xml(raw: bytes) -> bool:
+    return _start_of(raw).startswith((b"<?xml", b"<DataReport", b"<!"))
 
 
 def _frame_rows(frame: pd.DataFrame) -> Iterator[Row]:
@@ -122,8 +131,8 @@ def _frame_rows(frame: pd.DataFrame) -> Iterator[Row]:
         yield number, [cell(value) for value in values]
 
 
-def _file_rows(raw: bytes, file: object, options: ReadOptions) -> tuple[Iterator[Row], str]:
-    if raw.startswith(_WORKBOOKS):
+def file_rows(raw: bytes, file: object, options: ReadOptions) -> tuple[Iterator[Row], str]:
+    if raw.startswith(WORKBOOKS):
         return workbook_rows(raw, file, options.sheet, lambda head: header_score(head, options) > (1, 2))
     for magic, what in _OTHER_FORMATS.items():
         if raw.startswith(magic):

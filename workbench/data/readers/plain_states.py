@@ -9,6 +9,7 @@ import pandas as pd
 from workbench.chemistry.constants import ZERO_CELSIUS
 from workbench.chemistry.scales import molality_column
 from workbench.chemistry.water import not_liquid
+from workbench.confinement import check_readable
 from workbench.data.options import MAX_FILE_BYTES, MAX_ROWS
 from workbench.data.readers.meaning.headers import CONCENTRATION, Header, parse_header
 from workbench.files import MEGABYTE
@@ -32,6 +33,7 @@ def _column(header: Header | None, solutes: list[str]) -> str:
 
 
 def plain_states(path: Path, solutes: list[str]) -> pd.DataFrame | None:
+    check_readable(path)
     if not path.is_file() or not MEGABYTE < path.stat().st_size <= MAX_FILE_BYTES:
         return None
     if path.with_suffix(".record.toml").exists() or not find_spec("polars"):

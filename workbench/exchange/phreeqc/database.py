@@ -12,6 +12,7 @@ from workbench.chemistry.constants import ONE_ATMOSPHERE, Array
 from workbench.chemistry.ions import molar_mass
 from workbench.chemistry.phreeqc_engine import DATABASES, Engine, conditions, element_of
 from workbench.chemistry.solutes import IONS, Ion
+from workbench.confinement import check_readable
 from workbench.errors import InputError, warn
 from workbench.exchange.phreeqc.text import (
     DEFINITIONS,
@@ -137,6 +138,8 @@ def read_database(name: str | Path) -> Database:
         if Path(name).is_file() and Path(name).read_bytes() != found.path.read_bytes():
             warn(f"{name} is taken as PHREEQC's own; for the other one in this folder, write ./{name}")
         return found
+    if Path(name).name != str(name):
+        check_readable(name)
     if Path(name).is_file():
         return _parse(Path(name))
     if (DATABASES / Path(name).name).is_file() and Path(name).name == str(name):

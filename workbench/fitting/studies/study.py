@@ -14,6 +14,7 @@ from pydantic import AliasChoices, Field, NonNegativeFloat, PositiveFloat, field
 
 from workbench.chemistry.declarations import Declaration
 from workbench.chemistry.solutes import declare_ions
+from workbench.confinement import check_readable
 from workbench.data.archive import is_doi
 from workbench.data.catalogue import read_toml
 from workbench.data.options import ReadOptions, Solutes
@@ -23,6 +24,7 @@ from workbench.schema import FORMAT_VERSION, Schema, validate
 from workbench.sets.domain import Box, Gap
 
 Loss = Literal["linear", "huber", "soft_l1", "cauchy"]
+_ABOUT_THE_DATA = ("data", "solute", "ions", "quantities", "exclude", "weights", "errors", "loss")
 _NOT_SET = (("min", -inf), ("max", inf), ("value", -inf))  # as lmfit writes it
 
 
@@ -133,6 +135,13 @@ class Study(Schema):
     def content(self) -> dict[str, Any]:
         return {"format_version": FORMAT_VERSION} | self.model_dump(mode="json", exclude_defaults=True)
 
+    def content_for(self, model: str) -> dict[str, Any]:
+        """Return the keys that hold for a fit of this model. For another model, those are about the data."""
+        content = self.content()
+        if model != self.model:
+            content = {key: value for key, value in content.items() if key in _ABOUT_THE_DATA}
+        return content | {"model": model}
+
     def with_references(self, rename: Callable[[str, str], str]) -> "Study":
         """Return a copy in which `rename(name, kind)` has been applied to each file or bundled name."""
         return self.model_copy(
@@ -170,15 +179,20 @@ def is_study(name: object) -> bool:
     path = Path(name)
     if path.suffix.lower() == ".toml" or not path.is_file():
         return path.suffix.lower() in (".toml", "")
+    check_readable(path)
     with path.open("rb") as file:  # a study may have any name
         return bool(re.search(rb"(?m)^\s*model\s*=", file.read(100_000)))
 
 
-def load_study(study: str | Path) -> tuple[Study, Path]:
-    """Return the study, with its paths made to lead from the working folder, and its file."""
+def load_study(study: str | Path, rename: Callable[[str], str] | None = None) -> tuple[Study, Path]:
+    """Return the study, with its paths made to lead from the working folder, and its file.
+
+    `rename` is first applied to each name that the study gives.
+    """
     path = locate(study, "study")
 
     def from_here(name: str, kind: str) -> str:
+        name = rename(name) if rename else name
         if is_doi(name) or (is_database(name) and kind != "dataset" and not (path.parent / name).is_file()):
             return name
         found = locate(name, kind, path.parent)

@@ -67,6 +67,33 @@ class Panel:
         return f"{salts}\n{others}".strip()
 
 
+@dataclass(frozen=True)
+class Curve:
+    """The model and the data at one set of conditions, from `FitResult.curves`.
+
+    Attributes:
+        title: The conditions.
+        x_label: What is drawn across, with its unit.
+        y_label: What is drawn upwards, with its unit.
+        line: The model as `x` and `y`. `low` and `high` are its 95 % interval, and `new_low` and
+            `new_high` are that of a new measurement.
+        points: The nearby measurements as `x` and `y`, corrected to these conditions with the model. They
+            have their `source` and `row`, and the index that they have in the residuals.
+        limits: The ends of an upward axis that holds the curve and all but wild points.
+
+    Example:
+        >>> workbench.fit(data="safarov_volume", checks=False).curves()[0].y_label
+        'φV / (cm³/mol)'
+    """
+
+    title: str
+    x_label: str
+    y_label: str
+    line: pd.DataFrame
+    points: pd.DataFrame
+    limits: tuple[float, float]
+
+
 def busiest(
     rows: pd.DataFrame, widths: dict[str, float], most: int, new: Collection[str] = ()
 ) -> list[tuple[dict[str, float], pd.DataFrame]]:
@@ -147,27 +174,49 @@ def _predicted(parameters: ParameterSet, parts: list[States], with_bands: bool) 
     return [{name: column[start:stop] for name, column in columns.items()} for start, stop in ends]
 
 
-def _draw_panel(ax: Axes, panel: Panel, x: Array, curve: Columns, at_points: Columns, styles: Styles) -> None:
-    name, at = panel.name, panel.rows[panel.x].to_numpy()
-    moved = at_points[name] + panel.rows["residual"]
-    half = 1.96 * curve.get(f"u_{name}", np.zeros(len(x)))
-    limits = _limits(curve[name], half, moved.to_numpy())
+def _curve(panel: Panel, x: Array, predicted: Columns, at_points: Columns) -> Curve:
+    name, y = panel.name, predicted[panel.name]
+    half = 1.96 * predicted.get(f"u_{name}", np.zeros(len(x)))
+    line = pd.DataFrame({"x": x, "y": y, "low": y - half, "high": y + half})
+    line = line.assign(
+        **{f"new_{end}": predicted[own] for end in ("low", "high") if (own := tagged(name, end)) in predicted}
+    )
+    points = panel.rows[["source", "row"]].assign(
+        x=panel.rows[panel.x], y=at_points[name] + panel.rows["residual"]
+    )
+    limits = _limits(y, half, points["y"].to_numpy())
+    return Curve(panel.title, quantity(panel.x).label, quantity(name).label, line, points, limits)
+
+
+def curves_of(panels: list[Panel], parameters: ParameterSet) -> list[Curve]:
+    if not panels:
+        return []
+    along = [_abscissae(panel, parameters) for panel in panels]
+    lines = _predicted(parameters, [p.states(x) for p, x in zip(panels, along, strict=True)], with_bands=True)
+    at_points = _predicted(parameters, [p.states(p.rows[p.x].to_numpy()) for p in panels], with_bands=False)
+    return [_curve(*parts) for parts in zip(panels, along, lines, at_points, strict=True)]
+
+
+def _draw_panel(ax: Axes, panel: Panel, curve: Curve, styles: Styles) -> None:
+    line, limits, x = curve.line, curve.limits, curve.line["x"].to_numpy()
+    at, moved = curve.points["x"].to_numpy(), curve.points["y"]
     plot_sources(panel.rows.assign(moved=moved.clip(*limits)), panel.x, "moved", ax, styles)
     for points in ax.lines:
         points.set_clip_on(False)
     for end, marker, is_beyond in zip(limits, "v^", (moved < limits[0], moved > limits[1]), strict=True):
         if is_beyond.any():
             ax.plot(at[is_beyond], np.full(is_beyond.sum(), end), marker, **_BEYOND)
-    ax.plot(x, curve[name], color="black", linewidth=0.8, zorder=1.5, label="model")
-    if half.any():
-        ends = curve[name] - half, curve[name] + half
-        ax.fill_between(x, *ends, color=GREY, alpha=0.25, linewidth=0, label="95 % for the property")
-    bounds = np.array([curve[own] for end in ("low", "high") if (own := tagged(name, end)) in curve])
+    ax.plot(x, line["y"], color="black", linewidth=0.8, zorder=1.5, label="model")
+    if (line["low"] != line["high"]).any():
+        ax.fill_between(
+            x, line["low"], line["high"], color=GREY, alpha=0.25, linewidth=0, label="95 % for the property"
+        )
+    bounds = line.filter(like="new_").to_numpy().T
     # Scraps of these lines in the corners would only puzzle.
     if bounds.size and ((bounds > limits[0]) & (bounds < limits[1])).mean(axis=1).min() > _ENOUGH_IN_FRAME:
         ax.plot(x, bounds.T, "--", color=GREY, linewidth=0.6, zorder=1, label="95 % for a new measurement")
     ax.set_ylim(limits)
-    ax.set(title=panel.title, ylabel=quantity(name).label)
+    ax.set(title=panel.title, ylabel=curve.y_label)
 
 
 def _columns(panels: list[Panel]) -> int:
@@ -192,13 +241,8 @@ def draw_curves(
     """Draw the panels in a place on the figure, or over all of it."""
     shape = -(-len(panels) // _columns(panels)), _columns(panels)
     grid = place.subgridspec(*shape) if place else figure.add_gridspec(*shape)
-    along = [_abscissae(panel, parameters) for panel in panels]
-    curves = _predicted(
-        parameters, [p.states(x) for p, x in zip(panels, along, strict=True)], with_bands=True
-    )
-    at_points = _predicted(parameters, [p.states(p.rows[p.x].to_numpy()) for p in panels], with_bands=False)
-    for i, panel in enumerate(panels):
-        _draw_panel(figure.add_subplot(grid[i]), panel, along[i], curves[i], at_points[i], styles)
+    for i, curve in enumerate(curves_of(panels, parameters)):
+        _draw_panel(figure.add_subplot(grid[i]), panels[i], curve, styles)
 
 
 def choose_panels(parameters: ParameterSet, residuals: pd.DataFrame, new: Collection[str]) -> list[Panel]:

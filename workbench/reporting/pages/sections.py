@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.markers import MarkerStyle
 
-from workbench.assessment.deviations import views
+from workbench.assessment.deviations import MOST_DRAWN, sample_of, views
 from workbench.chemistry.declarations import per_unit
 from workbench.chemistry.quantities import quantity
 from workbench.data.dataset import Dataset
@@ -29,26 +29,17 @@ from workbench.reporting.figures.style import WIDTH, shared_legend
 from workbench.reporting.pages.page import Page
 from workbench.sets.parameter_set import ParameterSet
 
-_MOST_EXPLORED, _MOST_DRAWN = 5000, 15_000
-
-
-def _sample(rows: pd.DataFrame, most: int) -> pd.DataFrame:
-    """Return about so many of them: an even sample, with the largest residuals of each quantity."""
-    is_large = (
-        rows["residual"].abs().groupby(rows["quantity"]).rank(ascending=False, method="first") <= most // 5
-    )
-    is_drawn = np.random.default_rng(0).random(len(rows)) < 0.8 * most / len(rows)
-    return rows[is_large | is_drawn]
+_MOST_EXPLORED = 5000
 
 
 def rows_to_draw(page: Page, residuals: pd.DataFrame) -> pd.DataFrame:
     """Return the rows to draw. A very large table is sampled, and the report then says so."""
-    if len(residuals) <= _MOST_DRAWN:
+    if len(residuals) <= MOST_DRAWN:
         return residuals
     page.text(
         "The figures have a sample of the rows, with the largest residuals; residuals.csv has them all."
     )
-    return _sample(residuals, _MOST_DRAWN // 2)
+    return sample_of(residuals, MOST_DRAWN // 2)
 
 
 def add_curves(
@@ -142,7 +133,7 @@ def add_explorer(page: Page, residuals: pd.DataFrame, inputs: tuple[str, ...], s
     for name, rows in views(used).items():
         rows = rows[np.isfinite(rows["residual"])]
         if len(rows) > _MOST_EXPLORED:
-            rows = _sample(rows, _MOST_EXPLORED)
+            rows = sample_of(rows, _MOST_EXPLORED)
             page.text(
                 f"The plot below has {len(rows)} of the {quantity(name).symbol} residuals: the "
                 "largest, and an even sample."

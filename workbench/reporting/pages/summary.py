@@ -180,7 +180,7 @@ def _range(result: AssessedFit) -> str:
         return text
     if parameters.stored.property_ranges:
         text += " Some properties have narrower ranges, which are listed under Uncertainty."
-    share, _ = diagnosis.gap_findings(parameters.domain)
+    share, _ = diagnosis.gap_findings(parameters.domain, most=0)
     return f"{text} About {100 * share:.0f} % of that range is far from any data." if share > 0.1 else text
 
 

@@ -132,6 +132,11 @@ def _sheets(raw: bytes, file: object) -> Mapping[str, _Sheet]:
     return {page.title: _XlsxSheet(raw, page) for page in _open(raw, values=True).worksheets}
 
 
+def sheet_names(raw: bytes, file: object) -> list[str]:
+    with _as_input_error(file):
+        return list(_sheets(raw, file))
+
+
 def workbook_rows(
     raw: bytes, file: object, sheet: str | None, holds_table: Callable[[list[Row]], bool]
 ) -> tuple[Iterator[Row], str]:
