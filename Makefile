@@ -24,7 +24,7 @@ docs: .venv/.installed-docs
 fits: .venv/.installed
 	$(BIN)/python scripts/refit.py
 
-pictures: .venv/.installed
+pictures: .venv/.installed-test browser
 	$(BIN)/workbench fit cacl2-volume --out out/pictures
 	cp out/pictures/curves.png docs/figures/fit.png
 	$(BIN)/workbench isotherm sea-salt-solubility --solute Na2SO4,MgSO4 --T 25C,60C,97C --out out/pictures \
@@ -35,6 +35,7 @@ pictures: .venv/.installed
 			S = s0 + s1*t + s2*t^2 + s3*p_MPa; Vphi_cm3_mol = V0 + S*sqrt(m_mol_kg)"
 	cp out/pictures/residuals.png docs/figures/rank.png
 	$(BIN)/python scripts/pictures.py
+	$(BIN)/python -m scripts.picture_of_the_app
 
 bench: .venv/.installed-bench
 	$(BIN)/python -m benchmarks
@@ -56,7 +57,7 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@
 
-# The browser test needs Chromium. It is installed where that takes no password; elsewhere the test says it is skipped.
+# The browser tests need Chromium. It is installed where that takes no password; elsewhere they say that they are skipped.
 .PHONY: browser
 browser:
 	@(command -v chromium || command -v chromium-browser || command -v google-chrome) >/dev/null || [ "$$(id -u)" != 0 ] || ! command -v apt-get >/dev/null \

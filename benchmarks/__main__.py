@@ -219,7 +219,9 @@ if __name__ == "__main__":
             print()
             solubility.print_table()
         case chosen:
+            from benchmarks.app import app
+
             with tempfile.TemporaryDirectory() as scratch:
-                for part in (races, cold_start, commands):
+                for part in (races, cold_start, commands, app):
                     if not chosen or part.__name__ in chosen:
                         part(Path(scratch))

@@ -13,6 +13,7 @@ from locations import ROOT
 from nbclient import NotebookClient
 
 import workbench
+from workbench.cli.arguments import build_parser
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r'```(sh|python|toml|text)(?: title="(.+?)")?\n(.*?)```', re.DOTALL)
@@ -40,7 +41,10 @@ def test_examples_run(page, cli, tmp_path):
         elif language == "sh":
             for line in text.replace("\\\n", " ").splitlines():
                 words = shlex.split(line, comments=True)
-                if words[:1] and words[0].endswith("workbench"):
+                if words[1:2] == ["app"]:  # it would not end; tests/app runs it
+                    assert build_parser().parse_args(words[1:]).command == "app"
+                    ran += 1
+                elif words[:1] and words[0].endswith("workbench"):
                     run = cli(*words[1:])
                     assert run.code == 0, run.err
                     assert run.out

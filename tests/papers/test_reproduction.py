@@ -1,7 +1,6 @@
 """The reproduction, and every kind of page in a browser."""
 
 import math
-import shutil
 
 import numpy as np
 import pandas as pd
@@ -10,13 +9,13 @@ from locations import ROOT
 from playwright.sync_api import sync_playwright
 
 import workbench
+from benchmarks.browser import CHROMIUM
 from workbench.papers.claims import Claim
 from workbench.papers.reproduction import scorecard
 from workbench.reporting.names import source_names
 
 DRAWS_PDFS = True
 
-CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
 # One worker, so that it is computed once
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("reproduction")]
 

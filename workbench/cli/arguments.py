@@ -9,7 +9,11 @@ _EPILOG = """DATA is a file, a bundled dataset or doi:… (from NIST's ThermoML 
 file, a bundled set or a PHREEQC database. STUDY is a TOML file or a bundled study.
 `workbench list` shows what is bundled. To begin:
 
-  workbench fit my_table.csv --out out/mine"""
+  workbench fit my_table.csv --out out/mine
+
+or, to work in your browser:
+
+  workbench app"""
 
 
 def _assignment(text: str) -> tuple[str, str]:
@@ -35,6 +39,12 @@ def _ion(text: str) -> tuple[str, int]:
     if not (number := re.fullmatch(r"([-+]?)(\d)|(\d?)([-+])", charge)):
         raise argparse.ArgumentTypeError(f"{text!r} is not FORMULA=CHARGE, such as BF4=-1")
     return formula, int(f"{number[1] or number[4] or ''}{number[2] or number[3] or 1}")
+
+
+def _port(text: str) -> int:
+    if not text.isdecimal() or int(text) > 65535:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a port from 0 to 65535")
+    return int(text)
 
 
 def _add_reading(parser: argparse.ArgumentParser, constants: bool = True) -> None:
@@ -121,7 +131,7 @@ def _add_statistics(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_rank(rank: argparse.ArgumentParser) -> None:
-    rank.add_argument("what", nargs="*", metavar="DATA", help="the tables to fit")
+    rank.add_argument("what", nargs="*", metavar="DATA", help="the tables to fit, or a study")
     rank.add_argument("--data", metavar="DATA", help="the tables to fit, as an option", **_MANY)
     rank.add_argument(
         "--model",
@@ -240,7 +250,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_fit(command("fit", "fit a study or a model, and write its parameters and report"))
     _add_predict(command("predict", "evaluate a parameter set"))
     compare = command("compare", "judge sources against a parameter set or their consensus")
-    compare.add_argument("data", nargs="+", metavar="DATA", help="the tables to compare")
+    compare.add_argument("data", nargs="+", metavar="DATA", help="the tables to compare, or a study")
     compare.add_argument(
         "--against", metavar="PARAMS", help="the reference (default: a fit of the other sources)"
     )
@@ -276,7 +286,9 @@ def build_parser() -> argparse.ArgumentParser:
     )
     isotherm.add_argument("--p", help="pressure in MPa, or with its unit (default: 1 atm)")
     _add_solute(isotherm)
-    isotherm.add_argument("--data", metavar="DATA", help="solubilities to draw on the diagram", **_MANY)
+    isotherm.add_argument(
+        "--data", metavar="DATA", help="solubilities to draw on the diagram, or a study", **_MANY
+    )
     isotherm.add_argument("--out", metavar="DIR", help="also draw the phase diagram")
     export = command("export", "write a parameter set for another program")
     export.add_argument("params", metavar="PARAMS", help="the parameter set to write")
@@ -293,4 +305,7 @@ def build_parser() -> argparse.ArgumentParser:
         action="store_true",
         help="list the datasets, models, sets, studies and papers, as a pipe does",
     )
+    app = command("app", "open the workbench in your browser")
+    app.add_argument("--port", type=_port, metavar="N", help="the port to listen on (default: any free one)")
+    app.add_argument("--no-browser", action="store_true", help="only print the address")
     return parser

@@ -7,6 +7,7 @@ from argparse import Namespace
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
+from importlib.util import find_spec
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -22,25 +23,22 @@ from workbench.cli.guide import print_guide
 from workbench.cli.output import is_for_a_person, print_account, print_paragraph, print_summary, print_table
 from workbench.cli.predictions import chosen_columns, print_predictions
 from workbench.cli.sheets import print_invariant_points, print_samples
-from workbench.data.catalogue import catalogue, read_toml
 from workbench.data.options import StateOptions
 from workbench.data.readers.formats.cells import SATURATION
 from workbench.data.reading import read
-from workbench.errors import InputError
+from workbench.errors import InputError, listed
 from workbench.exchange.by_salt import best_set
 from workbench.exchange.loading import is_open_to_ions, salt_named_by, set_for_ions
 from workbench.models.equations.model import named_columns
-from workbench.models.registry import model_class, model_names
 from workbench.notices import one_request
 from workbench.papers import PAPERS
-from workbench.resources import bundled
 from workbench.schema import validate
 from workbench.sets.blank_values import columns_of_interest
-from workbench.sets.parameter_file import read_parameter_file
 from workbench.sets.parameter_set import ParameterSet
 from workbench.sets.tables import read_states
 
 _KINDS = {"--T": "temperature", "--p": "pressure"}
+_NEEDED_BY_THE_APP = ("shiny", "plotly")
 
 
 def _number(text: str, flag: str) -> Any:
@@ -344,15 +342,19 @@ def _list(arguments: Namespace) -> None:
     if sys.stdout.isatty() and not arguments.all:
         print_guide()
         return
-    rows = [("dataset", name, f"{record.label} ({record.kind})") for name, record in catalogue().items()]
-    rows += [("model", name, model_class(name).description) for name in model_names()]
-    rows += [
-        ("parameter set", name, read_parameter_file(path).title)
-        for name, path in bundled("parameter set").items()
-    ]
-    rows += [("study", name, read_toml(path)["title"]) for name, path in bundled("study").items()]
-    rows += [("paper", name, title) for name, title in PAPERS.items()]
-    print_table(pd.DataFrame(rows, columns=["kind", "name", "description"]))
+    papers = pd.DataFrame({"kind": "paper", "name": list(PAPERS), "description": list(PAPERS.values())})
+    print_table(pd.concat([workbench.list_bundled(), papers], ignore_index=True))
+
+
+def _app(arguments: Namespace) -> None:
+    if missing := [name for name in _NEEDED_BY_THE_APP if find_spec(name) is None]:
+        raise InputError(
+            f"the app needs the extra `app`, and this installation lacks {listed(missing)}",
+            'In the folder of the workbench, run: pip install ".[app]"',
+        )
+    from workbench.app.serving import serve
+
+    serve(arguments.port, opens_browser=not arguments.no_browser)
 
 
 COMMANDS: dict[str, Callable[[Namespace], None]] = {
@@ -365,4 +367,5 @@ COMMANDS: dict[str, Callable[[Namespace], None]] = {
     "isotherm": _isotherm,
     "export": _export,
     "list": _list,
+    "app": _app,
 }

@@ -1,0 +1,1 @@
+"""The workbench in a browser. It uses only what `import workbench` offers."""
