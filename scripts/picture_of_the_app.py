@@ -24,6 +24,6 @@ with running_app() as address, new_page() as page:
     page.mouse.move(left + 0.99 * width, top + 0.3 * height, steps=5)
     page.mouse.up()
     page.get_by_text("Selected: ").wait_for()
-    page.locator("#residuals .scatterlayer .point").nth(150).hover(force=True)
+    page.locator("#residuals .scatterlayer .point").nth(100).hover(force=True)
     page.locator("#residuals .hovertext").wait_for()
     page.screenshot(path=PICTURE)

@@ -6,8 +6,8 @@ from typing import Any
 
 _MANY: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
 _EPILOG = """DATA is a file, a bundled dataset or doi:… (from NIST's ThermoML Archive). PARAMS is a JSON
-file, a bundled set or a PHREEQC database. STUDY is a TOML file or a bundled study.
-`workbench list` shows what is bundled. To begin:
+file, a bundled set, a salt's formula or a PHREEQC database. STUDY is a TOML file or a bundled
+study. `workbench list` shows what is bundled. To begin:
 
   workbench fit my_table.csv --out out/mine
 

@@ -5,17 +5,20 @@ import pandas as pd
 from workbench.cli.output import print_aligned, print_paragraph
 from workbench.exchange.pitzer_mayorga import NAME, published_salts
 from workbench.resources import bundled, table
-from workbench.sets.domain import Box, describe
-from workbench.sets.parameter_file import read_parameter_file
+from workbench.sets.domain import describe
+from workbench.sets.parameter_file import ParameterFile, read_parameter_file
 
 
-def _range(limits: Box, salt: str = "") -> str:
+def _range(stored: ParameterFile, salt: str = "") -> str:
     """Describe the temperatures and pressures of a set, and the molality of one salt."""
-    (coldest, hottest), highest_p = limits["T_K"], limits["p_MPa"][1]
+    (coldest, hottest), highest_p = stored.range["T_K"], stored.range["p_MPa"][1]
     parts = [describe({"T_K": (coldest, hottest)}, 3).removeprefix("T ")]
     parts += [f"to {highest_p:.0f} MPa"] * (highest_p > 1)
-    if molalities := limits.get("m_mol_kg") or limits.get(f"m_{salt}_mol_kg"):
-        parts.append(f"to {molalities[1]:.3g} mol/kg")
+    if "m_mol_kg" in stored.range:
+        parts.append(f"to {stored.range['m_mol_kg'][1]:.3g} mol/kg")
+    elif salt:  # the range of a mixture may reach far beyond the solubility of one salt
+        column = f"m_{salt}_mol_kg"
+        parts.append(f"to {min(stored.range[column][1], max(stored.support[column])):.3g} mol/kg")
     return ", ".join(parts)
 
 
@@ -27,7 +30,7 @@ def print_guide() -> None:
         "request is chosen. Some properties have a narrower range than their set."
     )
     rows = [
-        (salt, name, guide["gives"][sets[name].model], _range(sets[name].range, salt))
+        (salt, name, guide["gives"][sets[name].model], _range(sets[name], salt))
         for salt, names in guide["by_salt"].items()
         for name in names
     ]
@@ -38,7 +41,7 @@ def print_guide() -> None:
     )
 
     print_paragraph("MIXTURES")
-    rows_of_mixtures = [(name, use, _range(sets[name].range)) for name, use in guide["mixtures"].items()]
+    rows_of_mixtures = [(name, use, _range(sets[name])) for name, use in guide["mixtures"].items()]
     print_aligned(pd.DataFrame(rows_of_mixtures, columns=["parameter set", "gives", "range"]), wraps=True)
 
     recommended = {*guide["mixtures"], *(name for names in guide["by_salt"].values() for name in names)}
