@@ -40,9 +40,7 @@ def page(address):
         page.goto(address)
         expect(page.locator("#account")).not_to_be_empty()
         press(page, "Start again")
-        press(page, "Discard them")
         expect(page.get_by_text("Begin with a table")).to_be_visible()
-        expect(page.locator(".modal-backdrop")).to_have_count(0)
         yield page
         assert page.locator(".shiny-output-error").all_inner_texts() == []
         assert page.evaluate("window.hacked") is None
@@ -64,7 +62,7 @@ def download(page, folder):
     return folder / "work"
 
 
-def test_the_four_steps(page, generate, tmp_path, cli):
+def test_the_four_steps(page, generate, tmp_path, cli, write):
     """The densities are generated. One is spoilt, and so is a whole laboratory."""
     tables = [
         generate(noise=0.03, seed=seed, scale=scale, p=(1, 30)) for seed, scale in enumerate((0, 0, 0, 0.03))
@@ -111,11 +109,17 @@ def test_the_four_steps(page, generate, tmp_path, cli):
     press(page, "Compare the laboratories")
     expect(page.locator("#comparison tr", has_text="generated-3").first).to_contain_text("discordant")
     page.get_by_label("generated-3").uncheck()
+    expect(page.locator("#reason")).to_have_value("")
+    page.fill("#reason", "a wrong stock solution")
     press(page, "Set aside and refit")
     expect(page.locator("#beside_previous dd")).to_contain_text(["119 measurements", "159 measurements"])
     press(page, "Undo")
     expect(page.locator("#beside_previous dd")).to_contain_text(["159 measurements", "160 measurements"])
     expect(page.get_by_label("generated-3")).to_be_checked()
+    press(page, "Take that back")
+    expect(page.locator("#rule option:checked")).to_have_text("generated-3: a wrong stock solution")
+    press(page, "Restore and refit")
+    expect(page.locator("#beside_previous dd")).to_contain_text(["159 measurements", "119 measurements"])
     page.fill("#rivals", "Vphi_cm3_mol = a + b*sqrt(m_mol_kg)")
     press(page, "Rank them with this fit")
     expect(page.locator("#ranking")).to_contain_text("the same 159 points")
@@ -123,6 +127,11 @@ def test_the_four_steps(page, generate, tmp_path, cli):
 
     # 4. Use: predict, and download a folder that the command fits to the same numbers.
     go_to(page, "Use")
+    page.set_input_files("#states_file", write("CaCl2 (wt%)\n10\n20\n", "sheet.csv"))
+    expect(page.locator("#states_file_progress")).to_contain_text("Upload complete")
+    page.fill("#sheet_constants", "t/°C = 60")
+    press(page, "Predict for the sheet")
+    expect(page.locator("#predictions tbody tr")).to_contain_text(["333.15", "333.15"])
     page.fill("#states", "t/°C, p/bar, CaCl2 (mol/kg)\n50, 100, 2")
     press(page, "Predict")
     expect(page.locator("#predictions tbody")).to_contain_text("323.15")
@@ -140,7 +149,6 @@ def test_the_four_steps(page, generate, tmp_path, cli):
     # The download opens again.
     go_to(page, "Data")
     press(page, "Start again")
-    press(page, "Discard them")
     expect(page.get_by_text("Begin with a table")).to_be_visible()
     page.set_input_files("#files", tmp_path / "work.zip")
     expect(page.locator("#account")).to_contain_text("Your corrections")
@@ -166,6 +174,7 @@ def test_a_bundled_study_gives_its_phase_diagram(page):
 def test_a_formula_and_mistakes_that_lose_nothing(page, write, cli, tmp_path):
     page.set_input_files("#files", write("x,y\n1,2.1\n2,3.9\n3,6.0\n4,8.1\n5,9.9\n", "line.csv"))
     expect(page.locator("#account")).to_contain_text("A formula may also name these columns")
+    page.fill("#laboratory", "typed but not applied")
     go_to(page, "Fit")
     page.select_option("#model", "formula")
     expect(page.locator("#variables")).to_contain_text("Your columns are x, y.")
@@ -173,7 +182,10 @@ def test_a_formula_and_mistakes_that_lose_nothing(page, write, cli, tmp_path):
     press(page, "Fit")
     expect(page.locator("#fit_tables tr", has_text="slope")).to_contain_text("1.99")
 
+    expect(page.locator("#unfitted")).to_be_empty()
+
     page.fill("#formula", "y = slope*x +")
+    expect(page.locator("#unfitted")).to_contain_text("another model")
     press(page, "Fit")
     said = cli("fit", "line.csv", "--model", "y = slope*x +", "--out", "out").err
     expect(page.locator("#refusals")).to_have_text(said.removeprefix("error: "))
@@ -188,7 +200,7 @@ def test_a_formula_and_mistakes_that_lose_nothing(page, write, cli, tmp_path):
     expect(page.locator("#table option")).to_have_text(["line.csv"])
     expect_fit_of(page, 5)
     expect(page.locator("#formula")).to_have_value("y = slope*x")
-    assert (download(page, tmp_path) / "line.csv").is_file()
+    assert "typed but not applied" in (download(page, tmp_path) / "study.toml").read_text(encoding="utf-8")
 
 
 def status_of(address, path="/", **headers):

@@ -3,6 +3,7 @@
 import json
 import sys
 import zipfile
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -30,7 +31,8 @@ def drop(tmp_path, monkeypatch):
             elif content is not None:
                 (folder / name).write_text(content, encoding="utf-8")
         with workbench.confined_to(folder):
-            return uploads.take_in(draft or Draft(), list(files))
+            intake = uploads.take_in(draft or Draft(), list(files))
+        return intake.draft, intake.refusals + intake.notes
 
     return drop
 
@@ -102,6 +104,23 @@ def test_removing_a_table_removes_its_rules_and_its_file(drop):
     rules = [{"source": source, "rows": [2], "reason": "why"} for source in "ab"]
     left = draft.with_keys(exclude=rules).without_table(0, {"a"})
     assert (left.exclusions, list(left.files)) == (rules[1:], ["b.csv"])
+
+
+@pytest.mark.parametrize(
+    ("edited", "is_kept"),
+    [
+        (TABLE.replace("1036.1", "1036.2"), True),
+        (TABLE.replace("NaCl", "NaCl,298.15,0.1,0.5,1017.1\nNaCl", 1), False),
+    ],
+    ids=["another row is corrected", "a row is inserted"],
+)
+def test_an_edited_file_keeps_only_the_exclusions_whose_rows_are_the_same(drop, edited, is_kept):
+    draft, _ = drop({"a.csv": TABLE})
+    draft = draft.with_keys(exclude=[{"source": "a", "rows": [3], "reason": "a bubble"}])
+    Path(uploads.EARLIER).mkdir()
+    Path("a.csv").rename(Path(uploads.EARLIER, "a.csv"))
+    draft, notes = drop({"a.csv": edited}, draft)
+    assert (bool(draft.exclusions), any("a bubble" in note for note in notes)) == (is_kept, not is_kept)
 
 
 def test_without_the_extra_the_command_says_how_to_install_it(cli, monkeypatch):

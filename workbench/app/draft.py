@@ -1,7 +1,7 @@
 """The study that the user is putting together. Every change gives a new draft, so that any can be undone."""
 
 import shutil
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
@@ -12,7 +12,7 @@ Keys = dict[str, Any]  # of a study, or of one of its tables or rules
 STUDY = "study.toml"
 RECORD = ".record.toml"
 # These keys of a study mean nothing for another model.
-_OF_ONE_MODEL = ("title", "notes", "cautions", "start", "vary", "additivity", "conventions", "range", "gaps")
+OF_ONE_MODEL = ("title", "notes", "cautions", "start", "vary", "additivity", "conventions", "range", "gaps")
 _NOT_FOR_READING = ("name", "weight", "use_flagged")
 
 
@@ -53,7 +53,7 @@ class Draft:
     def with_model(self, model: str | None) -> Self:
         if model == self.study.get("model"):
             return self
-        return self.with_keys(model=model, **dict.fromkeys(_OF_ONE_MODEL))
+        return self.with_keys(model=model, **dict.fromkeys(OF_ONE_MODEL))
 
     def with_files(self, files: Mapping[str, Path]) -> Self:
         return replace(self, files={**self.files, **files})
@@ -85,6 +85,19 @@ class Draft:
         return replace(
             draft, files=files, added=self.added and tuple(own for own in self.added if own != name)
         )
+
+    def without_rules_on_rows(self, has_moved: Callable[[Keys], bool]) -> tuple[Self, list[str]]:
+        """Return a draft without the rules whose rows have moved, and a note on each of those."""
+        kept, notes = dict[str, list[Keys]](), []
+        for key in ("exclude", "weights"):
+            rules = self.study.get(key, [])
+            moved = [rule for rule in rules if rule.get("rows") and has_moved(rule)]
+            kept[key] = [rule for rule in rules if rule not in moved]
+            notes += [
+                f"The rule “{rule.get('reason', key)}” is dropped, since the rows that it named have changed."
+                for rule in moved
+            ]
+        return self.with_keys(**kept), notes
 
     def copy_files(self, folder: Path) -> None:
         for name, path in self.files.items():

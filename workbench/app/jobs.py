@@ -159,10 +159,11 @@ def predict(sheet: str, read_options: dict[str, Any]) -> Answer:
     Path(PREDICTIONS).mkdir(exist_ok=True)
     table.to_csv(f"{PREDICTIONS}/predictions.csv", index=False)
     shown = workbench.readable_predictions(table.head(MOST_ROWS_SHOWN))
-    more = f"These are the first {len(shown)} of {len(table)} states; the download has all. " * (
-        len(table) > len(shown)
-    )
-    return Answer(shown, {"Note": f"{more}± is a standard uncertainty."})
+    given = "".join(f", with {name} = {value}" for name, value in read_options.get("constants", {}).items())
+    notes = {"States": f"{len(table)} from {Path(sheet).name}{given}."}
+    if len(table) > len(shown):
+        notes["States"] += f" The first {len(shown)} are shown, and the download has all."
+    return Answer(shown, notes | {"Note": "± is a standard uncertainty."})
 
 
 def draw_diagram(temperatures: list[float], salts: str) -> Answer:
@@ -171,4 +172,7 @@ def draw_diagram(temperatures: list[float], salts: str) -> Answer:
     )
     points = table[table["kind"] == "invariant"] if len(table) > 1 else table
     shown = points.filter(regex=r"^(solid|T_K|(u_)?m_.*mol_kg|a_w|in_range)$")
-    return Answer(workbench.readable_predictions(shown) if len(shown) else pd.DataFrame())
+    notes = {} if len(shown) else {"Invariant points": "None was found."}
+    if (table["kind"] == "no solution").any():
+        notes["Gaps"] = "Where a line is missing or ends early, the model has no saturated solution."
+    return Answer(workbench.readable_predictions(shown) if len(shown) else pd.DataFrame(), notes)

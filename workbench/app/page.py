@@ -32,7 +32,12 @@ def page(bundled: pd.DataFrame) -> Tag:
             ),
             ui.busy_indicators.use(spinners=False, pulse=False, fade=False),
             ui.output_ui("refusals", role="alert"),
-            ui.output_ui("outdated"),
+            ui.div(
+                ui.output_ui("notes"),
+                ui.panel_conditional("output.can_take_back", widgets.button("take_back", "Take that back")),
+                ui.div(ui.output_text("can_take_back"), hidden=True),
+                id="noticed",
+            ),
             ui.div(ui.output_ui("jobs"), widgets.button("stop", "Stop"), id="status"),
         ],
     )
@@ -40,7 +45,7 @@ def page(bundled: pd.DataFrame) -> Tag:
 
 def server(input: Inputs, workspace: Workspace, bundled: pd.DataFrame) -> None:
     data.server(input, workspace)
-    fit.server(input, workspace, bundled["name"][bundled["kind"] == "parameter set"].tolist())
+    fit.server(input, workspace, bundled)
     explore.server(input, workspace)
     use.server(input, workspace)
 
@@ -48,14 +53,22 @@ def server(input: Inputs, workspace: Workspace, bundled: pd.DataFrame) -> None:
     def refusals() -> TagChild:
         return [ui.p(message, class_="error") for message in workspace.errors()]
 
+    @widgets.always
     @render.ui
-    def outdated() -> TagChild:
-        last = workspace.last_fit()
+    def notes() -> TagChild:
+        last, lines = workspace.last_fit(), list(workspace.notes())
         if last and last.draft != workspace.draft() and input.step() != "data":
-            return widgets.warnings(
-                ["The data have changed since the fit that is shown. Press Fit in step 2."]
-            )
-        return None
+            lines.append("The data have changed since the fit that is shown. Press Fit in step 2.")
+        return [ui.p(line) for line in lines]
+
+    @widgets.always
+    @render.text
+    def can_take_back() -> str:
+        return "yes" if workspace.earlier() else ""
+
+    @widgets.when(input, "take_back", workspace)
+    def take_back() -> None:
+        workspace.take_back()
 
     @widgets.always
     @render.ui

@@ -107,11 +107,13 @@ def residuals(outcome: Outcome, quantity: str, across: str, is_selectable: bool 
         )
     reach = 1.1 * float(used["residual"].abs().max()) if len(used) else 0.0
     frame = {"range": [-reach, reach]} if reach else {}
+    label = outcome.labels[quantity]
+    is_a_residual_already = quantity == "distance_percent"
     layout = _layout(
         360,
         len(traces),
         xaxis=_axis(outcome.labels[across]),
-        yaxis=_axis(f"residual of {outcome.labels[quantity]}", zeroline=True, **frame),
+        yaxis=_axis(label if is_a_residual_already else f"residual of {label}", zeroline=True, **frame),
     )
     if is_selectable:
         layout |= {"dragmode": "select", "selectdirection": "d", "clickmode": "event+select"}

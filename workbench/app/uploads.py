@@ -1,17 +1,20 @@
 """Taking the files that a user drops into the draft. This runs in a worker, whose folder has those files."""
 
+import filecmp
 import posixpath
 import shutil
 import zipfile
 from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path, PureWindowsPath
 
 import workbench
 from workbench import InputError
-from workbench.app.draft import RECORD, STUDY, Draft
+from workbench.app.draft import RECORD, STUDY, Draft, Keys, reading_options
 from workbench.app.workers import silently
 
 _MOST_UNPACKED_MB, _MOST_MEMBERS = 1024, 2000
+EARLIER = ".earlier"  # no dropped file has such a name
 _SETS = ".json"
 
 
@@ -20,31 +23,73 @@ def bare_name(path: str) -> str:
     return PureWindowsPath(path).name.replace("\0", "").lstrip(".") or "unnamed"
 
 
-def take_in(draft: Draft, names: list[str]) -> tuple[Draft, list[str]]:
-    """Return the draft with these files in it, and a message on each file that was refused."""
+@dataclass
+class Intake:
+    """What became of some files."""
+
+    draft: Draft
+    refusals: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # on what the user had before, and has no longer
+    is_new_study: bool = False
+
+
+def take_in(draft: Draft, names: list[str]) -> Intake:
+    """Return the draft with these files in it. The folder `EARLIER` has any files that they replace."""
     files = {name: Path(name).resolve() for name in names}
     if archives := [name for name in names if name.lower().endswith(".zip")]:
         if len(names) > 1:
-            raise InputError(
-                "a zip file is opened by itself", "Drop the other files afterwards.", file=archives[0]
-            )
-        return _opened(_unpacked(archives[0])), []
+            remedy = "Drop the other files afterwards."
+            raise InputError("a zip file is opened by itself", remedy, file=archives[0])
+        return Intake(_opened(_unpacked(archives[0])), is_new_study=True)
     if any(map(_is_study, names)):
         opened = _opened(files)
         unused = [name for name in names if name not in opened.files and not _is_study(name)]
-        return opened, [f"{name}: the study does not name it. Drop it again to add it." for name in unused]
-    refusals = []
+        refusals = [f"{name}: the study does not name it. Drop it again to add it." for name in unused]
+        return Intake(opened, refusals, is_new_study=True)
+    intake = Intake(draft)
     for name, path in files.items():
         try:
             if name.lower().endswith(_SETS):
                 workbench.load_parameters(name)  # only to refuse a file that is none
             elif not name.endswith(RECORD):
                 _require_a_table(name)
-                draft = draft.with_table(name)
-            draft = draft.with_files({name: path})
+                intake.draft = intake.draft.with_table(name)
         except InputError as error:
-            refusals.append(str(error))
-    return draft, refusals
+            intake.refusals.append(str(error))
+            continue
+        intake.draft = intake.draft.with_files({name: path})
+        if name in draft.files and not filecmp.cmp(name, Path(EARLIER, name), shallow=False):
+            intake.notes.append(f"{name} has taken the place of the earlier file of that name.")
+            for table in (own for own in draft.tables if own["name"] == name):
+                _forget_moved_rows(intake, table)
+    return intake
+
+
+def _forget_moved_rows(intake: Intake, table: Keys) -> None:
+    """Drop the rules that name rows which are no longer the same. They would now hit other points."""
+    options = {"solute": intake.draft.study.get("solute")} | reading_options(table)
+    try:
+        with silently():
+            versions = [
+                workbench.read_dataset(Path(folder, table["name"]), **options) for folder in (EARLIER, "")
+            ]
+    except InputError:  # as when only a formula makes sense of its columns, and then no row can be compared
+        versions = []
+
+    def has_moved(rule: Keys) -> bool:
+        if not versions:
+            return True
+        named = []
+        for dataset in versions:
+            rows = dataset.frame.join(dataset.unused.add_suffix(" unused"))
+            is_of_source = (rows["source"] == rule.get("source")) | (
+                rule.get("source") in (None, dataset.name)
+            )
+            named.append(rows[is_of_source & rows["row"].isin(rule["rows"])].reset_index(drop=True))
+        return not (named[0].empty and named[1].empty) and not named[0].equals(named[1])
+
+    intake.draft, notes = intake.draft.without_rules_on_rows(has_moved)
+    intake.notes += notes
 
 
 def _is_study(name: str) -> bool:
@@ -79,7 +124,7 @@ def _unpacked(name: str) -> dict[str, Path]:
             ):
                 cause = f"it holds more than the limit of {_MOST_UNPACKED_MB} MB or {_MOST_MEMBERS} files"
                 raise InputError(cause, "Pack only the study and its tables.", file=name)
-            folder.mkdir()
+            folder.mkdir(exist_ok=True)
             for number, member in enumerate(members):
                 with archive.open(member) as source, (folder / str(number)).open("wb") as target:
                     shutil.copyfileobj(source, target)
@@ -137,5 +182,5 @@ def _opened(files: dict[str, Path]) -> Draft:
     return Draft(keys, taken, added=())
 
 
-def bundled_study(name: str) -> tuple[Draft, list[str]]:
-    return Draft(workbench.read_study(name), added=()), []
+def bundled_study(name: str) -> Intake:
+    return Intake(Draft(workbench.read_study(name), added=()), is_new_study=True)

@@ -1,6 +1,6 @@
 """The user's work: the draft, the fits so far, and the jobs that are running.
 
-There is one workspace for as long as the server runs, so reloading the page loses nothing.
+There is one workspace for as long as the server runs, so it is still there when the page is reloaded.
 """
 
 import asyncio
@@ -20,12 +20,12 @@ import tomli_w
 from shiny import reactive
 
 from workbench.app import jobs, uploads
-from workbench.app.draft import STUDY, Draft
+from workbench.app.draft import OF_ONE_MODEL, STUDY, Draft
 from workbench.app.workers import Ended, Workers
 
 READING, FITTING, CHECKING = "Reading the tables", "Fitting", "Checking and validating"
 _SECONDS_TO_DRAW = 0.5  # for which the checks leave the processor to the browser
-_OPENING = "Opening the files"
+_TAKING_IN, _OPENING = "Opening the files", "Opening the study"
 _ASKING = {
     jobs.COMPARISON: "Comparing the laboratories",
     jobs.RANKING: "Ranking the equations",
@@ -42,6 +42,13 @@ class Fit:
     folder: Path
     outcome: jobs.Outcome
     warnings: list[str]
+
+
+class Earlier(NamedTuple):
+    """The work before a step that discarded some of it."""
+
+    draft: Draft
+    fits: tuple[Fit, ...]
 
 
 class Running(NamedTuple):
@@ -63,11 +70,16 @@ class Workspace:
     answers: reactive.Value[Mapping[str, Ended]] = field(default_factory=lambda: reactive.value({}))
     running: reactive.Value[Mapping[str, Running]] = field(default_factory=lambda: reactive.value({}))
     errors: reactive.Value[list[str]] = field(default_factory=lambda: reactive.value([]))
+    # What the last step discarded, and the work as it was before
+    notes: reactive.Value[list[str]] = field(default_factory=lambda: reactive.value([]))
+    earlier: reactive.Value[Earlier | None] = field(default_factory=lambda: reactive.value(None))
     # This counts the times that the draft was replaced as a whole, after which the forms are filled anew.
     replaced: reactive.Value[int] = field(default_factory=lambda: reactive.value(0))
 
     def __post_init__(self) -> None:
         self.workers, self._numbers = Workers(), itertools.count(1)
+        self._dropped_into = self.root
+        self._dropped: dict[str, None] = {}  # the names of the files there, in order
 
     def last_fit(self) -> Fit | None:
         return self.fits()[-1] if self.fits() else None
@@ -126,41 +138,76 @@ class Workspace:
         old = self.draft()
         self.draft.set(draft)
         self.errors.set([])
+        self.notes.set([])
+        self.earlier.set(None)
         if is_replaced:
             self.replaced.set(self.replaced() + 1)
-        if (draft.tables, draft.files, draft.study.get("solute")) != (
-            old.tables,
-            old.files,
-            old.study.get("solute"),
-        ):
+        solutes = [own.study.get("solute") for own in (draft, old)]
+        if (draft.tables, draft.files, solutes[0]) != (old.tables, old.files, solutes[1]):
             self.stop(READING)
             self.inspection.set(jobs.Inspection())
             if draft.tables:
                 self._start(READING, partial(jobs.inspect, draft), self._new_folder(draft), self._inspected)
+
+    def discard(
+        self, notes: list[str], draft: Draft, fits: tuple[Fit, ...] | None = None, is_replaced: bool = False
+    ) -> None:
+        """Make a change that loses some work. The notes say what, and `take_back` restores it."""
+        earlier = Earlier(self.draft(), self.fits())
+        if fits is not None:
+            self.stop(FITTING)
+            self._show(fits)
+        self.change(draft, is_replaced)
+        self.notes.set(notes)
+        self.earlier.set(earlier if notes else None)
+
+    def take_back(self) -> None:
+        if earlier := self.earlier():
+            self.discard(
+                [], earlier.draft, None if earlier.fits == self.fits() else earlier.fits, is_replaced=True
+            )
 
     def _inspected(self, ended: Ended) -> None:
         self.inspection.set(ended.value)
 
     def add_files(self, dropped: Mapping[str, Path]) -> None:
         """Take in the files that the browser sent, which are given under the names that it sent."""
-        folder = self._new_folder()
-        names = [
-            Path(shutil.move(path, folder / uploads.bare_name(name))).name for name, path in dropped.items()
-        ]
-        self._start(_OPENING, partial(uploads.take_in, self.draft(), names), folder, self._opened)
+        if _TAKING_IN not in self.running():  # or else they join the files that are being taken in
+            self._dropped_into, self._dropped = self._new_folder(), {}
+        for name, path in dropped.items():
+            shutil.move(path, self._dropped_into / uploads.bare_name(name))
+            self._dropped[uploads.bare_name(name)] = None
+        self._take_in()
+
+    def _take_in(self) -> None:
+        folder, draft = self._dropped_into, self.draft()
+        names = list(self._dropped)
+        (folder / uploads.EARLIER).mkdir(exist_ok=True)
+        for name in set(names) & set(draft.files):
+            shutil.copyfile(draft.files[name], folder / uploads.EARLIER / name)
+
+        def taken_in(ended: Ended) -> None:
+            if self.draft() is draft:
+                self._opened(ended)
+            else:  # the user has changed it in the meantime
+                self._take_in()
+
+        self._start(_TAKING_IN, partial(uploads.take_in, draft, names), folder, taken_in)
 
     def open_bundled_study(self, name: str) -> None:
         self._start(_OPENING, partial(uploads.bundled_study, name), self._new_folder(), self._opened)
 
     def _opened(self, ended: Ended) -> None:
-        draft, refusals = ended.value
-        self.change(draft, is_replaced=draft.added == ())
-        self.errors.set(refusals)
+        intake: uploads.Intake = ended.value
+        if intake.is_new_study and self.draft().tables:
+            intake.notes.append("The study has taken the place of the tables that you had.")
+        self.discard(intake.notes, intake.draft, is_replaced=intake.is_new_study)
+        self.errors.set(intake.refusals)
 
     def start_again(self) -> None:
         self.stop(*self.running())
-        self._show(())
-        self.change(Draft(), is_replaced=True)
+        notes = ["The tables and the fits are discarded."] if self.draft().tables or self.fits() else []
+        self.discard(notes, Draft(), fits=(), is_replaced=True)
 
     # Steps 2 and 3
 
@@ -170,7 +217,13 @@ class Workspace:
 
         def fitted(ended: Ended) -> None:
             if self.draft() is before:  # and was not changed in the meantime
-                self.change(draft)
+                lost = [key for key in OF_ONE_MODEL if key in before.study and key not in draft.study]
+                self.discard(
+                    [f"The study's {', '.join(lost)} were for its own model, and are dropped."]
+                    if lost
+                    else [],
+                    draft,
+                )
             self._show((*self.fits(), Fit(draft, folder, ended.value, ended.warnings)))
 
         self.errors.set([])
@@ -179,9 +232,9 @@ class Workspace:
 
     def undo(self) -> None:
         if len(self.fits()) > 1:
-            self.stop(FITTING)
-            self._show(self.fits()[:-1])
-            self.change(self.fits()[-1].draft, is_replaced=True)
+            *kept, undone = self.fits()
+            since = "" if self.draft() == undone.draft else ", and so are the changes that you made after it"
+            self.discard([f"The last fit is undone{since}."], kept[-1].draft, tuple(kept), is_replaced=True)
 
     def _show(self, fits: tuple[Fit, ...]) -> None:
         self.stop(CHECKING, *_ASKING.values())
@@ -206,6 +259,8 @@ class Workspace:
         if fit := self.last_fit():
             self.errors.set([])
             self.answers.set({own: ended for own, ended in self.answers().items() if own != kind})
+            self.stop(_ASKING[kind])
+            shutil.rmtree(fit.folder / kind, ignore_errors=True)
             self._start(
                 _ASKING[kind],
                 job,
@@ -218,7 +273,7 @@ class Workspace:
             sheet = Path("states", uploads.bare_name(name))
             (fit.folder / sheet).parent.mkdir(exist_ok=True)
             if isinstance(content, Path):
-                shutil.move(content, fit.folder / sheet)
+                shutil.copyfile(content, fit.folder / sheet)
             else:
                 (fit.folder / sheet).write_bytes(content)
             self.ask(jobs.PREDICTIONS, partial(jobs.predict, str(sheet), read_options))

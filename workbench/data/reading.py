@@ -41,6 +41,8 @@ WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _OTHER_CODE_PAGES = ("cp1251", "cp1253", "gbk", "cp932", "cp949", "cp1252")
 _OTHER_FORMATS = {
     b"%PDF": "a PDF",
+    b"\x89PNG": "a picture",
+    b"\xff\xd8\xff": "a picture",
     b"\x1f\x8b": "compressed",
 }
 

@@ -106,6 +106,7 @@ def server(input: Inputs, workspace: Workspace) -> None:
         if kept == draft.exclusions:
             raise InputError("nothing is selected", "Drag over some points in the plot, or untick a source.")
         workspace.fit(draft.with_keys(exclude=kept))
+        ui.update_text("reason", value="")  # lest the next points get it by mistake
 
     @when("restore")
     def restore_and_refit() -> None:
@@ -156,7 +157,10 @@ def server(input: Inputs, workspace: Workspace) -> None:
     @render.ui
     def selection() -> TagChild:
         if (last := workspace.last_fit()) is None or not selected():
-            return hint("Point at a residual to see its row. Double-click to clear a selection.")
+            return hint(
+                "Point at a residual to see its row. Double-click to clear a selection. Points that are set "
+                "aside may lie beyond the frame; Autoscale, in the plot's toolbar, shows them all."
+            )
         outcome = last.outcome
         rows = outcome.views[axes(outcome)[0]]
         rows = rows.loc[
@@ -170,7 +174,7 @@ def server(input: Inputs, workspace: Workspace) -> None:
     @widgets.always
     @render.text
     def has_previous() -> str:
-        return "yes" * (len(workspace.fits()) > 1)
+        return "yes" if len(workspace.fits()) > 1 else ""
 
     @plots.render
     def previous_residuals() -> plots.Plot | None:

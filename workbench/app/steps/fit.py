@@ -2,6 +2,7 @@
 
 import json
 import tomllib
+from contextlib import suppress
 from functools import partial
 
 import pandas as pd
@@ -10,7 +11,7 @@ from shiny import Inputs, reactive, render, ui
 
 from workbench import InputError
 from workbench.app import jobs, plots, widgets
-from workbench.app.draft import Keys
+from workbench.app.draft import Draft, Keys
 from workbench.app.steps.residual_axes import ResidualAxes
 from workbench.app.widgets import button, card, hint
 from workbench.app.workspace import CHECKING, Workspace
@@ -19,11 +20,11 @@ _SUGGESTED, _FORMULA = "suggested", "formula"
 # Each of these keys of a study: its label, and its choices with the default first
 _SETTINGS = {
     "errors": (
-        "Errors",
+        "Errors (--errors)",
         {"sources": "estimate those of each laboratory", "stated": "as stated (least squares)"},
     ),
     "loss": (
-        "Outliers",
+        "Outliers (--loss)",
         {
             "linear": "full weight",
             "huber": "Huber's loss",
@@ -31,7 +32,10 @@ _SETTINGS = {
             "cauchy": "Cauchy's loss",
         },
     ),
-    "terms": ("Terms", {"auto": "automatic", "all": "all", "supported": "those that the data support"}),
+    "terms": (
+        "Terms (--terms)",
+        {"auto": "automatic", "all": "all", "supported": "those that the data support"},
+    ),
 }
 _AXES = ResidualAxes("fit")
 
@@ -42,7 +46,7 @@ def layout(bundled: pd.DataFrame) -> Tag:
     choices |= dict(zip(models["name"], models["name"] + ": " + models["description"], strict=True))
     model = card(
         "Model",
-        ui.input_select("model", "Model", choices),
+        ui.input_select("model", "Model (--model)", choices),
         ui.panel_conditional(f"input.model == '{_SUGGESTED}'", ui.output_ui("suggestion")),
         ui.panel_conditional(
             f"input.model == '{_FORMULA}'",
@@ -55,23 +59,25 @@ def layout(bundled: pd.DataFrame) -> Tag:
             ui.tags.summary("Settings"),
             ui.input_text_area(
                 "parameters",
-                "Starting values and bounds",
+                "Starting values and bounds (--parameter)",
                 placeholder="a = 1\nb = { value = 2, min = 0 }",
                 rows=3,
             ),
             ui.input_select(
-                "prior", "Prior: a parameter set to rely on where there are no data", {"": "none"}
+                "prior", "A parameter set to rely on where there are no data (--prior)", {"": "none"}
             ),
             *(ui.input_select(key, label, own) for key, (label, own) in _SETTINGS.items()),
         ),
         button("fit", "Fit", is_main=True),
+        ui.panel_conditional(_AXES.is_drawn, button("to_explore", "Go on to explore")),
+        ui.output_ui("unfitted"),
     )
     results = [
         card("The data and the model", plots.output("curves"), ui.output_ui("about_curves")),
         card("Residuals, measured − model", _AXES.fields(), plots.output("fit_residuals")),
-        *map(ui.output_ui, ("fit_summary", "checks", "fit_tables")),
+        *map(ui.output_ui, ("fit_summary", "fit_tables")),
     ]
-    return widgets.columns([model], results)
+    return widgets.columns([model, ui.output_ui("checks")], results)
 
 
 def _parameters_in(text: str) -> Keys:
@@ -93,23 +99,46 @@ def _parameters_as_text(parameters: Keys) -> str:
     )
 
 
-def server(input: Inputs, workspace: Workspace, bundled_sets: list[str]) -> None:
+def server(input: Inputs, workspace: Workspace, bundled: pd.DataFrame) -> None:
+    bundled_sets = bundled["name"][bundled["kind"] == "parameter set"].tolist()
+    descriptions = dict(bundled.loc[bundled["kind"] == "model", ["name", "description"]].to_numpy())
     when = partial(widgets.when, input, workspace=workspace)
     axes = _AXES.chosen(input, workspace)
 
-    @when("fit")
-    def fit() -> None:
-        model = {_SUGGESTED: None, _FORMULA: input.formula().strip()}.get(input.model(), input.model())
-        if model is not None and input.model() == _FORMULA and "=" not in model:
-            raise InputError("a formula needs an equals sign", "Write it like y = a + b*x.")
+    def with_the_form(draft: Draft) -> Draft:
+        model: str | None = input.model()
+        if model == _FORMULA:
+            if "=" not in (model := input.formula().strip()):
+                raise InputError("a formula needs an equals sign", "Write it like y = a + b*x.")
+        elif model == _SUGGESTED:  # which may be the study's own
+            model = (
+                workspace.inspection().model
+                if draft.study.get("model") == workspace.inspection().model
+                else None
+            )
         # A default is left out, so that a draft which is fitted again unchanged stays the same.
         settings = {
-            key: input[key]() * (input[key]() != next(iter(own))) for key, (_, own) in _SETTINGS.items()
+            key: None if input[key]() == next(iter(own)) else input[key]()
+            for key, (_, own) in _SETTINGS.items()
         }
-        draft = workspace.draft().with_model(model)
-        workspace.fit(
-            draft.with_keys(parameters=_parameters_in(input.parameters()), prior=input.prior(), **settings)
+        return draft.with_model(model).with_keys(
+            parameters=_parameters_in(input.parameters()), prior=input.prior(), **settings
         )
+
+    @when("fit")
+    def fit() -> None:
+        workspace.fit(with_the_form(workspace.draft()))
+
+    @render.ui
+    def unfitted() -> TagChild:
+        with suppress(InputError):
+            if (last := workspace.last_fit()) is None or with_the_form(last.draft) == last.draft:
+                return None
+        return widgets.warnings(["The fit that is shown has another model or other settings than these."])
+
+    @when("to_explore")
+    def go_on() -> None:
+        ui.update_navset("step", selected="explore")
 
     @when("check_again")
     def check_again() -> None:
@@ -141,7 +170,7 @@ def server(input: Inputs, workspace: Workspace, bundled_sets: list[str]) -> None
     def suggestion() -> TagChild:
         found = workspace.inspection()
         if found.model:
-            return hint(f"{found.model} suits what was measured.")
+            return hint(f"{found.model} suits what was measured. {descriptions[found.model]}.")
         return hint(f"None is suggested: {found.why_no_model}") if found.why_no_model else None
 
     @render.ui

@@ -21,20 +21,25 @@ def layout() -> TagChild:
         ui.input_text_area("states", "States, as a small table", rows=4, spellcheck="false"),
         hint("Add a line for each state. The headers may have other units, such as t/°C or wt%."),
         button("predict", "Predict", is_main=True),
-        ui.input_file("states_file", "Or a sheet of states or analyses"),
+    )
+    for_a_sheet = card(
+        "Predict for a sheet",
+        ui.input_file("states_file", "A sheet of states or analyses"),
         ui.input_text_area(
-            "sheet_constants", "Values for every row of the sheet (--set)", placeholder="t/°C = 25", rows=1
+            "sheet_constants", "Values for every row (--set, --T, --p)", placeholder="t/°C = 25", rows=1
         ),
+        button("predict_sheet", "Predict for the sheet"),
     )
     drawing = card(
         "Phase diagram",
         ui.input_text("temperatures", "Temperatures in °C", placeholder="such as 25, 50"),
         ui.input_text("salts", "Salts, if the fit has more than two", placeholder="such as NaCl,KCl"),
-        hint("For one salt, no temperature gives its solubility against temperature."),
+        hint("For one salt, leave the temperatures blank to draw its solubility against temperature."),
         button("draw", "Draw the diagram"),
     )
     side = [
         predicting,
+        for_a_sheet,
         ui.panel_conditional("output.has_solids", drawing),
         ui.div(ui.output_text("has_solids"), hidden=True),
     ]
@@ -76,8 +81,10 @@ def server(input: Inputs, workspace: Workspace) -> None:
     def predict_at_typed_states() -> None:
         workspace.predict("typed.csv", input.states().encode(), {})
 
-    @when("states_file")
+    @when("predict_sheet")
     def predict_for_a_sheet() -> None:
+        if not input.states_file():
+            raise InputError("there is no sheet", "Choose a file first.")
         file, constants = input.states_file()[0], widgets.pairs_in(input.sheet_constants())
         workspace.predict(file["name"], Path(file["datapath"]), {"constants": constants} if constants else {})
 

@@ -43,7 +43,7 @@ def fit_cautions(result: AssessedFit) -> list[str]:
             reason += f" (they hold {listed(held)}, which another --model may fit)"
         lines.append(
             f"Not fitted: {count(len(unused), 'row')}, chiefly for this reason: {reason.rstrip('.')}. "
-            "They are listed under Data."
+            "The report lists them, in its section Data."
         )
     if generated := [dataset.name for dataset in result.datasets if dataset.record.kind == "generated"]:
         lines.append(f"Generated points, not measurements: {', '.join(generated)}.")
