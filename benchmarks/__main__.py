@@ -196,6 +196,12 @@ def commands(folder: Path) -> None:
         print(f"| {title} | {seconds:.2g} | {seconds / unit:.2f} | {peak:.0f} | {limit} |", flush=True)
 
 
+def app(folder: Path) -> None:
+    from benchmarks.app import time_the_app  # only now, or its imports would count in every peak of memory
+
+    time_the_app(folder)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     match sys.argv[1:]:
@@ -219,8 +225,6 @@ if __name__ == "__main__":
             print()
             solubility.print_table()
         case chosen:
-            from benchmarks.app import app
-
             with tempfile.TemporaryDirectory() as scratch:
                 for part in (races, cold_start, commands, app):
                     if not chosen or part.__name__ in chosen:

@@ -31,7 +31,7 @@ def _write_densities(path: Path) -> int:
     return rows["source"].nunique()
 
 
-def app(folder: Path) -> None:
+def time_the_app(folder: Path) -> None:
     if CHROMIUM is None:
         print("\nThe app is not timed, since Chromium is not on the PATH.")
         return
