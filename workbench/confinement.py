@@ -26,7 +26,7 @@ def confined_to(folder: str | Path) -> Iterator[None]:
         >>> with confined_to("."):
         ...     workbench.read_dataset("../private.csv")
         Traceback (most recent call last):
-        workbench.errors.InputError: ../private.csv: only the files that came with the study ...
+        workbench.errors.InputError: ../private.csv: only the files that came with the study, ...
     """
     token = _folder.set(Path(folder).resolve())
     try:
@@ -42,7 +42,8 @@ def is_confined() -> bool:
 def _bundled_folders() -> list[Path]:
     package = Path(__file__).parent
     phreeqc = find_spec("phreeqc")  # its databases
-    folders = [package / "bundled", package.parent / "datasets", package.parent / "fits"]
+    is_wheel = (package / "bundled").is_dir()  # a checkout has the files beside the package
+    folders = [package / "bundled"] if is_wheel else [package.parent / "datasets", package.parent / "fits"]
     folders += [Path(phreeqc.origin).parent] if phreeqc and phreeqc.origin else []
     return [folder.resolve() for folder in folders]
 

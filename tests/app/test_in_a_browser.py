@@ -52,6 +52,15 @@ def expect_fit_of(page, measurements):
     expect(page.locator("#fit_summary")).to_contain_text(f"fitted to {measurements} measurements")
 
 
+def drop_on(page, selector, path):
+    """Drop a text file on a part of the page, as from a file manager."""
+    transfer = page.evaluate_handle(
+        "([name, text]) => { const t = new DataTransfer(); t.items.add(new File([text], name)); return t }",
+        [path.name, path.read_text(encoding="utf-8")],
+    )
+    page.dispatch_event(selector, "drop", {"dataTransfer": transfer})
+
+
 def download(page, folder):
     go_to(page, "Use")
     with page.expect_download() as started:
@@ -172,7 +181,7 @@ def test_a_bundled_study_gives_its_phase_diagram(page):
 
 
 def test_a_formula_and_mistakes_that_lose_nothing(page, write, cli, tmp_path):
-    page.set_input_files("#files", write("x,y\n1,2.1\n2,3.9\n3,6.0\n4,8.1\n5,9.9\n", "line.csv"))
+    drop_on(page, "#account", write("x,y\n1,2.1\n2,3.9\n3,6.0\n4,8.1\n5,9.9\n", "line.csv"))
     expect(page.locator("#account")).to_contain_text("A formula may also name these columns")
     page.fill("#laboratory", "typed but not applied")
     go_to(page, "Fit")

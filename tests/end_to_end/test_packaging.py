@@ -51,6 +51,9 @@ def test_the_wheel_carries_its_data_and_runs_elsewhere(tmp_path):
     assert python("-c", code, folder=tmp_path).splitlines() == [str(tmp_path / "workbench/bundled"), counts]
     python("-m", "workbench", "reproduce", "shibue", folder=tmp_path)
     assert (tmp_path / "reports/index.html").is_file()
+    assert (tmp_path / "workbench/app/static/plots.js").is_file()
+    confined = "from workbench import *\nwith confined_to('no'): print(len(read_dataset('safarov_volume')))"
+    assert python("-c", confined, folder=tmp_path).strip() == "240"
 
 
 @pytest.mark.slow

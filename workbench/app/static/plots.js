@@ -49,7 +49,7 @@ $(document).on("shown.bs.tab", () => window.dispatchEvent(new Event("resize")));
 document.addEventListener("dragover", (event) => event.preventDefault());
 document.addEventListener("drop", (event) => {
   const field = document.getElementById("files");
-  const isHandled = event.defaultPrevented || event.target.closest(".shiny-input-container .input-group");
+  const isHandled = event.target.closest("div.input-group"); // Shiny takes a drop on a file field itself
   event.preventDefault();
   if (!isHandled && event.dataTransfer.files.length && field.closest(".tab-pane.active")) {
     field.files = event.dataTransfer.files;
