@@ -17,7 +17,7 @@ _listener = ContextVar[Listener | None]("listener", default=None)
 
 @contextmanager
 def progress_to(listener: Listener) -> Iterator[None]:
-    """Tell a function, and not the terminal, how long work is getting on, inside a `with` block.
+    """Report the progress of long calculations to a function, and not the terminal, in a `with` block.
 
     Args:
         listener: It is called with what is being done, the number of steps that are done, and the number of

@@ -23,7 +23,7 @@ from workbench.assessment.deviations import residual_table
 from workbench.chemistry.ions import ions_of
 from workbench.chemistry.solutes import solute_list
 from workbench.data.dataset import Dataset
-from workbench.data.options import ReadOptions
+from workbench.data.options import NamedColumns, ReadOptions
 from workbench.data.reading import DataLike, read
 from workbench.errors import InputError, suggest, warn
 from workbench.exchange.by_salt import best_set
@@ -32,7 +32,7 @@ from workbench.exchange.loading import load_parameters, salt_named_by
 from workbench.exchange.phreeqc.export import parameters_as_database, parameters_as_phreeqc
 from workbench.exchange.spreadsheet import parameters_as_csv
 from workbench.files import check_folder, staged
-from workbench.fitting.studies.inputs import gather
+from workbench.fitting.studies.inputs import gather, read_tables
 from workbench.fitting.studies.model_choice import suitable_model
 from workbench.fitting.studies.study import Study
 from workbench.models.equations.model import EquationModel, ModelLike, model_of_code, named_columns
@@ -41,7 +41,7 @@ from workbench.resources import bundled
 from workbench.schema import validate
 from workbench.sets.domain import describe
 from workbench.sets.saturation import boundary, drawable_salts
-from workbench.sets.tables import read_dataset, read_measurements, read_states
+from workbench.sets.tables import read_dataset, read_states
 from workbench.threads import one_thread
 
 _EXPORTS = {
@@ -256,10 +256,7 @@ def isotherm(
             labels = {ion.label for ion in ions_of(parameters.solutes)}
             seen = [name for name in bundled("dataset") if labels <= set(name.split("_"))]
         if study := study_in_place_of(data):
-            entries = [
-                entry.model_copy(update={"solute": entry.solute or study.solute}) for entry in study.data
-            ]
-            datasets = [read_measurements(entry.name, entry) for entry in entries]
+            datasets = read_tables(study, {}, study.solute, NamedColumns())
         else:
             datasets = [read_dataset(item, "+".join(parameters.solutes)) for item in as_list(data)]
         datasets = datasets or [read(name, ReadOptions()) for name in seen]

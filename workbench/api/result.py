@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from workbench.assessment import least_squares
-from workbench.assessment.deviations import MOST_DRAWN, sample_of, views
+from workbench.assessment.deviations import few_enough_to_draw, views
 from workbench.assessment.result import AssessedFit, on_demand
 from workbench.chemistry.constants import Array
 from workbench.fitting.parameter_notes import AT_A_BOUND
@@ -211,7 +211,8 @@ class FitResult(AssessedFit):
         """
         from workbench.reporting.figures.curves import choose_panels, curves_of
 
-        return curves_of(choose_panels(self.parameters, self._drawn, self.added), self.parameters)
+        panels = choose_panels(self.parameters, few_enough_to_draw(self.residuals), self.added)
+        return curves_of(panels, self.parameters)
 
     def residual_views(self) -> dict[str, pd.DataFrame]:
         """Return the residuals in each of the forms in which the report draws them.
@@ -227,21 +228,14 @@ class FitResult(AssessedFit):
             >>> list(workbench.fit(data="safarov_volume", checks=False).residual_views())
             ['rho_kg_m3', 'Vphi_cm3_mol']
         """
-        found = {name: rows[np.isfinite(rows["residual"])] for name, rows in views(self._drawn).items()}
+        drawn = views(few_enough_to_draw(self.residuals))
+        found = {name: rows[np.isfinite(rows["residual"])] for name, rows in drawn.items()}
         fitted = self.parameters.model.fitted_as.values()
         return {
             name: found[name]
             for name in sorted(found, key=lambda name: name not in fitted)
             if len(found[name])
         }
-
-    @property
-    def _drawn(self) -> pd.DataFrame:
-        return (
-            self.residuals
-            if len(self.residuals) <= MOST_DRAWN
-            else sample_of(self.residuals, MOST_DRAWN // 2)
-        )
 
     def eval(self, **states: Any) -> Array:
         """Return the fitted quantity at some states, as lmfit does. `predict` gives more.

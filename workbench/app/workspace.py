@@ -10,7 +10,7 @@ import itertools
 import shutil
 import time
 import zipfile
-from collections.abc import Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -96,24 +96,32 @@ class Workspace:
         return folder
 
     def _start(
-        self, title: str, job: Callable[[], Any], folder: Path, then: Callable[[Ended], object]
+        self,
+        title: str,
+        job: Callable[[], Any],
+        folder: Path,
+        then: Callable[[Ended], object],
+        *,
+        first: Callable[[], Awaitable[None]] | None = None,
+        otherwise: Callable[[], None] | None = None,
     ) -> None:
-        """Start a job in place of any that has the same title. `then` is called only if it succeeds."""
+        """Start a job in place of any that has the same title.
+
+        The job waits for `first`. Afterwards `then` is called if it succeeded, and `otherwise` if it did not.
+        """
         progress_file = self.root / f"progress-{next(self._numbers)}.json"
 
         async def run() -> None:
-            if title == CHECKING:
-                await asyncio.sleep(_SECONDS_TO_DRAW)
-                # This runs once the checks have taken their process. The next fit may not wait for them.
-                asyncio.get_running_loop().call_later(_SECONDS_TO_DRAW, self.workers.keep_one_ready)
+            if first:
+                await first()
             ended = await self.workers.run(job, folder, progress_file)
             async with reactive.lock():
                 with reactive.isolate():
                     self._forget(title)
                     if ended.error:
                         self.errors.set([ended.error])
-                        if title == FITTING:  # which interrupted the checks of the fit before
-                            self.check()
+                        if otherwise:
+                            otherwise()
                     else:
                         then(ended)
                 await reactive.flush()
@@ -228,7 +236,8 @@ class Workspace:
 
         self.errors.set([])
         self.stop(CHECKING)
-        self._start(FITTING, partial(jobs.fit_quickly, draft, self.inspection().model), folder, fitted)
+        job = partial(jobs.fit_quickly, draft, self.inspection().model)
+        self._start(FITTING, job, folder, fitted, otherwise=self.check)  # the checks that were just stopped
 
     def undo(self) -> None:
         if len(self.fits()) > 1:
@@ -250,7 +259,14 @@ class Workspace:
         def keep(ended: Ended) -> None:
             self.checked.set({**self.checked(), fit.folder: ended})
 
-        self._start(CHECKING, partial(jobs.fit_and_check, fit.draft), fit.folder, keep)
+        async def let_the_browser_draw() -> None:
+            await asyncio.sleep(_SECONDS_TO_DRAW)
+            # This runs once the checks have taken their process. The next fit may not wait for them.
+            asyncio.get_running_loop().call_later(_SECONDS_TO_DRAW, self.workers.keep_one_ready)
+
+        self._start(
+            CHECKING, partial(jobs.fit_and_check, fit.draft), fit.folder, keep, first=let_the_browser_draw
+        )
 
     # Steps 3 and 4
 

@@ -10,7 +10,7 @@ from workbench.sets.parameter_set import ParameterSet
 
 _KEPT = ["solid", "m_final_mol_kg", "quantity", "measured", "u", "weight", "flag", "left_out", "inconsistent"]
 _BLOCK = 16384
-MOST_DRAWN = 15_000  # residuals, beyond which a figure has a sample
+_MOST_DRAWN = 15_000  # residuals, beyond which a figure has a sample
 
 
 def residual_table(parameters: ParameterSet, observations: pd.DataFrame) -> pd.DataFrame:
@@ -61,6 +61,11 @@ def sample_of(rows: pd.DataFrame, most: int) -> pd.DataFrame:
     )
     is_drawn = np.random.default_rng(0).random(len(rows)) < 0.8 * most / len(rows)
     return rows[is_large | is_drawn]
+
+
+def few_enough_to_draw(residuals: pd.DataFrame) -> pd.DataFrame:
+    """Return all the residuals, or a sample if they are too many for a figure."""
+    return residuals if len(residuals) <= _MOST_DRAWN else sample_of(residuals, _MOST_DRAWN // 2)
 
 
 def statistics(rows: pd.DataFrame) -> dict[str, float]:

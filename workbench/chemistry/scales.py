@@ -15,10 +15,6 @@ def molality_column(formula: str) -> str:
     return f"m_{formula}_mol_kg"
 
 
-def molarity_column(formula: str) -> str:
-    return f"c_{formula}_mol_L"
-
-
 def salt_of_column(column: str) -> str | None:
     """Return the formula in a mixture's column, such as m_NaCl_mol_kg."""
     match = re.fullmatch(r"m_([A-Z(][^_]*)_mol_kg", column)

@@ -114,7 +114,7 @@ class Inputs:
         self.study = self.study.model_copy(update={"range": limits})
 
 
-def _read_tables(
+def read_tables(
     study: Study, objects: Mapping[str, Any], solute: str | None, columns: NamedColumns
 ) -> list[Dataset]:
     datasets = []
@@ -169,10 +169,10 @@ def gather(
     if not named and equation:
         named = "+".join(equation.salts)
     columns = equation.named_columns() if equation else named_columns(model or cls)
-    datasets = _read_tables(study, objects, named, columns)
+    datasets = read_tables(study, objects, named, columns)
     # A variable that only some tables have is worked out for all of them, so that it means one thing.
     if equation and (in_some := [n for n in DERIVED if len({n in d.as_written for d in datasets}) > 1]):
-        datasets = _read_tables(study, objects, named, equation.named_columns(always_derived=in_some))
+        datasets = read_tables(study, objects, named, equation.named_columns(always_derived=in_some))
     needed = (
         (*equation.open_names, equation.quantity)
         if equation

@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.markers import MarkerStyle
 
-from workbench.assessment.deviations import MOST_DRAWN, sample_of, views
+from workbench.assessment.deviations import few_enough_to_draw, sample_of, views
 from workbench.chemistry.declarations import per_unit
 from workbench.chemistry.quantities import quantity
 from workbench.data.dataset import Dataset
@@ -34,12 +34,12 @@ _MOST_EXPLORED = 5000
 
 def rows_to_draw(page: Page, residuals: pd.DataFrame) -> pd.DataFrame:
     """Return the rows to draw. A very large table is sampled, and the report then says so."""
-    if len(residuals) <= MOST_DRAWN:
-        return residuals
-    page.text(
-        "The figures have a sample of the rows, with the largest residuals; residuals.csv has them all."
-    )
-    return sample_of(residuals, MOST_DRAWN // 2)
+    drawn = few_enough_to_draw(residuals)
+    if len(drawn) < len(residuals):
+        page.text(
+            "The figures have a sample of the rows, with the largest residuals; residuals.csv has them all."
+        )
+    return drawn
 
 
 def add_curves(
